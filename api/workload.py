@@ -96,8 +96,8 @@ class _Encoded(Exception):
 
 
 class _Recorder(Engine):
-    def run(self, core: Core, beats: Beats) -> NoReturn:
-        raise _Encoded(core, beats)
+    def run(self, chosen: Core, beats: Beats) -> NoReturn:
+        raise _Encoded(chosen, beats)
 
 
 def workload(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array]) -> tuple[Core, Beats]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Format
@@ -68,6 +68,11 @@ class CoreModel(ABC):
     def typical_beats(self) -> int:
         """The length of the job that quoted latencies and rates refer to."""
         return 1
+
+    @property
+    def with_estimate(self) -> Self:
+        """The same hardware, with any error estimate that it keeps inside brought out."""
+        return self
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from qrhdl.models.formats import Array, Format
 
 SINGULAR = 1
 OVERFLOW = 2
+FLAG_BITS = 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Beats:
         return cls(
             np.asarray(data, dtype=np.int64),
             np.broadcast_to(last, count).astype(bool),
-            np.broadcast_to(user, count).astype(np.uint8),
+            np.broadcast_to(user, count).astype(np.uint16),
         )
 
     @classmethod
@@ -165,6 +166,10 @@ def dequantize(raw: Array, number: Format, *, is_complex: bool = False) -> Array
 
 def flag_bits(singular: Array | bool, overflow: Array | bool) -> Array:
     return (np.multiply(singular, SINGULAR) + np.multiply(overflow, OVERFLOW)).astype(np.uint8)
+
+
+def flags_of(user: Array) -> Array:
+    return (user & (SINGULAR | OVERFLOW)).astype(np.uint8)
 
 
 def as_stack(values: Array, rows: int | None, columns: int) -> Array:

@@ -8,6 +8,7 @@ from myhdl import Signal, block, intbv
 
 from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import InputError
+from qrhdl.models.estimate import CODE_BITS
 from qrhdl.models.formats import Format
 from qrhdl.models.ports import Stream
 from qrhdl.rtl.net import HIGH, ZERO, Bit, Value, as_number, field, pack, primitives
@@ -38,8 +39,9 @@ class Ports(NamedTuple):
     m_axis: Any
 
 
-def flags(singular: Bit, overflow: Bit) -> Value:
-    return pack([(as_number(singular), 1), (as_number(overflow), 1)])
+def flags(singular: Bit, overflow: Bit, code: Value = ZERO) -> Value:
+    """m_axis_tuser, with the error estimate's code where the core brings that out."""
+    return pack([(as_number(singular), 1), (as_number(overflow), 1), (code, CODE_BITS)])
 
 
 def make_ports(core: CoreModel) -> Ports:

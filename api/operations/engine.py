@@ -29,7 +29,8 @@ class Run:
 
     `flags` has one entry per matrix or snapshot: 1 singular, 2 overflow. `cycles` counts the simulated clocks
     up to the last result, and `latency` those of the first job; with sim="model" nothing is simulated, so
-    `cycles` is None and `latency` is the core's formula.
+    `cycles` is None and `latency` is the core's formula. `estimate` is the hardware's estimate of each inverse's
+    or solution's relative error, in the caller's units.
     """
 
     flags: Array
@@ -37,6 +38,7 @@ class Run:
     latency: int
     simulator: str
     core: Core
+    estimate: Array | None = None
 
 
 class Engine:
@@ -64,11 +66,11 @@ class Engine:
         assert isinstance(core, core_type)
         return core
 
-    def run(self, core: Core, beats: Beats) -> Beats:
-        """Whatever a simulator gives is also checked against the model, bit for bit."""
-        length = int(beats.job_spans()[1][0])
+    def run(self, chosen: Core, beats: Beats) -> Beats:
+        """The beats of `chosen.with_estimate`. What a simulator gives is checked against the model, bit for bit."""
+        core, length = chosen.with_estimate, int(beats.job_spans()[1][0])
         if self._sim == "model":
-            self._first = self._first or (core, core.latency(length))
+            self._first = self._first or (chosen, core.latency(length))
             return core.model(beats)
         if self._sim == "auto":
             clocks = 2 * core.latency(length) + beats.last.sum() * core.interval(length)
@@ -80,9 +82,10 @@ class Engine:
         check_bits(core, script, trace)
         first_clock = int(trace.accept_clocks[0])
         self._cycles += int(trace.rise_clocks[-1]) - first_clock
-        self._first = self._first or (core, int(trace.rise_clocks[trace.delivered.last][0]) - first_clock)
+        self._first = self._first or (chosen, int(trace.rise_clocks[trace.delivered.last][0]) - first_clock)
         return trace.delivered
 
-    def record(self, flags: Array) -> Run:
+    def record(self, flags: Array, estimate: Array | None = None) -> Run:
         assert self._first is not None
-        return Run(flags, None if self._sim == "model" else self._cycles, self._first[1], self._sim, self._first[0])
+        core, latency = self._first
+        return Run(flags, None if self._sim == "model" else self._cycles, latency, self._sim, core, estimate)

@@ -4,8 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
-from qrhdl.operations.engine import Run
+from qrhdl.models.ports import OVERFLOW, flag_bits
+from qrhdl.operations.engine import Engine, Run
+from qrhdl.operations.scaling import unstack
 
 
 class Result(np.ndarray):
@@ -29,6 +32,15 @@ class Result(np.ndarray):
 
     def __reduce__(self) -> Any:
         return (Result.of, (np.asarray(self), self.run)) if hasattr(self, "run") else np.asarray(self).__reduce__()
+
+
+def estimated_result(engine: Engine, x: Array, flags: Array, estimate: Array, leading: tuple[int, ...]) -> Result:
+    """Of a stack in the caller's units. *Singular* follows the estimate, which those units can have magnified."""
+    is_unrepresentable = ~np.isfinite(x).reshape(len(x), -1).all(axis=1)
+    flags = flags | flag_bits(estimate > LARGEST_TRUSTED_ERROR, is_unrepresentable)
+    # The estimate counts rounding, not saturation.
+    estimate = np.where(flags & OVERFLOW, np.inf, estimate)
+    return Result.of(unstack(x, leading), engine.record(unstack(flags, leading), unstack(estimate, leading)))
 
 
 class Results(tuple[Array, ...]):

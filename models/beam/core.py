@@ -10,7 +10,7 @@ from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.givens.cells import pairs
-from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, as_stack, dequantize, quantize
+from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ class BeamformerModel(BeamParameters):
 
     def decode(self, beats: Beats) -> tuple[Array, Array, Array, Array, Array]:
         """Residuals, their estimates (NaN if left out) and their flags; then each set of weights and its flags."""
-        is_weight, flags = beats.user & WEIGHT != 0, beats.user & (SINGULAR | OVERFLOW)
+        is_weight, flags = beats.user & WEIGHT != 0, flags_of(beats.user)
         values = dequantize(beats.data[:, :2], self.format, is_complex=True)[:, 0]
         estimate = beats.data[:, 2] * self.format.lsb if self.estimate else np.full(len(beats), np.nan)
         weights = values[is_weight].reshape(-1, self.n)

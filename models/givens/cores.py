@@ -12,7 +12,7 @@ from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
 from qrhdl.models.givens.parameters import ROW_CLOCKS, RealOrComplexParameters
 from qrhdl.models.observe import probing
-from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, quantize
+from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, flags_of, quantize
 
 # Elements per pass of the model, which bounds its memory.
 CHUNK_ELEMENTS = 1 << 16
@@ -49,7 +49,7 @@ class ArrayModel(RealOrComplexParameters):
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """The output rows of jobs of equal length as a stack, and each job's flags."""
         values = dequantize(beats.data, self.format, is_complex=self.is_complex)
-        return values.reshape(beats.last.sum(), -1, values.shape[-1]), beats.user[beats.last]
+        return values.reshape(beats.last.sum(), -1, values.shape[-1]), flags_of(beats.user[beats.last])
 
     def _respond(self, beats: Beats) -> Beats:
         starts, stops = beats.job_spans()

@@ -8,7 +8,7 @@ import numpy as np
 from qrhdl.models.formats import Array, Format, exact
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.parameters import RealOrComplexParameters
-from qrhdl.models.ports import Beats, Field, Stream, dequantize, fields, flag_bits, quantize
+from qrhdl.models.ports import Beats, Field, Stream, dequantize, fields, flag_bits, flags_of, quantize
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class VectorerModel(RealOrComplexParameters):
         """c, s, r, r² and the flags."""
         s, r, low, high = self.outputs.values(beats)[:, -4:].T
         c = dequantize(beats.data[:, :-4], self.coefficient, is_complex=self.is_complex)[:, 0]
-        return c, s, r, low + high, beats.user
+        return c, s, r, low + high, flags_of(beats.user)
 
     def _split(self, square: Array) -> tuple[Array, Array]:
         return square & ((1 << self.word) - 1), square >> self.word

@@ -10,7 +10,7 @@ from qrhdl.models.core import MAX_SIZE, UNSET
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bittrue
 from qrhdl.models.mgs.parameters import MgsParameters
-from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, quantize
+from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flags_of, quantize
 
 # Elements per pass of the model: its temporaries stay in the cache, and memory stays bounded.
 CHUNK_ELEMENTS = 1 << 15
@@ -33,7 +33,7 @@ class MgsModel(MgsParameters):
     def _respond(self, beats: Beats) -> Beats:
         data, flags = (
             np.empty((len(beats), len(self.outputs.fields)), np.int64),
-            np.empty(len(beats), np.uint8),
+            np.empty(len(beats), np.uint16),
         )
         step = CHUNK_ELEMENTS // (self.rows * self.n)
         for start in range(0, len(beats), step):
@@ -63,7 +63,7 @@ class MgsInverseModel(MgsModel):
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """The stack of inverses, and their flags."""
-        return dequantize(beats.data, self.format).reshape(-1, self.n, self.n), beats.user
+        return dequantize(beats.data, self.format).reshape(-1, self.n, self.n), flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
         x, flags = bittrue.invert(self, a)
@@ -95,7 +95,7 @@ class MgsQrModel(MgsModel):
         q, triangle = np.split(dequantize(beats.data, self.format), [self.m * self.n], axis=1)
         r = np.zeros((len(beats), self.n, self.n))
         r[:, *np.triu_indices(self.n)] = triangle
-        return q.reshape(-1, self.m, self.n), r, beats.user
+        return q.reshape(-1, self.m, self.n), r, flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
         q, r, flags = bittrue.factorise(self, a)

@@ -91,6 +91,7 @@ def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
         "timed_outputs": vectors.timed_outputs,
         "latency": core.latency(vectors.timed_inputs),
         "patience": 2 * core.latency() + 8,
-        "input_bits": 4 * hex_digits(core.inputs),
-        "output_bits": 4 * hex_digits(core.outputs),
+        "input_bits": 4 * hex_digits(core.inputs.width),
+        "output_bits": 4 * hex_digits(core.outputs.width),
+        "user_bits": 4 * hex_digits(core.outputs.user_bits),
     }

@@ -113,11 +113,14 @@ def _with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) ->
     return jobs
 
 
-def hex_digits(stream: Stream) -> int:
-    return -(-stream.width // 4)
+def hex_digits(bits: int) -> int:
+    return -(-bits // 4)
 
 
 def as_hex(stream: Stream, beats: Beats, waits: Array) -> str:
     """One line per beat: clocks to wait, tlast, tuser, tdata."""
     lines = zip(waits, beats.last, beats.user, stream.to_integers(beats.data), strict=True)
-    return "".join(f"{wait:04x} {last:d} {user:x} {data:0{hex_digits(stream)}x}\n" for wait, last, user, data in lines)
+    user_digits, digits = hex_digits(stream.user_bits), hex_digits(stream.width)
+    return "".join(
+        f"{wait:04x} {last:d} {user:0{user_digits}x} {data:0{digits}x}\n" for wait, last, user, data in lines
+    )

@@ -89,7 +89,7 @@ class Program:
 
     def records(self, stream: Stream) -> Array:
         """Per step, the bytes: command, tlast, tuser, then tdata."""
-        columns = [self.commands, self.beats.last, self.beats.user, stream.pack(self.beats.data)]
+        columns = [self.commands, self.beats.last, self.beats.user.astype(np.uint8), stream.pack(self.beats.data)]
         return np.ascontiguousarray(np.column_stack(columns), dtype=np.uint8)
 
 

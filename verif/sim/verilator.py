@@ -136,7 +136,7 @@ class Session:
         records, outputs = program.records(self.core.inputs), self.core.outputs
         seen, offered = (
             np.empty(CLOCKS_PER_CALL, np.uint8),
-            np.empty((CLOCKS_PER_CALL, 2 + outputs.byte_count), np.uint8),
+            np.empty((CLOCKS_PER_CALL, 3 + outputs.byte_count), np.uint8),
         )
         buffers = (array.ctypes.data for array in (records, program.sink, seen, offered))
         cursor = _Cursor(*buffers, len(records), len(program.sink), program.patience)
@@ -145,7 +145,8 @@ class Session:
             wanted = ctypes.c_int64(min(CLOCKS_PER_CALL, program.clock_limit - cursor.clock))
             all_seen.append(seen[: self._library.bench_run(self._bench, ctypes.byref(cursor), wanted)].copy())
             offers = offered[: cursor.offers]
-            all_offered.append(Beats.of(outputs.unpack(offers[:, 2:]), offers[:, 0], offers[:, 1]))
+            user = offers[:, 1] | offers[:, 2].astype(np.uint16) << 8
+            all_offered.append(Beats.of(outputs.unpack(offers[:, 3:]), offers[:, 0], user))
             progress(cursor.step / len(records))
         return Trace(np.concatenate(all_seen), Beats.join(all_offered))
 
