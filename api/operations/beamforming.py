@@ -58,8 +58,8 @@ def beamform_with(
     )
 
     flags = adapted.residual_flags
-    flags[:, -1] |= adapted.weight_flags
-    arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": adapted.weights}
+    flags[:, -1] |= adapted.weights.flags
+    arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": adapted.weights.x[:, :, 0]}
     is_complex = any(map(np.iscomplexobj, (x, s, t)))
     arrays = {name: unstack(values if is_complex else values.real, leading) for name, values in arrays.items()}
     return Results.of(arrays, engine.record(unstack(flags, leading)))

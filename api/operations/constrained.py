@@ -15,12 +15,11 @@ from qrhdl.operations.engine import Engine
 from qrhdl.operations.scaling import (
     HEADROOM,
     exponent_for,
-    flag_lost_rank,
     norm_exponent,
     peak_exponent,
     scaled,
-    shrinking,
 )
+from qrhdl.operations.solutions import Solved, absolute_errors, shrinking
 from qrhdl.verif.cores.beamformer import Beamformer
 
 EMPTY_COLUMN_BITS = 20
@@ -40,17 +39,15 @@ class Adapted(NamedTuple):
     residual: Array
     estimate: Array
     residual_flags: Array
-    weights: Array
-    weight_flags: Array
+    weights: Solved
 
 
 class _Job(NamedTuple):
-    """The beats, the exponents that scaled the data and the response, and the host's own check of rank."""
+    """The beats, and the exponents that scaled the data and the response."""
 
     beats: Beats
     data_exponent: int
     response_exponent: int
-    flag: Array
 
 
 def _largest_norm(reduced: Array, loading: int, forget: float) -> float:
@@ -80,37 +77,32 @@ def _job(core: Beamformer, problem: Problem, forget: float, bits: int) -> _Job:
     parts = np.split(scaled(rows, exponent), [loading])
     beats = Beats.join([settings, *(core.encode(part, loading=part is parts[0]) for part in parts if len(part))])
     beats.last[-1] = True
-    window = len(reduced) if forget == 1 else int(1 / (1 - forget))
-    weighted = (
-        reduced[:, :-1] * np.sqrt(forget) ** np.minimum(np.arange(len(reduced))[::-1], len(problem.snapshots))[:, None]
-    )
-    flag = flag_lost_rank(scaled(weighted, exponent), core.format, min(window, len(reduced)))
-    return _Job(beats, exponent - peak, response_exponent, flag)
+    return _Job(beats, exponent - peak, response_exponent)
 
 
 def adapt(engine: Engine, problems: Sequence[Problem], forget: float) -> Adapted:
     first = problems[0]
-    core = engine.core(Beamformer, n=len(first.constraints.order), k=len(first.constraints.response))
+    core = engine.core(Beamformer, n=len(first.constraints.order), k=len(first.constraints.response), estimate=True)
     shape = len(problems), len(first.snapshots)
     residual, estimate, residual_flags = np.zeros(shape, complex), np.zeros(shape), np.zeros(shape, np.uint8)
 
-    def attempt(which: Array, bits: int) -> tuple[Array, Array]:
-        beats, data_exponents, response_exponents, lost_rank = zip(
+    def attempt(which: Array, bits: int) -> Solved:
+        beats, data_exponents, response_exponents = zip(
             *(_job(core, problems[index], forget, bits) for index in which), strict=True
         )
-        *per_snapshot, weights, flags = core.decode(engine.run(core, Beats.join(beats)))
+        results = engine.run(core, Beats.join(beats))
+        *per_snapshot, weights, flags = core.decode(results)
         if not bits:
             # Weights that overflow do not spoil the residuals, so these keep their first, finer scale.
             values, estimates, residual_flags[:] = (part.reshape(shape) for part in per_snapshot)
             exponents = -np.add(data_exponents, response_exponents)[:, None]
             residual[:], estimate[:] = scaled(values, exponents), scaled(estimates, exponents)
         positions = np.argsort([problems[index].constraints.order for index in which])
-        return np.take_along_axis(
-            scaled(weights, -np.array(response_exponents)[:, None]), positions, axis=1
-        ), flags | np.array(lost_rank)
+        x, units = np.take_along_axis(weights, positions, axis=1)[:, :, None], -np.array(response_exponents)[:, None]
+        errors = absolute_errors(core.estimates(results), x, core.format)[:, None]
+        return Solved(scaled(x, units[:, None]), scaled(errors, units), flags)
 
-    weights, weight_flags = shrinking(core.format, len(problems), attempt)
-    return Adapted(residual, estimate, residual_flags, weights, weight_flags)
+    return Adapted(residual, estimate, residual_flags, shrinking(core.format, len(problems), attempt))
 
 
 def _as_beamforming(a: Array, b: Array, s: Array, t: Array) -> tuple[Problem, Array]:
@@ -136,9 +128,7 @@ def _as_beamforming(a: Array, b: Array, s: Array, t: Array) -> tuple[Problem, Ar
     return Problem(rows, rows[:0], reduced), np.append(exponent, size) - size
 
 
-def solve_constrained(
-    engine: Engine, a: Array, b: Array, constraints: ArrayLike, response: ArrayLike | None
-) -> tuple[Array, Array]:
+def solve_constrained(engine: Engine, a: Array, b: Array, constraints: ArrayLike, response: ArrayLike | None) -> Solved:
     """Each right-hand side is a problem of its own."""
     (count, _, n), columns = a.shape, b.shape[2]
     if n >= MAX_SIZE:
@@ -149,7 +139,7 @@ def solve_constrained(
         problem, exponent = _as_beamforming(a[index], b[index, :, column], s, t[:, column])
         problems.append(problem)
         exponents.append(exponent)
-    adapted = adapt(engine, problems, 1.0)
-    x = scaled(adapted.weights, np.array(exponents))[:, :n].reshape(count, columns, n).mT
-    is_complex = any(map(np.iscomplexobj, (a, b, s, t)))
-    return x if is_complex else x.real, np.bitwise_or.reduce(adapted.weight_flags.reshape(count, columns), axis=1)
+    (weights, errors, flags), units = adapt(engine, problems, 1.0).weights, np.array(exponents)[:, :n, None]
+    x = scaled(weights[:, :n] if any(map(np.iscomplexobj, (a, b, s, t))) else weights[:, :n].real, units)
+    is_trivial = ~(b.any(axis=1) | t.any(axis=0)).reshape(-1, 1) & np.isfinite(errors)
+    return Solved(x, np.where(is_trivial, 0, scaled(errors, units.max(axis=1))), flags).side_by_side(columns)

@@ -9,7 +9,7 @@ from qrhdl.models.formats import Array
 from qrhdl.models.norms import smallest_singular_value
 from qrhdl.models.ports import OVERFLOW, flag_bits
 from qrhdl.operations.engine import Dump, Engine
-from qrhdl.operations.passes import array_for, identity, run_passes
+from qrhdl.operations.passes import array_for, factorise_in_passes, identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, norm_exponent, scaled, unstack
 from qrhdl.verif.cores.givens import GivensQr
@@ -66,11 +66,11 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Arra
     core = array_for(engine, GivensQr, a[:, :, :size], n - size + m, is_complex=np.iscomplexobj(a), full=full)
     exponent, unit = norm_exponent(a, 1, HEADROOM * core.format.limit), core.format.limit / 2
     rows = np.concatenate([scaled(a, exponent), unit * identity(count, m) if core.rhs else a[:, :, :0]], axis=2)
-    left, right, flags = run_passes(engine, core, rows[:, :, :size], rows[:, :, size:])
+    left, right, flags = factorise_in_passes(engine, core, rows[:, :, :size], rows[:, :, size:])
     # The core gives the rows below the triangle first.
     r, q_transposed = np.split(np.roll(np.concatenate([left, right], axis=2), size, axis=1), [n], axis=2)
     # The factors of a rank-deficient matrix are as valid as any, but not those of one with too many rows.
-    return q_transposed.mT.conj() / unit, scaled(r, -exponent), flags if 2 * m > core.most_rows else flags & OVERFLOW
+    return q_transposed.mT.conj() / unit, scaled(r, -exponent), flags if m >= core.row_limit else flags & OVERFLOW
 
 
 def _by_mgs(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Array]:

@@ -1,23 +1,17 @@
 """Checking users' arrays, and scaling them by powers of two, which is exact."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array, Format
-from qrhdl.models.givens.parameters import NOISE_BITS
+from qrhdl.models.formats import Array
 from qrhdl.models.norms import smallest_singular_value
-from qrhdl.models.ports import OVERFLOW, SINGULAR
+from qrhdl.models.ports import OVERFLOW
 
 # The share of the range that a norm may fill. The rest is for rounding noise.
 HEADROOM = 0.9
-RETRY_BITS = 3
 # Rows this close in size are never scaled apart.
 SIMILAR_ROWS_BITS = 3
-# A right-hand side is not shrunk below this many bits.
-FEWEST_BITS = 12
 
 
 def numbers(name: str, given: ArrayLike) -> Array:
@@ -99,28 +93,6 @@ def row_exponents(square: Array) -> Array:
     return rows * is_worthwhile[:, None, None]
 
 
-def shrinking(number: Format, count: int, attempt: Callable[[Array, int], tuple[Array, Array]]) -> tuple[Array, Array]:
-    """A solution's size is unknown beforehand. Problems that overflow go through again, scaled down.
-
-    attempt(which, bits) gives the results and flags of those problems, with that many bits less.
-    """
-    results, flags = attempt(np.arange(count), 0)
-    for bits in range(RETRY_BITS, max(number.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS):
-        again = np.flatnonzero(flags == OVERFLOW)
-        if len(again):
-            results[again], flags[again] = attempt(again, bits)
-    return results, flags
-
-
 def flag_unrepresentable(flags: Array, values: Array) -> Array:
     """Scaling back can leave float64's range."""
     return flags | (OVERFLOW * ~np.isfinite(values).all(axis=(1, 2))).astype(np.uint8)
-
-
-def flag_lost_rank(scaled_stack: Array, number: Format, rows: int | None = None) -> Array:
-    """The array's own test of R's diagonal, applied to the smallest singular value instead.
-
-    Without pivoting, no diagonal element need be small when a matrix is nearly singular.
-    """
-    noise = 2**NOISE_BITS * np.sqrt(rows or scaled_stack.shape[-2]) * number.lsb
-    return (SINGULAR * (smallest_singular_value(scaled_stack) < noise)).astype(np.uint8)

@@ -7,21 +7,19 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, Format
 from qrhdl.operations.constrained import solve_constrained
 from qrhdl.operations.engine import Dump, Engine
-from qrhdl.operations.passes import array_for, identity, run_passes
-from qrhdl.operations.results import Result
+from qrhdl.operations.passes import array_for, identity, solve_in_passes
+from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import (
     HEADROOM,
-    flag_lost_rank,
-    flag_unrepresentable,
     matrices,
     non_negative,
     norm_exponent,
     numbers,
     row_exponents,
     scaled,
-    shrinking,
     unstack,
 )
+from qrhdl.operations.solutions import Solved, shrinking
 from qrhdl.verif.cores.givens import GivensSolve
 
 
@@ -34,32 +32,37 @@ def solve(
     response: ArrayLike | None = None,
     word: int | None = None,
     frac: int | None = None,
+    estimate: bool | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
     """The x that minimises ‖ax - b‖² + ridge ‖x‖²: the shortest one where `a` is wide.
 
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
-    no exception: see `result.run.flags`.
+    no exception: see `result.run.flags` and `result.run.estimate`.
     """
-    return least_squares(Engine(sim, vcd, word=word, frac=frac), a, b, ridge, constraints, response)
+    return least_squares(Engine(sim, vcd, word=word, frac=frac, estimate=estimate), a, b, ridge, constraints, response)
 
 
 def pinv(
-    a: ArrayLike, *, word: int | None = None, frac: int | None = None, sim: str = "auto", vcd: Dump = None
+    a: ArrayLike,
+    *,
+    word: int | None = None,
+    frac: int | None = None,
+    estimate: bool | None = None,
+    sim: str = "auto",
+    vcd: Dump = None,
 ) -> Result:
     """The pseudo-inverse of a matrix of full rank, or of each in a stack. Others are flagged."""
-    return pseudo_inverse(Engine(sim, vcd, word=word, frac=frac), a)
+    return pseudo_inverse(Engine(sim, vcd, word=word, frac=frac, estimate=estimate), a)
 
 
 def pseudo_inverse(engine: Engine, given: ArrayLike) -> Result:
     a, leading = matrices("A", given)
     is_wide = a.shape[1] < a.shape[2]
     a = a.mT if is_wide else a
-    x, flags = _tall(engine, a, identity(*a.shape[:2]))
-    return Result.of(
-        unstack(x.mT if is_wide else x, leading), engine.record(unstack(flag_unrepresentable(flags, x), leading))
-    )
+    solved = _tall(engine, a, identity(*a.shape[:2]))
+    return estimated_result(engine, solved.x.mT if is_wide else solved.x, solved.flags, solved.estimate, leading)
 
 
 def paired(given_a: ArrayLike, given_b: ArrayLike) -> tuple[Array, Array, tuple[int, ...], bool]:
@@ -99,16 +102,13 @@ def least_squares(
         raise InputError("a response needs its constraints; add --constraints")
     if m < n and constraints is None:
         # The ridge solution is the head of the shortest solution of [A √D·I] x = b.
-        x, flags = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b)
-        x = x[:, :n]
+        solved = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b, n)
     else:
         if root:
             a, b = np.concatenate([a, root * identity(count, n)], axis=1), np.pad(b, ((0, 0), (0, n), (0, 0)))
-        x, flags = (
-            _tall(engine, a, b) if constraints is None else solve_constrained(engine, a, b, constraints, response)
-        )
-    run = engine.record(unstack(flag_unrepresentable(flags, x), leading))
-    return Result.of(unstack(x[:, :, 0] if is_vector else x, leading), run)
+        solved = _tall(engine, a, b) if constraints is None else solve_constrained(engine, a, b, constraints, response)
+    x = solved.x[:, :, 0] if is_vector else solved.x
+    return estimated_result(engine, x, solved.flags, solved.estimate, leading)
 
 
 def _matrix_norm(number: Format) -> float:
@@ -116,7 +116,7 @@ def _matrix_norm(number: Format) -> float:
     return HEADROOM * number.limit / 2 ** max((number.whole - 5) // 2, 0)
 
 
-def _tall(engine: Engine, a: Array, b: Array) -> tuple[Array, Array]:
+def _tall(engine: Engine, a: Array, b: Array) -> Solved:
     core = array_for(
         engine, GivensSolve, a, b.shape[2], is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=False
     )
@@ -129,16 +129,21 @@ def _tall(engine: Engine, a: Array, b: Array) -> tuple[Array, Array]:
         norm_exponent(b, 1, HEADROOM * core.format.limit),
     )
 
-    def attempt(which: Array, bits: int) -> tuple[Array, Array]:
+    def attempt(which: Array, bits: int) -> Solved:
         left, right = a_exponent[which], b_exponent[which] - bits
-        _, x, flags = run_passes(engine, core, scaled(a[which], left), scaled(b[which], right))
-        return scaled(x, left.mT - right), flags | flag_lost_rank(scaled(a[which], left), core.format)
+        x, errors, flags = solve_in_passes(engine, core, scaled(a[which], left), scaled(b[which], right))
+        # The error may all lie in the unknown that its units magnify most. A column of zeros is solved exactly.
+        errors = scaled(errors, left.max(axis=2) - right[:, 0])
+        return Solved(scaled(x, left.mT - right), np.where(b[which].any(axis=1) | np.isinf(errors), errors, 0), flags)
 
     return shrinking(core.format, len(a), attempt)
 
 
-def _wide(engine: Engine, a: Array, b: Array) -> tuple[Array, Array]:
-    """With Aᵀ = QR, xᵀ = bᵀR⁻¹Qᴴ: forward substitution, on the triangle of [Aᵀ I]. Each b is a job."""
+def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Solved:
+    """The first `wanted` elements of x.
+
+    With Aᵀ = QR, xᵀ = bᵀR⁻¹Qᴴ: forward substitution, on the triangle of [Aᵀ I]. Each b is a job.
+    """
     (count, m, n), columns = a.shape, b.shape[2]
     core = array_for(engine, GivensSolve, a.mT, n, is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=True)
     number, row_exponent = core.format, norm_exponent(a, 2, _matrix_norm(core.format))
@@ -147,11 +152,12 @@ def _wide(engine: Engine, a: Array, b: Array) -> tuple[Array, Array]:
     transposed = np.repeat(scaled(a, row_exponent).mT, columns, axis=0)
     targets, exponents = scaled(b, b_exponent).mT.reshape(-1, 1, m), b_exponent.reshape(-1, 1, 1)
 
-    def attempt(which: Array, bits: int) -> tuple[Array, Array]:
+    def attempt(which: Array, bits: int) -> Solved:
         rows = np.concatenate([transposed[which], scaled(targets[which], -bits)], axis=1)
-        beside = np.pad(scaled(identity(len(which), n), unit_exponent), ((0, 0), (0, 1), (0, 0)))
-        _, x, flags = run_passes(engine, core, rows, beside)
-        return scaled(x, bits - exponents[which] - unit_exponent), flags | flag_lost_rank(transposed[which], number)
+        beside = np.pad(scaled(identity(len(which), n)[:, :, :wanted], unit_exponent), ((0, 0), (0, 1), (0, 0)))
+        x, errors, flags = solve_in_passes(engine, core, rows, beside)
+        exponent, error = bits - exponents[which] - unit_exponent, np.hypot.reduce(errors, axis=1, keepdims=True)
+        error = np.where(targets[which].any(axis=2) | np.isinf(error), error, 0)
+        return Solved(scaled(x, exponent).mT, scaled(error, exponent[:, 0]), flags)
 
-    x, flags = shrinking(number, count * columns, attempt)
-    return x.reshape(count, columns, n).mT, np.bitwise_or.reduce(flags.reshape(count, columns), axis=1)
+    return shrinking(number, count * columns, attempt).side_by_side(columns)

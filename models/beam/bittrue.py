@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.beam import variance
-from qrhdl.models.beam.parameters import DEAD_ENERGY, RATIO_GUARD, WEIGHT, BeamParameters
+from qrhdl.models.beam.parameters import RATIO_GUARD, WEIGHT, BeamParameters
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
 from qrhdl.models.givens import cells
+from qrhdl.models.givens.estimate import Evidence, residual_energies
+from qrhdl.models.givens.substitution import substitute_backward
 from qrhdl.models.ports import Beats, flag_bits
 from qrhdl.models.root import Root
 
@@ -59,8 +61,7 @@ class Adaptation:
 
     def _squares(self, pivot: Array) -> tuple[Array, Array]:
         core = self.core
-        energies = cells.energy(pivot, 2 * core.word + 1)
-        energies = np.where(np.logical_or.accumulate(energies >= DEAD_ENERGY), energies, 0)
+        energies = cells.live_energy(core, pivot)
         square, sums, highest = 0, [], core.square.highest
         for energy, leak in zip(energies.tolist(), self._leak.tolist(), strict=True):
             sums.append(square - (square * leak >> core.word) + energy)
@@ -72,19 +73,17 @@ class Adaptation:
         square, too_large = self._squares(pivot)
         root, is_dead = core.root_unit(square), square == 0
         c = np.where(is_dead[:, None], 0, cells.over_root(core, pivot, root)[0])
-        ratio = cells.root_ratio(core, root, frac + RATIO_GUARD)
+        ratio, is_slight = cells.root_ratio(core, root, frac + RATIO_GUARD)
 
-        def leaked(value: Array, leak: Array, guard: int) -> Array:
-            return round_off(exact(value, 2 * core.word + 5) * ((1 << core.word) - leak), core.word + guard).astype(
-                np.int64
-            )
+        def leaked(value: Array, leak: Array) -> Array:
+            return exact(value, 2 * core.word + 5) * ((1 << core.word) - leak)
 
+        keep = cells.round_carrying(leaked(ratio, self._leak), core.word + RATIO_GUARD, is_slight)
+        s = round_off(leaked(ratio, self._root_leak), core.word + RATIO_GUARD).astype(np.int64)
+        release = round_off(leaked(c, self._root_leak[:, None]), core.word).astype(np.int64)
         # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
-        minus_s = -np.where(is_dead, 1 << frac, leaked(ratio, self._root_leak, RATIO_GUARD))
-        release = leaked(c, self._root_leak[:, None], 0)
-        rotation = cells.Rotation(
-            *(part[:, None] for part in (c, leaked(ratio, self._leak, RATIO_GUARD), release, minus_s))
-        )
+        minus_s = -np.where(is_dead, 1 << frac, s)
+        rotation = cells.Rotation(*(part[:, None] for part in (c, keep, release, minus_s)))
         rotated = cells.rotate(core, rotation, self._x[:, None, 1:])
         cells.probe_row(index, square, rotation, rotated.stored, rotated.passed)
         stored, self._x, stored_overflow, passed_overflow = (part[:, 0] for part in rotated)
@@ -133,14 +132,18 @@ class Adaptation:
             overflow[i] = history.overflow[after] | cells.diagonal(core, root)[1]
 
         triangle = cells.Triangle(rows, Root(*roots), negligible, overflow, self._counts[after])
-        x, lost = cells.substitute_backward(core, triangle)
+        is_trivial = np.full(len(after), not self.settings.constraints[:, -1].any())
+        x, flags, code = substitute_backward(core, triangle, Evidence(self._residual_energy()[after], is_trivial))
         data = np.zeros((len(after) * n, len(core.outputs.fields)), np.int64)
-        data[:, :2] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2)
-        return Beats.of(
-            data,
-            np.arange(len(data)) % n == n - 1,
-            np.repeat(flag_bits(anywhere(triangle.singular(core), 0), lost) | WEIGHT, n),
-        )
+        data[:, :2], data[:, 2:] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2), np.repeat(code, n)[:, None]
+        return Beats.of(data, np.arange(len(data)) % n == n - 1, np.repeat(flags | WEIGHT, n))
+
+    def _residual_energy(self) -> Array:
+        """After each time, starting with none. It halves with each half of the window."""
+        number, sums = self.core.residual_energy, [0]
+        for energy, fade in zip(residual_energies(self.core, self._x).tolist(), self._fade.tolist(), strict=True):
+            sums.append(min((sums[-1] >> fade) + energy, number.highest))
+        return exact(np.array(sums, object), number.word)
 
 
 def _from_empty(history: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from qrhdl.models.beam.bittrue import Adaptation, Settings
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.errors import InputError
+from qrhdl.models.estimate import error_of
 from qrhdl.models.formats import Array
 from qrhdl.models.givens.cells import pairs
 from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
@@ -43,6 +44,12 @@ class BeamformerModel(BeamParameters):
         estimate = beats.data[:, 2] * self.format.lsb if self.estimate else np.full(len(beats), np.nan)
         weights = values[is_weight].reshape(-1, self.n)
         return values[~is_weight], estimate[~is_weight], flags[~is_weight], weights, flags[beats.last]
+
+    def estimates(self, beats: Beats) -> Array:
+        """The hardware's estimate of the relative error of each set of weights; infinite where they are not unique."""
+        if not self.estimate:
+            raise InputError("this beamformer keeps its estimate inside; build it with estimate=True")
+        return error_of(beats.data[beats.last, 2])
 
     def _runs(self, beats: Beats) -> Iterator[tuple[Settings, Beats]]:
         """The beats from each restart to the next, with the settings in force."""

@@ -11,9 +11,6 @@ from qrhdl.models.ports import Field, Stream, fields
 
 # m_axis_tuser[2]: the beat is a weight, not a residual.
 WEIGHT = 4
-# A channel counts as dead until its squared magnitude first reaches this many LSB². Below it, what is left of
-# a duplicated sensor is rounding noise, which the array would otherwise adapt on.
-DEAD_ENERGY = 64
 # The ratio of two diagonals is rounded again after forgetting, so it starts this much finer.
 RATIO_GUARD = 3
 # Forgetting takes each row of the array one clock more.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.formats import Array, growth
+from qrhdl.models.formats import Array, exact, growth
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.root import Root
@@ -17,26 +17,33 @@ class Leftover(NamedTuple):
     overflow: Array
 
 
-def triangularise(core: GivensParameters, n: int, x: Array) -> tuple[cells.Triangle, Leftover]:
-    """`x` is (time, job, column, 2). Each row of the array keeps the first row that reaches it."""
+def triangularise(core: GivensParameters, n: int, x: Array, *, solving: bool) -> tuple[cells.Triangle, Leftover]:
+    """`x` is (time, job, column, 2).
+
+    To factorise, each row of the array keeps the first row that reaches it, so that Q has n orthonormal columns.
+    To solve, a row whose column is dead lets the data through, so that none is lost to the other unknowns. Its
+    first live row then leaves zeros in its place, and the bottom row passes on only a coarse residual.
+    """
     count, jobs = x.shape[:2]
     rows, roots = np.zeros((n, *x.shape[1:]), np.int64), np.zeros((3, n, jobs), np.int64)
     overflow, tainted = np.zeros((n, jobs), bool), np.zeros((count, jobs), bool)
-    for i in range(min(n, count)):
-        energies = cells.energy(x[:, :, 0], 2 * core.word + 1 + growth(count))
-        square, too_large = core.square.saturate(np.cumsum(energies, axis=0))
-        root = core.root_unit(square)
-        c, s = cells.over_root(core, x[:, :, 0], root)[0], cells.root_ratio(core, root, core.coefficient.frac)
-        c[square == 0] = (1 << core.coefficient.frac, 0)
-        rotation = cells.Rotation(c, s, c, -s)
-        rotated = cells.rotate(core, rotation, x[:, :, 1:])
-        cells.probe_row(i, square, rotation, rotated.stored, rotated.passed[1:])
+    one, leaving = 1 << core.coefficient.frac, slice(0 if solving else 1, None)
+    for i in range(n if solving else min(n, count)):
+        pivot = x[:, :, 0]
+        energies = cells.live_energy(core, pivot) if solving else cells.energy(pivot, 2 * core.word + 1)
+        square, too_large = core.square.saturate(np.cumsum(exact(energies, 2 * core.word + 1 + growth(count)), axis=0))
+        root, is_zero = core.root_unit(square), square == 0
+        c, s = cells.over_root(core, pivot, root)[0], cells.root_ratio(core, root, core.coefficient.frac)[0]
+        c[is_zero] = (0 if solving else one, 0)
+        rotation = cells.Rotation(c, s, c, np.where(is_zero & solving, one, -s))
+        rotated = cells.rotate(core, rotation, x[:, :, 1:], coarse=solving and i == n - 1)
+        cells.probe_row(i, square, rotation, rotated.stored, rotated.passed[leaving])
 
         tainted = np.logical_or.accumulate(tainted | too_large | rotated.stored_overflow)
         roots[:, i] = [part[-1] for part in root]
         rows[i, :, i, 0], rounded_over = cells.diagonal(core, Root(*roots[:, i]))
         rows[i, :, i + 1 :], overflow[i] = rotated.stored[-1], tainted[-1] | rounded_over
-        x, tainted = rotated.passed[1:], (tainted | rotated.passed_overflow)[1:]
+        x, tainted = rotated.passed[leaving], (tainted | rotated.passed_overflow)[leaving]
 
     negligible = cells.is_negligible(Root(*roots), min(count, core.most_rows))
     leftover = np.zeros((len(x), *rows.shape[1:]), np.int64)

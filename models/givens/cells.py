@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.formats import Array, anywhere, bit_length, exact, round_off, shift
-from qrhdl.models.givens.parameters import DIVISION_GUARD, NOISE_BITS, GivensParameters
+from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off, shift
+from qrhdl.models.givens.parameters import COARSE_BITS, DEAD_ENERGY, NOISE_BITS, SLIGHT_BITS, GivensParameters
 from qrhdl.models.observe import probe, probing
 from qrhdl.models.root import Root
 
@@ -47,12 +47,32 @@ def diagonal(core: GivensParameters, root: Root) -> tuple[Array, Array]:
     return core.format.saturate(round_off(shift(root.root, root.exponent + 1 - core.root_unit.frac), 1))
 
 
-def root_ratio(core: GivensParameters, root: Root, frac: int) -> Array:
-    """Each root's predecessor over itself, from their unrounded mantissas; zero for the first."""
+def round_carrying(exact_values: Array, bits: int, carries: Array) -> Array:
+    """Drop `bits` bits. Where `carries`, what rounding dropped goes into the next such value along the time axis."""
+    dropped = exact(exact_values & ((1 << bits) - 1), bits + growth(len(carries) + 1) + 1)
+    due = np.diff(round_off(np.cumsum(dropped * carries, axis=0), bits), axis=0, prepend=0)
+    return ((exact_values >> bits) + np.where(carries, due, round_off(dropped, bits))).astype(np.int64)
+
+
+def root_ratio(core: GivensParameters, root: Root, frac: int) -> tuple[Array, Array]:
+    """Each root's predecessor over itself, or zero where that is zero; and where the two differ only slightly.
+
+    It is 1 less the growth over the root. The growths add up exactly to the last root, so that the product of
+    many ratios does not drift, and a row of zeros gives exactly 1.
+    """
     earlier_root, earlier_exponent = (np.concatenate([0 * part[:1], part[:-1]]) for part in (root.root, root.exponent))
-    scaled = shift(earlier_root, earlier_exponent + 1 - root.exponent)
-    product = exact(scaled, 2 * core.word + 10) * root.inverse
-    return round_off(product, 2 * core.root_unit.frac + 1 - frac).astype(np.int64)
+    bits = core.root_unit.frac + 1
+    increase = 2 * root.root - shift(earlier_root, earlier_exponent + 1 - root.exponent)
+    ratio = (1 << (2 * bits - 1)) - exact(increase, 2 * core.word + 10) * root.inverse
+    is_first = earlier_exponent == 0
+    is_slight = ((increase ^ (increase >> 63)) >> (bits - SLIGHT_BITS) == 0) & ~is_first
+    return np.where(is_first, 0, round_carrying(ratio, 2 * bits - 1 - frac, is_slight)), is_slight
+
+
+def live_energy(core: GivensParameters, pivot: Array) -> Array:
+    """|pivot|², or zero for as long as its channel counts as dead."""
+    energies = energy(pivot, 2 * core.word + 1)
+    return np.where(np.logical_or.accumulate(energies >= DEAD_ENERGY), energies, 0)
 
 
 def is_negligible(root: Root, rows: Array | int) -> Array:
@@ -77,8 +97,8 @@ class Rotated(NamedTuple):
     passed_overflow: Array
 
 
-def rotate(core: GivensParameters, rotation: Rotation, x: Array) -> Rotated:
-    """One row of rotators, empty at first. `x` is (time, job, column, 2)."""
+def rotate(core: GivensParameters, rotation: Rotation, x: Array, *, coarse: bool = False) -> Rotated:
+    """One row of rotators, empty at first. `x` is (time, job, column, 2). `coarse` applies to what they pass on."""
     bits, frac = 2 * core.word + 1, core.coefficient.frac
     incoming = times(rotation.gain[:, :, None] * [1, -1], x, bits)
     keep = exact(rotation.keep, bits)[:, :, None, None]
@@ -90,9 +110,11 @@ def rotate(core: GivensParameters, rotation: Rotation, x: Array) -> Rotated:
         history[now + 1], clamped[now] = core.format.saturate(total >> frac)
         remainder = total & ((1 << frac) - 1)
 
-    outgoing = (
-        times(rotation.release[:, :, None], history[:-1], bits) + exact(rotation.minus_s, bits)[:, :, None, None] * x
+    release, minus_s, before, x = (
+        part >> COARSE_BITS << COARSE_BITS if coarse else part
+        for part in (rotation.release, rotation.minus_s, history[:-1], x)
     )
+    outgoing = times(release[:, :, None], before, bits) + exact(minus_s, bits)[:, :, None, None] * x
     passed, lost = core.format.saturate(round_off(outgoing, frac))
     return Rotated(history[1:], passed, anywhere(clamped, (2, 3)), anywhere(lost, (2, 3)))
 
@@ -126,44 +148,4 @@ class Triangle(NamedTuple):
     length: Array
 
     def singular(self, core: GivensParameters) -> Array:
-        return self.negligible | (self.length > core.most_rows // 2)
-
-
-def divide(core: GivensParameters, total: Array, triangle: Triangle, row: int) -> tuple[Array, Array]:
-    """Sums of products (job, column, 2) over a row's diagonal. A negligible diagonal gives zero."""
-    exponent, inverse = triangle.root.exponent[row, :, None, None], triangle.root.inverse[row, :, None, None]
-    total = np.where(triangle.negligible[row, :, None, None], 0, total)
-    scaled, early = core.format.grown(frac=DIVISION_GUARD).saturate(shift(total, DIVISION_GUARD - exponent))
-    product = exact(scaled, 2 * core.word + 9) * inverse
-    quotient, late = core.format.saturate(round_off(product, core.root_unit.frac + DIVISION_GUARD))
-    return quotient, anywhere(early | late, (1, 2))
-
-
-def _sum_bits(core: GivensParameters) -> int:
-    return 2 * core.word + 6 + DIVISION_GUARD
-
-
-def substitute_backward(core: GivensParameters, triangle: Triangle) -> tuple[Array, Array]:
-    """R⁻¹C as (row, job, column, 2), and each job's overflow."""
-    n, bits = len(triangle.rows), _sum_bits(core)
-    totals = exact(triangle.rows[:, :, n:], bits) << core.frac
-    x, overflow = np.zeros(totals.shape, np.int64), anywhere(triangle.overflow, 0)
-    for k in reversed(range(n)):
-        x[k], lost = divide(core, totals[k], triangle, k)
-        totals[:k] -= times(triangle.rows[:k, :, k, None], x[k], bits)
-        overflow |= lost
-    return x, overflow
-
-
-def substitute_forward(core: GivensParameters, triangle: Triangle, b: Array) -> tuple[Array, Array]:
-    """The row bᵀR⁻¹C as (job, column, 2), and each job's overflow."""
-    n, bits = len(triangle.rows), _sum_bits(core)
-    totals = exact(np.zeros_like(triangle.rows[0]), bits)
-    totals[:, :n] = exact(b[:, :n], bits) << core.frac
-    overflow = anywhere(triangle.overflow, 0)
-    for k in range(n):
-        y, lost = divide(core, totals[:, k, None], triangle, k)
-        totals -= times(y, triangle.rows[k], bits)
-        overflow |= lost
-    x, lost = core.format.saturate(round_off(-totals[:, n:], core.frac))
-    return x, overflow | anywhere(lost, (1, 2))
+        return self.negligible | (self.length >= core.row_limit)

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from qrhdl.models.core import MAX_SIZE
+from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
+from qrhdl.models.givens.estimate import Evidence, residual_energies
 from qrhdl.models.givens.parameters import ROW_CLOCKS, RealOrComplexParameters
+from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
 from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, flags_of, quantize
 
@@ -108,7 +111,7 @@ class GivensQrModel(ArrayModel):
         return max(beats, self.n)
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
-        triangle, leftover = triangularise(self, self.n, x)
+        triangle, leftover = triangularise(self, self.n, x, solving=False)
         rows, flags = triangle.rows, flag_bits(triangle.singular(self), triangle.overflow)
         if self.full:
             rows, flags = (
@@ -125,7 +128,7 @@ class GivensQrModel(ArrayModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GivensSolveModel(ArrayModel):
+class GivensSolveModel(Estimating, ArrayModel):
     name = "givens-solve"
 
     forward: bool = False
@@ -141,7 +144,7 @@ class GivensSolveModel(ArrayModel):
 
     @cached_property
     def outputs(self) -> Stream:
-        return self._stream(("x", self.rhs), user_bits=2)
+        return self._stream(("x", self.rhs), user_bits=self.user_bits)
 
     @property
     def _solver_clocks(self) -> int:
@@ -155,10 +158,14 @@ class GivensSolveModel(ArrayModel):
         return beats + self._solver_clocks
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
-        triangle, _ = triangularise(self, self.n, x[:-1] if self.forward else x)
+        rows = x[:-1] if self.forward else x
+        # A job of b alone is as one with a row of zeros.
+        triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x, solving=True)
+        energy = self.residual_energy.saturate(residual_energies(self, leftover.rows).sum(axis=0))[0]
+        is_trivial = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
         if self.forward:
-            row, overflow = cells.substitute_forward(self, triangle, x[-1])
-            rows = row[None]
+            evidence = Evidence(energy, is_trivial | ~anywhere(x[-1, :, : self.n], (1, 2)))
+            solution = substitute_forward(self, triangle, evidence, x[-1])
         else:
-            rows, overflow = cells.substitute_backward(self, triangle)
-        return rows, np.tile(flag_bits(anywhere(triangle.singular(self), 0), overflow), (len(rows), 1))
+            solution = substitute_backward(self, triangle, Evidence(energy, is_trivial))
+        return solution.rows, np.tile(self._user(solution.flags, solution.code), (len(solution.rows), 1))

@@ -8,10 +8,17 @@ from qrhdl.models.root import RootUnit
 
 # Clocks through one row of the array: 2 for r², 6 for its root, 3 for c and s, 3 in the rotators.
 ROW_CLOCKS = 14
-# The guard bits of a numerator, once it is shifted by its divisor's exponent.
+# The guard bits of a numerator.
 DIVISION_GUARD = 3
 # A diagonal below 2**this LSB times the root of the row count is rounding noise, with a margin of about ten.
 NOISE_BITS = 4
+# A channel counts as dead until its squared magnitude first reaches this many LSB². Below it, what is left of
+# a duplicated column is rounding noise, which the array would otherwise fit.
+DEAD_ENERGY = 64
+# Only the size of a solver's residual matters, so its operands lose this many low bits.
+COARSE_BITS = 6
+# Where a row moves the diagonal by less than 2**-this, s changes too slowly for its rounding errors to cancel.
+SLIGHT_BITS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +43,16 @@ class GivensParameters(CoreModel):
         return Format(2 * self.word - 1, 2 * self.frac)
 
     @property
+    def numerator(self) -> Format:
+        """A sum of the substitution, once it is shifted by its divisor's exponent."""
+        return self.format.grown(frac=DIVISION_GUARD)
+
+    @property
+    def residual_energy(self) -> Format:
+        """In coarse LSB². It cannot fill before the row count does."""
+        return Format(2 * (self.word - 1 - COARSE_BITS) + self.row_count_bits + 1, 0)
+
+    @property
     def row_count_bits(self) -> int:
         """After m rows, s is about 1 - 1/(2m). Once the count fills these bits, that is within an LSB of 1."""
         return self.word - 2
@@ -44,6 +61,11 @@ class GivensParameters(CoreModel):
     def most_rows(self) -> int:
         """Where the count saturates."""
         return (1 << self.row_count_bits) - 1
+
+    @property
+    def row_limit(self) -> int:
+        """A job of this many rows or more is flagged singular: the count has reached its top bit."""
+        return 1 << (self.row_count_bits - 1)
 
     def substitution_clocks(self, n: int) -> int:
         """Backward: a clock for each element of R, four more for each division, and the n results."""

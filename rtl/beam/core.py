@@ -5,7 +5,7 @@ from qrhdl.rtl.beam import variance
 from qrhdl.rtl.beam.inlet import Inlet
 from qrhdl.rtl.beam.row import AdaptiveRow
 from qrhdl.rtl.givens.substitution import BackwardSolver
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, as_number, delay, half_lsb, mux, pack, register
+from qrhdl.rtl.net import LOW, Bit, Value, as_number, delay, half_lsb, mux, pack, register
 from qrhdl.rtl.stream import Outlet
 from qrhdl.rtl.top import Beat, flags
 
@@ -28,14 +28,15 @@ def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit,
         "residual", register("product", product, enable=shifting).saturate(core.format), clocks - 1, enable=shifting
     )
     slot = slot.delayed("bottom", clocks, shifting)
+    slot = slot._replace(token=slot.token._replace(is_trivial=inlet.has_no_response))
     inlet.note_leaving(slot.token)
 
     overflow = slot.overflow | lost
     estimate = variance.of_residual(core, errors, cosines, last, shifting)
     estimates = [mux(overflow, Value.constant(core.format.highest, core.frac), estimate)] * core.estimate
     residuals = Beat(slot.token.rotate & slot.token.forgets, [*residual, *estimates], LOW, flags(LOW, overflow))
-    weights = solver.solve(slot)
+    weights, code = solver.solve(slot, slot.lanes[-1:], inlet.restart)
     weights = weights._replace(
-        data=weights.data + [ZERO] * core.estimate, user=pack([(weights.user, 2), (as_number(~LOW), 1)])
+        data=weights.data + [code.at(core.frac)] * core.estimate, user=pack([(weights.user, 2), (as_number(~LOW), 1)])
     )
     return inlet.ready, outlet.connect(mux(solver.busy, weights, residuals), m_ready)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import BeamParameters, Kind
+from qrhdl.rtl.givens.estimate import any_nonzero
 from qrhdl.rtl.givens.slot import Divisor, Drain, Slot, Token
 from qrhdl.rtl.net import (
     LOW,
@@ -54,6 +55,8 @@ class Inlet:
         # A register, because it reaches every cell. The next row is at least two clocks from any of them.
         self.restart = register("restart", setting, reset=True)
         self._constraints = self._load_constraints(x, setting & kind.equals(Kind.CONSTRAINT))
+        responses = [row[-1] for row in self._constraints]
+        self.has_no_response = register("has_no_response", ~any_nonzero(responses), enable=enable)
         leaks = Leaks(*(part.bits(core.word - 1).at(core.word) for part in x[0]))
         self.leaks = register("leak", leaks, enable=setting & kind.equals(Kind.FORGETTING), reset=True)
 

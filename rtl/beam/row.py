@@ -1,8 +1,9 @@
 """A row of the Givens array that forgets, keeps its contents when read, and carries the product of cosines."""
 
-from qrhdl.models.beam.parameters import DEAD_ENERGY, RATIO_GUARD, BeamParameters
+from qrhdl.models.beam.parameters import RATIO_GUARD, BeamParameters
+from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.rtl.beam.inlet import Inlet
-from qrhdl.rtl.givens.cells import Rotation
+from qrhdl.rtl.givens.cells import Rotation, round_carrying
 from qrhdl.rtl.givens.row import Row
 from qrhdl.rtl.givens.slot import Slot
 from qrhdl.rtl.net import (
@@ -63,13 +64,17 @@ class AdaptiveRow(Row):
         """A dead channel lets the row through; the textbook's swap would zero the product of cosines."""
         word, frac = self.core.word, self.core.coefficient.frac
         leaks = mux(self.token.forgets, self._leaks, self._leaks._replace(square=ZERO, root=ZERO))
-        c, ratio, is_zero, leaks = register("quotient", (c, ratio, is_zero, leaks), enable=self.enable)
+        c, ratio, is_zero, leaks, is_slight = register(
+            "quotient", (c, ratio, is_zero, leaks, self.is_slight & self.token.rotate), enable=self.enable
+        )
 
         def leaked(value: Value, leak: Value) -> Value:
             return (value + half_lsb(frac) - value * leak).floor(frac).wrapped(word)
 
         release = c.each(lambda part: leaked(part, leaks.root))
-        products = (c, leaked(ratio, leaks.square), release, leaked(ratio, leaks.root), is_zero)
+        with scope("keep"):
+            keep = round_carrying(ratio - ratio * leaks.square, frac, is_slight, self.enable, RST | self.restart)
+        products = (c, keep.wrapped(word), release, leaked(ratio, leaks.root), is_zero)
         c, keep, release, s, is_zero = register("leaked", products, enable=self.enable)
         self._wait("leaking", 2)
         c, release = mux(is_zero, [Complex(ZERO)] * 2, [c, release])

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from qrhdl.models.formats import Format
-from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.net import RST, ZERO, Bit, Value, half_lsb, mux, pack, register, saturate, state, update
+from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
+from qrhdl.rtl.net import RST, ZERO, Bit, Value, half_lsb, mux, pack, register, saturate, state, update, word
 from qrhdl.rtl.net.complex import Complex, complex_word
 from qrhdl.rtl.units import Root, inverse_root, normalise
 
@@ -37,6 +37,20 @@ def diagonal(core: GivensParameters, root: Root, enable: Bit) -> tuple[Value, Bi
     """r in the data format one clock later, and whether it saturated."""
     unrounded = register("unrounded", (root.root << root.exponent).floor(1), enable=enable)
     return saturate(unrounded.rounded(0).at(core.frac), core.format)
+
+
+def remainder_of(total: Value, frac: int) -> Value:
+    """What truncating to `frac` bits drops from a sum that holds half an LSB, less that half."""
+    bits = total.frac - frac
+    return pack([(total, bits - 1), (~total.bits(bits, bits - 1), 1)]).wrapped(bits).at(total.frac)
+
+
+def round_carrying(value: Value, frac: int, carries: Bit, enable: Bit, clear: Bit) -> Value:
+    """Rounded. Where it `carries`, what rounding drops goes into the next such value."""
+    remainder = state("carried", word(Format(value.frac - frac, value.frac)))
+    total = value + (mux(carries, remainder, ZERO) + half_lsb(frac))
+    update(remainder, remainder_of(total, frac), enable=enable & carries, clear=clear)
+    return total.floor(frac)
 
 
 class Rotation(NamedTuple):
@@ -85,11 +99,20 @@ def rotator(
     remainder = state("remainder", complex_word(Format(frac, core.frac + frac), core.is_complex))
     total = incoming.plus(mux(writing.afresh, Complex(ZERO), remainder)).plus(stored.times(later.keep))
     updated, clamped = total.saturate(core.format)
-    # Inverting the top dropped bit takes away the half again.
-    dropped = total.each(
-        lambda part: pack([(part, frac - 1), (~part.bits(frac, frac - 1), 1)]).wrapped(frac).at(part.frac)
-    )
+    dropped = total.each(lambda part: remainder_of(part, core.frac))
     update((stored, remainder), (updated, dropped), enable=writing.enable, clear=RST | writing.restart)
     outgoing = through.plus(later.release.times(stored)).each(lambda part: part.floor(core.frac))
     passed, lost = register("outgoing", outgoing, enable=enable).saturate(core.format)
     return Rotated(stored, passed, register("clamped", clamped, enable=enable), lost)
+
+
+def coarse_residual(core: GivensParameters, x: Complex, rotation: Rotation, stored: Complex, enable: Bit) -> Complex:
+    """What a rotator would pass on, from shortened operands. `stored` comes a clock after x, and the result two."""
+
+    def top(value: Value) -> Value:
+        return value.floor(value.frac - COARSE_BITS)
+
+    through = x.each(lambda part: top(part) * top(rotation.minus_s) + half_lsb(core.frac))
+    through, release = register("coarse", (through, rotation.release.each(top)), enable=enable)
+    total = through.plus(release.times(stored.each(top))).saturate(core.format)[0]
+    return register("residual", total, enable=enable)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import NOISE_BITS, GivensParameters
+from qrhdl.models.givens.parameters import DEAD_ENERGY, NOISE_BITS, SLIGHT_BITS, GivensParameters
 from qrhdl.rtl.givens import cells
 from qrhdl.rtl.givens.cells import ROOT_CLOCKS, Rotation
 from qrhdl.rtl.givens.slot import Divisor, Slot, Token
@@ -15,7 +15,6 @@ from qrhdl.rtl.net import (
     any_of,
     count,
     delay,
-    half_lsb,
     mux,
     register,
     saturate,
@@ -91,13 +90,14 @@ class Row:
         update(earlier, root, enable=enable & (self.token.rotate | self._take), clear=RST | self.restart)
         # r is at least |x|/√2, even where it saturates.
         c = cells.over_root(core, cells.aligned_to(core, pivot, root), root, enable).wrapped(core.word)
-        ratio = self._ratio(earlier, root)
+        increase = self._increase(earlier, root)
         is_zero = register("is_zero", root.exponent.equals(0), enable=enable)
         negligible = earlier.exponent <= NOISE_BITS + self.token.age.at(1).floor(0)
         about = register(
             "about", (negligible, Divisor(earlier.exponent, earlier.inverse), pivot, too_large), enable=enable
         )
         self._wait("dividing", 1)
+        ratio = self._ratio(*increase)
         rotation, (r, r_overflow) = self._rotation(c, ratio, is_zero), cells.diagonal(core, earlier, enable)
         return rotation, _Diagonal(r, r_overflow, *about)
 
@@ -123,14 +123,21 @@ class Row:
         update(square, total, enable=self.enable, clear=RST)
         return square, too_large
 
-    def _ratio(self, earlier: Root, root: Root) -> Value:
-        """The earlier diagonal over the new one, a clock later. Forgetting can lower the exponent by one."""
-        frac = self.core.coefficient.frac + self.ratio_guard
+    def _increase(self, earlier: Root, root: Root) -> tuple[Value, Value, Bit]:
+        """Of the root's mantissa, a clock later. Forgetting can lower the exponent by one."""
         drop = (root.exponent + 1 - earlier.exponent).bits(root.exponent.width - 1)
-        scaled = mux(self._empties, 0, earlier.root.scaled(1).floor(earlier.root.frac + 1) >> drop)
-        scaled, inverse = register("ratio", (scaled, root.inverse), enable=self.enable)
+        increase = root.root - (earlier.root.scaled(1).floor(earlier.root.frac + 1) >> drop)
+        is_first = self._empties | earlier.exponent.equals(0)
+        return register("increase", (increase.wrapped(increase.frac + 2), root.inverse, is_first), enable=self.enable)
+
+    def _ratio(self, increase: Value, inverse: Value, is_first: Bit) -> Value:
+        """The earlier diagonal over the new one."""
+        frac, coarse = self.core.coefficient.frac + self.ratio_guard, increase.floor(SLIGHT_BITS).at(0)
+        self.is_slight = (coarse.equals(0) | coarse.equals(-1)) & ~is_first
+        writing, clear = self.enable & self.token.rotate, RST | self.restart | (self.enable & self._empties)
+        ratio = cells.round_carrying(1 - increase * inverse, frac, self.is_slight, writing, clear)
         # It is at most √2, with the strongest forgetting.
-        return (scaled * inverse + half_lsb(frac)).floor(frac).wrapped(frac + 2)
+        return mux(is_first, 0, ratio.wrapped(frac + 2))
 
     def _rotation(self, c: Complex, ratio: Value, is_zero: Bit) -> Rotation:
         """Where both values are zero, c = 1 and s = 0 swap the rows."""
@@ -149,7 +156,7 @@ class Row:
     def _rotate(self, slot: Slot, now: Rotation) -> None:
         self._wait("rotating", 1)
         self.rotation, self.rotating = now, self._clocks
-        others = self._since("x", slot.lanes[self.index + 1 :])
+        self.others = others = self._since("x", slot.lanes[self.index + 1 :])
         later = register("later", now, enable=self.enable)
         self._wait("writing", 1)
         writing = cells.Writing(self.enable & (self.token.rotate | self._empties), self._empties, self.restart)
@@ -180,3 +187,39 @@ class BottomRow(Row):
 
     def _steer(self, rotation: Rotation) -> Rotation:
         return super()._steer(rotation._replace(release=Complex(ZERO), minus_s=ONE))
+
+
+class SolvingRow(Row):
+    """Lets the data through for as long as its column is dead, so that no row is lost to the other unknowns."""
+
+    def _sum_squares(self, energy: Value) -> tuple[Value, Bit]:
+        is_alive = state("is_alive", LOW)
+        counts = is_alive | (energy.at(0) >= DEAD_ENERGY)
+        update(is_alive, ~self._take & (is_alive | (counts & self.token.rotate)), enable=self.enable, clear=RST)
+        return super()._sum_squares(mux(counts, energy, 0))
+
+    def _rotation(self, c: Complex, ratio: Value, is_zero: Bit) -> Rotation:
+        c, ratio, is_zero = register("quotient", (c, ratio, is_zero), enable=self.enable)
+        self._wait("divided", 1)
+        c = mux(is_zero, Complex(ZERO), c)
+        return Rotation(c, ratio, c, mux(is_zero, 1, -ratio).wrapped(self.core.word))
+
+    def _absorb(self, token: Token) -> Token:
+        return token
+
+
+class LastSolvingRow(SolvingRow, BottomRow):
+    """`residual` is a coarse form of what it would pass on, and leaves with `result`."""
+
+    def __init__(self, core: GivensParameters, index: int, slot: Slot, enable: Bit) -> None:
+        super().__init__(core, index, slot, enable)
+        with scope(f"row{index}"):
+            rotation, self.residual = register("exact", self._exact, enable=enable), []
+            for column, (x, cell) in enumerate(zip(self.others, self.rotated, strict=True), index + 1):
+                with scope(f"cell{column}"):
+                    residual = cells.coarse_residual(core, x, rotation, cell.stored, enable)
+                    self.residual.append(register("leaving_residual", residual, enable=enable))
+
+    def _steer(self, rotation: Rotation) -> Rotation:
+        self._exact = rotation
+        return super()._steer(rotation)

@@ -23,6 +23,8 @@ class Token(NamedTuple):
     bypass: Bit = LOW
     # The bit length of the number of rows adapted on.
     age: Value = ZERO
+    # The job's right-hand side is zero.
+    is_trivial: Bit = LOW
     # Beamformer: the row is a snapshot; another half of the window has passed; the row number's trailing zeros.
     forgets: Bit = LOW
     fade: Bit = LOW

@@ -3,10 +3,30 @@
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format, growth
+from qrhdl.models.givens.estimate import LEVEL, noise_of
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
-from qrhdl.rtl.givens.slot import Slot
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, any_of, count, half_lsb, mux, register, scope, select, state, update
+from qrhdl.rtl.estimate import code_of, is_singular, level, quadrature
+from qrhdl.rtl.givens import estimate
+from qrhdl.rtl.givens.estimate import ANY_LEVEL, ANY_PROBES
+from qrhdl.rtl.givens.slot import Slot, Token
+from qrhdl.rtl.net import (
+    LOW,
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    any_of,
+    count,
+    half_lsb,
+    mux,
+    register,
+    scope,
+    select,
+    state,
+    update,
+)
 from qrhdl.rtl.net.complex import Complex, complex_word, flatten
+from qrhdl.rtl.polar import to_polar
 from qrhdl.rtl.top import Beat, flags
 from qrhdl.rtl.units import split_product
 
@@ -24,15 +44,15 @@ class Solver:
     def _totals(self, columns: int) -> list[Complex]:
         return state("total", [complex_word(self._sum_format, self.core.is_complex)] * columns)
 
-    def _divide(self, totals: list[Complex], row: Slot) -> tuple[list[Complex], Bit]:
-        """Each total over the row's diagonal, two clocks later. A negligible diagonal gives zero."""
-        core, quotients, overflows = self.core, [], []
+    def _divide(self, totals: list[Complex], row: Slot) -> tuple[list[Complex], list[Complex], Bit]:
+        """Numerators a clock later; after two, each total over the row's diagonal, or zero if that is negligible."""
+        core, numerators, quotients, overflows = self.core, [], [], []
         for column, total in enumerate(totals):
             with scope(f"divide{column}"):
                 shifted = total.each(
                     lambda part: (part.floor(part.frac + DIVISION_GUARD) >> row.divisor.exponent).scaled(core.frac)
                 )
-                scaled, early = shifted.saturate(core.format.grown(frac=DIVISION_GUARD))
+                scaled, early = shifted.saturate(core.numerator)
                 scaled, early = register(
                     "scaled", mux(row.negligible, (Complex(ZERO), LOW), (scaled, early)), enable=self.advance
                 )
@@ -42,12 +62,30 @@ class Solver:
                 ]
                 parts, early = register("product", (parts, early), enable=self.advance)
                 quotient, late = Complex(*(main + rest for main, rest in parts)).saturate(core.format)
+                numerators.append(scaled)
                 quotients.append(quotient)
                 overflows.append(early | late)
-        return quotients, any_of(overflows)
+        return numerators, quotients, any_of(overflows)
 
     def _hold(self, slot: Slot) -> Slot:
         return register("held", slot, enable=self.shifting)
+
+    def _residual(self, token: Token, residual: list[Complex], clear: Bit) -> Value:
+        """The level of the norm of the rows that have fallen out of the array."""
+        energy = state("residual_energy", count(self.core.residual_energy.highest))
+        total = estimate.add_residual(self.core, energy, residual, token.fade)
+        update(energy, total, enable=self.shifting & token.rotate, clear=RST | clear)
+        return register("residual_level", estimate.residual_level(energy), enable=self.advance)
+
+    def _norm(self, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
+        norm = state(name, ANY_LEVEL)
+        update(norm, estimate.gather(norm, term, is_first), enable=self.advance & when)
+        return norm
+
+    def _verdict(self, row: Slot, error: Value, lost_rank: Bit, overflow: Bit) -> tuple[Value, Value]:
+        """The flags, and the estimate's code."""
+        error = mux(row.token.is_trivial, LEVEL.lowest, error).named("error_level")
+        return flags(is_singular(error, lost_rank), overflow), code_of(error, lost_rank)
 
     def _flags(self, row: Slot, gathering: Bit, overflow: Bit, done: Bit) -> tuple[Bit, Bit]:
         raised = state("flag", (LOW, LOW))
@@ -68,7 +106,8 @@ class _BackwardStep(NamedTuple):
 class BackwardSolver(Solver):
     """X = R⁻¹C, from rows that arrive last first. All right-hand sides are worked on at once."""
 
-    def solve(self, slot: Slot) -> Beat:
+    def solve(self, slot: Slot, residual: list[Complex], restart: Bit | None = None) -> tuple[Beat, Value]:
+        """The results, and their estimate's code. With `restart`, the residual is kept from one job to the next."""
         core, n, advance = self.core, self.n, self.advance
         with scope("solver"):
             step, column = state("step", _BackwardStep(*[LOW] * 6)), state("column", count(n - 1))
@@ -82,7 +121,7 @@ class BackwardSolver(Solver):
                 for total, unknown in zip(totals, unknowns, strict=True)
             ]
             update(totals, mux(self.busy, reduced, slot.lanes[n:]), enable=advance & (step.adding | ~self.busy))
-            quotients, overflow = self._divide(totals, row)
+            numerators, quotients, overflow = self._divide(totals, row)
             for index, stored in enumerate(x):
                 update(stored, quotients, enable=advance & step.storing & row.token.index.equals(index))
 
@@ -100,8 +139,37 @@ class BackwardSolver(Solver):
             update(self.busy, starting | (self.busy & ~(step.storing & ~is_top) & ~done), enable=advance, clear=RST)
             moved = mux(more, column - 1, mux(step.sending, column + 1, column))
             update(column, mux(self.busy, moved, n - 1).bits(column.width - 1), enable=advance)
-            user = flags(*self._flags(row, step.storing, overflow, done))
-        return Beat(step.sending, flatten(known, core.is_complex), is_last, user)
+            misfit = self._residual(slot.token, residual, advance & done if restart is None else restart)
+            error = self._estimate(row, step, column, numerators, misfit)
+            user, code = self._verdict(row, error, *self._flags(row, step.storing, overflow, done))
+        return Beat(step.sending, flatten(known, core.is_complex), is_last, user), code
+
+    def _estimate(
+        self, row: Slot, step: _BackwardStep, column: Value, numerators: list[Complex], residual: Value
+    ) -> Value:
+        """The level of the relative error, while the results are sent. The probes keep step with the totals."""
+        core, n, advance, index = self.core, self.n, self.advance, row.token.index
+        totals, probes = state("probe_total", ANY_PROBES), state("probe", [ANY_PROBES] * n)
+        operands = register(
+            "probe_operand", (select(column, probes), to_polar(select(column, row.lanes[:n]))), enable=advance
+        )
+        inverse = estimate.inverse_level(core, row.divisor)
+        following = mux(
+            step.scaling, estimate.divide_probes(totals, row.divisor.exponent, inverse), estimate.first_probes(index, n)
+        )
+        update(totals, mux(step.adding, estimate.reduce_probes(totals, *operands), following), enable=advance)
+        for place, stored in enumerate(probes):
+            update(stored, totals, enable=advance & step.dividing & index.equals(place))
+
+        is_first = index.equals(n - 1)
+        norms = (
+            self._norm(f"{name}_norm", probe.level, is_first, step.dividing) for name, probe in totals._asdict().items()
+        )
+        unknown = register("unknown_level", estimate.unknown_level(core, numerators, inverse), enable=advance)
+        x_norm = self._norm("x_norm", unknown, is_first, step.storing)
+        noise = noise_of(core, n, len(numerators))
+        error = register("error", estimate.backward_error(core, noise, row.token.age, residual, *norms), enable=advance)
+        return quadrature(error.relative, error.absolute - x_norm)
 
 
 class _ForwardStep(NamedTuple):
@@ -116,14 +184,15 @@ class _ForwardStep(NamedTuple):
 class ForwardSolver(Solver):
     """The row bᵀR⁻¹C. b comes first, in a bypass slot; each row of the triangle then eliminates one element."""
 
-    def solve(self, slot: Slot) -> Beat:
+    def solve(self, slot: Slot, residual: list[Complex]) -> tuple[Beat, Value]:
+        """The result, and its estimate's code."""
         core, n, advance = self.core, self.n, self.advance
         with scope("solver"):
             step, totals = state("step", _ForwardStep(*[LOW] * 6)), self._totals(len(slot.lanes))
             row, starting = self._hold(slot), ~self.busy & slot.token.drain
 
             picked = register("picked", select(row.token.index, totals[:n]), enable=advance)
-            (quotient,), overflow = self._divide([picked], row)
+            numerators, (quotient,), overflow = self._divide([picked], row)
             y = register("y", quotient, enable=advance)
             products = [y.times(lane) for lane in row.lanes]
             moved = [total.minus(product) for total, product in zip(totals[:n], products, strict=False)]
@@ -145,7 +214,32 @@ class ForwardSolver(Solver):
                 enable=advance,
                 clear=RST,
             )
-            singular, tainted = self._flags(row, step.storing, overflow, step.sending)
-            results = [total.saturate(core.format) for total in totals[n:]]
-            user = flags(singular, any_of([tainted, *(lost for _, lost in results)]))
-        return Beat(step.sending, flatten([value for value, _ in results], core.is_complex), user=user)
+            lost_rank, tainted = self._flags(row, step.storing, overflow, step.sending)
+            results, lost = zip(*(total.saturate(core.format) for total in totals[n:]), strict=True)
+            misfit = self._residual(slot.token, residual, advance & step.sending)
+            error = self._estimate(row, step, loading, numerators, misfit) - level(estimate.peak(results))
+            user, code = self._verdict(row, error, lost_rank, any_of([tainted, *lost]))
+        return Beat(step.sending, flatten(results, core.is_complex), user=user), code
+
+    def _estimate(
+        self, row: Slot, step: _ForwardStep, loading: Bit, numerators: list[Complex], residual: Value
+    ) -> Value:
+        """The level of the error in LSB, while the result is sent."""
+        core, n, advance, index = self.core, self.n, self.advance, row.token.index
+        totals, inverse = state("probe_total", [ANY_PROBES] * n), estimate.inverse_level(core, row.divisor)
+        picked = register("probe_picked", select(index, totals), enable=advance)
+        probes = register("probe", estimate.divide_probes(picked, row.divisor.exponent, inverse), enable=advance)
+        for column, total in enumerate(totals):
+            element = register(f"probe_operand{column}", to_polar(row.lanes[column]), enable=advance)
+            reduced = estimate.reduce_probes(total, probes, element) if column else total
+            first = estimate.first_probes(Value.constant(column), n)
+            update(total, mux(self.busy, reduced, first), enable=advance & (step.subtracting | loading))
+
+        c = register("c_level", level(estimate.peak(row.lanes[n:])), enable=advance)
+        y = register("unknown_level", estimate.unknown_level(core, numerators, inverse), enable=advance)
+        terms = estimate.ForwardNorms(probes.plain.level, probes.plain.level + c, probes.weighted.level + c, y)
+        norms = terms._make(
+            self._norm(f"{name}_norm", term, index.equals(0), step.storing) for name, term in terms._asdict().items()
+        )
+        noise = noise_of(core, n, len(row.lanes) - n)
+        return register("error", estimate.forward_error(core, noise, row.token.age, residual, norms), enable=advance)

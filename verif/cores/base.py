@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -36,17 +36,21 @@ class Accuracy:
     """Per job: the error against float64, the derived tolerance, and what kind of problem it was.
 
     A job that should have been flagged and was not has an infinite error and a finite tolerance.
+    `estimate_share` is the error over the hardware's own estimate of it, or 0 where the job is flagged.
     """
 
     error: Array
     tolerance: Array
     condition: Array
     structure: Sequence[str]
+    estimate_share: Array | None = None
+    # More coverage points: the value that each took in each job.
+    points: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, jobs: Sequence[tuple[Any, Any, Any, str]]) -> "Accuracy":
+    def of(cls, jobs: Sequence[tuple[Any, Any, Any, str]], **more: Any) -> "Accuracy":
         error, tolerance, condition = (np.array([job[part] for job in jobs], float) for part in range(3))
-        return cls(error, tolerance, condition, [job[3] for job in jobs])
+        return cls(error, tolerance, condition, [job[3] for job in jobs], **more)
 
 
 C = TypeVar("C", bound=Core)

@@ -7,9 +7,10 @@ import numpy as np
 
 from qrhdl.models.beam.bittrue import Settings
 from qrhdl.models.beam.core import BeamformerModel
-from qrhdl.models.beam.parameters import DEAD_ENERGY, Kind
+from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
+from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.models.norms import TINY, first_order
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.beam.core import beamformer

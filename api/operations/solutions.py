@@ -1,0 +1,54 @@
+"""Solutions with their estimated errors, and the retry of those that overflow."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qrhdl.models.formats import Array, Format
+from qrhdl.models.norms import frobenius
+from qrhdl.models.ports import OVERFLOW
+from qrhdl.operations.scaling import peak_exponent, scaled
+
+RETRY_BITS = 3
+# A right-hand side is not shrunk below this many bits.
+FEWEST_BITS = 12
+
+
+def absolute_errors(estimates: Array, results: Array, number: Format) -> Array:
+    """For a stack of a core's results. The hardware sizes a result of zero as half an LSB."""
+    return estimates * np.maximum(frobenius(results), number.lsb / 2)
+
+
+class Solved(NamedTuple):
+    """Solutions (problem, n, column) and the hardware's estimate of each column's error, in the caller's units."""
+
+    x: Array
+    errors: Array
+    flags: Array
+
+    @property
+    def estimate(self) -> Array:
+        """Relative, for each problem."""
+        peak = peak_exponent(self.x, (1, 2))
+        size, error = frobenius(scaled(self.x, -peak)), np.hypot.reduce(scaled(self.errors, -peak[:, 0]), axis=1)
+        with np.errstate(all="ignore"):
+            return np.where(error > 0, np.nan_to_num(error / size, nan=np.inf, posinf=np.inf), 0)
+
+    def side_by_side(self, columns: int) -> "Solved":
+        """Of problems with one column each: every `columns` of them as one."""
+        x, flags = self.x.reshape(-1, columns, self.x.shape[1]).mT, self.flags.reshape(-1, columns)
+        return Solved(x, self.errors.reshape(-1, columns), np.bitwise_or.reduce(flags, axis=1))
+
+
+def shrinking(number: Format, count: int, attempt: Callable[[Array, int], Solved]) -> Solved:
+    """A solution's size is unknown beforehand. Problems that overflow go through again, scaled down.
+
+    attempt(which, bits) solves those problems with that many bits less.
+    """
+    solved = attempt(np.arange(count), 0)
+    for bits in range(RETRY_BITS, max(number.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS):
+        again = np.flatnonzero(solved.flags & OVERFLOW)
+        if len(again):
+            solved.x[again], solved.errors[again], solved.flags[again] = attempt(again, bits)
+    return solved

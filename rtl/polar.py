@@ -1,0 +1,45 @@
+"""Coarse complex arithmetic with no multiplier, as `models.polar` defines it. All of it is combinational."""
+
+from typing import NamedTuple
+
+from qrhdl.models.estimate import STEP_BITS, STEPS
+from qrhdl.models.polar import (
+    ANGLE_BITS,
+    DEEPEST_CANCELLATION,
+    GAP_BITS,
+    HALF_TURN,
+    LEADING_BITS,
+    conversion_table,
+    sum_table,
+)
+from qrhdl.rtl.estimate import magnitude
+from qrhdl.rtl.net import Value, bit_length, mux, pack, rom
+from qrhdl.rtl.net.complex import Complex
+
+
+class Polar(NamedTuple):
+    level: Value
+    # Angles wrap, as they should.
+    angle: Value
+
+
+def to_polar(x: Complex) -> Polar:
+    """The level and angle of x's raw value, from a table of its parts' leading bits."""
+    re, im = magnitude(x.re), magnitude(x.im)
+    length = bit_length(re | im)
+    leading = [(((size << LEADING_BITS) >> length).bits(LEADING_BITS), LEADING_BITS) for size in (im, re)]
+    entry = rom(pack(leading), conversion_table().tolist())
+    angle = mux(x.re.negative, HALF_TURN - entry.bits(ANGLE_BITS), entry.bits(ANGLE_BITS))
+    level = (length << STEP_BITS) - STEPS + entry.at(ANGLE_BITS).floor(0)
+    return Polar(level, mux(x.im.negative, -angle, angle).bits(ANGLE_BITS))
+
+
+def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
+    """total - a·b: the larger of the two terms, turned and stretched by a table."""
+    term = Polar(a.level + b.level, (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS))
+    large, small = mux(term.level > total.level, (term, total), (total, term))
+    gap, widest = large.level - small.level, (1 << GAP_BITS) - 1
+    place = [((small.angle - large.angle).bits(ANGLE_BITS), ANGLE_BITS), (mux(gap > widest, widest, gap), GAP_BITS)]
+    entry = rom(pack(place), sum_table().tolist())
+    rise = entry.at(ANGLE_BITS).floor(0) - DEEPEST_CANCELLATION
+    return Polar(large.level + rise, (large.angle + entry.bits(ANGLE_BITS)).bits(ANGLE_BITS))
