@@ -111,3 +111,38 @@ def right_hand_sides(rng: np.random.Generator, a: Array, columns: int) -> Array:
     size = np.linalg.norm(fitted, axis=1, keepdims=True) / np.sqrt(max(m - n, 1))
     fitted += outside * size * 10 ** rng.uniform(-6, 1, (count, 1, 1))
     return np.where(rng.random((count, 1, 1)) < 1 / 3, noise, fitted)
+
+
+def array_scene(rng: np.random.Generator, scene: str, count: int, n: int) -> Array:
+    """Snapshots of n sensors in a line. The wanted signal is broadside."""
+
+    def noise(*shape: int) -> Array:
+        return gaussian(rng, shape, is_complex=True)
+
+    def sources(number: int, least_db: float, most_db: float) -> Array:
+        gains = 10 ** (rng.uniform(least_db, most_db, number) / 20)
+        return noise(count, number) * gains @ np.exp(1j * np.outer(rng.uniform(0.3, 6, number), np.arange(n)))
+
+    x, is_late = noise(count, n), (np.arange(count) >= count // 2)[:, None]
+    match scene:
+        case "one jammer":
+            x += sources(1, 10, 50)
+        case "many jammers":
+            x += sources(n - 1, 10, 50)
+        case "graded spectrum":
+            x = _geometric(rng, count, n, 10 ** rng.uniform(1, 3), True)
+        case "unequal gains":
+            x = (x + sources(1, 0, 20)) * 10 ** rng.uniform(-2, 0, n)
+        case "strong signal":
+            x += noise(count, 1) * 10 ** rng.uniform(1, 3) + sources(1, 10, 30)
+        case "clean signal, then loud":
+            x = np.where(is_late, x * 10 ** rng.uniform(2.5, 4), x + 100 * noise(count, 1))
+        case "a jammer that appears":
+            x += is_late * sources(1, 30, 50)
+    return x
+
+
+ARRAY_SCENES = (
+    "noise", "one jammer", "many jammers", "graded spectrum", "unequal gains", "strong signal",
+    "clean signal, then loud", "a jammer that appears",
+)  # fmt: skip

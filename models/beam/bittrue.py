@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.beam import variance
+from qrhdl.models.beam import estimate
 from qrhdl.models.beam.parameters import RATIO_GUARD, WEIGHT, BeamParameters
+from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
 from qrhdl.models.givens import cells
-from qrhdl.models.givens.estimate import Evidence, residual_energies
+from qrhdl.models.givens.estimate import Evidence, inverse_level, residual_energies, residual_level
 from qrhdl.models.givens.substitution import substitute_backward
 from qrhdl.models.ports import Beats, flag_bits
 from qrhdl.models.root import Root
@@ -41,16 +42,14 @@ class Adaptation:
         counts = np.minimum(np.cumsum(spent - self._leak < 1 << core.word), core.most_rows)
         self._counts = np.concatenate([[0], counts]).astype(np.int64)
         self._fade = np.diff(spent >> (core.word - 1), prepend=0).astype(np.int64)
-        numbers = np.arange(1, len(x) + 1) & core.most_rows
-        self._dither = bit_length(~numbers & (numbers - 1) & core.most_rows)
 
         self._rows: list[_History] = []
-        values, cosines = variance.initial_codes(core)
-        self._errors = variance.Errors(np.full((len(x), core.n - core.k + 1), values), np.full(len(x), cosines))
+        self._errors = estimate.initial_errors(core, len(x))
         self._cosines = np.full(len(x), -1 << core.coefficient.frac)
         self._x, self._tainted = self._preprocess(x)
         for index in range(core.k, core.n):
             self._adapt(index)
+        self._norms = self._residual_norms()
 
     def _preprocess(self, x: Array) -> tuple[Array, Array]:
         core, bits = self.core, 2 * self.core.word + 6
@@ -92,18 +91,12 @@ class Adaptation:
         self._tainted = tainted | passed_overflow
         self._rows.append(_History(_from_empty(stored), Root(*map(_from_empty, root)), _from_empty(tainted)))
         if core.estimate:
-            powers = (
-                self._unit_power(c),
-                self._unit_power(self._cosines[:, None]),
-                variance.power(stored),
-                variance.power(self._x),
+            diagonal, age = STEPS * root.exponent - inverse_level(core, root), bit_length(self._counts[1:])
+            activity = estimate.RowActivity(
+                diagonal, is_dead, pivot.any(axis=1), c, self._cosines, stored, age, self._fade
             )
-            activity = variance.RowActivity(root.exponent, *powers, self._dither, self._fade)
-            self._errors = variance.through_row(core, self._errors, activity)
+            self._errors = estimate.through_row(core, index - core.k, self._errors, activity)
         self._cosines = core.coefficient.saturate(round_off(self._cosines * minus_s, frac))[0]
-
-    def _unit_power(self, coefficient: Array) -> Array:
-        return np.minimum(variance.power(coefficient) - 2 * self.core.coefficient.frac, 0)
 
     def residuals(self) -> Beats:
         """One for each row, loading rows included."""
@@ -111,10 +104,8 @@ class Adaptation:
         data, lost = core.format.saturate(round_off(self._cosines[:, None] * last, core.coefficient.frac))
         overflow = self._tainted | anywhere(lost, 1)
         if core.estimate:
-            estimate = variance.of_residual(
-                core, self._errors, self._unit_power(self._cosines[:, None]), variance.power(last)
-            )
-            data = np.column_stack([data, np.where(overflow, core.format.highest, estimate)])
+            errors = estimate.of_residual(core, self._errors, self._cosines, last, self._norms[1:])
+            data = np.column_stack([data, np.where(overflow, core.format.highest, errors)])
         return Beats.of(data, False, flag_bits(False, overflow))
 
     def weights(self, after: Array) -> Beats:
@@ -133,17 +124,17 @@ class Adaptation:
 
         triangle = cells.Triangle(rows, Root(*roots), negligible, overflow, self._counts[after])
         is_trivial = np.full(len(after), not self.settings.constraints[:, -1].any())
-        x, flags, code = substitute_backward(core, triangle, Evidence(self._residual_energy()[after], is_trivial))
+        x, flags, code = substitute_backward(core, triangle, Evidence(self._norms[after], is_trivial))
         data = np.zeros((len(after) * n, len(core.outputs.fields)), np.int64)
         data[:, :2], data[:, 2:] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2), np.repeat(code, n)[:, None]
         return Beats.of(data, np.arange(len(data)) % n == n - 1, np.repeat(flags | WEIGHT, n))
 
-    def _residual_energy(self) -> Array:
-        """After each time, starting with none. It halves with each half of the window."""
+    def _residual_norms(self) -> Array:
+        """The level after each time, starting with none. The energy halves with each half of the window."""
         number, sums = self.core.residual_energy, [0]
         for energy, fade in zip(residual_energies(self.core, self._x).tolist(), self._fade.tolist(), strict=True):
             sums.append(min((sums[-1] >> fade) + energy, number.highest))
-        return exact(np.array(sums, object), number.word)
+        return residual_level(self.core, exact(np.array(sums, object), number.word))
 
 
 def _from_empty(history: Array) -> Array:

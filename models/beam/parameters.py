@@ -49,6 +49,10 @@ class BeamParameters(GivensParameters):
         """The range ±4 leaves room for any S' that comes from pivoting."""
         return Format(self.word, self.word - 3)
 
+    @property
+    def coarse_bits(self) -> int:
+        return 0
+
     @cached_property
     def inputs(self) -> Stream:
         return Stream(self.word, fields([f"x_{i}" for i in range(self.n)], self.frac, is_complex=True), True, 2)

@@ -11,7 +11,7 @@ from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
-from qrhdl.models.givens.estimate import Evidence, residual_energies
+from qrhdl.models.givens.estimate import Evidence, residual_energies, residual_level
 from qrhdl.models.givens.parameters import ROW_CLOCKS, RealOrComplexParameters
 from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
@@ -162,10 +162,10 @@ class GivensSolveModel(Estimating, ArrayModel):
         # A job of b alone is as one with a row of zeros.
         triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x, solving=True)
         energy = self.residual_energy.saturate(residual_energies(self, leftover.rows).sum(axis=0))[0]
-        is_trivial = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
+        residual, is_trivial = residual_level(self, energy), ~anywhere(rows[:, :, self.n :], (0, 2, 3))
         if self.forward:
-            evidence = Evidence(energy, is_trivial | ~anywhere(x[-1, :, : self.n], (1, 2)))
+            evidence = Evidence(residual, is_trivial | ~anywhere(x[-1, :, : self.n], (1, 2)))
             solution = substitute_forward(self, triangle, evidence, x[-1])
         else:
-            solution = substitute_backward(self, triangle, Evidence(energy, is_trivial))
+            solution = substitute_backward(self, triangle, Evidence(residual, is_trivial))
         return solution.rows, np.tile(self._user(solution.flags, solution.code), (len(solution.rows), 1))

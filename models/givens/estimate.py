@@ -16,8 +16,9 @@ import numpy as np
 from qrhdl.models.estimate import STEPS, level, level_of, quadrature
 from qrhdl.models.formats import Array, Format, bit_length, exact, growth
 from qrhdl.models.givens.cells import Triangle
-from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
+from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
+from qrhdl.models.root import Root
 
 # The estimate is this many times the rms error that the model above predicts.
 SAFETY = 5
@@ -48,15 +49,24 @@ def peak(raw: Array) -> Array:
 
 def residual_energies(core: GivensParameters, rows: Array) -> Array:
     """About the square of each row that falls out of the array, in coarse LSB, and never less than one."""
-    return exact(np.ones(1, np.int64), core.residual_energy.word + growth(len(rows) + 1)) << 2 * bit_length(
-        peak(rows) >> COARSE_BITS
-    )
+    one = exact(np.ones(1, np.int64), core.residual_energy.word + growth(len(rows) + 1))
+    return one << 2 * bit_length(peak(rows) >> core.coarse_bits)
+
+
+def residual_level(core: GivensParameters, energy: Array) -> Array:
+    return (level(energy) >> 1) + STEPS * core.coarse_bits
+
+
+def inverse_level(core: GivensParameters, root: Root) -> Array:
+    """Of the mantissa of 1/r alone."""
+    return level(root.inverse) - STEPS * core.root_unit.frac
 
 
 class Evidence(NamedTuple):
     """What the array knows of each job, beside its triangle."""
 
-    residual_energy: Array
+    # The level of its norm.
+    residual: Array
     # A right-hand side of zeros has an exact answer, however few its bits.
     is_trivial: Array
 
@@ -68,11 +78,10 @@ class Estimator:
         r, root, n = triangle.rows, triangle.root, len(triangle.rows)
         self.core, self.r, self.evidence, self.noise = core, r, evidence, noise_of(core, n, r.shape[2] - n)
         self.elements = to_polar(r[:, :, :n])
-        self.inverse = level(root.inverse) - STEPS * core.root_unit.frac
+        self.inverse = inverse_level(core, root)
         self.diagonal = STEPS * root.exponent - self.inverse
         # Rounding errors that are alike in every row would grow as its root, and random ones not at all.
         self.sigma = self.noise.data + bit_length(np.minimum(triangle.length, core.most_rows)) // 2
-        self.residual = (level(evidence.residual_energy) >> 1) + STEPS * COARSE_BITS
 
     def start(self, k: int) -> Polar:
         """(probe, job): element k of the right-hand sides, before the second is weighted by the diagonal."""
@@ -94,7 +103,7 @@ class Estimator:
 
     def spread(self, inverse_norm: Array) -> Array:
         """What noise in B, and noise in A against the residual, amount to."""
-        return quadrature(self.noise.columns, inverse_norm + self.residual)
+        return quadrature(self.noise.columns, inverse_norm + self.evidence.residual)
 
     def relative(self, error: Array) -> Array:
         return np.where(self.evidence.is_trivial, LEVEL.lowest, error)

@@ -48,9 +48,14 @@ class GivensParameters(CoreModel):
         return self.format.grown(frac=DIVISION_GUARD)
 
     @property
+    def coarse_bits(self) -> int:
+        """The low bits of a residual that its norm ignores."""
+        return COARSE_BITS
+
+    @property
     def residual_energy(self) -> Format:
         """In coarse LSB². It cannot fill before the row count does."""
-        return Format(2 * (self.word - 1 - COARSE_BITS) + self.row_count_bits + 1, 0)
+        return Format(2 * (self.word - 1 - self.coarse_bits) + self.row_count_bits + 1, 0)
 
     @property
     def row_count_bits(self) -> int:

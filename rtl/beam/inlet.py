@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import BeamParameters, Kind
+from qrhdl.models.polar import ANGLE_BITS, ANGLES
 from qrhdl.rtl.givens.estimate import any_nonzero
 from qrhdl.rtl.givens.slot import Divisor, Drain, Slot, Token
 from qrhdl.rtl.net import (
@@ -17,7 +18,6 @@ from qrhdl.rtl.net import (
     count,
     half_lsb,
     mux,
-    pack,
     register,
     scope,
     select,
@@ -91,11 +91,9 @@ class Inlet:
         update(rows, (rows + 1).bits(rows.width - 1), enable=self.enable & counting, clear=clear)
         update(phase, spent.bits(word - 1).at(word), enable=self.enable, clear=clear)
         update(halves, (halves + 1).bits(2), enable=self.enable & fade & is_open, clear=clear)
-        number, bits = state("row_number", rows), rows.width - 1
-        update(number, (number + 1).bits(bits), enable=self.enable & token.rotate, clear=clear)
-        mirrored = pack([(as_number(number.bit(place)), 1) for place in reversed(range(bits))])
-        dither = (bits - bit_length(mirrored)).bits(bits.bit_length())
-        return token._replace(fade=fade).delayed("entry", 1, self.enable)._replace(age=bit_length(rows), dither=dither)
+        number = state("row_number", count(ANGLES - 1))
+        update(number, (number + 1).bits(ANGLE_BITS), enable=self.enable & token.rotate, clear=clear)
+        return token._replace(fade=fade, number=number).delayed("entry", 1, self.enable)._replace(age=bit_length(rows))
 
     def _preprocess(self, token: Token, x: list[Complex]) -> Slot:
         """Eliminate the k constrained sensors, one per clock, and round once at the end."""

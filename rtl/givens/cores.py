@@ -3,7 +3,7 @@
 from qrhdl.models.estimate import CODE_BITS
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
 from qrhdl.models.ports import FLAG_BITS
-from qrhdl.rtl.givens.estimate import any_nonzero
+from qrhdl.rtl.givens.estimate import any_nonzero, residual_norm
 from qrhdl.rtl.givens.row import BottomRow, LastSolvingRow, Row, SolvingRow
 from qrhdl.rtl.givens.slot import Drain, Slot, Token
 from qrhdl.rtl.givens.substitution import BackwardSolver, ForwardSolver
@@ -61,6 +61,10 @@ def givens_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     for index in range(core.n - 1):
         slot = SolvingRow(core, index, slot, solver.shifting).result
     bottom = LastSolvingRow(core, core.n - 1, slot, solver.shifting)
-    result, code = solver.solve(bottom.result, bottom.residual)
+    # The first row of the triangle ends the sum, which is then held for the solver.
+    token, ends = bottom.result.token, solver.shifting & bottom.result.token.drain
+    norm = residual_norm(core, token, bottom.residual, solver.shifting, ends)
+    is_first = token.index.equals(0 if core.forward else core.n - 1)
+    result, code = solver.solve(bottom.result, register("residual_norm", norm, enable=ends & is_first))
     user = pack([(result.user, FLAG_BITS), (code, CODE_BITS)])
     return s_ready, outlet.connect(result._replace(user=user if core.estimate else result.user), m_ready)

@@ -1,15 +1,31 @@
-"""The formulas of a solution's error estimate, which `models.givens.estimate` explains. All are combinational."""
+"""The formulas of a solution's error estimate, which `models.givens.estimate` explains."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from qrhdl.models.estimate import STEP_BITS, STEPS
 from qrhdl.models.givens.estimate import ANGLE_STEPS, LEVEL, Noise
-from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
+from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES
 from qrhdl.rtl.estimate import level, magnitude, quadrature
-from qrhdl.rtl.givens.slot import Divisor
-from qrhdl.rtl.net import ZERO, Bit, Value, any_of, bit_length, count, maximum, mux, saturate, select, tree, word
+from qrhdl.rtl.givens.slot import Divisor, Token
+from qrhdl.rtl.net import (
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    any_of,
+    bit_length,
+    count,
+    maximum,
+    mux,
+    saturate,
+    select,
+    state,
+    tree,
+    update,
+    word,
+)
 from qrhdl.rtl.net.complex import Complex
 from qrhdl.rtl.polar import Polar, less_product
 
@@ -41,13 +57,16 @@ def any_nonzero(values: Sequence[Complex]) -> Bit:
 
 def add_residual(core: GivensParameters, energy: Value, residual: Sequence[Complex], fade: Bit) -> Value:
     """The energy so far, halved if `fade`, plus about the square of a row that has fallen out of the array."""
-    length = bit_length(peak([value.each(lambda part: part.floor(core.frac - COARSE_BITS)) for value in residual]))
+    length = bit_length(peak([value.each(lambda part: part.floor(core.frac - core.coarse_bits)) for value in residual]))
     total = mux(fade, energy.at(1).floor(0), energy) + (Value.constant(1) << (length << 1))
     return saturate(total, core.residual_energy)[0]
 
 
-def residual_level(energy: Value) -> Value:
-    return level(energy).at(1).floor(0) + STEPS * COARSE_BITS
+def residual_norm(core: GivensParameters, token: Token, residual: Sequence[Complex], enable: Bit, clear: Bit) -> Value:
+    """The level of the norm of the rows that have fallen out of the array, a clock after the last of them."""
+    energy = state("residual_energy", count(core.residual_energy.highest))
+    update(energy, add_residual(core, energy, residual, token.fade), enable=enable & token.rotate, clear=RST | clear)
+    return level(energy).at(1).floor(0) + STEPS * core.coarse_bits
 
 
 def inverse_level(core: GivensParameters, divisor: Divisor) -> Value:

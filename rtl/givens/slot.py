@@ -25,10 +25,10 @@ class Token(NamedTuple):
     age: Value = ZERO
     # The job's right-hand side is zero.
     is_trivial: Bit = LOW
-    # Beamformer: the row is a snapshot; another half of the window has passed; the row number's trailing zeros.
+    # Beamformer: the row is a snapshot; another half of the window has passed; the low bits of its number.
     forgets: Bit = LOW
     fade: Bit = LOW
-    dither: Value = ZERO
+    number: Value = ZERO
 
     def delayed(self, name: str, clocks: int, enable: Bit) -> "Token":
         """Only the three bits that make a slot valid are reset."""

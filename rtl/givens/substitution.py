@@ -8,7 +8,7 @@ from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
 from qrhdl.rtl.estimate import code_of, is_singular, level, quadrature
 from qrhdl.rtl.givens import estimate
 from qrhdl.rtl.givens.estimate import ANY_LEVEL, ANY_PROBES
-from qrhdl.rtl.givens.slot import Slot, Token
+from qrhdl.rtl.givens.slot import Slot
 from qrhdl.rtl.net import (
     LOW,
     RST,
@@ -70,13 +70,6 @@ class Solver:
     def _hold(self, slot: Slot) -> Slot:
         return register("held", slot, enable=self.shifting)
 
-    def _residual(self, token: Token, residual: list[Complex], clear: Bit) -> Value:
-        """The level of the norm of the rows that have fallen out of the array."""
-        energy = state("residual_energy", count(self.core.residual_energy.highest))
-        total = estimate.add_residual(self.core, energy, residual, token.fade)
-        update(energy, total, enable=self.shifting & token.rotate, clear=RST | clear)
-        return register("residual_level", estimate.residual_level(energy), enable=self.advance)
-
     def _norm(self, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
         norm = state(name, ANY_LEVEL)
         update(norm, estimate.gather(norm, term, is_first), enable=self.advance & when)
@@ -106,8 +99,8 @@ class _BackwardStep(NamedTuple):
 class BackwardSolver(Solver):
     """X = R⁻¹C, from rows that arrive last first. All right-hand sides are worked on at once."""
 
-    def solve(self, slot: Slot, residual: list[Complex], restart: Bit | None = None) -> tuple[Beat, Value]:
-        """The results, and their estimate's code. With `restart`, the residual is kept from one job to the next."""
+    def solve(self, slot: Slot, residual: Value) -> tuple[Beat, Value]:
+        """The results, and their estimate's code. `residual` is the level of its norm, and stands still meanwhile."""
         core, n, advance = self.core, self.n, self.advance
         with scope("solver"):
             step, column = state("step", _BackwardStep(*[LOW] * 6)), state("column", count(n - 1))
@@ -139,8 +132,7 @@ class BackwardSolver(Solver):
             update(self.busy, starting | (self.busy & ~(step.storing & ~is_top) & ~done), enable=advance, clear=RST)
             moved = mux(more, column - 1, mux(step.sending, column + 1, column))
             update(column, mux(self.busy, moved, n - 1).bits(column.width - 1), enable=advance)
-            misfit = self._residual(slot.token, residual, advance & done if restart is None else restart)
-            error = self._estimate(row, step, column, numerators, misfit)
+            error = self._estimate(row, step, column, numerators, residual)
             user, code = self._verdict(row, error, *self._flags(row, step.storing, overflow, done))
         return Beat(step.sending, flatten(known, core.is_complex), is_last, user), code
 
@@ -184,7 +176,7 @@ class _ForwardStep(NamedTuple):
 class ForwardSolver(Solver):
     """The row bᵀR⁻¹C. b comes first, in a bypass slot; each row of the triangle then eliminates one element."""
 
-    def solve(self, slot: Slot, residual: list[Complex]) -> tuple[Beat, Value]:
+    def solve(self, slot: Slot, residual: Value) -> tuple[Beat, Value]:
         """The result, and its estimate's code."""
         core, n, advance = self.core, self.n, self.advance
         with scope("solver"):
@@ -216,8 +208,7 @@ class ForwardSolver(Solver):
             )
             lost_rank, tainted = self._flags(row, step.storing, overflow, step.sending)
             results, lost = zip(*(total.saturate(core.format) for total in totals[n:]), strict=True)
-            misfit = self._residual(slot.token, residual, advance & step.sending)
-            error = self._estimate(row, step, loading, numerators, misfit) - level(estimate.peak(results))
+            error = self._estimate(row, step, loading, numerators, residual) - level(estimate.peak(results))
             user, code = self._verdict(row, error, lost_rank, any_of([tainted, *lost]))
         return Beat(step.sending, flatten(results, core.is_complex), user=user), code
 
