@@ -16,10 +16,35 @@ from qrhdl.scripts import plots
 
 _FLOOR = 1e-300
 _POINTS = 400
+_ENVELOPE_SNAPSHOTS = 8
+# The 10% at which other results are flagged.
+LEAST_MARGIN_DB = 20
 
 
 def _decibels(power: ArrayLike) -> Array:
     return 10 * np.log10(np.maximum(power, _FLOOR))
+
+
+def _margin(result: Results) -> float:
+    """How far the residual stands above its estimated error, in dB, from the hardware's figures alone.
+
+    Nine snapshots in ten keep this margin, so a loud passage cannot hide a quiet one.
+    """
+    from scipy.ndimage import maximum_filter1d
+
+    # Until there have been as many snapshots as weights, the residual is rightly zero.
+    settled = slice(min(result.weights.shape[-1], result.residual.shape[-1] - 1), None)
+    envelope = maximum_filter1d(abs(result.residual[..., settled]), _ENVELOPE_SNAPSHOTS)
+    return float(np.quantile(2 * (_decibels(envelope) - _decibels(result.estimate[..., settled])), 0.1))
+
+
+def warning(found: dict[str, Any]) -> str | None:
+    if found["residual_to_estimate_db"] >= LEAST_MARGIN_DB:
+        return None
+    return (
+        f"Warning: the residual stands less than {LEAST_MARGIN_DB} dB above its estimated error in a tenth of the run "
+        "or more. Use a longer --word, or run quiet and loud passages apart."
+    )
 
 
 def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = None) -> dict[str, Any]:
@@ -32,6 +57,7 @@ def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = N
         "residual_to_error_db": float(_decibels(np.mean(abs(exact / unit) ** 2)) - _decibels(power)),
         "estimate_coverage": float(np.mean(error <= estimate)),
         "median_estimate": float(np.median(estimate)),
+        "residual_to_estimate_db": _margin(result),
         "bounds": bounds._asdict() if bounds else None,
     }
 
@@ -40,6 +66,7 @@ def facts(found: dict[str, Any]) -> dict[str, str]:
     lines = {
         "error": "rms {rms_error:.2e}, {residual_to_error_db:.1f} dB down, over {checked_snapshots:,} snapshots",
         "estimate": "median {median_estimate:.2e}, covers {estimate_coverage:.1%} of the errors",
+        "margin": "the residual stands {residual_to_estimate_db:.1f} dB above its estimate, in 90% of the run",
         "κ(C)": "{condition:.3g}",
         "a-priori bounds": "weights {weights:.1e} (relative), residuals {residuals:.1e}, the last {last_residual:.1e}",
     }

@@ -30,7 +30,7 @@ def _padded(square: Callable[[np.random.Generator, int, float, bool], Array]) ->
 
 
 def _triangle(rng: np.random.Generator, n: int, condition: float, is_complex: bool) -> Array:
-    return np.linalg.qr(_geometric(rng, n, n, condition, is_complex), mode="r")
+    return np.linalg.qr(_geometric(rng, n, n, condition, is_complex)).R
 
 
 def _kahan(rng: np.random.Generator, n: int, condition: float, _is_complex: bool) -> Array:
@@ -104,7 +104,7 @@ def sample(
 
 
 def right_hand_sides(rng: np.random.Generator, a: Array, columns: int) -> Array:
-    """A third are unrelated to A. The rest are AX, plus a residual from 10⁻⁶ to 10 times as large."""
+    """A third are unrelated to A. The rest are AX, plus, if A is tall, a residual 10⁻⁶ to 10 times as large."""
     (count, m, n), is_complex = a.shape, np.iscomplexobj(a)
     fitted, noise = (gaussian(rng, (count, rows, columns), is_complex=is_complex) for rows in (n, m))
     fitted, outside = a @ fitted, np.linalg.qr(a, mode="complete").Q[:, :, n:] @ noise[:, n:]

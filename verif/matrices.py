@@ -5,6 +5,7 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 
 STRUCTURES = ("dense", "triangular", "diagonal", "zero", "zero column", "repeated column", "extreme")
+_SPECIALS = ("low rank", "tiny column", "integers", "large column", "large element", "column units", "leaning")
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], *, is_complex: bool = False) -> Array:
@@ -39,11 +40,14 @@ def random_matrix(
     condition = 10 ** (rng.uniform(0, 1) if rng.random() < 0.5 else rng.uniform(0, 4))
     a = conditioned(rng, (rows, columns), condition, is_complex=is_complex) * random_size(rng, number)
     one, other = rng.permutation(max(columns, 2))[:2] % columns
-    match rng.choice(
-        ["dense"] * 8 + ["low rank", "tiny column", "integers", "large column", "large element", *STRUCTURES[1:]]
-    ):
+    match rng.choice(["dense"] * 8 + [*_SPECIALS, *STRUCTURES[1:]]):
         case "triangular":
             a = np.triu(a)
+        case "leaning":
+            # A triangle that is ill-conditioned with no small diagonal.
+            a = (np.eye(rows, columns) - np.triu(abs(a) / abs(a).max(), 1) * 2 ** rng.uniform(0, 5)) * a[0, 0]
+        case "column units":
+            a = a * 2 ** -rng.uniform(0, number.word / 2, columns)
         case "diagonal":
             a = a * np.eye(rows, columns)
         case "zero":
@@ -90,6 +94,12 @@ def structure_of(a: Array, number: Format | None = None) -> Array:
         "triangular": ~np.tril(a, -1).any(axis=(1, 2)),
     }
     return np.select(list(tests.values()), list(tests), "dense")
+
+
+def units_of(a: Array) -> str:
+    """Whether the norms of a matrix's columns lie within a factor of 16."""
+    norms = np.linalg.norm(a, axis=0)
+    return "alike" if norms.max() <= 16 * norms.min() else "apart"
 
 
 def format_class(number: Format) -> str:

@@ -1,4 +1,4 @@
-"""Judges a trace: port rules, then every job's bits, flags, clock count and accuracy."""
+"""Judges a trace: port rules, then every job's bits, flags, clock count, accuracy and error estimate."""
 
 from dataclasses import dataclass, field
 
@@ -11,6 +11,9 @@ from qrhdl.verif.cores import describe
 from qrhdl.verif.cores.base import Accuracy, Core
 from qrhdl.verif.monitors import Mismatch, check_protocol
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
+
+# The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
+ESTIMATE_MARGIN = 4
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,10 @@ def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch) -> Jobs:
         error, tolerance = accuracy.error[job], accuracy.tolerance[job]
         what = "a singular input was not flagged" if np.isinf(error) else f"the error against float64 is {error:.3g}"
         raise Mismatch("accuracy", last[job], f"{what}; the tolerance is {tolerance:.3g}")
+    if accuracy.estimate_share is not None:
+        for job in np.flatnonzero(~(accuracy.estimate_share <= ESTIMATE_MARGIN)):
+            detail = f"the error against float64 is {accuracy.estimate_share[job]:.3g} times the hardware's estimate"
+            raise Mismatch("estimate", last[job], f"{detail}, and no flag is set")
     cut_short = not epoch.is_final and len(sent) > stops.max(initial=0)
     return Jobs(results, accuracy, lengths, rise - first, timed, gapped, follows, stalled, cut_short)
 

@@ -2,6 +2,6 @@
 
 from qrhdl.files.options import ReadOptions
 from qrhdl.files.reading import read_array
-from qrhdl.files.writing import check_destination, write_results
+from qrhdl.files.writing import check_destination, holds_several, write_results
 
-__all__ = ["ReadOptions", "check_destination", "read_array", "write_results"]
+__all__ = ["ReadOptions", "check_destination", "holds_several", "read_array", "write_results"]

@@ -19,6 +19,7 @@ MAX_FILE_BYTES = 8 * 2**30
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
 FLAGS_KEY = "flags"
+ESTIMATE_KEY = "estimate"
 # MATLAB has no one-dimensional arrays, so a .mat of results names those that were.
 VECTORS_KEY = "vector_names"
 
@@ -107,7 +108,7 @@ def _check_version_variable(variable: Variable) -> None:
 
 
 def _only_candidate(variables: Mapping[str, Variable]) -> str:
-    bookkeeping = (VERSION_KEY, FLAGS_KEY) if VERSION_KEY in variables else ()
+    bookkeeping = (VERSION_KEY, FLAGS_KEY, ESTIMATE_KEY) if VERSION_KEY in variables else ()
     candidates = {key: entry for key, entry in variables.items() if entry.is_numeric and key not in bookkeeping}
     if not candidates:
         raise InputError(f"holds no numeric array, but {_listing(variables)}; save the matrix as a plain array")

@@ -24,6 +24,10 @@ def check_destination(path: Path) -> None:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def holds_several(path: Path) -> bool:
+    return path.suffix.lower() in _BUNDLE_WRITERS
+
+
 def write_results(path: Path, arrays: Arrays) -> list[Path]:
     """Write every array, and return the files written, `path` first.
 
@@ -31,7 +35,7 @@ def write_results(path: Path, arrays: Arrays) -> list[Path]:
     """
     check_destination(path)
     suffix = path.suffix.lower()
-    if suffix in _BUNDLE_WRITERS:
+    if holds_several(path):
         with replacing(path) as scratch, scratch.open("wb") as file:
             _BUNDLE_WRITERS[suffix](file, arrays)
         return [path]

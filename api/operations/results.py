@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.ports import OVERFLOW, flag_bits
 from qrhdl.operations.engine import Engine, Run
 from qrhdl.operations.scaling import unstack
@@ -36,7 +36,7 @@ class Result(np.ndarray):
 
 def estimated_result(engine: Engine, x: Array, flags: Array, estimate: Array, leading: tuple[int, ...]) -> Result:
     """Of a stack in the caller's units. *Singular* follows the estimate, which those units can have magnified."""
-    is_unrepresentable = ~np.isfinite(x).reshape(len(x), -1).all(axis=1)
+    is_unrepresentable = anywhere(~np.isfinite(x).reshape(len(x), -1), 1)
     flags = flags | flag_bits(estimate > LARGEST_TRUSTED_ERROR, is_unrepresentable)
     # The estimate counts rounding, not saturation.
     estimate = np.where(flags & OVERFLOW, np.inf, estimate)

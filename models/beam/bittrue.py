@@ -46,17 +46,17 @@ class Adaptation:
         self._rows: list[_History] = []
         self._errors = estimate.initial_errors(core, len(x))
         self._cosines = np.full(len(x), -1 << core.coefficient.frac)
-        self._x, self._tainted = self._preprocess(x)
+        self._x, self._tainted, self._has_signal = self._preprocess(x)
         for index in range(core.k, core.n):
             self._adapt(index)
         self._norms = self._residual_norms()
 
-    def _preprocess(self, x: Array) -> tuple[Array, Array]:
+    def _preprocess(self, x: Array) -> tuple[Array, Array, Array]:
         core, bits = self.core, 2 * self.core.word + 6
         free = np.concatenate([x[:, core.k :], 0 * x[:, :1]], axis=1)
         eliminated = cells.times(x[:, : core.k, None], self.settings.constraints, bits).sum(axis=1)
         reduced, lost = core.format.saturate(free + round_off(-eliminated, core.constraint.frac))
-        return reduced, anywhere(lost, (1, 2))
+        return reduced, anywhere(lost, (1, 2)), anywhere(free << core.constraint.frac != eliminated, 2)
 
     def _squares(self, pivot: Array) -> tuple[Array, Array]:
         core = self.core
@@ -81,7 +81,8 @@ class Adaptation:
         s = round_off(leaked(ratio, self._root_leak), core.word + RATIO_GUARD).astype(np.int64)
         release = round_off(leaked(c, self._root_leak[:, None]), core.word).astype(np.int64)
         # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
-        minus_s = -np.where(is_dead, 1 << frac, s)
+        # So does a c of zero: an r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L.
+        minus_s = -np.where(~c.any(axis=1), 1 << frac, s)
         rotation = cells.Rotation(*(part[:, None] for part in (c, keep, release, minus_s)))
         rotated = cells.rotate(core, rotation, self._x[:, None, 1:])
         cells.probe_row(index, square, rotation, rotated.stored, rotated.passed)
@@ -93,7 +94,7 @@ class Adaptation:
         if core.estimate:
             diagonal, age = STEPS * root.exponent - inverse_level(core, root), bit_length(self._counts[1:])
             activity = estimate.RowActivity(
-                diagonal, is_dead, pivot.any(axis=1), c, self._cosines, stored, age, self._fade
+                diagonal, is_dead, self._has_signal[:, index - core.k], c, self._cosines, stored, age, self._fade
             )
             self._errors = estimate.through_row(core, index - core.k, self._errors, activity)
         self._cosines = core.coefficient.saturate(round_off(self._cosines * minus_s, frac))[0]

@@ -82,8 +82,8 @@ class RowActivity(NamedTuple):
     # The level of r, and where r is zero.
     diagonal: Array
     is_dead: Array
-    # The pivot is not zero.
-    has_pivot: Array
+    # The channel's sample was not zero, before any rounding.
+    has_signal: Array
     # Raw: c, the product of cosines that comes in, and the stored values (time, column, 2).
     c: Array
     cosines: Array
@@ -94,8 +94,11 @@ class RowActivity(NamedTuple):
 
 
 def _dropped(row: RowActivity) -> tuple[Array, Array]:
-    """Where a dead channel has ignored some samples; and their norm, which fades with the window."""
-    is_blind = row.is_dead & np.logical_or.accumulate(row.has_pivot)
+    """Where a dead channel has ignored some samples; and their norm, which fades with the window.
+
+    A row with no cosines left has been fitted exactly above, so there is nothing to ignore.
+    """
+    is_blind = row.is_dead & np.logical_or.accumulate(row.has_signal) & (row.cosines != 0)
     norms, norm = [], LEVEL.lowest
     for blind, age, fade in zip(is_blind.tolist(), row.age.tolist(), row.fade.tolist(), strict=True):
         norm = DROPPED + STEPS // 2 * age if blind else max(norm - STEPS // 2 * fade, LEVEL.lowest)
@@ -114,6 +117,9 @@ def through_row(core: BeamParameters, index: int, errors: Errors, row: RowActivi
     share = level(peak(row.c[:, None])) + level(row.cosines ^ (row.cosines >> 63)) - 2 * STEPS * core.coefficient.frac
     # An ignored channel would have fitted about one row's worth of the residual.
     tilt = np.where(row.is_dead, np.where(is_blind, STEPS - 2 * rows, LEVEL.lowest), noise - row.diagonal + share)
+    # A channel that wakes fits its first sample exactly, which it would not with those that it has ignored.
+    has_woken = ~row.is_dead & np.logical_or.accumulate(is_blind)
+    tilt = np.where(np.diff(has_woken, prepend=False), LEVEL.highest, tilt)
     return Errors(
         probes._replace(level=clip(probes.level)), clip(quadrature(errors.tilt, clip(tilt))), errors.is_blind | is_blind
     )

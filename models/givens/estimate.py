@@ -119,7 +119,7 @@ def _gather(norms: Array | None, levels: list[Array]) -> Array:
 
 def of_backward(estimator: Estimator, numerators: Array) -> Array:
     """The level of the relative error of R⁻¹C."""
-    n, probes, norms = len(numerators), {}, None
+    n, probes, norms = len(numerators), dict[int, Polar](), None
     for k in reversed(range(n)):
         total = estimator.start(k)
         for j in range(n - 1, k, -1):

@@ -21,7 +21,7 @@ def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit,
     slot, cosines, errors = (
         inlet.slot,
         Value.constant(-1),
-        estimate.initial_errors(core, inlet.slot.token.number, shifting),
+        estimate.initial_errors(core, inlet.slot.token.number, inlet.has_signal, shifting),
     )
     for index in range(core.k, core.n):
         row = AdaptiveRow(core, index, slot, inlet, cosines)

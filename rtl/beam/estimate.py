@@ -7,7 +7,7 @@ from qrhdl.models.beam.parameters import BEAM_ROW_CLOCKS, ESTIMATE_CLOCKS, BeamP
 from qrhdl.models.estimate import STEP_BITS, STEPS
 from qrhdl.rtl.beam.row import AdaptiveRow
 from qrhdl.rtl.estimate import level, magnitude, quadrature
-from qrhdl.rtl.givens.estimate import any_nonzero, inverse_level, peak
+from qrhdl.rtl.givens.estimate import inverse_level, peak
 from qrhdl.rtl.givens.slot import Divisor
 from qrhdl.rtl.net import LOW, RST, Bit, Value, count, delay, maximum, mux, rom, saturate, scope, state, update
 from qrhdl.rtl.net.complex import Complex
@@ -21,14 +21,16 @@ _LOWEST = Value.constant(LEVEL.lowest)
 
 class Errors(NamedTuple):
     probes: list[Polar]
+    has_signal: list[Bit]
     tilt: Value
     is_blind: Bit
 
 
-def initial_errors(core: BeamParameters, number: Value, enable: Bit) -> Errors:
-    columns, number = range(core.n - core.k + 1), delay("probe_number", number, LAG, enable=enable)
+def initial_errors(core: BeamParameters, number: Value, has_signal: list[Bit], enable: Bit) -> Errors:
+    columns = range(core.n - core.k + 1)
+    number, has_signal = delay("probe", (number, has_signal), LAG, enable=enable)
     probes = [Polar(Value.constant(noise_level(core, j)), rom(number, probe_angles(j))) for j in columns]
-    return Errors(probes, _LOWEST, LOW)
+    return Errors(probes, has_signal, _LOWEST, LOW)
 
 
 def _clip(value: Value) -> Value:
@@ -51,35 +53,38 @@ def through_row(core: BeamParameters, row: AdaptiveRow, errors: Errors) -> Error
 
     with scope(f"error{row.index}"):
         # Everything is first brought level with the row's output.
-        (pivot, *others), tilt, was_blind = wait("incoming", errors, end - LAG)
+        (pivot, *others), (has_signal, *signals), tilt, was_blind = wait("incoming", errors, end - LAG)
         diagonal = (row.root.exponent << STEP_BITS) - inverse_level(core, Divisor(inverse=row.root.inverse))
-        about = (diagonal, row.root.exponent.equals(0), any_nonzero([row.pivot]))
-        diagonal, is_dead, has_pivot = wait("about", about, end - row.rooted)
+        about = (diagonal, row.root.exponent.equals(0))
+        diagonal, is_dead = wait("about", about, end - row.rooted)
         share = level(peak([row.rotation.gain])) + level(magnitude(row.cosines_before.floor(core.coefficient.frac)))
-        share = wait("share", share - 2 * STEPS * core.coefficient.frac, end - row.rotating)
+        shares = (share - 2 * STEPS * core.coefficient.frac, ~row.cosines_before.equals(0))
+        share, has_cosines = wait("share", shares, end - row.rotating)
         stored = wait("stored", [to_polar(cell.stored) for cell in row.rotated])
 
         writing, rows = enable & token.rotate, token.age << 1
-        had_pivot, faded = state("had_pivot", LOW), state("dropped", count(2 * LEVEL.highest))
-        is_blind = is_dead & (had_pivot | has_pivot)
+        had_signal, faded = state("had_signal", LOW), state("dropped", count(2 * LEVEL.highest))
+        is_blind = is_dead & has_cosines & (had_signal | has_signal)
         dropped = maximum(faded - mux(token.fade, STEPS // 2, 0), Value.constant(0))
         dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).bits(LEVEL.word)
-        update((had_pivot, faded), (had_pivot | has_pivot, dropped), enable=writing, clear=RST | row.restart)
+        update((had_signal, faded), (had_signal | has_signal, dropped), enable=writing, clear=RST | row.restart)
         held = _held(pivot.level, noise_level(core, row.index - core.k), writing, row.restart)
         over_r = pivot._replace(level=mux(is_dead, _LOWEST, _clip(pivot.level - diagonal)))
-        ignored = mux(is_blind, STEPS - (rows << 1), _LOWEST)
+        has_ignored = state("has_ignored", LOW)
+        update(has_ignored, is_dead & (has_ignored | is_blind), enable=writing, clear=RST | row.restart)
+        ignored = mux(is_dead, mux(is_blind, STEPS - (rows << 1), _LOWEST), LEVEL.highest)
         over_r, others, stored = wait("first", (over_r, others, stored))
         held, dropped, gain, is_dead, ignored = wait(
-            "terms", (held, dropped + LEVEL.lowest - rows, share - diagonal, is_dead, ignored)
+            "terms", (held, dropped + LEVEL.lowest - rows, share - diagonal, is_dead | has_ignored, ignored)
         )
 
         reduced = wait(
             "reduced", [less_product(probe, over_r, each) for probe, each in zip(others, stored, strict=True)]
         )
         term = wait("term", _clip(mux(is_dead, ignored, maximum(held, dropped) + gain)))
-        tilt, is_blind = wait("passing", (tilt, was_blind | is_blind), 2)
+        signals, tilt, is_blind = wait("passing", (signals, tilt, was_blind | is_blind), 2)
         probes = [probe._replace(level=_clip(probe.level)) for probe in reduced]
-        return wait("outgoing", Errors(probes, _clip(quadrature(tilt, term)), is_blind))
+        return wait("outgoing", Errors(probes, signals, _clip(quadrature(tilt, term)), is_blind))
 
 
 def of_residual(

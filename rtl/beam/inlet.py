@@ -106,6 +106,8 @@ class Inlet:
                 moved = [total.minus(pivots[0].times(factor)) for total, factor in zip(totals, row, strict=True)]
                 totals, pivots = register("total", moved, enable=enable), register("x", pivots[1:], enable=enable)
         token = token.delayed("reduced", k, enable)
+        has_signal = [any_of(~part.equals(half.re) for part in total) for total in totals[:-1]]
+        self.has_signal = register("has_signal", has_signal, enable=enable)
         reduced = [total.saturate(core.format) for total in totals]
 
         # For substitution the constraints are the triangle's first rows; only their diagonal's 1 is implied.

@@ -78,4 +78,4 @@ class AdaptiveRow(Row):
         c, keep, release, s, is_zero = register("leaked", products, enable=self.enable)
         self._wait("leaking", 2)
         c, release = mux(is_zero, [Complex(ZERO)] * 2, [c, release])
-        return Rotation(c, keep, release, mux(is_zero, -1, -s).wrapped(word))
+        return Rotation(c, keep, release, mux(is_zero | (c.re.equals(0) & c.im.equals(0)), -1, -s).wrapped(word))

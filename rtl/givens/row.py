@@ -86,7 +86,7 @@ class Row:
         self._wait("rooted", ROOT_CLOCKS)
         pivot, self.rooted = self._since("pivot", pivot), self._clocks
 
-        self.pivot, earlier = pivot, state("earlier", root)
+        earlier = state("earlier", root)
         update(earlier, root, enable=enable & (self.token.rotate | self._take), clear=RST | self.restart)
         # r is at least |x|/√2, even where it saturates.
         c = cells.over_root(core, cells.aligned_to(core, pivot, root), root, enable).wrapped(core.word)

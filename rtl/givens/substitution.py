@@ -229,8 +229,8 @@ class ForwardSolver(Solver):
         c = register("c_level", level(estimate.peak(row.lanes[n:])), enable=advance)
         y = register("unknown_level", estimate.unknown_level(core, numerators, inverse), enable=advance)
         terms = estimate.ForwardNorms(probes.plain.level, probes.plain.level + c, probes.weighted.level + c, y)
-        norms = terms._make(
-            self._norm(f"{name}_norm", term, index.equals(0), step.storing) for name, term in terms._asdict().items()
+        norms = estimate.ForwardNorms(
+            *(self._norm(f"{name}_norm", term, index.equals(0), step.storing) for name, term in terms._asdict().items())
         )
         noise = noise_of(core, n, len(row.lanes) - n)
         return register("error", estimate.forward_error(core, noise, row.token.age, residual, norms), enable=advance)

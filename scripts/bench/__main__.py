@@ -11,6 +11,7 @@ from qrhdl.scripts.bench.pages import Pages
 BENCHMARKS = {
     "accuracy": "accuracy.tables",
     "orthogonality": "accuracy.orthogonality",
+    "trust": "trust.shares",
     "detection": "detection.error_rates",
     "model": "speed.model",
     "simulators": "speed.simulators",

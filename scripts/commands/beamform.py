@@ -69,4 +69,7 @@ def command(
     if plot:
         beam_report.draw(plot, first, result, exact, positions)
     arrays = dict(zip(result.names, result, strict=True))
-    return compute.finish(arrays, result.run, {}, output, as_json, figures, beam_report.facts(figures))
+    status = compute.finish(arrays, result.run, {}, output, as_json, figures, beam_report.facts(figures))
+    if warning := beam_report.warning(figures):
+        click.echo(warning, err=True)
+    return status

@@ -82,12 +82,16 @@ def finish(
     """`errors` are per matrix, by name. `more` goes into the JSON, and `facts` into the text."""
     import numpy as np
 
-    from qrhdl.files import write_results
+    from qrhdl.files import holds_several, write_results
     from qrhdl.models.ports import OVERFLOW, SINGULAR
 
     flags = np.atleast_1d(run.flags)
+    beside = {"flags": flags}
+    if run.estimate is not None:
+        errors = {**errors, "estimated_error": np.ravel(run.estimate)}
+        beside |= {"estimate": np.atleast_1d(run.estimate)} if output and holds_several(output) else {}
     written = (
-        write_results(output, {**{name: np.asarray(array) for name, array in arrays.items()}, "flags": flags})
+        write_results(output, {**{name: np.asarray(array) for name, array in arrays.items()}, **beside})
         if output
         else []
     )

@@ -11,7 +11,7 @@ from qrhdl.scripts.commands.output import Exit
 
 @click.command("invert")
 @click.argument("a")
-@options.mgs_settings
+@options.inverter_settings
 @options.reading_options
 @options.output_option
 @options.json_option

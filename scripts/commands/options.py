@@ -47,6 +47,11 @@ _MGS: dict[str, Decorator] = {
     "stages": click.option("--stages", type=int, help="MGS clocks per time unit, 1 to 4.  [default: 1]"),
     "preset": click.option("--preset", type=click.Choice(["paper"]), help="The published MGS design, at 16/10."),
 }
+_ESTIMATE: dict[str, Decorator] = {
+    "estimate": click.option(
+        "--estimate/--no-estimate", default=None, help="Bring the error estimate out.  [default: beamformer only]"
+    )
+}
 _STRUCTURE: dict[str, Decorator] = {
     "n": click.option("--n", type=int, help="Columns, or sensors.  [default: 4]"),
     "m": click.option("--m", type=int, help="Rows of mgs-qr.  [default: n]"),
@@ -55,8 +60,7 @@ _STRUCTURE: dict[str, Decorator] = {
     "real": click.option("--real", is_flag=True, default=None, help="Leave out the imaginary hardware."),
     "full": click.option("--full", is_flag=True, default=None, help="givens-qr: also give the rows of QᴴB below R."),
     "forward": click.option("--forward", is_flag=True, default=None, help="givens-solve: for wide systems."),
-    "estimate": click.option("--estimate/--no-estimate", default=None, help="beamformer: the error estimate."),
-}
+} | _ESTIMATE
 _READING: dict[str, Decorator] = {
     "stack_axis": click.option(
         "--stack-axis", type=click.Choice(["first", "last"]), help="The axis that counts matrices."
@@ -82,6 +86,8 @@ structure_options = _group("parameters", _STRUCTURE | {name: _MGS[name] for name
 reading_options = _group("reading", _READING)
 # `settings`: keywords of the Python functions.
 givens_settings = _group("settings", _FORMAT | _SIMULATION)
+solver_settings = _group("settings", _FORMAT | _ESTIMATE | _SIMULATION)
+inverter_settings = _group("settings", _FORMAT | _MGS | _ESTIMATE | _SIMULATION)
 mgs_settings = _group("settings", _FORMAT | _MGS | _SIMULATION)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")

@@ -11,7 +11,7 @@ from qrhdl.scripts.commands.output import Exit
 
 @click.command("pinv")
 @click.argument("a")
-@options.givens_settings
+@options.solver_settings
 @options.reading_options
 @options.output_option
 @options.json_option

@@ -17,7 +17,7 @@ from qrhdl.scripts.commands.output import Exit
 )
 @click.option("--constraints", metavar="S", help="Also require Sx = T.")
 @options.response_option
-@options.givens_settings
+@options.solver_settings
 @options.reading_options
 @options.output_option
 @options.json_option

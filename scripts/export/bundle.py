@@ -37,6 +37,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         "summary": (type(core).__doc__ or "").partition("\n")[0],
         "usage": describe(core.name).usage(core).strip(),
         "format": core.format,
+        "estimate_bits": facts.estimate_bits(core),
         "port_list": facts.ports(core),
         "packing": {"s_axis_tdata": facts.packing(core.inputs), "m_axis_tdata": facts.packing(core.outputs)},
         "s": core.inputs,

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import Stream
+from qrhdl.models.ports import FLAG_BITS, Stream
 from qrhdl.scripts.export.vectors import FLAGS, Vectors
 from qrhdl.verif.cores import describe
 from qrhdl.verif.cores.base import Core
@@ -43,6 +44,11 @@ def ports(core: Core) -> list[Port]:
         if stream.user_bits:
             listed.append(Port(f"{prefix}_tuser", along, stream.user_bits, True))
     return listed
+
+
+def estimate_bits(core: Core) -> str | None:
+    """Where m_axis_tuser holds the estimate's code."""
+    return f"[{core.user_bits - 1}:{FLAG_BITS}]" if isinstance(core, Estimating) and core.estimate else None
 
 
 def packing(stream: Stream) -> list[FieldRun]:

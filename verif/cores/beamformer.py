@@ -1,7 +1,7 @@
 """`beamformer`."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.beam.core import beamformer
 from qrhdl.verif import matrices
 from qrhdl.verif.cores.base import Accuracy, Core, Description
-from qrhdl.verif.cores.goals import DECADES, table_goals
+from qrhdl.verif.cores.goals import DECADES, estimate_trait, table_goals
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
 
@@ -60,6 +60,18 @@ def scene_of(core: Beamformer, x: Array) -> str:
     if structure in named:
         return named[structure]
     return "silence then burst" if not x[0].any() else "jammer" if values[0] > 100 * values[1] else "noise"
+
+
+class _Check(NamedTuple):
+    """Of one residual, or one set of weights."""
+
+    error: float
+    tolerance: float
+    estimate_share: float
+
+    @classmethod
+    def of(cls, error: Any, tolerance: float, estimate: Any, flag: int) -> "_Check":
+        return cls(error, np.inf, 0) if flag else cls(error, tolerance, error / estimate)
 
 
 class _Oracle:
@@ -146,15 +158,17 @@ class BeamformerDescription(Description[Beamformer]):
             f"which asks for the {core.n} weights. They have m_axis_tuser[2] set, and adaptation then carries on.\n\n"
             "Scale t to about 1. Scale the snapshots so that the norm of each reduced channel over the window, about "
             f"its rms times √min(snapshots, 1/(1 − L)), stays below {0.9 * core.format.limit:g}.\n\n"
-            "*Singular*, on weights only: they are not unique. *Overflow*: a value saturated; if it was a stored one, "
-            "the flag stays up until adaptation restarts."
+            "A residual's estimate is absolute, in the data format. Beside a weight, that field holds a raw code c: "
+            "the relative error of all the weights is about 2^((c − 128)/4), and 255 means that they are not unique."
+            "\n\n*Singular*, on weights only: that error is over 10%. *Overflow*: a value saturated; if it was a "
+            "stored one, the flag stays up until adaptation restarts."
         )
 
     def traits(self, core: Beamformer) -> dict[str, str]:
         return {
             "size": "small" if core.n <= 3 else "large",
             "constraints": "one" if core.k == 1 else "several",
-            "estimate": "with" if core.estimate else "without",
+            **estimate_trait(core.estimate),
         }
 
     def random_build(self, rng: np.random.Generator) -> Beamformer:
@@ -188,11 +202,11 @@ class BeamformerDescription(Description[Beamformer]):
 
     def accuracy(self, core: Beamformer, jobs: Beats, results: Beats) -> Accuracy:
         residuals, _, flags, weights, weight_flags = core.decode(results)
-        given_residuals, given_weights = (
-            iter(zip(residuals, flags, strict=True)),
-            iter(zip(weights, weight_flags, strict=True)),
-        )
-        judged, checks, snapshots = [], [], []
+        telling = replace(core, estimate=True)
+        told = results if core.estimate else telling.model(jobs)
+        given_residuals = iter(zip(residuals, flags, telling.decode(told)[1], strict=True))
+        given_weights = iter(zip(weights, weight_flags, telling.estimates(told), strict=True))
+        judged, shares, checks, snapshots = [], [], [], []
         for settings, run in core._runs(jobs):
             oracle = _Oracle(core, settings)
             for x, kind, last in zip(
@@ -201,13 +215,15 @@ class BeamformerDescription(Description[Beamformer]):
                 if kind < Kind.CONSTRAINT:
                     expected, tolerance = oracle.add(x, kind == Kind.SNAPSHOT)
                 if kind == Kind.SNAPSHOT:
-                    residual, flag = next(given_residuals)
-                    checks.append((abs(residual - expected), np.inf if flag else tolerance))
+                    residual, flag, estimate = next(given_residuals)
+                    checks.append(_Check.of(abs(residual - expected), tolerance, estimate, flag))
                     snapshots.append(x)
                 if last:
-                    (actual, flag), (exact, tolerance) = next(given_weights), oracle.weights()
-                    checks.append((float(np.linalg.norm(actual - exact)), np.inf if flag else tolerance))
-                    worst = max(checks, key=lambda check: check[0] / check[1])
-                    judged.append((*worst, oracle.condition, scene_of(core, np.array(snapshots))))
+                    (actual, flag, estimate), (exact, tolerance) = next(given_weights), oracle.weights()
+                    error, size = np.linalg.norm(actual - exact), max(np.linalg.norm(exact), core.format.lsb)
+                    checks.append(_Check.of(error, tolerance, estimate * size, flag))
+                    worst = max(checks, key=lambda check: check.error / check.tolerance)
+                    judged.append((worst.error, worst.tolerance, oracle.condition, scene_of(core, np.array(snapshots))))
+                    shares.append(max(check.estimate_share for check in checks))
                     checks, snapshots = [], []
-        return Accuracy.of(judged)
+        return Accuracy.of(judged, estimate_share=np.array(shares))

@@ -1,7 +1,8 @@
 """`givens-qr` and `givens-solve`."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,12 +10,12 @@ import numpy as np
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
 from qrhdl.models.givens.cores import GivensQrModel, GivensSolveModel
-from qrhdl.models.norms import condition_number, frobenius
+from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.givens.cores import givens_qr, givens_solve
 from qrhdl.verif import matrices
 from qrhdl.verif.cores.base import Accuracy, Core, Description
-from qrhdl.verif.cores.goals import MATRIX_GOALS, NUMBER_GOALS, number_trait, table_goals
+from qrhdl.verif.cores.goals import MATRIX_GOALS, NUMBER_GOALS, estimate_trait, number_trait, table_goals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +36,7 @@ G = TypeVar("G", GivensQr, GivensSolve)
 
 
 class _ArrayDescription(Description[G]):
-    crosses = (
+    crosses: Sequence[tuple[str, str]] = (
         ("structure", "size"),
         ("condition", "format"),
         ("numbers", "variant"),
@@ -63,15 +64,17 @@ class _ArrayDescription(Description[G]):
             return a
         b = matrices.random_matrix(rng, rows, core.rhs, core.format, is_complex=core.is_complex)
         if rng.random() < 0.5:
-            b = matrices.on_grid(
-                a @ matrices.gaussian(rng, (core.n, core.rhs), is_complex=core.is_complex) / 2, core.format
-            )
+            # A fit, with a residual of any size.
+            fitted = a @ matrices.gaussian(rng, (core.n, core.rhs), is_complex=core.is_complex) / 2
+            b = matrices.on_grid(fitted + b * rng.choice([0, 10 ** -rng.uniform(0, 4)]), core.format)
         elif rng.random() < 0.3:
             # Each element fits, but their rotations may not.
             b[:, rng.integers(core.rhs)] = (
                 rng.uniform(-1, 1, rows) + (1j * rng.uniform(-1, 1, rows) if core.is_complex else 0)
             ) * (core.format.limit - core.format.lsb)
-        return matrices.on_grid(np.hstack([a, b]), core.format)
+        ridge = np.eye(core.n, core.n + core.rhs)[: core.n * (rng.random() < 0.15)]
+        ridge = ridge * matrices.random_size(rng, core.format) * 10 ** -rng.uniform(0, 2)
+        return matrices.on_grid(np.vstack([np.hstack([a, b]), ridge]), core.format)
 
     def random_job(self, core: G, rng: np.random.Generator) -> Beats:
         return core.encode(self._random_rows(core, rng))
@@ -111,10 +114,7 @@ def _column_scaling(core: GivensQr | GivensSolve) -> str:
     )
 
 
-_SINGULAR = (
-    "*Singular*: there are 2^(word − 3) rows or more, or a diagonal of R is below about 16·√rows LSB. "
-    "A nearly singular A can pass that test."
-)
+_LOST_RANK = "a diagonal of R is below about 16·√rows LSB, or there are 2^(word − 3) rows or more"
 _GOALS = {
     **MATRIX_GOALS,
     **NUMBER_GOALS,
@@ -144,8 +144,8 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
             f"A job is any number of rows of [A B], one per beat, with tlast on the last. It gives {below}the {core.n} "
             f"rows of [R QᴴB]. For Qᴴ itself, send {core.format.limit / 2:g} times an identity as B.\n\n"
             f"{_column_scaling(core)} Divide the same columns of the result by those powers.\n\n"
-            f"The beat with tlast carries the flags of the whole job. {_SINGULAR} Lack of rank does not spoil the "
-            "factors. *Overflow*: a value saturated."
+            f"The beat with tlast carries the flags of the whole job. *Singular*: {_LOST_RANK}. Lack of rank does "
+            "not spoil the factors. *Overflow*: a value saturated."
         )
 
     def traits(self, core: GivensQr) -> dict[str, str]:
@@ -169,13 +169,20 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
 class GivensSolveDescription(_ArrayDescription[GivensSolve]):
     core_type = GivensSolve
     error_name = "‖X − A⁺B‖/(1 + ‖A⁺B‖)"
-    goals = _GOALS | {"variant": ("backward", "forward")}
+    goals = _GOALS | {
+        "variant": ("backward", "forward"),
+        "estimate": ("with", "without"),
+        "residual": ("none", "small", "large"),
+        "ridge": ("with", "without"),
+        "units": ("alike", "apart"),
+    }
+    crosses = (*_ArrayDescription.crosses, ("residual", "condition"), ("variant", "estimate"), ("variant", "ridge"))
     builds = (
         {"n": 2},
         {"n": 1, "word": 12, "real": True},
-        {"n": 3, "rhs": 2, "word": 14, "frac": 9, "real": True, "forward": True},
+        {"n": 3, "rhs": 2, "word": 14, "frac": 9, "real": True, "forward": True, "estimate": True},
         {"n": 2, "rhs": 2, "word": 32, "forward": True},
-        {"n": 5, "rhs": 2, "word": 32, "real": True},
+        {"n": 5, "rhs": 2, "word": 32, "real": True, "estimate": True},
         {"n": 4},
     )
     large_builds = ({"n": 16, "rhs": 2, "word": 32}, {"n": 16, "rhs": 2, "forward": True})
@@ -191,15 +198,18 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
             f"A job is {job}.\n\n"
             f"{_column_scaling(core)} The solution must stay within ±{core.format.limit:g}: if it overflows, send the "
             "right-hand side again, scaled down.\n\n"
-            f"Every beat carries the job's flags. {_SINGULAR} Its unknown is set to zero. *Overflow*: a value "
-            "saturated."
+            "Every beat carries the job's flags. *Singular*: the hardware's estimate of the result's relative error "
+            f"is over 10%, or there is none because {_LOST_RANK}. The unknown of such a diagonal is set to zero. "
+            "*Overflow*: a value saturated."
         )
 
     def traits(self, core: GivensSolve) -> dict[str, str]:
-        return self._traits(core, "forward" if core.forward else "backward")
+        return self._traits(core, "forward" if core.forward else "backward") | estimate_trait(core.estimate)
 
     def random_build(self, rng: np.random.Generator) -> GivensSolve:
-        return GivensSolve(forward=bool(rng.integers(2)), **self._random_parameters(rng))
+        return GivensSolve(
+            forward=bool(rng.integers(2)), estimate=bool(rng.integers(2)), **self._random_parameters(rng)
+        )
 
     def random_job(self, core: GivensSolve, rng: np.random.Generator) -> Beats:
         rows = self._random_rows(core, rng)
@@ -210,6 +220,25 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
 
     def overlaps(self, core: GivensSolve, beats: Array) -> Array:
         return np.zeros(len(beats), bool)
+
+    def accuracy(self, core: GivensSolve, jobs: Beats, results: Beats) -> Accuracy:
+        """A build that keeps its estimate inside gives the same bits, so it answers to the same estimates."""
+        estimates = core.with_estimate.estimates(core.with_estimate.model(jobs))
+        shares, points = [], dict[str, list[str]](residual=[], ridge=[], units=[])
+        for job, result, estimate in zip(jobs.jobs(), results.jobs(), estimates, strict=True):
+            rows, ((x,), (flags,)) = dequantize(job.data, core.format, is_complex=core.is_complex), core.decode(result)
+            fitted = rows[: max(len(rows) - core.forward, 1)]
+            a, b = np.hsplit(fitted, [core.n])
+            exact = np.linalg.lstsq(a, b)[0]
+            misfit = frobenius(a @ exact - b) / max(frobenius(b), TINY)
+            exact = rows[-1:, : core.n] @ exact if core.forward else exact
+            shares.append(0 if flags else relative_error(x, exact) / estimate)
+            ridge = fitted[-core.n :]
+            has_ridge = len(a) > core.n and ridge.any() and (ridge == ridge[0, 0] * np.eye(*ridge.shape)).all()
+            points["residual"].append("none" if misfit < 1e-9 else "small" if misfit < 0.01 else "large")
+            points["ridge"].append("with" if has_ridge else "without")
+            points["units"].append(matrices.units_of(a))
+        return replace(super().accuracy(core, jobs, results), estimate_share=np.array(shares), points=points)
 
     def _matrix(self, core: GivensSolve, rows: Array) -> Array:
         return rows[: max(len(rows) - core.forward, 1), : core.n]

@@ -19,3 +19,7 @@ NUMBER_GOALS = {"numbers": ("real", "complex")}
 
 def number_trait(is_complex: bool) -> dict[str, str]:
     return {"numbers": "complex" if is_complex else "real"}
+
+
+def estimate_trait(is_brought_out: bool) -> dict[str, str]:
+    return {"estimate": "with" if is_brought_out else "without"}

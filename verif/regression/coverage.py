@@ -46,11 +46,13 @@ def holes(name: str, hits: Mapping[str, int]) -> list[str]:
 def _data_samples(core: Core, lengths: Sequence[int], results: Beats, accuracy: Accuracy) -> Iterator[Sample]:
     fixed = {point: [value] for point, value in describe(core.name).traits(core).items()}
     decades = np.digitize(accuracy.condition, [10, 100, 1000])
-    for length, result, structure, decade in zip(lengths, results.jobs(), accuracy.structure, decades, strict=True):
+    jobs = zip(lengths, results.jobs(), accuracy.structure, decades, strict=True)
+    for index, (length, result, structure, decade) in enumerate(jobs):
         flags, flagged = int(np.bitwise_or.reduce(result.user)), result.data[result.user & OVERFLOW != 0]
         rails = {"top": core.format.highest, "bottom": core.format.lowest}
         yield {
             **fixed,
+            **{point: [values[index]] for point, values in accuracy.points.items()},
             "format": [format_class(core.format)],
             "flag": [name for name, bit in (("singular", SINGULAR), ("overflow", OVERFLOW)) if flags & bit] or ["none"],
             "saturation": [rail for rail, raw in rails.items() if (flagged == raw).any()],

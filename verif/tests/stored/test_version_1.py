@@ -1,0 +1,48 @@
+"""Files that version 1 of each format wrote still open. They are never regenerated."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from qrhdl.files import ReadOptions, read_array
+from qrhdl.scripts.synth import osu018
+
+STORED = Path(__file__).parent
+
+
+def stored_json(name):
+    return json.loads((STORED / name).read_text())
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "csv"])
+def test_results(suffix):
+    x = read_array(str(STORED / f"results1.{suffix}"), ReadOptions())
+    np.testing.assert_allclose(x, np.linalg.inv([[4, 1], [2, 5]]), atol=5e-4)
+
+
+def test_a_replay_file(cli):
+    assert cli("verify", "--replay", STORED / "replay1.json").status == 0
+
+
+def test_an_export_takes_another_beside_it_and_can_be_replaced(cli):
+    with tarfile.open(STORED / "export1.tar.gz") as archive:
+        archive.extractall("old", filter="data")
+    (before,) = json.loads(Path("old/manifest.json").read_text())["exports"]
+    export = ("export", "vectorer", "--real", "--word", 12, "--lang", "verilog", "-o", "old")
+    assert cli(*export, "--name", "second").status == 0
+    assert before in json.loads(Path("old/manifest.json").read_text())["exports"]
+    assert cli(*export).status == 0
+
+
+def test_the_json_of_verify_keeps_its_keys(cli):
+    old, new = stored_json("verify1.json"), cli("verify", "vectorer", "--profile", "smoke", "--json").json
+    assert new.keys() >= old.keys() and new["cores"]["vectorer"].keys() >= old["cores"]["vectorer"].keys()
+
+
+def test_the_json_of_synth_keeps_its_keys(cli, need):
+    need(osu018.require)
+    old, new = stored_json("synth1.json"), cli("synth", "mgs-inverse", "--n", 2, "--word", 12, "--json").json
+    assert {key: type(new.get(key)) for key in old} == {key: type(value) for key, value in old.items()}
