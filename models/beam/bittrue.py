@@ -96,7 +96,7 @@ class Adaptation:
             activity = estimate.RowActivity(
                 diagonal, is_dead, self._has_signal[:, index - core.k], c, self._cosines, stored, age, self._fade
             )
-            self._errors = estimate.through_row(core, index - core.k, self._errors, activity)
+            self._errors = estimate.through_row(core, self._errors, activity)
         self._cosines = core.coefficient.saturate(round_off(self._cosines * minus_s, frac))[0]
 
     def residuals(self) -> Beats:

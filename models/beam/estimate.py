@@ -70,10 +70,10 @@ def initial_errors(core: BeamParameters, count: int) -> Errors:
     return Errors(Polar(levels, angles), np.full(count, LEVEL.lowest), np.zeros(count, bool))
 
 
-def held(levels: Array, floor: int) -> Array:
-    """A probe can cancel by chance, so its peaks are held, and fall by a step for each row."""
+def held(core: BeamParameters, levels: Array) -> Array:
+    """A probe can cancel by chance, so its peaks are held. They fall a step for each row, to the input's noise."""
     times = np.arange(len(levels))
-    return np.maximum(np.maximum.accumulate(levels + times) - times, floor)
+    return np.maximum(np.maximum.accumulate(levels + times) - times, noise_level(core, 0))
 
 
 class RowActivity(NamedTuple):
@@ -106,14 +106,14 @@ def _dropped(row: RowActivity) -> tuple[Array, Array]:
     return is_blind, np.array(norms, np.int64)
 
 
-def through_row(core: BeamParameters, index: int, errors: Errors, row: RowActivity) -> Errors:
-    """`index` counts from the first adaptive row. The pivot is column 0 of the probes."""
+def through_row(core: BeamParameters, errors: Errors, row: RowActivity) -> Errors:
+    """The pivot is column 0 of the probes."""
     pivot, others = (Polar(*(part[:, columns] for part in errors.probes)) for columns in (slice(1), slice(1, None)))
     over_r = np.where(row.is_dead[:, None], LEVEL.lowest, clip(pivot.level - row.diagonal[:, None]))
     probes = less_product(others, pivot._replace(level=over_r), to_polar(row.stored))
 
     (is_blind, dropped), rows = _dropped(row), STEPS // 2 * row.age
-    noise = np.maximum(held(pivot.level[:, 0], noise_level(core, index)), dropped - rows)
+    noise = np.maximum(held(core, pivot.level[:, 0]), dropped - rows)
     share = level(peak(row.c[:, None])) + level(row.cosines ^ (row.cosines >> 63)) - 2 * STEPS * core.coefficient.frac
     # An ignored channel would have fitted about one row's worth of the residual.
     tilt = np.where(row.is_dead, np.where(is_blind, STEPS - 2 * rows, LEVEL.lowest), noise - row.diagonal + share)
@@ -128,7 +128,7 @@ def through_row(core: BeamParameters, index: int, errors: Errors, row: RowActivi
 def of_residual(core: BeamParameters, errors: Errors, cosines: Array, last: Array, norm: Array) -> Array:
     """The raw estimate, from the residual's two factors and the level of ρ."""
     gamma, size = level(cosines ^ (cosines >> 63)) - STEPS * core.coefficient.frac, level(peak(last[:, None]))
-    weighted = held(errors.probes.level[:, 0], noise_level(core, core.n - core.k)) + gamma
+    weighted = held(core, errors.probes.level[:, 0]) + gamma
     # At worst, an ignored channel would have cancelled the whole residual.
     own = size + np.where(errors.is_blind, gamma - STEPS, cosines_rounding(core))
     total = quadrature(quadrature(weighted, own), errors.tilt + norm) + STEPS

@@ -68,7 +68,7 @@ def through_row(core: BeamParameters, row: AdaptiveRow, errors: Errors) -> Error
         dropped = maximum(faded - mux(token.fade, STEPS // 2, 0), Value.constant(0))
         dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).bits(LEVEL.word)
         update((had_signal, faded), (had_signal | has_signal, dropped), enable=writing, clear=RST | row.restart)
-        held = _held(pivot.level, noise_level(core, row.index - core.k), writing, row.restart)
+        held = _held(pivot.level, noise_level(core, 0), writing, row.restart)
         over_r = pivot._replace(level=mux(is_dead, _LOWEST, _clip(pivot.level - diagonal)))
         has_ignored = state("has_ignored", LOW)
         update(has_ignored, is_dead & (has_ignored | is_blind), enable=writing, clear=RST | row.restart)
@@ -107,7 +107,7 @@ def of_residual(
             "factors", (level(magnitude(cosines)) - STEPS * core.coefficient.frac, level(peak([last]))), LAG
         )
         writing = enable & delay("rotate", rotate, LAG, enable=enable, reset=True)
-        held = _held(errors.probes[0].level, noise_level(core, core.n - core.k), writing, restart)
+        held = _held(errors.probes[0].level, noise_level(core, 0), writing, restart)
         own = size + mux(errors.is_blind, gamma - STEPS, cosines_rounding(core))
         held, gamma, own, tilted = wait("terms", (held, gamma, own, errors.tilt + wait("norm", norm, LAG - 2)))
         weighted, own, tilted = wait("weighted", (held + gamma, own, tilted))
