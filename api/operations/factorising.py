@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.models.norms import smallest_singular_value
-from qrhdl.models.ports import OVERFLOW, flag_bits
+from qrhdl.models.ports import OVERFLOW
 from qrhdl.operations.engine import Dump, Engine
 from qrhdl.operations.passes import array_for, factorise_in_passes, identity
 from qrhdl.operations.results import Results
@@ -88,9 +87,6 @@ def _by_mgs(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Array]:
         # With each element as its own 2×2 block, the embedding of a triangle is a triangle.
         a = np.kron(a.real, np.eye(2)) + np.kron(a.imag, [[0, -1], [1, 0]])
     q, r, flags = core.decode(engine.run(core, core.encode(a)))
-    # One small diagonal magnifies the noise in the next, which can then pass the array's own test.
-    noise = core.largest_column_norm * 2.0 ** -(core.rank_bits + 3)
-    flags = flags | flag_bits(smallest_singular_value(a) < noise, False)
     if is_complex:
         q, r = (factor[:, ::2, ::2] + 1j * factor[:, 1::2, ::2] for factor in (q, r))
     return q, scaled(r, -exponent), flags

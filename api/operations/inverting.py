@@ -1,14 +1,20 @@
 """Inverses on the MGS array."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
+from qrhdl.models.formats import Array
+from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.mgs.reference import embed, extract
+from qrhdl.models.norms import frobenius
+from qrhdl.models.ports import OVERFLOW
 from qrhdl.operations.engine import Dump, Engine
-from qrhdl.operations.results import Result
-from qrhdl.operations.scaling import flag_unrepresentable, matrices, norm_exponent, row_exponents, scaled, unstack
+from qrhdl.operations.results import Result, estimated_result
+from qrhdl.operations.scaling import exponent_for, matrices, norm_exponent, row_exponents, scaled
 from qrhdl.verif.cores.mgs import MgsInverse
 
 
@@ -20,14 +26,16 @@ def inv(
     arith: str | None = None,
     stages: int | None = None,
     preset: str | None = None,
+    estimate: bool | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
     """The inverse of a matrix, or of each in a stack, from `mgs-inverse`. Real up to 16×16, complex up to 8×8.
 
-    A singular matrix raises no exception: see `result.run.flags`.
+    A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
     """
-    return invert(Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset), a)
+    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, estimate=estimate)
+    return invert(engine, a)
 
 
 def invert(engine: Engine, given: ArrayLike) -> Result:
@@ -43,11 +51,51 @@ def invert(engine: Engine, given: ArrayLike) -> Result:
         )
 
     # The smallest array is 2×2, which the embedding of a real scalar fills as well.
-    is_embedded = is_complex or n == 1
-    core = engine.core(MgsInverse, n=n * (1 + is_embedded))
+    core = engine.core(MgsInverse, n=n * (1 + (is_complex or n == 1)))
     row_exponent = row_exponents(a)
-    column_exponent = norm_exponent(scaled(a, row_exponent), 1, core.inverse_column_norm)
-    balanced = scaled(a, row_exponent + column_exponent)
-    x, flags = core.decode(engine.run(core, core.encode(embed(balanced) if is_embedded else balanced)))
-    x = scaled(extract(x) if is_complex else x[:, :n, :n], column_exponent.mT + row_exponent.mT)
-    return Result.of(unstack(x, leading), engine.record(unstack(flag_unrepresentable(flags, x), leading)))
+    a = scaled(a, row_exponent)
+    columns = norm_exponent(a, 1, core.inverse_column_norm)
+    best = _attempt(engine, core, a, row_exponent, columns)
+
+    # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
+    fullest, peaks = core.fullest_column_norm, np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
+    for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
+        again = np.flatnonzero((best.flags & OVERFLOW != 0) & (larger != columns).any(axis=(1, 2)))
+        if len(again):
+            retried = _attempt(engine, core, a[again], row_exponent[again], larger[again])
+            is_mended = retried.flags & OVERFLOW == 0
+            for kept, new in zip(best, retried, strict=True):
+                kept[again[is_mended]] = new[is_mended]
+        columns = larger
+    return estimated_result(engine, *best, leading)
+
+
+class _Inverses(NamedTuple):
+    x: Array
+    flags: Array
+    estimate: Array
+
+
+def _attempt(engine: Engine, core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> _Inverses:
+    """In the caller's units, for an A whose rows are scaled already."""
+    n, balanced = a.shape[1], scaled(a, column_exponent)
+    beats = engine.run(core, core.encode(embed(balanced) if core.n > n else balanced))
+    x, flags = core.decode(beats)
+    x = extract(x) if np.iscomplexobj(a) else x[:, :n, :n]
+    estimate = _unscaled_estimate(core, core.with_estimate.estimates(beats), x, column_exponent.mT, row_exponent.mT)
+    return _Inverses(scaled(x, column_exponent.mT + row_exponent.mT), flags, estimate)
+
+
+def _unscaled_estimate(core: MgsInverse, estimate: Array, x: Array, left: Array, right: Array) -> Array:
+    """The relative error of X once its rows are scaled by 2**left and its columns by 2**right.
+
+    An error from A's noise has the pattern of X in its rows, and in its columns either that or none. Rounding has
+    no pattern at all, so it can land on a small element that the scaling makes the largest.
+    """
+    rows, columns = (np.ldexp(1.0, side - side.max(axis=(1, 2), keepdims=True)) for side in (left, right))
+    size, scaled_size = frobenius(x), frobenius(rows * x * columns)
+    across = np.maximum(frobenius(x * columns), size * frobenius(columns) / np.sqrt(x.shape[1]))
+    rounding = SAFETY * core.estimator.rounding * frobenius(rows) * np.hypot(frobenius(columns), frobenius(x * columns))
+    with np.errstate(all="ignore"):
+        unscaled = np.maximum(estimate * frobenius(rows * x) * across / size, rounding) / scaled_size
+    return np.maximum(estimate, np.nan_to_num(unscaled, nan=np.inf, posinf=np.inf))

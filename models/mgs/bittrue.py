@@ -9,34 +9,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrhdl.models.formats import Array, Format, bit_length, exact, growth, round_off
-from qrhdl.models.mgs.parameters import NEGLIGIBLE_SQUARE_BITS, MgsParameters
+from qrhdl.models.estimate import FIRST_SINGULAR_CODE
+from qrhdl.models.formats import Array, Format, exact, growth, round_off
+from qrhdl.models.mgs.estimate import Estimator, RunningEstimate
 from qrhdl.models.observe import probe, probing
 from qrhdl.models.ports import flag_bits
 
 
 class Column(NamedTuple):
-    """One step of the factorisation. `q` and `r` are factors, in the arithmetic's own form."""
+    """One step of the factorisation. `q`, `r` and `r_inverse` are factors, in the arithmetic's own form."""
 
     square: Array
     pivot: Any
     q: Any
     inner: Array
     r: Any
+    r_inverse: Any
 
 
 class Factorisation:
-    """Orthogonalises a stack column by column, and gathers each matrix's flags."""
+    """Orthogonalises a stack column by column, and gathers each matrix's flags and error estimate.
 
-    def __init__(self, core: MgsParameters, a: Array) -> None:
-        self.core, self.a = core, a
-        self.arithmetic: Any = core.arithmetic
-        self.singular = np.zeros(a.shape[-1], bool)
+    R⁻¹ comes from Z: the identity under the column operations that turn A into Q.
+    """
+
+    def __init__(self, estimator: Estimator, a: Array) -> None:
+        self.core, self.estimator, self.a = estimator.core, estimator, a
+        self.arithmetic: Any = self.core.arithmetic
+        self.estimate = RunningEstimate(estimator, a.shape[-1])
         self.overflow = np.zeros(a.shape[-1], bool)
 
     @property
     def flags(self) -> Array:
-        return flag_bits(self.singular, self.overflow)
+        return flag_bits(self.estimate.code >= FIRST_SINGULAR_CODE, self.overflow)
 
     def watch(self, result: tuple[Any, Array]) -> Any:
         value, overflow = result
@@ -61,46 +66,48 @@ class Factorisation:
             for j in range(self.core.n - 1):
                 probe(f"inner_product_{j}", ("step_scale",), inner[j] if j < len(inner) else np.zeros(1, int))
 
+    def _update_z(self, z: Array, pivot: Any, r: Any) -> Any:
+        """In place, from its first column, which over the norm is the column of R⁻¹ that comes back."""
+        overflow = self.overflow.copy()
+        r_inverse = self.watch(self.arithmetic.divide(z[:, 0], self.core.work.frac, pivot))[:, None]
+        z[:, 1:] = self.accumulate(z[:, 1:], self.product(r_inverse, r[None]))
+        if not self.estimator.is_inverse:
+            # Q and R do not depend on Z.
+            self.overflow = overflow
+        return r_inverse
+
     def columns(self) -> Iterator[Column]:
         core, arithmetic, work = self.core, self.arithmetic, self.core.work
         w = self.a << (work.frac - core.frac)
-        peak = bit_length((self.a ^ (self.a >> 63)).max(axis=(0, 1))) - core.frac
-        negligible = np.maximum(2 * (peak - core.rank_bits) + core.square.frac, NEGLIGIBLE_SQUARE_BITS)
-        for _ in range(core.n):
+        z = np.zeros_like(self.a[: core.n])
+        for k in range(core.n):
             factors = self.watch(arithmetic.factor(w, work.frac))
             squares = self.product(factors[:, 0], factors[:, 0], core.square)
             square = exact(squares, core.square.word + growth(core.rows)).sum(axis=0)
-            self.singular |= bit_length(square) <= negligible
             pivot = arithmetic.pivot(square, core.square.frac)
             q = self.watch(arithmetic.divide(w[:, 0], work.frac, pivot))
             inner = self.product(q[:, None], factors[:, 1:]).sum(axis=0)
             # r holds minus the inner products, so that updates only ever add.
             r = self.watch(arithmetic.factor(inner, core.term.frac, negated=True))
             self._probe(w, square, inner)
-            yield Column(square, pivot, q, inner, r)
+            z[k, k] = 1 << self.estimator.z_unit_bits
+            self.estimate.take(z[: k + 1, k], square, inner)
+            yield Column(square, pivot, q, inner, r, self._update_z(z[: k + 1, k:], pivot, r))
             w = self.accumulate(w[:, 1:], self.product(q[:, None], r[None]))
 
 
-def invert(core: MgsParameters, a: Array) -> tuple[Array, Array]:
-    """The sum over k of (column k of R⁻¹)(column k of Q)ᵀ.
-
-    R⁻¹ comes from applying to the identity the column operations that turn A into Q.
-    """
-    run, work, guard = Factorisation(core, a), core.work, core.work.frac - core.frac
-    z = np.zeros_like(a)
+def invert(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
+    """The sum over k of (column k of R⁻¹)(column k of Q)ᵀ, its flags, and the code of its estimated error."""
+    run, guard = Factorisation(estimator, a), estimator.core.work.frac - estimator.core.frac
     # Starting at half an output LSB makes the final truncation round.
     x = np.full_like(a, 1 << guard >> 1)
     for k, column in enumerate(run.columns()):
-        done, later = slice(k + 1), slice(k + 1, None)
-        z[k, k] = 1 << work.frac
-        r_inverse = run.watch(run.arithmetic.divide(z[done, k], work.frac, column.pivot))[:, None]
-        x[done] = run.accumulate(x[done], run.product(r_inverse, column.q[None]))
-        z[done, later] = run.accumulate(z[done, later], run.product(r_inverse, column.r[None]))
-    return x >> guard, run.flags
+        x[: k + 1] = run.accumulate(x[: k + 1], run.product(column.r_inverse, column.q[None]))
+    return x >> guard, run.flags, run.estimate.code
 
 
-def factorise(core: MgsParameters, a: Array) -> tuple[Array, Array, Array]:
-    run = Factorisation(core, a)
+def factorise(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
+    run, core = Factorisation(estimator, a), estimator.core
     q, r, one = np.zeros_like(a), np.zeros_like(a[: core.n]), run.arithmetic.one()
     for k, column in enumerate(run.columns()):
         norm = run.watch(run.arithmetic.divide(column.square, core.square.frac, column.pivot))

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from qrhdl.models.core import MAX_SIZE, UNSET
+from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bittrue
+from qrhdl.models.mgs.estimate import Estimator
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flags_of, quantize
 
@@ -31,26 +33,26 @@ class MgsModel(MgsParameters):
         return Beats.of(quantize(a, self.format).reshape(len(a), self.rows * self.n))
 
     def _respond(self, beats: Beats) -> Beats:
-        data, flags = (
+        data, user = (
             np.empty((len(beats), len(self.outputs.fields)), np.int64),
             np.empty(len(beats), np.uint16),
         )
         step = CHUNK_ELEMENTS // (self.rows * self.n)
         for start in range(0, len(beats), step):
             chunk = slice(start, start + step)
-            result, flags[chunk] = self._compute(
+            result, user[chunk] = self._compute(
                 np.ascontiguousarray(beats.data[chunk].T).reshape(self.rows, self.n, -1)
             )
             data[chunk] = result.T
-        return Beats.of(data, user=flags)
+        return Beats.of(data, user=user)
 
     @abstractmethod
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        """(field, matrix) results and flags, for raw (row, column, matrix) input."""
+        """(field, matrix) results and m_axis_tuser, for raw (row, column, matrix) input."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class MgsInverseModel(MgsModel):
+class MgsInverseModel(Estimating, MgsModel):
     name = "mgs-inverse"
 
     def __post_init__(self) -> None:
@@ -59,15 +61,19 @@ class MgsInverseModel(MgsModel):
 
     @cached_property
     def outputs(self) -> Stream:
-        return Stream(self.word, fields(_elements("x", self.n, self.n), self.frac), user_bits=2)
+        return Stream(self.word, fields(_elements("x", self.n, self.n), self.frac), user_bits=self.user_bits)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator.for_inverse(self)
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """The stack of inverses, and their flags."""
         return dequantize(beats.data, self.format).reshape(-1, self.n, self.n), flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        x, flags = bittrue.invert(self, a)
-        return x.reshape(self.n**2, -1), flags
+        x, flags, code = bittrue.invert(self.estimator, a)
+        return x.reshape(self.n**2, -1), self._user(flags, code)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +96,10 @@ class MgsQrModel(MgsModel):
         triangle = [f"r_{i}_{j}" for i in range(self.n) for j in range(i, self.n)]
         return Stream(self.word, fields(_elements("q", self.m, self.n) + triangle, self.frac), user_bits=2)
 
+    @cached_property
+    def estimator(self) -> Estimator:
+        return Estimator.for_qr(self)
+
     def decode(self, beats: Beats) -> tuple[Array, Array, Array]:
         """The stacks of Q and R, and their flags."""
         q, triangle = np.split(dequantize(beats.data, self.format), [self.m * self.n], axis=1)
@@ -98,5 +108,5 @@ class MgsQrModel(MgsModel):
         return q.reshape(-1, self.m, self.n), r, flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        q, r, flags = bittrue.factorise(self, a)
+        q, r, flags = bittrue.factorise(self.estimator, a)
         return np.concatenate([q.reshape(self.m * self.n, -1), r[np.triu_indices(self.n)]]), flags

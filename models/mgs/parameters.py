@@ -16,9 +16,6 @@ MAX_STAGES = 4
 GUARD_BITS = 3
 UNITS_PER_COLUMN = 5
 
-# A squared norm of at most this many bits is mostly truncation error.
-NEGLIGIBLE_SQUARE_BITS = 4
-
 
 @dataclass(frozen=True, kw_only=True)
 class MgsParameters(CoreModel):
@@ -79,17 +76,14 @@ class MgsParameters(CoreModel):
         )
 
     @property
-    def rank_bits(self) -> int:
-        """A norm below 2**-rank_bits of the largest element cannot be told from the arithmetic's noise."""
-        if self.preset:
-            return 5
-        precision = self.word - 2 if self.arith == "log" else min(self.word - 2, self.work.frac)
-        return precision - 4
-
-    @property
     def largest_column_norm(self) -> float:
         """Up to here nothing in the factorisation overflows, a square included."""
         return min(self.format.limit / 2, 2.0 ** (self.square.whole // 2))
+
+    @property
+    def fullest_column_norm(self) -> float:
+        """As far as an A whose inverse overflows can be scaled up. The last tenth of the range is for noise."""
+        return 0.9 * min(self.format.limit, self.square.limit**0.5)
 
     @property
     def inverse_column_norm(self) -> float:

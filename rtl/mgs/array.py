@@ -4,38 +4,26 @@ The columns move left as they are finished, so the pivot is always column 0. Eac
 factors that the lanes multiply in the next one.
 
     time unit   lanes of column 0      the other lanes        meanwhile
-    norm        w·w                    (the core's own)
+    norm        w·w                    z + (z₀/‖w‖)·(-r)
     divide                                                    q = w/‖w‖
     inner       (the core's own)       q·w                    summed by column into r
     scale       (the core's own)       (the core's own)       -r becomes a factor
     update                             w + q·(-r)
+
+Z is the identity under the same column operations, so its pivot column over the norm is a column of R⁻¹.
 """
 
 from typing import Any
 
 from qrhdl.models.formats import growth
+from qrhdl.models.mgs.estimate import Estimator
 from qrhdl.models.mgs.logarithm import LogArithmetic
-from qrhdl.models.mgs.parameters import NEGLIGIBLE_SQUARE_BITS, MgsParameters
+from qrhdl.rtl.estimate import code_of, is_singular
 from qrhdl.rtl.mgs.control import Control
+from qrhdl.rtl.mgs.estimate import estimate_error
 from qrhdl.rtl.mgs.linear import LinearLanes
 from qrhdl.rtl.mgs.logarithm import LogLanes
-from qrhdl.rtl.net import (
-    ZERO,
-    Bit,
-    Value,
-    any_of,
-    bit_length,
-    complement_if,
-    count,
-    mux,
-    saturate,
-    scope,
-    state,
-    total,
-    tree,
-    update,
-    word,
-)  # fmt: skip
+from qrhdl.rtl.net import LOW, ZERO, Bit, Value, any_of, count, mux, saturate, scope, state, total, update, word
 from qrhdl.rtl.net.operators import Bundle
 from qrhdl.rtl.top import Beat
 
@@ -43,8 +31,9 @@ from qrhdl.rtl.top import Beat
 class Array:
     """Attributes are taken at the end of the time unit. Factors are in the arithmetic's own form."""
 
-    def __init__(self, core: MgsParameters) -> None:
-        self.core, arithmetic = core, core.arithmetic
+    def __init__(self, estimator: Estimator) -> None:
+        core, arithmetic = estimator.core, estimator.core.arithmetic
+        self.core, self.estimator = core, estimator
         lanes: Any = LogLanes if isinstance(arithmetic, LogArithmetic) else LinearLanes
         self.lanes = lanes(arithmetic, core.stages)
         self.ring = self.lanes.ring
@@ -58,6 +47,9 @@ class Array:
         self._square = state("square", count(m * core.square.highest, core.square.frac))
         self._normal = state("normal", self.lanes.gather(self._square)[1])
         self._inner = state("inner_product", [word(core.term.grown(whole=growth(m)))] * (n - 1))
+        # Z moves left with the columns, and is zero below its diagonal: only a triangle needs registers.
+        self._z = state("z", [[word(core.work)] * max(n - 1 - i, 1) for i in range(n)])
+        self.z = self.ring.carry("z", self._z)
         self.w = self.ring.carry("w", self._w)
         self.inner = self.ring.carry("inner_product", self._inner)
 
@@ -66,6 +58,10 @@ class Array:
             self._pivot = self.lanes.pivot(self.prepared_square, self._normal)
         self._pivot_column = [self.prepare(f"q{i}", self._w[i][0]) for i in range(m)]
         self.q = [self.divide(f"q{i}", x) for i, x in enumerate(self._pivot_column)]
+        self.r_inverse = [
+            self.divide(f"rinv{i}", self.prepare(f"rinv{i}", row[0]), is_watched=estimator.is_inverse)
+            for i, row in enumerate(self._z)
+        ]
         self.w_factors = [[self._factor(f"w{i}_{j}", self._w[i][j]) for j in range(1, n)] for i in range(m)]
         self.minus_r = [self._factor(f"r{j + 1}", inner, negated=True) for j, inner in enumerate(self._inner)]
 
@@ -78,9 +74,9 @@ class Array:
         with scope(name):
             return self.lanes.prepare(x)
 
-    def divide(self, name: str, prepared: Any) -> Any:
+    def divide(self, name: str, prepared: Any, *, is_watched: bool = True) -> Any:
         with scope(name):
-            return self.watch(self.lanes.divide(prepared, self._pivot), self.step.divide)
+            return self.watch(self.lanes.divide(prepared, self._pivot), self.step.divide if is_watched else LOW)
 
     def _factor(self, name: str, x: Value, *, negated: bool = False) -> Any:
         with scope(name):
@@ -96,9 +92,10 @@ class Array:
         self._overflows.append(overflow & self.step.busy)
         return self.watch((term, narrowed), self.step.inner | self.step.scale)
 
-    def lane(self, a: Any, b: Any, wanted: Bit) -> Value:
+    def lane(self, a: Any, b: Any, wanted: Bit, watched: Bit) -> Value:
+        """a·b a time unit after `wanted`. Its overflow counts in the time units `watched`."""
         term = self.lanes.lane(a, b, wanted, self.core.term)
-        return self.watch(self.ring.carry("term", term, self.lanes.TERM_POINT), self.step.busy)
+        return self.watch(self.ring.carry("term", term, self.lanes.TERM_POINT), watched)
 
     def accumulate(self, base: Value, term: Value, when: Bit) -> Value:
         # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
@@ -112,6 +109,8 @@ class Array:
         terms: list[list[Value]],
         sums: list[list[Value]],
         result: list[Value],
+        *,
+        with_code: bool = False,
     ) -> tuple[Bit, Beat]:
         """Close the ring, given the terms and accumulated sums of the lanes right of column 0."""
         step, n = self.step, self.core.n
@@ -121,19 +120,14 @@ class Array:
         norm = (self._square, self._normal)
         update(norm, mux(step.norm, self.lanes.gather(total(self._squares)), self.ring.carry("norm", norm)))
         update(self._inner, mux(step.inner, [total(column) for column in zip(*terms, strict=True)], self.inner))
-        return self.control.finish(incoming, m_ready, result, self._is_singular(), any_of(self._overflows))
+        one = Value.constant(1 << self.estimator.z_unit_bits, self.core.work.frac)
+        for i, row in enumerate(self._z):
+            shifted = sums[i][: n - 1 - i] or [ZERO]
+            shifted[0] = mux(self.control.column.equals(i), one, shifted[0])
+            update(row, mux(step.norm, shifted, self.z[i]), clear=~step.busy)
 
-    def _is_singular(self) -> Bit:
-        """Whether the norm is lost in noise, beside the largest element that the matrix came in with."""
-        core = self.core
-        magnitudes = [
-            complement_if(w.negative, w).bits(w.width - 1, core.work.frac - core.frac) for row in self._w for w in row
-        ]
-        measured = self.ring.carry("peak_now", bit_length(tree(Value.__or__, magnitudes)))
-        peak = state("peak", measured)
-        held = self.ring.carry("peak", peak)
-        update(peak, mux(self.step.norm & self.control.column.equals(0), measured, held))
-
-        length = self.ring.carry("square_bits", bit_length(self._square))
-        relative = length - (held << 1) <= core.square.frac - 2 * (core.frac + core.rank_bits)
-        return self.step.divide & (relative | (length <= NEGLIGIBLE_SQUARE_BITS))
+        with scope("estimate"):
+            z_column = [row[0] for row in self._z]
+            error = estimate_error(self.estimator, self.ring, step, z_column, self._square, self._inner)
+            singular, code = is_singular(*error), code_of(*error).named("code") if with_code else ZERO
+        return self.control.finish(incoming, m_ready, result, singular, any_of(self._overflows), code)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import LOW, RST, Bit, Value, as_number, count, mux, register, state, update
+from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, as_number, count, mux, register, state, update
 from qrhdl.rtl.top import Beat, flags
 
 
@@ -35,17 +35,15 @@ class Control:
         self._is_last = state("is_last", LOW)
         self.is_last = ring.carry("is_last", self._is_last)
 
-    def finish(self, incoming: Beat, m_ready: Bit, data: list[Value], singular: Bit, overflow: Bit) -> tuple[Bit, Beat]:
-        """Close the ring, given the results and the flags that this time unit raises."""
+    def finish(
+        self, incoming: Beat, m_ready: Bit, data: list[Value], singular: Bit, overflow: Bit, code: Value = ZERO
+    ) -> tuple[Bit, Beat]:
+        """Close the ring, given a finished matrix's results, and whether this time unit overflowed."""
         step, idle = self.step, ~self.step.busy
         accepted = (idle & incoming.valid).named("accepted")
-        raised = state("flag", (LOW, LOW))
-        was_singular, was_overflow = self.ring.carry("flag", raised)
-        singular, overflow = (
-            (was_singular | singular).named("singular"),
-            (was_overflow | overflow).named("overflow"),
-        )
-        update(raised, (singular, overflow), clear=idle)
+        raised = state("overflowed", LOW)
+        overflow = (self.ring.carry("overflowed", raised) | overflow).named("overflow")
+        update(raised, overflow, clear=idle)
 
         valid = state("result_valid", LOW)
         free = ~valid | m_ready
@@ -69,7 +67,7 @@ class Control:
 
         result, user = (
             register("result", data, enable=leaving),
-            register("result_flags", flags(singular, overflow), enable=leaving),
+            register("result_flags", flags(singular.named("singular"), overflow, code), enable=leaving),
         )
         return idle, Beat(valid, result, user=user)
 

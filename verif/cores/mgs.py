@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
 from qrhdl.models.mgs.cores import MgsInverseModel, MgsQrModel
@@ -35,9 +36,9 @@ class MgsQr(MgsQrModel, Core):
 M = TypeVar("M", MgsInverse, MgsQr)
 
 
-def _flag_meanings(core: MgsInverse | MgsQr) -> str:
+def _flag_meanings(error: str) -> str:
     return (
-        f"*Singular*: a diagonal of R fell below about 2^−{core.rank_bits} of the largest element of A. "
+        f"*Singular*: the core's own estimate of {error} passed {LARGEST_TRUSTED_ERROR:.0%}. "
         "*Overflow*: a value saturated. A flagged result is not to be used, and does not affect the next."
     )
 
@@ -76,13 +77,14 @@ class _MgsDescription(Description[M]):
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
         return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format))
 
-    def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array) -> Accuracy:
+    def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array, share: Array) -> Accuracy:
         missed = matrices.has_dependent_column(a) & (flags == 0)
         error, tolerance = (
             np.where(missed, np.inf, error),
             np.where(missed, 1, np.where(flags, np.inf, tolerance)),
         )
-        return Accuracy(error, tolerance, condition_number(a), matrices.structure_of(a, core.format).tolist())
+        structure = matrices.structure_of(a, core.format).tolist()
+        return Accuracy(error, tolerance, condition_number(a), structure, np.where(flags, 0, share))
 
 
 class MgsInverseDescription(_MgsDescription[MgsInverse]):
@@ -90,12 +92,12 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
     error_name = "‖X − A⁻¹‖/‖A⁻¹‖"
     builds = (
         {"n": 2},
-        {"n": 3, "word": 12, "frac": 8, "stages": 2},
+        {"n": 3, "word": 12, "frac": 8, "stages": 2, "estimate": True},
         {"n": 4, "preset": "paper", "stages": 3},
-        {"n": 2, "word": 24, "stages": 4},
-        {"n": 4, "arith": "linear", "stages": 3},
+        {"n": 2, "word": 24, "stages": 4, "estimate": True},
+        {"n": 4, "arith": "linear", "stages": 3, "estimate": True},
         {"n": 2, "arith": "linear", "word": 32, "stages": 4},
-        {"n": 3, "arith": "linear", "word": 14, "frac": 12},
+        {"n": 3, "arith": "linear", "word": 14, "frac": 12, "estimate": True},
         {"n": 4, "arith": "linear", "word": 24, "frac": 12, "stages": 2},
         {"n": 4},
     )
@@ -112,19 +114,21 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
             "complex H, send [[Re H, −Im H], [Im H, Re H]].\n\n"
             f"Scale each column of A by a power of two so that its norm lies between {norm / 2:g} and {norm:g}, and "
             "multiply that *row* of the result by the same power. The inverse must stay within "
-            f"±{core.format.limit:g}.\n\n"
-            f"{_flag_meanings(core)}"
-        )
+            f"±{core.format.limit:g}: after an overflow, try norms of up to {core.fullest_column_norm:.3g}.\n\n"
+        ) + _flag_meanings(self.error_name)
 
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
-        return MgsInverse(n=int(rng.integers(2, 5)), **self._random_parameters(rng))
+        return MgsInverse(n=int(rng.integers(2, 5)), estimate=bool(rng.integers(2)), **self._random_parameters(rng))
 
     def accuracy(self, core: MgsInverse, jobs: Beats, results: Beats) -> Accuracy:
         a, (x, flags) = core.inputs.values(jobs).reshape(-1, core.n, core.n), core.decode(results)
         tolerance = bounds.inverse_tolerance(core, a)
         invertible = np.linalg.det(a) != 0
         error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
-        return self._judge(core, a, flags, error, tolerance)
+        revealing = core.with_estimate
+        estimate = revealing.estimates(results if core.estimate else revealing.model(jobs))
+        share = np.where(invertible, error, np.inf) / np.minimum(estimate, 1)
+        return self._judge(core, a, flags, error, tolerance, share)
 
 
 class MgsQrDescription(_MgsDescription[MgsQr]):
@@ -149,8 +153,7 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
             "of R.\n\n"
             f"Scale each column of A by a power of two so that its norm lies between {norm / 2:g} and {norm:g}, and "
             "divide that column of R by the same power. Q does not change.\n\n"
-            f"{_flag_meanings(core)}"
-        )
+        ) + _flag_meanings("‖QᵀQ − I‖₂")
 
     def random_build(self, rng: np.random.Generator) -> MgsQr:
         n = int(rng.integers(1, 4))
@@ -168,4 +171,5 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
             flags,
             np.where(misses, misfit, orthogonality_error(q)),
             np.where(misses, allowed, tolerance),
+            np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2)) / LARGEST_TRUSTED_ERROR,
         )

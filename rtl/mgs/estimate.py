@@ -1,0 +1,96 @@
+"""The array's error estimate, which `models.mgs.estimate` derives.
+
+A point is a place in the time unit, as in `ring`: a result "at point 3" has passed every pipeline register.
+"""
+
+from typing import NamedTuple
+
+from qrhdl.models.estimate import STEPS
+from qrhdl.models.formats import Format
+from qrhdl.models.mgs.estimate import BOOSTS, SIZE_FRAC, WIDEST_GAP, Z_FRAC, Estimator
+from qrhdl.rtl.estimate import level, magnitude, quadrature
+from qrhdl.rtl.mgs.control import Step
+from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.net import (
+    LOW,
+    Bit,
+    Value,
+    bit_length,
+    count,
+    maximum,
+    mux,
+    named,
+    rom,
+    saturate,
+    state,
+    total,
+    tree,
+    update,
+)  # fmt: skip
+
+
+class Measures(NamedTuple):
+    """Of one column, or of all so far: the size of R⁻¹, the noise on A, and whether a norm was zero."""
+
+    size: Value
+    noise: Value
+    has_vanished: Bit
+
+
+def _table(index: Value, entries: list[int]) -> Value:
+    """The last entry stands for the indices that fit the wires but never occur."""
+    return rom(index, (entries + entries[-1:] * index.high)[: index.high + 1])
+
+
+def measure_pivot(estimator: Estimator, ring: Ring, z: list[Value], square: Value) -> Measures:
+    """From a column of Z and the pivot's squared norm at point 0, that column's measures at point 3."""
+    z_sum = total([magnitude(element.at(estimator.z_unit_bits).floor(Z_FRAC)) for element in z])
+    z_sum, square_level = ring.carry("pivot", (z_sum, level(square) + STEPS), 0, 1)
+    z_level, square_level = ring.carry("levels", (level(z_sum) + STEPS, square_level), 1, 2)
+    size = z_level + (estimator.square_levels - square_level).at(1)
+    noise = _table(square_level.at(1).floor(0), estimator.noise_by_square.tolist())
+    return ring.carry("column", named("column", Measures(size, noise, square_level.equals(0))), 2)
+
+
+def measure_inner(estimator: Estimator, ring: Ring, inner: list[Value]) -> Value:
+    """From the pivot's inner products at point 0, the noise of columns that long at point 3."""
+    loud = [magnitude(product.at(estimator.quiet_inner_bits).floor(0)) for product in inner]
+    bits = ring.carry("inner_bits", bit_length(tree(Value.__or__, loud)), 0, 2)
+    return ring.carry("inner_noise", _table(bits, estimator.noise_by_inner.tolist()), 2)
+
+
+def add_sizes(size: Value, column: Value) -> Value:
+    """The level of √(size² + column²), combinationally and with SIZE_FRAC bits below the step."""
+    difference = size - column
+    gap, _ = saturate(difference, Format(WIDEST_GAP.bit_length(), 0))
+    return mux(difference.negative, column, size) + rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
+
+
+def error_level(estimator: Estimator, ring: Ring, size: Value, noise: Value) -> Value:
+    """From a matrix's size and noise at point 0, the level of its relative error at point 3."""
+    size = size.floor(0)
+    gain = maximum(size, Value.constant(estimator.least_gain))
+    magnified = gain + noise + (estimator.least_size + estimator.least_noise)
+    terms = ring.carry("terms", (magnified, _table(size, estimator.result_error_by_size.tolist())), 0, 2)
+    return ring.carry("error", quadrature(*terms).named("error"), 2)
+
+
+def estimate_error(
+    estimator: Estimator, ring: Ring, step: Step, z: list[Value], square: Value, inner: list[Value]
+) -> tuple[Value, Bit]:
+    """The level of the error, and whether a norm vanished, at point 3 of every time unit after the last `divide`.
+
+    `z` and `square` are read at point 0 of `divide`, and `inner` at that of `scale`. `step` is that of point 3.
+    """
+    loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
+    so_far = state("all", Measures(count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC), count(loudest), LOW))
+    held, column = ring.carry("all", so_far), measure_pivot(estimator, ring, z, square)
+    noise = mux(step.scale, measure_inner(estimator, ring, inner), column.noise) if inner else column.noise
+    following = Measures(
+        # size_levels has room for the sum of n columns.
+        mux(step.divide, add_sizes(held.size, column.size).bits(held.size.width - 1).at(SIZE_FRAC), held.size),
+        mux((step.divide | step.scale) & (noise > held.noise), noise, held.noise),
+        held.has_vanished | (step.divide & column.has_vanished),
+    )
+    update(so_far, following, clear=~step.busy)
+    return error_level(estimator, ring, so_far.size, so_far.noise), held.has_vanished
