@@ -54,19 +54,23 @@ def invert(engine: Engine, given: ArrayLike) -> Result:
     core = engine.core(MgsInverse, n=n * (1 + (is_complex or n == 1)))
     row_exponent = row_exponents(a)
     a = scaled(a, row_exponent)
-    columns = norm_exponent(a, 1, core.inverse_column_norm)
-    best = _attempt(engine, core, a, row_exponent, columns)
+    first_exponent = norm_exponent(a, 1, core.inverse_column_norm)
+    best = _attempt(engine, core, a, row_exponent, first_exponent)
 
     # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
     fullest, peaks = core.fullest_column_norm, np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
     for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
-        again = np.flatnonzero((best.flags & OVERFLOW != 0) & (larger != columns).any(axis=(1, 2)))
+        again = np.flatnonzero(best.flags & OVERFLOW)
         if len(again):
-            retried = _attempt(engine, core, a[again], row_exponent[again], larger[again])
+            # No scale shrinks the array's Z, but it stays small if the inverse's largest row comes last.
+            balanced = scaled(best.x[again], -(first_exponent + row_exponent)[again].mT)
+            order = np.argsort(abs(balanced).sum(axis=2), axis=1, kind="stable")[:, None]
+            reordered, exponent = (np.take_along_axis(each[again], order, axis=2) for each in (a, larger))
+            retried = _attempt(engine, core, reordered, row_exponent[again], exponent)
+            retried = retried._replace(x=np.take_along_axis(retried.x, np.argsort(order).mT, axis=1))
             is_mended = retried.flags & OVERFLOW == 0
             for kept, new in zip(best, retried, strict=True):
                 kept[again[is_mended]] = new[is_mended]
-        columns = larger
     return estimated_result(engine, *best, leading)
 
 

@@ -75,8 +75,8 @@ def test_the_paper_preset_trusts_a_condition_of_ten(n, rng):
         pytest.param({"preset": "paper"}, [[0.05, 0.02], [-0.02, 0.05]], id="a truncated squared norm"),
         pytest.param({"word": 18, "frac": 6}, [[0.02, 0], [0, 0.02]], id="an input of a few LSB"),
         pytest.param(
-            {"word": 14, "frac": 4},
-            [[1, 300, 300], [0.5, 161, 161.5], [0.25, 75, 76]],
+            {"word": 14, "frac": 7},
+            [[2, 22.5, 22.5], [2, 23.25, 23], [4, 55.5, 55.25]],
             id="columns far longer than any pivot",
         ),
     ],
@@ -124,6 +124,22 @@ def test_an_overflow_is_retried_so_that_a_longer_word_helps(arith, rng):
     at_first = core.decode(core.model(core.encode(scaled(a, norm_exponent(a, 1, core.inverse_column_norm)))))[1]
     assert (at_first == OVERFLOW).sum() > 10 and not x.run.flags.any()
     assert_honest(relative_error(x, np.linalg.inv(a)), x.run.estimate, x.run.flags)
+
+
+def test_an_overflow_is_retried_even_where_it_came_with_singular(rng):
+    core, a = qrhdl.MgsInverse(n=4), conditioned(rng, (300, 4, 4), 1200)
+    at_first = core.decode(core.model(core.encode(scaled(a, norm_exponent(a, 1, core.inverse_column_norm)))))[1]
+    x = qrhdl.inv(a[at_first == SINGULAR | OVERFLOW], sim="model")
+    is_mended = x.run.flags == 0
+    assert is_mended.any()
+    assert (relative_error(x, np.linalg.inv(a[at_first == SINGULAR | OVERFLOW])) < x.run.estimate)[is_mended].all()
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_an_overflow_inside_the_array_is_retried_in_another_order(phase):
+    a = phase * (np.eye(8) - 1.1 * np.triu(np.ones((8, 8)), 1))
+    x = qrhdl.inv(a, word=24, sim="model")
+    assert x.run.flags == 0 and relative_error(x, np.linalg.inv(a)) < x.run.estimate < 1e-3
 
 
 def test_a_wider_range_takes_a_condition_that_no_scaling_fits(rng):
