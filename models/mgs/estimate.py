@@ -7,6 +7,9 @@ A⁻¹, which is that of R⁻¹. The rounding of the result comes on top:
 
 The size adds up R⁻¹'s columns in quadrature, but the elements of a column linearly: that needs only adders, and a
 long column is where the errors of A's columns add up in step. Everything after that sum is done on levels.
+
+The truncations in an inner product all lean one way. They come out times the *signed* sum of a column of R⁻¹, which
+is small unless its elements share a sign. A large array measures that *lean* too, and takes it if it is the worse.
 """
 
 from dataclasses import dataclass
@@ -24,6 +27,8 @@ SAFETY = 1.75
 Z_FRAC = 3
 # The size has this many bits below a step, so that the last of 16 equal columns still counts.
 SIZE_FRAC = 2
+# Up to this size, the safety factor covers the lean.
+LARGEST_WITHOUT_LEAN = 8
 # Levels further apart than this add up to the larger.
 WIDEST_GAP = 16
 # By (size - column's size + WIDEST_GAP), in whole steps: what the smaller adds to the larger.
@@ -67,10 +72,12 @@ class Estimator:
         """Per element, as a share of the column's norm.
 
         Table errors average out over the n columns, but less in ‖QᵀQ − I‖₂, which picks the worst direction.
+        The truncations of linear quotients add up instead.
         """
         n = self.core.n
         averaged = n if self.is_inverse else min(n, 2 * np.sqrt(n))
-        return float(np.hypot(self.product_error / np.sqrt(averaged), self.core.arithmetic.factor_error / 2))
+        truncation = self.core.arithmetic.factor_error * max(np.sqrt(n), 2) / 4
+        return float(np.hypot(self.product_error / np.sqrt(averaged), truncation))
 
     @property
     def rounding(self) -> float:
@@ -121,6 +128,16 @@ class Estimator:
         return STEPS * (z_bits + growth(self.core.n)) + self.square_levels // 2
 
     @property
+    def has_lean(self) -> bool:
+        return self.core.rows > LARGEST_WITHOUT_LEAN
+
+    @property
+    def lean_noise(self) -> int:
+        """Half an LSB for each term, in each of a column's inner products."""
+        core = self.core
+        return int(_levels(SAFETY * core.rows * np.sqrt(core.n) * core.term.lsb / 2)) - self.least_noise
+
+    @property
     def least_gain(self) -> int:
         """Linear arithmetic rounds R⁻¹ to a fixed point, so there even a small R⁻¹ passes the noise on in full."""
         return max(-self.least_size, 0) if self.is_inverse and self.core.arithmetic.factor_error else 0
@@ -139,14 +156,18 @@ class RunningEstimate:
 
     def __init__(self, estimator: Estimator, count: int) -> None:
         self.estimator = estimator
-        self.size, self.noise = np.zeros((2, count), np.int64)
+        self.size, self.lean, self.noise = np.zeros((3, count), np.int64)
         self.has_vanished = np.zeros(count, bool)
 
     def take(self, z: Array, square: Array, inner: Array) -> None:
         """A column of Z, the pivot's squared norm, and its inner products with the later columns."""
         estimator, square_level = self.estimator, level(square) + STEPS
-        z_level = level((_magnitude(z) >> (estimator.z_unit_bits - Z_FRAC)).sum(axis=0)) + STEPS
-        column = (2 * z_level + estimator.square_levels - square_level) << (SIZE_FRAC - 1)
+        z = z >> (estimator.z_unit_bits - Z_FRAC)
+        column, lean = (
+            2 * (level(z_sum) + STEPS) + estimator.square_levels - square_level
+            for z_sum in (_magnitude(z).sum(axis=0), _magnitude(z.sum(axis=0)))
+        )
+        self.lean, column = np.maximum(self.lean, lean >> 1), column << (SIZE_FRAC - 1)
         gap = np.clip((self.size - column) >> SIZE_FRAC, -WIDEST_GAP, WIDEST_GAP - 1)
         self.size = np.maximum(self.size, column) + BOOSTS[gap + WIDEST_GAP]
 
@@ -158,7 +179,10 @@ class RunningEstimate:
     @property
     def code(self) -> Array:
         estimator, size = self.estimator, self.size >> SIZE_FRAC
-        magnified = np.maximum(size, estimator.least_gain) + self.noise + estimator.least_size + estimator.least_noise
+        magnified = np.maximum(size, estimator.least_gain) + self.noise
+        if estimator.has_lean:
+            magnified = np.maximum(magnified, self.lean + estimator.lean_noise)
+        magnified += estimator.least_size + estimator.least_noise
         return code_of(quadrature(magnified, estimator.result_error_by_size[size]), self.has_vanished)
 
 

@@ -30,9 +30,10 @@ from qrhdl.rtl.net import (
 
 
 class Measures(NamedTuple):
-    """Of one column, or of all so far: the size of R⁻¹, the noise on A, and whether a norm was zero."""
+    """Of one column, or of all so far: the size and lean of R⁻¹, the noise on A, and whether a norm was zero."""
 
     size: Value
+    lean: Value
     noise: Value
     has_vanished: Bit
 
@@ -44,12 +45,13 @@ def _table(index: Value, entries: list[int]) -> Value:
 
 def measure_pivot(estimator: Estimator, ring: Ring, z: list[Value], square: Value) -> Measures:
     """From a column of Z and the pivot's squared norm at point 0, that column's measures at point 3."""
-    z_sum = total([magnitude(element.at(estimator.z_unit_bits).floor(Z_FRAC)) for element in z])
-    z_sum, square_level = ring.carry("pivot", (z_sum, level(square) + STEPS), 0, 1)
-    z_level, square_level = ring.carry("levels", (level(z_sum) + STEPS, square_level), 1, 2)
-    size = z_level + (estimator.square_levels - square_level).at(1)
+    z = [element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in z]
+    sums = [total([magnitude(element) for element in z]), magnitude(total(z))]
+    sums, square_level = ring.carry("pivot", (sums, level(square) + STEPS), 0, 1)
+    levels, square_level = ring.carry("levels", ([level(z_sum) + STEPS for z_sum in sums], square_level), 1, 2)
+    size, lean = (z_level + (estimator.square_levels - square_level).at(1) for z_level in levels)
     noise = _table(square_level.at(1).floor(0), estimator.noise_by_square.tolist())
-    return ring.carry("column", named("column", Measures(size, noise, square_level.equals(0))), 2)
+    return ring.carry("column", named("column", Measures(size, lean.floor(0), noise, square_level.equals(0))), 2)
 
 
 def measure_inner(estimator: Estimator, ring: Ring, inner: list[Value]) -> Value:
@@ -66,11 +68,13 @@ def add_sizes(size: Value, column: Value) -> Value:
     return mux(difference.negative, column, size) + rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
 
 
-def error_level(estimator: Estimator, ring: Ring, size: Value, noise: Value) -> Value:
-    """From a matrix's size and noise at point 0, the level of its relative error at point 3."""
-    size = size.floor(0)
-    gain = maximum(size, Value.constant(estimator.least_gain))
-    magnified = gain + noise + (estimator.least_size + estimator.least_noise)
+def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
+    """From a matrix's measures at point 0, the level of its relative error at point 3."""
+    size = matrix.size.floor(0)
+    magnified = maximum(size, Value.constant(estimator.least_gain)) + matrix.noise
+    if estimator.has_lean:
+        magnified = maximum(magnified, matrix.lean + estimator.lean_noise)
+    magnified += estimator.least_size + estimator.least_noise
     terms = ring.carry("terms", (magnified, _table(size, estimator.result_error_by_size.tolist())), 0, 2)
     return ring.carry("error", quadrature(*terms).named("error"), 2)
 
@@ -83,14 +87,17 @@ def estimate_error(
     `z` and `square` are read at point 0 of `divide`, and `inner` at that of `scale`. `step` is that of point 3.
     """
     loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
-    so_far = state("all", Measures(count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC), count(loudest), LOW))
-    held, column = ring.carry("all", so_far), measure_pivot(estimator, ring, z, square)
+    column = measure_pivot(estimator, ring, z, square)
+    size = count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC)
+    so_far = state("all", Measures(size, column.lean, count(loudest), LOW))
+    held = ring.carry("all", so_far)
     noise = mux(step.scale, measure_inner(estimator, ring, inner), column.noise) if inner else column.noise
     following = Measures(
         # size_levels has room for the sum of n columns.
         mux(step.divide, add_sizes(held.size, column.size).bits(held.size.width - 1).at(SIZE_FRAC), held.size),
+        mux(step.divide & (column.lean > held.lean), column.lean, held.lean),
         mux((step.divide | step.scale) & (noise > held.noise), noise, held.noise),
         held.has_vanished | (step.divide & column.has_vanished),
     )
     update(so_far, following, clear=~step.busy)
-    return error_level(estimator, ring, so_far.size, so_far.noise), held.has_vanished
+    return error_level(estimator, ring, so_far), held.has_vanished

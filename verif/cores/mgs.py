@@ -104,7 +104,7 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
     large_builds = (
         *({"n": n} for n in (5, 6, 7, 8, 16)),
         {"n": 8, "word": 24},
-        {"n": 16, "word": 32, "arith": "linear"},
+        {"n": 16, "word": 32, "arith": "linear", "estimate": True},
     )
 
     def usage(self, core: MgsInverse) -> str:

@@ -63,6 +63,24 @@ def test_the_estimate_is_in_the_callers_units(parameters, is_complex, rng):
     assert_honest(relative_error(x, np.linalg.inv(a) / columns / rows.mT), x.run.estimate, x.run.flags)
 
 
+@formats
+def test_the_estimate_covers_truncations_that_add_up_along_an_inverse_of_one_sign(parameters, rng):
+    core = qrhdl.MgsInverse(n=16, estimate=True, **parameters)
+    a = np.eye(16) - rng.uniform(0, 0.25 if core.preset else 0.6, (400, 1, 1)) * np.tril(np.ones((16, 16)), -1)
+    a = scaled(a, norm_exponent(a, 1, core.inverse_column_norm))
+    beats = core.model(core.encode(a))
+    x, flags = core.decode(beats)
+    assert_honest(relative_error(x, np.linalg.inv(a)), core.estimates(beats), flags)
+
+
+def test_the_hardware_of_a_large_array_measures_the_lean_as_the_model_does(simulator, rng):
+    core = qrhdl.MgsInverse(n=9, preset="paper", stages=2, estimate=True)
+    # Short columns keep the tables' noise below the lean.
+    a = np.eye(9) - rng.uniform(0, 0.3, (6, 1, 1)) * np.tril(np.ones((9, 9)), -1)
+    trace, _ = run(core, core.encode(a), simulator)
+    assert trace.delivered == core.model(core.encode(a))
+
+
 @pytest.mark.parametrize("n", [2, 4, 8, 16])
 def test_the_paper_preset_trusts_a_condition_of_ten(n, rng):
     assert (qrhdl.inv(conditioned(rng, (200, n, n), 10), preset="paper", sim="model").run.flags == 0).mean() > 0.9
