@@ -133,9 +133,11 @@ class Estimator:
 
     @property
     def lean_noise(self) -> int:
-        """Half an LSB for each term, in each of a column's inner products."""
+        """Half an LSB for each term, in each of a column's inner products. Linear arithmetic truncates q as well."""
         core = self.core
-        return int(_levels(SAFETY * core.rows * np.sqrt(core.n) * core.term.lsb / 2)) - self.least_noise
+        terms = core.rows * np.sqrt(core.n) * core.term.lsb / 2
+        quotients = core.arithmetic.factor_error * core.inverse_column_norm
+        return int(_levels(SAFETY * np.hypot(terms, quotients))) - self.least_noise
 
     @property
     def least_gain(self) -> int:
