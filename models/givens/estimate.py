@@ -21,11 +21,14 @@ from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
 from qrhdl.models.root import Root
 
 # The estimate is this many times the rms error that the model above predicts.
-SAFETY = 5
+SAFETY = 6
 # Probes and norms saturate here, at 2**±64, far beyond any result that is not flagged.
 LEVEL = Format(9, 0)
-# The angles of the probes' right-hand sides step by about the golden angle, which no matrix's structure follows.
-ANGLE_STEPS = (7, 5)
+
+
+def probe_angles(k: int) -> list[int]:
+    """Of element k of each probe's right-hand side. They are chirps, so neither smooth nor alternating vectors hide."""
+    return [3 * k * (k + odd) // 2 % ANGLES for odd in (1, 3)]
 
 
 class Noise(NamedTuple):
@@ -85,8 +88,8 @@ class Estimator:
 
     def start(self, k: int) -> Polar:
         """(probe, job): element k of the right-hand sides, before the second is weighted by the diagonal."""
-        levels = np.zeros((len(ANGLE_STEPS), len(self.sigma)), np.int64)
-        return Polar(levels, levels + np.array(ANGLE_STEPS)[:, None] * k % ANGLES)
+        angles = np.array(probe_angles(k))[:, None] + 0 * self.sigma
+        return Polar(0 * angles, angles)
 
     def reduce(self, total: Polar, known: Polar, k: int, j: int) -> Polar:
         total = less_product(total, known, Polar(*(part[k, :, j] for part in self.elements)))

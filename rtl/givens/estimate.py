@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qrhdl.models.estimate import STEP_BITS, STEPS
-from qrhdl.models.givens.estimate import ANGLE_STEPS, LEVEL, Noise
+from qrhdl.models.givens.estimate import LEVEL, Noise, probe_angles
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES
 from qrhdl.rtl.estimate import level, magnitude, quadrature
@@ -77,7 +77,7 @@ def inverse_level(core: GivensParameters, divisor: Divisor) -> Value:
 
 def first_probes(index: Value, n: int) -> Probes:
     """Element `index` of e."""
-    angles = select(index, [[Value.constant(step * k % ANGLES) for step in ANGLE_STEPS] for k in range(n)])
+    angles = select(index, [list(map(Value.constant, probe_angles(k))) for k in range(n)])
     return Probes(*(Polar(ZERO, angle) for angle in angles))
 
 

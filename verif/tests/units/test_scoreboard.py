@@ -78,7 +78,11 @@ def test_the_port_rules():
 
 @pytest.mark.parametrize(
     ("spoil", "complaint"),
-    [(lambda x, flags: (x + 8, flags), "against float64"), (lambda x, flags: (x, 0 * flags), "not flagged")],
+    [
+        (lambda x, flags, code: (x + 8, flags, code), "against float64"),
+        (lambda x, flags, code: (x, 0 * flags, code), "not flagged"),
+        (lambda x, flags, code: (x, flags, code - 30), "times the hardware's estimate"),
+    ],
 )
 def test_a_fault_shared_by_model_and_hardware_is_caught_against_float64(monkeypatch, spoil, complaint):
     seen, _, _ = traced(PLAIN)
