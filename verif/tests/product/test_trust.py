@@ -25,7 +25,8 @@ def rng():
     ("route", "build"), [(route, build) for route, (_, _, builds) in trust.ROUTES.items() for build in builds], ids=str
 )
 def test_flags_and_estimates_on_the_families(route, build, rng):
-    found = trust.measure(route, build, rng, 4)
+    # About 2,500 results, so that one in a thousand can be told from none.
+    found = trust.measure(route, build, rng, 80 // len(trust.ROUTES[route][1]))
     assert found.missed <= 1e-3 and found.false_alarms <= 0.05
     assert found.covered >= 0.99 and found.slack <= 30
     assert 0.05 < np.mean(found.flags != 0) < 0.9
