@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import FrameType, SimpleNamespace
 from typing import Any, NamedTuple
 
-from myhdl import Signal, block, intbv
+from myhdl import Signal, intbv
 
 from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import InputError
@@ -12,9 +12,8 @@ from qrhdl.models.estimate import CODE_BITS
 from qrhdl.models.formats import Format
 from qrhdl.models.ports import Stream
 from qrhdl.rtl.net import HIGH, ZERO, Bit, Value, as_number, field, pack, primitives
-from qrhdl.rtl.net.netlist import Netlist
+from qrhdl.rtl.net.netlist import Netlist, blocks
 from qrhdl.rtl.net.node import CLOCK, RESET, Node
-from qrhdl.rtl.net.speedup import fast_elaboration
 
 
 class Beat(NamedTuple):
@@ -86,14 +85,20 @@ class Elaboration:
         }
         if outputs.has_last:
             self.drives["m_axis_tlast"] = _drive_bit(result.last)
-        self.netlist = Netlist(self.drives.values(), reserved=[*self.reads, *self.drives])
+        nodes = self.reads | self.drives
+        members = [f"{prefix}_{member}" for prefix, stream in self._streams for member in _members(stream)]
+        self.netlist = Netlist(self.drives.values(), {port: nodes[port] for port in ("clk", "rst", *members)}, circuit)
+
+    @property
+    def _streams(self) -> tuple[tuple[str, Stream], ...]:
+        return ("s_axis", self.core.inputs), ("m_axis", self.core.outputs)
 
     def _read_bit(self, port: str) -> Bit:
         self.reads[port] = Node(None, (), None)
         return Bit(self.reads[port])
 
     def _read_word(self, port: str, bits: int) -> Value:
-        self.reads[port] = Node(None, (), bits)
+        self.reads[port] = Node(None, (), bits, is_signed=False)
         return Value.made_by(primitives.copy, self.reads[port], low=0, high=(1 << bits) - 1)
 
     def _incoming(self, stream: Stream) -> Beat:
@@ -108,40 +113,23 @@ class Elaboration:
 
     def named_signals(self) -> dict[str, int | None]:
         """The signals that the formulas name, in data-flow order, with their fractional bits (None: a flag)."""
-        names = self.netlist.names
-        return {name: node.frac if node.width else None for node, name in names.items() if node.name}
+        return {name: node.frac if node.width else None for name, node in self.netlist.named_signals().items()}
 
     def instantiate(self, ports: Ports, parent: FrameType | None = None) -> Any:
-        """`parent` is the frame of the block that this one is to be a part of."""
-        outside = self._match(ports)
-        signals = self.netlist.signals()
-        signals |= {node: outside[port] for port, node in (self.reads | self.drives).items()}
-        names = self.netlist.names | {node: port for port, node in self.drives.items()}
-
-        @block
-        def core(clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> list[Any]:
-            parts = []
-            for node in names:
-                operands = [signals[each] if isinstance(each, Node) else each for each in node.operands]
-                parts.append(node.primitive(signals[node], *operands))
-            return parts
-
-        with fast_elaboration():
-            instance = core(*ports)
-        # MyHDL would name each signal after a primitive's argument, under a counter that drifts. One flat
-        # level with the formulas' own names gives the same readable names in the HDL and in every dump.
-        instance.subs = [part.subs[0] for part in instance.subs]
-        for process, name in zip(instance.subs, names.values(), strict=True):
-            process.func.__name__ = f"{name}_logic"
-        instance.sigdict = outside | {name: signals[node] for node, name in names.items()}
+        """One flat block. `parent` is the frame of the block that this one is to be a part of."""
+        instance = blocks.flat_block(self.netlist, self._match(ports), ports)
         if parent:
             # MyHDL takes the direct caller for the parent, and looks there for the names of the parent's signals.
             instance.modctxt, instance.callinfo.symdict = True, parent.f_globals | dict(parent.f_locals)
         return instance
 
+    def with_scopes(self, ports: Ports) -> Any:
+        """A block only to simulate, whose dump has the scopes and signals of the HDL."""
+        return blocks.scoped_block(self.netlist, self._match(ports), ports)
+
     def _match(self, ports: Ports) -> dict[str, Any]:
         outside = {"clk": ports.clk, "rst": ports.rst}
-        for prefix, stream in (("s_axis", self.core.inputs), ("m_axis", self.core.outputs)):
+        for prefix, stream in self._streams:
             for member, bits in _members(stream).items():
                 signal = getattr(getattr(ports, prefix), member, None)
                 if signal is None or len(signal) != (bits or 1) or (signal.min or 0) < 0:
@@ -157,4 +145,4 @@ def _drive_bit(bit: Bit) -> Node:
 
 
 def _drive_word(value: Value, bits: int) -> Node:
-    return Node(primitives.unsigned_slice, (value.signal(bits), bits, 0), bits)
+    return Node(primitives.unsigned_slice, (value.signal(bits), bits, 0), bits, is_signed=False)

@@ -19,6 +19,9 @@ class Bit:
             self.source.label(name)
         return self
 
+    def operand(self) -> Node | int:
+        return int(self.source) if isinstance(self.source, bool) else self.source
+
     def __bool__(self) -> bool:
         raise TypeError("a Bit has no value until it is simulated; use mux()")
 

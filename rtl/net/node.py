@@ -1,12 +1,14 @@
 """The graph that formulas build: one node per signal, each driven by one primitive block."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# In place of a primitive: the node is the far end of a unit's port, and its one operand is the near end.
+CROSSING = object()
+
 _serials = itertools.count()
-_scopes: list[str] = []
 
 
 def signed_width(low: int, high: int) -> int:
@@ -14,38 +16,93 @@ def signed_width(low: int, high: int) -> int:
     return max((~low).bit_length() if low < 0 else 0, max(high, 0).bit_length(), 1) + 1
 
 
+class Instance:
+    """One call of a unit. `inputs` are its input ports; `outputs` maps each output port to its far end."""
+
+    def __init__(self, function: Callable[..., Any], arguments: dict[str, Any], description: str) -> None:
+        self.function, self.arguments, self.description = function, arguments, description
+        self.scope = _Place.scope
+        self.inputs: list[Node] = []
+        self.outputs: dict[Node, Node] = {}
+
+
+class _Place:
+    """Where formulas are being written: in which unit (None for the top), and in which scopes within it."""
+
+    instance: Instance | None = None
+    scope: tuple[str, ...] = ()
+
+
 class Node:
     """A signal of `width` bits (None for a boolean), driven by `primitive(signal, *operands)`.
 
-    A port has no primitive.
+    A port of the top has no primitive. With a `depth`, it is an array of such signals. Only ports and addresses
+    are ever unsigned.
     """
 
-    __slots__ = ("frac", "name", "operands", "primitive", "scope", "serial", "width")
+    __slots__ = ("depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "scope", "serial", "width")
 
-    def __init__(self, primitive: Any, operands: tuple[Any, ...], width: int | None) -> None:
-        self.primitive = primitive
-        self.operands = operands
-        self.width = width
+    def __init__(
+        self, primitive: Any, operands: tuple[Any, ...], width: int | None, *, is_signed: bool = True, depth: int = 0
+    ) -> None:
+        self.width, self.is_signed, self.depth = width, is_signed and width is not None, depth
         self.serial = next(_serials)
-        self.scope = tuple(_scopes)
+        self.owner, self.scope = _Place.instance, _Place.scope
         self.name: str | None = None
         self.frac = 0
+        self.drive(primitive, operands)
+
+    def drive(self, primitive: Any, operands: tuple[Any, ...]) -> None:
+        if primitive is not CROSSING:
+            for node in (self, *operands):
+                if isinstance(node, Node) and node.owner is not _Place.instance and node not in (CLOCK, RESET):
+                    raise ValueError(_trespass(node))
+        self.primitive, self.operands = primitive, operands
 
     def label(self, name: str, frac: int = 0) -> None:
         """The first name sticks: it is the one given where the value is made."""
-        if self.name is None:
-            self.name, self.frac, self.scope = name, frac, tuple(_scopes)
+        if self.name is None and self.primitive is not None and self.owner is _Place.instance:
+            self.name, self.frac, self.scope = name, frac, _Place.scope
+
+    @property
+    def sources(self) -> list["Node"]:
+        return [operand for operand in self.operands if isinstance(operand, Node)]
+
+    @property
+    def is_clocked(self) -> bool:
+        return bool(self.operands) and self.operands[-1] is CLOCK
 
 
 CLOCK = Node(None, (), None)
 RESET = Node(None, (), None)
 
 
+def _trespass(node: Node) -> str:
+    here, there = (f"unit {each.function.__name__}" if each else "the top" for each in (_Place.instance, node.owner))
+    return (
+        f"{here} uses {node.name or 'a signal'}, which belongs to {there}; signals enter a unit only as arguments "
+        "(alone, or in lists and tuples) and leave it only in its result"
+    )
+
+
 @contextmanager
-def scope(name: str) -> Iterator[None]:
-    """Prefix the names of the signals made inside."""
-    _scopes.append(name)
+def _at(instance: Instance | None, scopes: tuple[str, ...]) -> Iterator[None]:
+    before = _Place.instance, _Place.scope
+    _Place.instance, _Place.scope = instance, scopes
     try:
         yield
     finally:
-        _scopes.pop()
+        _Place.instance, _Place.scope = before
+
+
+@contextmanager
+def scope(name: str) -> Iterator[None]:
+    """Prefix the names of the signals made inside, and name a unit called inside."""
+    with _at(_Place.instance, (*_Place.scope, name)):
+        yield
+
+
+@contextmanager
+def inside(instance: Instance) -> Iterator[None]:
+    with _at(instance, ()):
+        yield

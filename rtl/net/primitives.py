@@ -51,6 +51,17 @@ def copy(y: Signal, a: Signal) -> Process:
 
 
 @block
+def link(y: Signal, a: Signal) -> Process:
+    """A copy that only gains or loses a zero sign bit, at a port. A flat design uses `a` itself instead."""
+
+    @always_comb
+    def logic() -> None:
+        y.next = a
+
+    return logic
+
+
+@block
 def shift_left(y: Signal, a: Signal, places: Signal) -> Process:
     """`a` is already as wide as `y`."""
 
@@ -233,5 +244,76 @@ def enabled_flip_flops(y: Signal, d: Signal, enable: Signal, clk: Signal) -> Pro
     def logic() -> None:
         if enable == 1:
             y.next = d
+
+    return logic
+
+
+@block
+def cleared_flip_flops(y: Signal, d: Signal, enable: Signal, clear: Signal, clk: Signal) -> Process:
+    """Here and below, `enable` and `clear` may be 0 or 1."""
+
+    @always(clk.posedge)
+    def logic() -> None:
+        if clear == 1:
+            y.next = 0
+        elif enable == 1:
+            y.next = d
+
+    return logic
+
+
+@block
+def shift_stages(stages: list[Signal], d: Signal, enable: Signal, clear: Signal, clk: Signal) -> Process:
+    depth = len(stages)
+
+    @always(clk.posedge)
+    def logic() -> None:
+        if clear == 1:
+            for stage in range(depth):
+                stages[stage].next = 0
+        elif enable == 1:
+            stages[0].next = d
+            for stage in range(1, depth):
+                stages[stage].next = stages[stage - 1]
+
+    return logic
+
+
+@block
+def last_stage(y: Signal, stages: list[Signal]) -> Process:
+    last = len(stages) - 1
+
+    @always_comb
+    def logic() -> None:
+        y.next = stages[last]
+
+    return logic
+
+
+@block
+def write_word(words: list[Signal], d: Signal, enable: Signal, address: Signal, clk: Signal) -> Process:
+    @always(clk.posedge)
+    def logic() -> None:
+        if enable == 1:
+            words[int(address)].next = d
+
+    return logic
+
+
+@block
+def read_word(y: Signal, words: list[Signal], address: Signal) -> Process:
+    @always_comb
+    def logic() -> None:
+        y.next = words[int(address)]
+
+    return logic
+
+
+@block
+def fetch_word(y: Signal, words: list[Signal], enable: Signal, address: Signal, clk: Signal) -> Process:
+    @always(clk.posedge)
+    def logic() -> None:
+        if enable == 1:
+            y.next = words[int(address)]
 
     return logic

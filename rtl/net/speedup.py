@@ -9,9 +9,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any
-from unittest import mock
 
 from myhdl import _block, _instance, _util
 
@@ -38,6 +37,17 @@ _DEDENT = cache(_util._dedent)
 
 
 @contextmanager
+def replaced(module: ModuleType, name: str, stand_in: object) -> Iterator[None]:
+    """One of MyHDL's globals, for a while."""
+    original = getattr(module, name)
+    setattr(module, name, stand_in)
+    try:
+        yield
+    finally:
+        setattr(module, name, original)
+
+
+@contextmanager
 def fast_elaboration() -> Iterator[None]:
     with ExitStack() as patches:
         for module, name, stand_in in (
@@ -46,5 +56,5 @@ def fast_elaboration() -> Iterator[None]:
             (_util, "inspect", _SOURCES),
             (_util, "_dedent", _DEDENT),
         ):
-            patches.enter_context(mock.patch.object(module, name, stand_in))
+            patches.enter_context(replaced(module, name, stand_in))
         yield

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from unittest import mock
 
 from myhdl import Simulation, StopSimulation, _intbv, _simulator, delay, traceSignals
 
+from qrhdl.rtl.net.speedup import replaced
 from qrhdl.rtl.top import Ports
 from qrhdl.verif.sim.base import DUMP, Run, Simulator, trace_of
 from qrhdl.verif.sim.script import Command, Sink, Trace
@@ -70,7 +70,7 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
 
     simulation = Simulation(dut, bench())
     try:
-        with mock.patch.object(_intbv, "bin", _bits):
+        with replaced(_intbv, "bin", _bits):
             simulation.run(quiet=True)
     finally:
         # An interrupt would otherwise block every later simulation in this process.
@@ -83,7 +83,7 @@ def _run(run: Run) -> Trace:
     design = run.design
     with own_signals():
         ports = design.core.ports()
-        dut = (design.own if callable(design.own) else design.core.block)(*ports)
+        dut = design.own(*ports) if callable(design.own) else design.core._elaborate().with_scopes(ports)
         if run.tracing:
             traceSignals.name, traceSignals.filename = "dut", DUMP.removesuffix(".vcd")
             traceSignals.directory, traceSignals.tracebackup = str(run.folder), False
