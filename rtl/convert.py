@@ -1,37 +1,23 @@
-"""MyHDL's conversion to Verilog and VHDL. It keeps global state, so run it in a process of its own."""
-
-import re
-import tempfile
-import warnings
-from pathlib import Path
-
-from myhdl import toVerilog, toVHDL
+"""A core as Verilog or VHDL. MyHDL's converter keeps global state, so run this in a process of its own."""
 
 from qrhdl.models.core import CoreModel
-from qrhdl.rtl.net.speedup import fast_elaboration
-from qrhdl.rtl.top import Circuit, Elaboration, make_ports
+from qrhdl.rtl.hdl import verilog, vhdl
+from qrhdl.rtl.hdl.converting import convert_module
+from qrhdl.rtl.hdl.headings import headings
+from qrhdl.rtl.hdl.inlining import inline
+from qrhdl.rtl.hdl.reading import read
+from qrhdl.rtl.top import Circuit, Elaboration
 
 EXTENSIONS = {"verilog": ".v", "vhdl": ".vhd"}
 
 
-def convert(core: CoreModel, circuit: Circuit, language: str, top: str) -> str:
-    """The text of one self-contained module or entity, the same on every run."""
-    instance = Elaboration(core, circuit).instantiate(make_ports(core))
-    converter = toVerilog if language == "verilog" else toVHDL
-    with tempfile.TemporaryDirectory() as folder, fast_elaboration(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        converter.name, converter.directory, converter.no_myhdl_header = top, folder, True
-        if language == "verilog":
-            # With no initial values, a register that reset should clear shows up as X.
-            converter.no_testbench, converter.initial_values = True, False
-        else:
-            # Without them numeric_std warns of every 'U' before the first data.
-            converter.initial_values, converter.std_logic_ports, converter.no_myhdl_package = True, True, True
-            converter.use_clauses = ""
-        converter(instance)
-        return _sort_sensitivity_lists(Path(folder, top + EXTENSIONS[language]).read_text())
-
-
-def _sort_sensitivity_lists(source: str) -> str:
-    """MyHDL takes them from a set, whose order changes from one process to the next."""
-    return re.sub(r"(always @\(|: process \()([^)]*)", lambda m: m[1] + ", ".join(sorted(m[2].split(", "))), source)
+def convert(core: CoreModel, circuit: Circuit, language: str, top: str, *, tidy: bool = True) -> str:
+    """The text of one self-contained file, with the top last. Tidied, it is the same on every run."""
+    dialect = verilog if language == "verilog" else vhdl
+    named, texts = headings(Elaboration(core, circuit).netlist, top), dict[str, str]()
+    for module, heading in named.items():
+        if heading.name not in texts:
+            text = convert_module(module, language, named)
+            kept = {*module.ports, *(module.names[node] for node in module.signals)}
+            texts[heading.name] = dialect.write(inline(read(text, language), kept), heading) if tidy else text
+    return "\n".join([dialect.PREAMBLE, *texts.values()]).lstrip()

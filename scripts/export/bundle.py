@@ -27,7 +27,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     names = Names(core.top if top is None else top, language)
     check_name(names.top)
     source = converted(core, language, names.top).read_text()
-    check_unused(names.top, source, language)
+    check_unused(names.top, source)
 
     vectors = make_vectors(core, data)
     record = _record(core, names, vectors, data)

@@ -11,9 +11,10 @@ from qrhdl.rtl.net.netlist import keywords
 MAX_NAME_LENGTH = 100
 
 _PORT = r"clk|rst|[sm]_axis_t(data|valid|ready|last|user)(_num)?"
-_LITERAL = r'"[^"\n]*"|\'s?[bdh]\w+'
-# module; entity, end entity and architecture of.
-_MENTIONS_OF_TOP = {"verilog": 1, "vhdl": 3}
+_COMMENT_OR_LITERAL = r'//.*|--.*|"[^"\n]*"|\'s?[bdh]\w+'
+_DEFINITION = r"^(?:module|entity) (\w+)"
+# Where a module's name belongs: in its definition, and at the start of an instance.
+_PROPER_MENTION = rf"{_DEFINITION}|^architecture \w+ of \w+|\bwork\.\w+|^ +\w+(?=\s+\w+ \(\.)"
 
 
 def check_name(top: str) -> None:
@@ -39,11 +40,15 @@ def check_name(top: str) -> None:
             raise _taken(top, what)
 
 
-def check_unused(top: str, source: str, language: str) -> None:
-    """Refuse a name that the converted HDL also gives to a signal or a process."""
-    mentions = re.findall(rf"\b{top}\b", re.sub(_LITERAL, "", source), re.IGNORECASE)
-    if len(mentions) > _MENTIONS_OF_TOP[language]:
+def check_unused(top: str, source: str) -> None:
+    """Refuse a name that gives any module of the converted HDL the name of a keyword, a signal or an instance."""
+    code = re.sub(_COMMENT_OR_LITERAL, "", source)
+    others = set(re.findall(r"\w+", re.sub(_PROPER_MENTION, "", code, flags=re.MULTILINE).lower()))
+    if top.lower() in others:
         raise _taken(top, "a name inside this core")
+    for module in re.findall(_DEFINITION, code, re.MULTILINE):
+        if module != top and (module.lower() in others or module.lower() in keywords.KEYWORDS):
+            raise _taken(top, f"the start of the inner module's name {module}, which is taken")
 
 
 def _taken(top: str, what: str) -> InputError:

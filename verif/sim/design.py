@@ -15,6 +15,7 @@ from qrhdl.verif.sim.hdl import converted
 LANGUAGES = {".v": "verilog", ".sv": "verilog", ".vhd": "vhdl", ".vhdl": "vhdl"}
 _COMMENTS = {"verilog": r"//[^\n]*|/\*.*?\*/", "vhdl": r"--[^\n]*"}
 _UNITS = {"verilog": r"\bmodule\s+([A-Za-z_]\w*)", "vhdl": r"(?i)\bentity\s+([A-Za-z]\w*)\s+is\b"}
+_USES = {"verilog": r"\b{}(?:\s*#|\s+[A-Za-z_]\w*\s*\()", "vhdl": r"(?i)(?:\.|\bcomponent\s+){}\b"}
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     undefined=StrictUndefined,
@@ -46,9 +47,11 @@ class Design:
             text = self.own.read_text(encoding="utf-8-sig", errors="replace")
         except OSError as error:
             raise InputError(f"cannot read {self.own}: {error.strerror}") from error
-        units = re.findall(_UNITS[language], re.sub(_COMMENTS[language], "", text, flags=re.DOTALL))
-        tops = [name for name in (self.own.stem, self.core.top) if name in units] or units
-        if not tops or (tops is units and len(units) > 1):
+        code = re.sub(_COMMENTS[language], "", text, flags=re.DOTALL)
+        units = re.findall(_UNITS[language], code)
+        roots = [name for name in units if not re.search(_USES[language].format(name), code)]
+        tops = [name for name in (self.own.stem, self.core.top) if name in units][:1] or roots
+        if len(tops) != 1:
             raise InputError(f"cannot tell the top unit of {self.own}; name the file after it")
         return text, tops[0]
 

@@ -23,19 +23,20 @@ def _source_digest(core_type: type[Core]) -> str:
     return digest.hexdigest()
 
 
-def converted(core: Core, language: str, top: str | None = None) -> Path:
+def converted(core: Core, language: str, top: str | None = None, *, tidy: bool = True) -> Path:
+    """Without `tidy`, the modules as MyHDL wrote them, to prove the others against."""
     top = top or core.top
 
     def build(folder: Path) -> None:
-        (folder / "request").write_bytes(pickle.dumps((core, language, top)))
+        (folder / "request").write_bytes(pickle.dumps((core, language, top, tidy)))
         tools.run([sys.executable, "-m", __name__], folder)
 
-    return cached("hdl", (_source_digest(type(core)), core, language, top), build) / (top + EXTENSIONS[language])
+    return cached("hdl", (_source_digest(type(core)), core, language, top, tidy), build) / (top + EXTENSIONS[language])
 
 
 def _main() -> None:
-    core, language, top = pickle.loads(Path("request").read_bytes())
-    Path(top + EXTENSIONS[language]).write_text(convert(core, type(core)._circuit, language, top))
+    core, language, top, tidy = pickle.loads(Path("request").read_bytes())
+    Path(top + EXTENSIONS[language]).write_text(convert(core, type(core)._circuit, language, top, tidy=tidy))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ _REGISTERS = (p.flip_flops, p.enabled_flip_flops, p.cleared_flip_flops)
 _ARRAY_PORTS = (p.shift_stages, p.write_word, p.fetch_word)
 _GATES = (p.both, p.either, p.differ, p.negate_bit)
 _SUMS = (p.add, p.subtract)
+_ARITHMETIC = (*_SUMS, p.multiply, p.less, p.equal)
 
 
 def is_constant(node: Node) -> bool:
@@ -69,6 +70,9 @@ class _Folder:
                     if node.primitive in _ARRAY_PORTS and place:
                         # Arrays are not dumped; their contents can be followed from their controls.
                         self._wanted.add(operand)
+                        self.kept.add(operand)
+                    if node.primitive in _ARITHMETIC and is_constant(operand):
+                        # A factor, or too large for an integer. GHDL's synthesis gets those wrong within a formula.
                         self.kept.add(operand)
         for node in sorted(nodes, key=lambda node: node.is_clocked):
             self._absorb_operands(node)

@@ -89,9 +89,10 @@ class Module:
         """Its signals' flat names are set aside here. One of ours may hide a port's, whose value we have anyway."""
         longer = "_".join((*child.scope, _kind(child.function)))
         for name in _numbered("u", "_".join(child.scope) or longer, longer):
-            flat = {f"{name}_{inner}" for inner in module.flat_names}
-            if name not in avoided and self._taken.isdisjoint({name, *flat}) and flat.isdisjoint(self._inner_ports):
-                break
+            if name not in avoided and name not in self._taken:
+                flat = {f"{name}_{inner}" for inner in module.flat_names}
+                if not any(each in self._taken or each in self._inner_ports for each in (name, *flat)):
+                    break
         ports = {f"{name}_{module.names[port]}": port for port in (*module.inputs, *module.outputs)}
         self._inner_ports |= ports
         self._inner_names |= flat - ports.keys()

@@ -10,6 +10,8 @@ from qrhdl.scripts.export.names import Names
 from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.sim.verilator import verilate
 
+WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN"]
+
 
 @pytest.mark.parametrize("name", DESCRIPTIONS)
 def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest, tmp_path, need):
@@ -18,13 +20,14 @@ def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest
     path = tmp_path / f"{export(core=smallest(name).arguments)[1]['top']}.v"
     assert "%Warning" not in verilate(["--lint-only", "-Wall", path.name], tmp_path)
     text = path.read_text()
-    assert re.findall(r"lint_off (\w+)", text) == re.findall(r"//   ([A-Z]+): ", text) == ["WIDTH", "UNUSEDSIGNAL"]
+    assert re.findall(r"lint_off (\w+)", text) == re.findall(r"//   ([A-Z]+): ", text) == WAIVERS
 
 
 @pytest.mark.parametrize("name", DESCRIPTIONS)
-def test_vhdl_synthesises(name, export, smallest, shell, need):
+def test_vhdl_synthesises_and_is_also_vhdl_93(name, export, smallest, shell, need):
     need("ghdl")
-    export(core=smallest(name).arguments, language="vhdl")
+    top = export(core=smallest(name).arguments, language="vhdl")[1]["top"]
+    assert shell("ghdl", "-a", "--std=93", f"{top}.vhd") == (0, "")
     assert shell("make", "--silent", "--no-print-directory", "lint") == (0, "")
 
 

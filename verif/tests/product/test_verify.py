@@ -34,7 +34,7 @@ def buggy(cli, need):
     """An export whose rotator (0, 2) adds where it should subtract."""
     need("icarus")
     source = converted(CORE, "verilog").read_text()
-    Path("buggy.v").write_text(re.sub(r"(assign row0_cell2_subtract_n1 = \(\w+) -", r"\1 +", source))
+    Path("buggy.v").write_text(re.sub(r"(row0_cell2_incoming_im <= \w+) -", r"\1 +", source))
     return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus", "--count", "4"]
 
 
@@ -86,7 +86,7 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
     again = cli(*replay)
     assert again.status == 1 and again.out.strip() in failure
     assert "row0_cell2_stored" in cli(*look).out
-    assert re.search(r"first difference +row0_cell2_subtract_n1", cli(*compare).out)
+    assert re.search(r"first difference +row0_cell2_incoming_im", cli(*compare).out)
     links = re.findall(r'href="(failures/[^"]+)"', Path("out/index.html").read_text())
     assert len(links) == 4 and all(Path("out", link).is_file() for link in links)
 

@@ -1,6 +1,7 @@
 """Small cores that put one unit on the ports, so that the simulators can test it alone."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from qrhdl.rtl.mgs.logarithm import LogNumber, exp_unit, log_unit
 from qrhdl.rtl.stream import Outlet
 from qrhdl.rtl.top import Beat
 from qrhdl.verif.cores.base import Core
+from qrhdl.verif.sim.script import Script, Sink
 
 
 class _OneClock(Core):
@@ -135,3 +137,104 @@ class LogAndExp(_OneClock):
         log = tables.log(x, 10)
         term, overflow = tables.exp(LogNumbers(np.sign(sign), x << (tables.frac - 12)), self.array.term)
         return Beats.of(np.column_stack([log.log * (x != 0), term, log.sign < 0, log.sign == 0, overflow]))
+
+
+class Recalled(NamedTuple):
+    x: net.Value
+    is_negative: net.Bit
+    low_bits: net.Value
+
+
+@net.unit
+def _history(x, writing, reading, enable, depth):
+    """The x that was stored at `reading`, a clock later."""
+    entry = Recalled(x, x.negative, x.bits(3))
+    memory = net.Memory("entries", entry, depth)
+    memory.write(writing, entry, enable=enable)
+    return memory.read("entry", reading, enable=enable)
+
+
+@net.unit
+def _tally(x, address, afresh, enable):
+    """The sum of the x at each address, kept in RAM."""
+    memory = net.Memory("sums", x, 4)
+    total = (x + net.mux(afresh, 0, memory.read_now("earlier", address))).wrapped(x.width)
+    memory.write(address, total, enable=enable)
+    return total
+
+
+@net.unit
+def _echo(x, enable, beats, reset):
+    """x, {beats} beats later."""
+    return net.delay("late", (x, x.negative), beats, enable=enable, reset=reset)
+
+
+@net.unit
+def _echoes(x, enable):
+    with net.scope("first"):
+        once, _ = _echo(x, enable, 3, True)
+    with net.scope("second"):
+        twice, is_negative = _echo(once, enable, 3, True)
+    return twice, is_negative
+
+
+@net.unit
+def _step(count, enable):
+    return net.register("counted", (count + 1).bits(4), enable=enable, reset=True)
+
+
+def _recorder(core, incoming, m_ready):
+    """Units within units, feedback round one, both kinds of memory, and delay lines."""
+    outlet, (x, writing, reading, afresh) = Outlet(), incoming.data
+    x, afresh, moving = x.at(0), afresh.bit(0), outlet.advance & incoming.valid
+    writing, reading = (address.bits((core.depth - 1).bit_length()) for address in (writing, reading))
+    recalled = _history(x, writing, reading, moving, core.depth)
+    twice, is_negative = _echoes(x, moving)
+    with net.scope("long"):
+        late = net.mux(afresh, 0, _echo(x, moving, 8, False)[0])
+    looped = net.state("looped", net.count(15))
+    net.update(looped, _step(looped, moving), enable=moving, clear=net.RST)
+
+    results = [_tally(x, writing.bits(2), afresh, moving), twice, net.as_number(is_negative), late, looped]
+    afresh, results = net.register("held", (afresh, results), enable=moving)
+    recalled = net.mux(afresh, [net.ZERO] * 3, [recalled.x, net.as_number(recalled.is_negative), recalled.low_bits])
+    valid = net.register("valid", incoming.valid, enable=outlet.advance, reset=True)
+    return outlet.advance, outlet.connect(Beat(valid, recalled + results), m_ready)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recorder(_OneClock):
+    """Beats must be `afresh` until every address has been written, and for eight beats at least."""
+
+    name = "recorder"
+    _circuit = _recorder
+    depth: int = 8
+
+    @property
+    def inputs(self):
+        return Stream(self.word, fields(["x", "writing", "reading", "afresh"], 0))
+
+    @property
+    def outputs(self):
+        names = ["recalled", "was_negative", "low_bits", "total", "twice", "is_negative", "late", "count"]
+        return Stream(self.word, fields(names, 0), user_bits=2)
+
+    def _respond(self, beats):
+        entries, sums, past, results = {}, {}, [0] * 8, []
+        for number, (x, writing, reading, afresh) in enumerate(beats.data.tolist()):
+            old, half = 0 if afresh else entries[reading], 2 ** (self.word - 1)
+            entries[writing] = x
+            total = sums[writing % 4] = (x + (0 if afresh else sums[writing % 4]) + half) % (2 * half) - half
+            late = 0 if afresh else past[-8]
+            results.append([old, old < 0, old % 8, total, past[-6], past[-6] < 0, late, number // 2 % 16])
+            past.append(x)
+        return Beats.of(results)
+
+
+def recording(count=120):
+    """For a Recorder of 12 bits, with gaps and stalls. One beat in eight reads the address that it writes."""
+    rng, number = np.random.default_rng(1), np.arange(count)
+    writing = np.where(number < 8, number, rng.integers(8, size=count))
+    data = np.column_stack([rng.integers(-2048, 2048, count), writing, rng.integers(8, size=count), number < 8])
+    sink = np.array([Sink.READY, Sink.STALL, Sink.STALL, Sink.READY, Sink.READY])
+    return Script(Beats.of(data), rng.integers(2, size=count), np.zeros(count, bool), sink)

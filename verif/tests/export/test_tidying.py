@@ -1,0 +1,94 @@
+"""The tidying pass changes no logic, and what it leaves can be read."""
+
+import re
+
+import pytest
+
+import qrhdl
+from qrhdl.models.errors import InputError
+from qrhdl.rtl.net import primitives
+from qrhdl.scripts.export.names import check_unused
+from qrhdl.verif.sim import Design, tools
+from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tests.export.equivalence import unproven
+from qrhdl.verif.tests.units.probe_cores import Calculator, Recorder
+
+RECORDER = Recorder(word=12)
+BUILDS = [
+    RECORDER,
+    Calculator(word=16),
+    qrhdl.MgsInverse(n=2, word=12, stages=2),
+    qrhdl.MgsQr(m=2, n=2, word=12, arith="linear", stages=3),
+    qrhdl.GivensSolve(n=2, word=12),
+    qrhdl.Beamformer(n=2, word=12),
+]
+
+
+@pytest.fixture
+def prove(language, need, tmp_path):
+    need(lambda: tools.find("yosys"))
+
+    def run(core, spoil=lambda text: text):
+        raw, tidy = (converted(core, language, tidy=tidy).read_text() for tidy in (False, True))
+        return unproven(raw, spoil(tidy), language, core.top, tmp_path)
+
+    return run
+
+
+@pytest.mark.parametrize("core", BUILDS, ids=lambda core: core.name)
+def test_tidied_logic_equals_myhdls(prove, core):
+    assert prove(core) == []
+
+
+def test_the_proved_builds_use_every_primitive():
+    used = {node.primitive for core in BUILDS for node in core._elaborate().netlist.flat_names}
+    assert {each for each in vars(primitives).values() if isinstance(each, type(primitives.add))} <= used
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "wrong"),
+    [
+        (r"\+ sums_t1", "- sums_t1", "recorder_tally.sums_t2"),
+        (r"if (\(advance\)|advance = '1')", lambda match: match[0].replace("advance", "rst"), "recorder.valid"),
+        (r"(x\(|x => )first_late_0", r"\1second_late_0", "recorder_echoes.second.x"),
+        (r"(late_line <?= late_stages.)7", r"\g<1>6", "recorder_echo_beats8.late_line"),
+        (r"(entries.{1,12})entries_write_address", r"\1entries_read_address", "recorder_history.entries[0]"),
+    ],
+    ids=["operator", "enable", "connection", "delay", "memory"],
+)
+def test_the_proof_finds_a_change(prove, pattern, replacement, wrong):
+    assert wrong in prove(RECORDER, lambda text: re.sub(pattern, replacement, text))
+
+
+def test_each_kind_of_unit_is_written_once_under_its_docstring_and_source(language):
+    text = converted(RECORDER, language, "Mine").read_text()
+    kinds = ["history", "echo_beats3", "echoes", "echo_beats8", "step", "tally"]
+    assert re.findall(r"^(?:module|entity) (\w+)", text, re.MULTILINE) == [*(f"Mine_{kind}" for kind in kinds), "Mine"]
+    assert re.search(r"x, 8 beats later\.\n.. Source: verif/tests/units/probe_cores\.py, _echo\n", text)
+    assert re.search(r"writing, reading\b.* 3/0 unsigned\n", text)
+
+
+def test_no_line_is_long_even_under_the_longest_name(language):
+    for core in (RECORDER, Calculator(word=32)):
+        assert max(map(len, converted(core, language, "a" * 100).read_text().splitlines())) <= 200
+
+
+def test_the_top_of_a_file_with_another_name_is_found(language, tmp_path):
+    source = converted(RECORDER, language, "Mine")
+    renamed = tmp_path / f"edited{source.suffix}"
+    renamed.write_text(source.read_text())
+    assert Design(RECORDER, renamed).hdl(language)[1] == "Mine"
+    renamed.write_text(source.read_text() + converted(RECORDER, language).read_text())
+    assert Design(RECORDER, renamed).hdl(language)[1] == "recorder"
+    with pytest.raises(InputError, match="cannot tell the top"):
+        Design(Calculator(), renamed).hdl(language)
+
+
+def test_a_name_that_clashes_within_a_unit_is_refused(language):
+    text = converted(RECORDER, language).read_text()
+    check_unused("recorder", text)
+    for top in ("earlier", "second"):
+        with pytest.raises(InputError, match="a name inside this core"):
+            check_unused(top, text.replace("recorder", top))
+    with pytest.raises(InputError, match="inner module's name late_line"):
+        check_unused("late", text.replace("recorder_step", "late_line").replace("recorder", "late"))
