@@ -5,7 +5,7 @@ through the datapath for a while. With the design's wiring, noise and fault are 
 signal that differs although everything it is computed from agrees. Without it, the noise is given time to settle.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,11 +16,28 @@ from qrhdl.models.formats import Array
 from qrhdl.waves.dump import CLOCK, PAYLOAD, PORTS, RESET, SINK, SOURCE, Dump
 
 
+class Store(NamedTuple):
+    """A delay line, or with addresses a memory, whose contents are not dumped. `data` is what goes into it."""
+
+    data: tuple[str, ...]
+    depth: int
+    enable: str | None = None
+    clear: str | None = None
+    write_address: str | None = None
+    read_address: str | None = None
+
+    @property
+    def signals(self) -> list[str]:
+        controls = (self.enable, self.clear, self.write_address, self.read_address)
+        return [*self.data, *(name for name in controls if name is not None)]
+
+
 class Driver(NamedTuple):
-    """The signals that one is computed from. A register reads them a clock earlier."""
+    """The signals that one is computed from, and any store. A register reads them a clock earlier."""
 
     operands: tuple[str, ...]
     is_register: bool = False
+    store: Store | None = None
 
 
 # Every signal of a design, in data-flow order.
@@ -68,10 +85,12 @@ class _Pair:
             # Only a legend tells the sign, so compare the bits.
             for values in (a, b):
                 values[:] = [value % (1 << ours.width(name)) if isinstance(value, int) else value for value in values]
+        self.ours: Array = a
         self.unequal: Array = a != b
         self.agrees: Array = ~self.unequal & known_a
         self.conflicts: Array = self.unequal & known_a & known_b
         self.untouched: Array = np.logical_and.accumulate((a == a[0]) & (b == b[0]))
+        self.will_change: Array = np.append((a[1:] != a[:-1]) | (b[1:] != b[:-1]), False)
         self.high: Array = (a == 1) & (b == 1)
 
 
@@ -88,7 +107,11 @@ def compare(ours: Dump, theirs: Dump, wiring: Wiring | None = None) -> Compariso
         raise InputError(f"{ours.path} and {theirs.path} share no signal but {CLOCK}; compare dumps of one design")
     clocks = min(ours.clocks, theirs.clocks)
     pairs = {name: _Pair(ours, theirs, name, clocks) for name in names}
-    drivers = {name: driver for name, driver in wiring.items() if pairs.keys() >= {name, *driver.operands}}
+    drivers = {
+        name: driver
+        for name, driver in wiring.items()
+        if pairs.keys() >= {name, *driver.operands, *(driver.store.signals if driver.store else ())}
+    }
 
     settled = _settled(pairs)
     faults = {}
@@ -137,8 +160,30 @@ def _at_port(name: str, pairs: Mapping[str, _Pair]) -> Array:
 def _unexplained(pair: _Pair, driver: Driver, pairs: Mapping[str, _Pair]) -> Array:
     same_causes = np.ones_like(pair.unequal)
     for operand in driver.operands:
-        same_causes &= pairs[operand].agrees
+        # A register that is about to change is being loaded, so what it holds is no cause.
+        same_causes &= pairs[operand].agrees | (pair.will_change & (pairs[operand] is pair))
+    if driver.store:
+        same_causes &= np.fromiter(_same_word(driver.store, pairs, len(same_causes)), bool)
     return pair.unequal & (_a_clock_later(same_causes) if driver.is_register else same_causes)
+
+
+def _same_word(store: Store, pairs: Mapping[str, _Pair], clocks: int) -> Iterator[bool]:
+    """At each clock, whether the word that is read was written alike in both dumps."""
+    # Addresses, or the stages of a delay line.
+    alike: set[int] = set()
+    for clock in range(clocks):
+        yield (pairs[store.read_address].ours[clock] if store.read_address else store.depth - 1) in alike
+        is_writing = store.enable is None or pairs[store.enable].high[clock]
+        controls = (store.clear, store.enable, store.write_address if is_writing else None)
+        if store.clear and pairs[store.clear].high[clock]:
+            alike = set(range(store.depth))
+        elif not all(pairs[name].agrees[clock] for name in controls if name):
+            alike = set()
+        elif is_writing:
+            place = pairs[store.write_address].ours[clock] if store.write_address else 0
+            alike = alike - {place} if store.write_address else {stage + 1 for stage in alike if stage < store.depth}
+            if all(pairs[name].agrees[clock] for name in store.data):
+                alike.add(place)
 
 
 def _settled(pairs: Mapping[str, _Pair]) -> int | None:
@@ -163,7 +208,7 @@ def _after_noise(pair: _Pair, settled: int | None) -> Array:
 
 
 def _follow(first: Place, wiring: Wiring, pairs: Mapping[str, _Pair], named: Mapping[str, object]) -> Place | None:
-    """Every register is named, so the search ends with the next clock."""
+    """Every register is named, so the search ends with the next clock. It does not enter a store."""
     if first.signal in named or first.signal in PORTS:
         return None
     spoiled = {first}

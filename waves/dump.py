@@ -49,14 +49,12 @@ class Dump:
             raise InputError(f"cannot read {path}: {error}") from error
 
         listed = self.legend.signals if self.legend else {}
-        present = {name: frac for name, frac in listed.items() if name in variables}
+        flat = _flattened(variables, self.legend) if self.legend else {}
+        present = {name: frac for name, frac in listed.items() if name in flat}
         # An edited export may have lost a few signals; another design may share a few names by chance.
         self.fracs = present if 2 * len(present) > len(listed) else {}
-        if self.fracs:
-            # Our designs are flat: anything in another scope is the bench's, or a loop counter. The converted
-            # VHDL also has a numeric copy of each vector port.
-            copies = {f"{port}_num" for port in PORTS}
-            variables = {name: net for name, net in variables.items() if "." not in name and name not in copies}
+        variables = flat if self.fracs else variables
+        self._unsigned = {*PORTS, *(self.legend.unsigned if self.legend else ())}
         self.variables = {name: variables[name] for name in (*PORTS, *self.fracs, *variables) if name in variables}
         self.names = list(self.variables)
         self.clocks = len(self.edge_times)
@@ -67,7 +65,7 @@ class Dump:
 
     def is_signed(self, name: str) -> bool:
         variable = self._variable(name)
-        return variable.kind == "integer" or (bool(self.fracs) and name not in PORTS and variable.width > 1)
+        return variable.kind == "integer" or (bool(self.fracs) and name not in self._unsigned and variable.width > 1)
 
     def is_bit(self, name: str) -> bool:
         return self.width(name) == 1 and self._variable(name).kind not in ("real", "string")
@@ -105,6 +103,19 @@ def _parse(text: str, width: int, signed: bool) -> Sample:
         return None
     # Icarus drops leading zeros, so the sign is the declared top bit and not the first one written.
     return value - (1 << width) if signed and value.bit_length() == width else value
+
+
+def _flattened(variables: dict[str, Variable], legend: Legend) -> dict[str, Variable]:
+    """The design's own signals, under their flat names. Where two have the same, it belongs to the outer one."""
+    # Anything in another scope is the bench's, or a loop counter. Older VHDL had a numeric copy of each vector port.
+    scopes, skipped = {"", *legend.scopes}, {*legend.arrays, *(f"{port}_num" for port in PORTS)}
+    flat: dict[str, Variable] = {}
+    for path in sorted(variables, key=lambda path: path.count(".")):
+        scope, name = path.rpartition(".")[0], path.replace(".", "_")
+        is_wired_in = scope and variables[path].name in (CLOCK, RESET)
+        if scope in scopes and name.partition("[")[0] not in skipped and not is_wired_in:
+            flat.setdefault(name, variables[path])
+    return flat
 
 
 def _named_from_design(variables: list[Variable]) -> dict[str, Variable]:

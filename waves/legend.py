@@ -7,18 +7,26 @@ from typing import Any
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import Field, Stream
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARK = "qrhdl-legend"
 
 
 @dataclass(frozen=True)
 class Legend:
-    """`signals` maps each named signal, in data-flow order, to its fractional bits, or to None for a flag."""
+    """`signals` maps each named signal, in data-flow order, to its fractional bits, or to None for a flag.
+
+    A signal's name is its path in the design, joined by underscores. `scopes` are the paths of the design's units,
+    joined by dots. Numbers are signed unless listed in `unsigned`; `arrays` are dumped by some simulators only.
+    Version 1 had none of these three.
+    """
 
     core: str
     inputs: Stream
     outputs: Stream
     signals: dict[str, int | None]
+    scopes: tuple[str, ...] = ()
+    unsigned: tuple[str, ...] = ()
+    arrays: tuple[str, ...] = ()
 
     def comment(self) -> str:
         return f"$comment {MARK} {json.dumps({'format_version': FORMAT_VERSION, **asdict(self)})} $end\n"
@@ -32,12 +40,13 @@ class Legend:
         try:
             stored = json.loads(line.removeprefix(opening).rstrip().removesuffix("$end"))
             version = stored["format_version"]
-            if version == FORMAT_VERSION:
+            if version in (1, FORMAT_VERSION):
                 signals = {name: None if frac is None else int(frac) for name, frac in stored["signals"].items()}
-                return cls(str(stored["core"]), _stream(stored["inputs"]), _stream(stored["outputs"]), signals)
+                lists = [tuple(map(str, stored[key])) for key in ("scopes", "unsigned", "arrays") if version > 1]
+                return cls(str(stored["core"]), _stream(stored["inputs"]), _stream(stored["outputs"]), signals, *lists)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError("its legend is damaged; delete the first line to read the signals raw") from error
-        raise InputError(f"its legend has format {version}, and this qrhdl reads {FORMAT_VERSION}; upgrade qrhdl")
+        raise InputError(f"its legend has format {version}, and this qrhdl reads up to {FORMAT_VERSION}; upgrade qrhdl")
 
 
 def _stream(stored: dict[str, Any]) -> Stream:

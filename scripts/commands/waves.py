@@ -221,9 +221,9 @@ def _wiring(dump: "Dump") -> "Wiring | None":
     """Build the core that the legend names. None if this version of qrhdl does not build the design in the dump."""
     if not (dump.legend and dump.fracs):
         return None
-    from qrhdl.rtl.net.node import CLOCK, Node
+    from qrhdl.rtl.net.netlist.tracing import dependences
     from qrhdl.verif.cores import make_core
-    from qrhdl.waves.diff import Driver
+    from qrhdl.waves.diff import Driver, Store
 
     @click.command(add_help_option=False)
     @click.argument("name")
@@ -238,16 +238,10 @@ def _wiring(dump: "Dump") -> "Wiring | None":
     design = core._elaborate()
     if list(design.named_signals().items()) != list(dump.legend.signals.items()):
         return None
-    ports = {node: port for port, node in (design.reads | design.drives).items()}
-    names = design.netlist.names | ports
-    wiring = {}
-    for node in design.netlist.names:
-        operands = [names[operand] for operand in node.operands if isinstance(operand, Node) and operand is not CLOCK]
-        is_register = any(operand is CLOCK for operand in node.operands)
-        # A register with an enable may keep its own value.
-        is_held = is_register and len(node.operands) > 2
-        wiring[names[node]] = Driver((*operands, *[names[node]] * is_held), is_register)
-    return wiring
+    return {
+        name: Driver(operands, is_register, Store(**store) if store else None)
+        for name, (operands, is_register, store) in dependences(design.netlist).items()
+    }
 
 
 @command.command()

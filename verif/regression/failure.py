@@ -23,6 +23,7 @@ from qrhdl.waves.dump import Dump
 from qrhdl.waves.gtkwave import write_save_file
 
 FOLDER = Path("waves", "out")
+_NEIGHBOURS = 8
 
 
 @dataclass
@@ -102,9 +103,15 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
 
 
 def _neighbours(name: str, named: list[str]) -> list[str]:
-    """The named signals of the same cell, which share the name up to its last index."""
+    """Named signals of the same cell, which share the name up to its last index: this one, and those before it."""
     cell = re.sub(r"(?<=\d)_\D*$", "_", name)
-    return list(dict.fromkeys(re.sub("_(re|im)$", "", each) for each in named if each.startswith(cell)))[:8]
+    stems = list(dict.fromkeys(_stem(each) for each in named if each.startswith(cell)))
+    end = max(stems.index(_stem(name)) + 1 if _stem(name) in stems else 0, _NEIGHBOURS)
+    return stems[end - _NEIGHBOURS : end]
+
+
+def _stem(name: str) -> str:
+    return re.sub("_(re|im)$", "", name)
 
 
 def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump, stem: Path) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qrhdl.models.atomic import check_writable, replacing
 from qrhdl.models.errors import InputError
+from qrhdl.verif.cores.base import Core
 from qrhdl.verif.sim.base import DUMP, Progress, Run
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.ghdl import GHDL
@@ -31,6 +32,20 @@ def simulators_for(design: Design) -> list[str]:
     return [name for name, simulator in SIMULATORS.items() if design.language in (None, simulator.language)]
 
 
+def legend_of(core: Core) -> Legend:
+    design = core._elaborate()
+    netlist = design.netlist
+    return Legend(
+        str(core),
+        core.inputs,
+        core.outputs,
+        design.named_signals(),
+        scopes=tuple(".".join(placement.path) for placement in netlist.placements[1:]),
+        unsigned=tuple(name for node, name in netlist.dumped.items() if node.width and not node.is_signed),
+        arrays=tuple(name for node, name in netlist.names.items() if node.depth),
+    )
+
+
 def simulate(
     design: Design,
     script: Script,
@@ -51,7 +66,7 @@ def simulate(
         run = Run(design, Program.compile(core, script), Path(folder), vcd is not None, progress or (lambda _: None))
         trace = SIMULATORS[simulator].run(run)
         if vcd:
-            legend = Legend(str(core), core.inputs, core.outputs, core._elaborate().named_signals())
+            legend = legend_of(core)
             with replacing(vcd) as scratch, scratch.open("wb") as out, Path(folder, DUMP).open("rb") as dump:
                 out.write(legend.comment().encode())
                 shutil.copyfileobj(dump, out)

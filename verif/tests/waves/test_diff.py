@@ -14,7 +14,7 @@ def faulty(simulated, need, tmp_path_factory):
     need("icarus")
     source = converted(make_core("mgs-inverse", {"n": 2}), "verilog")
     text = source.read_text()
-    adder = list(re.finditer(r"assign (lane1_1_add_n\d+) = \(\w+ (\+) \w+\);", text))[-1]
+    adder = list(re.finditer(r"assign (lane1_1_sum_t\d+) = [^;]* (\+) ", text))[-1]
     edited = tmp_path_factory.mktemp("edited") / source.name
     edited.write_text(f"{text[: adder.start(2)]}-{text[adder.end(2) :]}")
     return simulated("icarus", own=edited), adder[1]

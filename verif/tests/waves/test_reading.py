@@ -11,7 +11,7 @@ from qrhdl.waves.legend import Legend
 
 PORT = Stream(4, (*fields(["a"], 2, is_complex=True), Field("size", 1, signed=False)))
 SIGNALS = {"u_re": 2, "u_im": 2, "v_neg": None, "v_zero": None, "v_log": 1, "w_zero": None, "w_log": 1}
-LEGEND = Legend("made-up", PORT, PORT, SIGNALS)
+LEGEND = Legend("made-up", PORT, PORT, SIGNALS, ("unit",), ("size",), ("ram",))
 DECODABLE = {
     "s_axis_tvalid": [1, 0, 1],
     "s_axis_tdata:12": [0xF_E_1, 0x123, "bx "],
@@ -109,7 +109,7 @@ def test_records_that_vcdvcd_drops_are_kept(written):
         (lambda text: text + "#soon\n", "damaged"),
         (lambda text: text.replace(" clk ", " clock "), "no one-bit signal clk"),
         (lambda text: text.replace("1!", "0!"), "never rises"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade qrhdl"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade qrhdl"),
         (lambda text: text.replace('"inputs"', '"in"'), "legend is damaged"),
     ],
 )

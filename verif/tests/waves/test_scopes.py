@@ -1,0 +1,79 @@
+"""Dumps of a design with units, and dumps from before there were any."""
+
+import gzip
+import re
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from qrhdl.rtl.net.netlist.tracing import dependences
+from qrhdl.verif.sim import SIMULATORS, Design, simulate
+from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tests.units.probe_cores import Recorder, recording
+from qrhdl.waves.diff import Driver, Store, compare
+from qrhdl.waves.dump import Dump
+from qrhdl.waves.gtkwave import write_save_file
+
+CORE = Recorder(word=12)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    @cache
+    def dump(simulator, own=None):
+        path = tmp_path_factory.mktemp("dump") / "run.vcd"
+        simulate(Design(CORE, own), recording(40), simulator, vcd=path)
+        return Dump(path)
+
+    return dump
+
+
+@pytest.fixture(scope="module")
+def wiring():
+    found = dependences(CORE._elaborate().netlist)
+    return {name: Driver(*each[:2], each.store and Store(**each.store)) for name, each in found.items()}
+
+
+def test_a_dump_keeps_the_scopes_and_is_read_by_flat_names(recorded, simulator, tmp_path):
+    dump, reference = recorded(simulator), recorded("myhdl")
+    assert dump.variables["echoes_second_late_line"].scope[-2:] == ("echoes", "second")
+    assert sorted(dump.names) == sorted(reference.names) and dump.fracs == dump.legend.signals
+    assert set(dump.raw("step_counted")[1:]) == set(range(16)), "an unsigned port"
+    assert min(dump.raw("echoes_first_x")) < 0
+    write_save_file(dump.path, tmp_path / "run.gtkw")
+    assert ".echoes.second.late_line[12:0]\n" in (tmp_path / "run.gtkw").read_text()
+
+
+def test_power_up_values_in_memories_and_delay_lines_are_no_fault(recorded, simulator, wiring):
+    comparison = compare(recorded("myhdl"), recorded(simulator), wiring)
+    assert comparison.same and (comparison.excused > 0) == (simulator in ("icarus", "verilator"))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "signal", "operands"),
+    [
+        (r"\+ sums_t1", "- sums_t1", "tally_sums_t2", ["tally_x", "tally_sums_t1"]),
+        (r"late_stages\[7\]", "late_stages[6]", "long_late_line", []),
+        (r"<= entries\[", "<= ~entries[", "history_entry_word", ["history_enable", "history_entries_read_address"]),
+    ],
+    ids=["operator", "delay", "memory"],
+)
+def test_a_fault_is_traced_into_its_unit(recorded, wiring, need, tmp_path, pattern, replacement, signal, operands):
+    need("icarus")
+    (tmp_path / "edited.v").write_text(re.sub(pattern, replacement, converted(CORE, "verilog").read_text()))
+    comparison = compare(recorded("myhdl"), recorded("icarus", tmp_path / "edited.v"), wiring)
+    assert (comparison.first.signal, [place.signal for place in comparison.operands]) == (signal, operands)
+
+
+@pytest.mark.parametrize("writer", SIMULATORS)
+def test_a_dump_with_a_version_1_legend_opens(waves, tmp_path, writer):
+    """Users keep these: the files must go on working. They hold the inverse of [[1, 0.25], [-0.5, 1]]."""
+    paths = {name: tmp_path / f"{name}.vcd" for name in ("myhdl", writer)}
+    for name, path in paths.items():
+        path.write_bytes(gzip.decompress((Path(__file__).parents[1] / f"stored/legend1_{name}.vcd.gz").read_bytes()))
+    (job,) = waves("jobs", paths[writer], "--json")[1]["jobs"]
+    result = [values[0] for values in job["outputs"].values()]
+    assert job["latency"] == 8 and result == pytest.approx([8 / 9, -2 / 9, 4 / 9, 8 / 9], abs=0.02)
+    assert waves("table", paths[writer], "w_1_0", "--clocks", "2", "--json")[1]["signals"] == {"w_1_0": [-0.5]}
+    assert waves("diff", paths["myhdl"], paths[writer])[0] == 0
