@@ -1,6 +1,7 @@
 """Plants faults in converted Verilog. All go into one design, where an environment variable picks the live one."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,77 +10,112 @@ import numpy as np
 VARIABLE = "QRHDL_FAULT"
 KINDS = ("operator", "constant", "table entry", "rounding", "enable", "handshake")
 
-_SWAPS = {"+": "-", "-": "+", "*": "+", "&": "|", "|": "&", "^": "|", "<<": ">>>", ">>>": "<<", "<": ">=", "==": "!="}
-_OPERAND = r"[\w']+|\(-\d+\)"
-_HANDSHAKE = re.compile(r"valid|ready|accepted|leaving$|advance|shifting|busy|moving|drain")
+_SWAPS = {
+    "+": "-", "-": "+", "*": "+", "&": "|", "|": "&", "^": "|", "<<": ">>>", ">>>": "<<", "<": ">=", ">=": "<",
+    "==": "!=", "!=": "==",
+}  # fmt: skip
+_HANDSHAKE = re.compile(r"valid|ready|accepted|leaving\b|advance|shifting|busy|moving|drain")
+_MODULE = re.compile(r"^module (\w+) \(.*?^\);\n(.*?)^endmodule", re.MULTILINE | re.DOTALL)
+_INSTANCE = re.compile(r"^ +(\w+) (\w+) \(\.", re.MULTILINE)
+# A loop, which is left alone; the test of a process; or an assignment, which may be an entry of a table.
+_SITE = re.compile(
+    r"for \(.*?\) [^;]*;|if \((?P<test>[^\n]*?)\) begin"
+    r"|(?P<entry>(?:\d+|default): )?(?P<signal>\w+)(?:\[\w+\])? <?= (?P<value>[^;]+);"
+)
 
 
 class Fault(NamedTuple):
+    """`original` stands at the offset `start`. Of its module's instances, only the one at `path` has the fault."""
+
     kind: str
-    line: int
+    start: int
+    path: str
     signal: str
     original: str
     faulty: str
 
 
-def _in_line(line: str, signal: str, rng: np.random.Generator) -> Iterator[tuple[str, str, str]]:
-    """(kind, expression, its replacement) for each fault that this line could take."""
-    if match := re.fullmatch(r"\s+(?:\d+|default): \w+ = (.+);", line):
-        digits = match[1].strip("(-)")
-        entry = int(digits.partition("'h")[2], 16) if "'h" in digits else int(digits)
-        yield "table entry", match[1], f"({match[1]} ^ (64'd1 << {rng.integers(max(entry.bit_length(), 1))}))"
-    elif match := re.fullmatch(rf"\s+{signal} <?= (\(?-?\d+\)?);", line):
-        yield "constant", match[1], f"({match[1]} ^ 1)"
-    elif match := re.fullmatch(r"assign \w+ = \$signed\((\w+\[(\d+)-1:([1-9]\d*)\])\);", line):
+def _in_formula(signal: str, formula: str, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
+    """(kind, the faulty formula) for each fault that this one could take."""
+
+    def edit(match: re.Match[str], replacement: str) -> str:
+        return formula[: match.start()] + replacement + formula[match.end() :]
+
+    is_handshake = _HANDSHAKE.search(f"{signal} {formula}")
+    for match in re.finditer(r"(?<=\s)\S+(?=\s)", formula):
+        if match[0] in _SWAPS:
+            yield "handshake" if is_handshake else "operator", edit(match, _SWAPS[match[0]])
+    for match in re.finditer(r"(?<![^\s(])[\w\[\]]+(?= \?)", formula):
+        if not match[0].isdigit():
+            yield "handshake" if _HANDSHAKE.search(signal) else "enable", edit(match, f"1'b{rng.integers(2)}")
+    for match in re.finditer(r"(?<![^\s(])(\+ )?(-?\d+)(?![\w'{])", formula):
+        value = int(match[2])
+        if match[1] and value > 2 and value.bit_count() == 1:
+            yield "rounding", edit(match, "+ 0")
+        else:
+            yield "constant", edit(match, f"{match[1] or ''}({value ^ 1})")
+    for match in re.finditer(r"(?:^|\$signed\()(\w+)\[\d+:([1-9]\d*)\](?:\)|$)", formula):
         # Round to nearest where the design truncates.
-        yield (
-            "rounding",
-            f"$signed({match[1]})",
-            f"($signed({match[1]}) + $signed({{1'b0, {match[1].partition('[')[0]}[{int(match[3]) - 1}]}}))",
-        )
-    elif match := re.fullmatch(r"\s+if \((\(\w+ == 1\))\) begin", line):
-        yield "handshake" if _HANDSHAKE.search(signal) else "enable", match[1], str(rng.choice(["1'b0", "1'b1"]))
-    elif match := re.search(rf"\(({_OPERAND}) (\S+) ({_OPERAND})\)(?=;|\) begin)", line):
-        left, operator, right = match.groups()
-        if operator in _SWAPS and "[" not in line:
-            yield (
-                "handshake" if _HANDSHAKE.search(f"{signal} {line}") else "operator",
-                match[0],
-                f"({left} {_SWAPS[operator]} {right})",
-            )
-        if right.isdigit() and operator == "+" and int(right).bit_count() == 1 and int(right) > 2:
-            yield "rounding", match[0], left
-        elif right.isdigit():
-            yield "constant", match[0], f"({left} {operator} {int(right) + 1})"
+        yield "rounding", edit(match, f"({match[0]} + $signed({{1'b0, {match[1]}[{int(match[2]) - 1}]}}))")
+
+
+def _in_module(body: str, rng: np.random.Generator) -> Iterator[tuple[str, int, str, str, str]]:
+    """(kind, offset, signal, original, faulty)."""
+    sites = list(_SITE.finditer(body))
+    for number, site in enumerate(sites):
+        test, signal, value = site.group("test", "signal", "value")
+        if test:
+            kind = "handshake" if _HANDSHAKE.search(test) else "enable"
+            yield kind, site.start("test"), "a process", test, f"1'b{rng.integers(2)}"
+        elif site["entry"]:
+            # The first quarter of a root table is padding, one value repeated, that no input can reach.
+            if all(other["value"] != value for other in sites[max(number - 1, 0) : number + 2] if other is not site):
+                entry = int(value.partition("'sh")[2], 16) if "'sh" in value else int(value)
+                faulty = f"{value} ^ (64'd1 << {rng.integers(max(entry.bit_length(), 1))})"
+                yield "table entry", site.start("value"), signal, value, faulty
+        elif value:
+            for kind, faulty in _in_formula(signal, value, rng):
+                yield kind, site.start("value"), signal, value, faulty
+
+
+def _paths(source: str) -> dict[str, list[str]]:
+    """Of each module's instances. The top is last in the file, and the others come before their users."""
+    modules, paths = list(_MODULE.finditer(source)), defaultdict[str, list[str]](list)
+    paths[modules[-1][1]].append(modules[-1][1])
+    for module in reversed(modules):
+        for inner, name in _INSTANCE.findall(module[2]):
+            paths[inner] += [f"{path}.{name}" for path in paths[module[1]]]
+    return paths
 
 
 def choose(source: str, per_kind: int, rng: np.random.Generator) -> list[Fault]:
-    """At random, with as many of each kind, and at most one to a line."""
-    found, signal = [], ""
-    lines = source.splitlines()
-    for number, line in enumerate(lines):
-        # The first quarter of a root table is padding, one value repeated, that no input can reach.
-        if ": " in line and any(
-            line.partition(": ")[2] == other.partition(": ")[2] for other in lines[number - 1 : number + 2 : 2]
-        ):
-            continue
-        # A constant signal is a choice between two equal values, so its condition cannot be faulty.
-        if line.lstrip().startswith("if (") and lines[number + 1] == lines[min(number + 4, len(lines) - 1)]:
-            continue
-        if named := re.search(r"begin: (\w+)_logic|assign (\w+)", line):
-            signal = named[1] or named[2]
-        found += [
-            Fault(kind, number, signal, original, faulty) for kind, original, faulty in _in_line(line, signal, rng)
-        ]
-    shuffled = {found[index].line: found[index] for index in rng.permutation(len(found))}.values()
+    """At random among all instances, with as many of each kind, and at most one to a statement."""
+    paths = _paths(source)
+    found = [
+        Fault(kind, module.start(2) + offset, path, *rest)
+        for module in _MODULE.finditer(source)
+        for kind, offset, *rest in _in_module(module[2], rng)
+        for path in paths[module[1]]
+    ]
+    shuffled = {found[index].start: found[index] for index in rng.permutation(len(found))}.values()
     return [fault for kind in KINDS for fault in [each for each in shuffled if each.kind == kind][:per_kind]]
 
 
 def plant(source: str, faults: list[Fault]) -> str:
     """For Verilator. Fault i is live when the variable is i + 1."""
-    lines = source.splitlines()
-    for number, fault in enumerate(faults, 1):
-        before, _, after = lines[fault.line].rpartition(fault.original)
-        lines[fault.line] = f"{before}(fault == {number} ? {fault.faulty} : {fault.original}){after}"
-    selector = f'integer fault;\ninitial fault = $c32("atoi(getenv(\\"{VARIABLE}\\"))");\n'
-    return re.sub(r"^(?=always|assign)", lambda _: selector, "\n".join(lines), count=1, flags=re.MULTILINE)
+    numbered = list(enumerate(faults, 1))
+    edits = [
+        (fault.start, len(fault.original), f"fault == {number} ? ({fault.faulty}) : ({fault.original})")
+        for number, fault in numbered
+    ]
+    for module in _MODULE.finditer(source):
+        elsewhere = [
+            f'if (fault == {number} && $sformatf("%m") != "TOP.{fault.path}") fault = 0;\n'
+            for number, fault in numbered
+            if module.start() < fault.start < module.end()
+        ]
+        selector = f'integer fault;\ninitial begin\nfault = $c32("atoi(getenv(\\"{VARIABLE}\\"))");\n'
+        edits += [(module.start(2), 0, f"{selector}{''.join(elsewhere)}end\n")] * bool(elsewhere)
+    for start, length, text in sorted(edits, reverse=True):
+        source = source[:start] + text + source[start + length :]
+    return source

@@ -65,9 +65,8 @@ def score(pages: Pages) -> None:
                     planted.update([fault.kind, "all"])
                     caught.update([fault.kind, "all"] * is_caught)
                     if not is_caught:
-                        click.echo(
-                            f"survived: {core}: {fault.kind} in {fault.signal}: {fault.original} became {fault.faulty}"
-                        )
+                        where = f"{fault.kind} in {fault.signal} of {fault.path}"
+                        click.echo(f"survived: {core}: {where}: {fault.original} became {fault.faulty}")
     rows = [
         [kind, planted[kind], caught[kind], f"{caught[kind] / planted[kind]:.1%}"] for kind in (*faults.KINDS, "all")
     ]
