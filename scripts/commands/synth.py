@@ -38,14 +38,21 @@ def command(core: str, target: str, speed: str | None, parameters: dict[str, Any
         return
     facts = {
         "core": report["core"],
-        "area": ", ".join(f"{report[key]:,} {label}" for key, label in _RESOURCES.items() if key in report),
+        "area": _area(report),
         "clock": f"{report['mhz']} MHz ({report['period_ns']} ns)",
         "latency": "{latency_clocks} clocks, {latency_ns} ns, for a job of {beats_per_job} beat(s)".format(**report),
         "throughput": f"{report['jobs_per_second'] / 1e6:.2f} million jobs a second",
         "tool output": build_folder(built, target, speed),
     }
     print_facts(facts)
+    if len(report["modules"]) > 1:
+        click.echo("\nBy module, each synthesised alone and without the modules inside it:")
+        print_facts({f"  {name}": f"{each['instances']} × {_area(each)}" for name, each in report["modules"].items()})
     if report["blocks"]:
         click.echo("\nGates, by the registers they feed:")
         print_facts({f"  {block}": f"{gates:,}" for block, gates in list(report["blocks"].items())[:_BLOCKS_SHOWN]})
     click.echo("\nCritical path:\n  " + "\n  ".join(report["critical_path"]))
+
+
+def _area(figures: dict[str, Any]) -> str:
+    return ", ".join(f"{figures[key]:,} {label}" for key, label in _RESOURCES.items() if key in figures)

@@ -51,4 +51,5 @@ def synthesise(core: Core, target: str, grade: str | None = None) -> dict[str, A
         "jobs_per_second": round(1e9 / found.period_ns / core.interval(beats)),
         "critical_path": found.critical_path,
         "blocks": found.blocks,
+        "modules": found.modules,
     }

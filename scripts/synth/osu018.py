@@ -4,13 +4,14 @@ import json
 import os
 import re
 import shutil
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
-from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import ToolError
+from qrhdl.scripts.synth.modules import by_module
 from qrhdl.scripts.synth.report import Measurement
+from qrhdl.verif.cores.base import Core
 from qrhdl.verif.sim import tools
 
 LIBRARY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
@@ -20,18 +21,19 @@ _PERIOD_NS = 100
 
 _RESTRUCTURE = "&st; &dch; &nf; &st; &syn2; &if -g -K 6; &synch2; &if -g -K 6; &synch2; &st; &dch; &nf"
 _ABC = f"strash; &get -n; {_RESTRUCTURE}; &put; topo; buffer -p -N 10; upsize; dnsize; stime -p"
+_MAP = ("dfflibmap -liberty cells.lib", "abc -liberty cells.lib -constr abc.constr -script ./abc.script")
+_BY_MODULE = ("read_verilog design.v", "synth -nordff -booth -top {top}", *_MAP, "opt_clean")
 _YOSYS = (
     "read_verilog design.v",
     "synth -flatten -nordff -booth -top {top}",
-    "dfflibmap -liberty cells.lib",
-    "abc -liberty cells.lib -constr abc.constr -script ./abc.script",
+    *_MAP,
     "setundef -zero",
     "splitnets",
     "opt_clean",
     "rename -enumerate -pattern cell%",
     "write_json netlist.json",
     "opt_clean -purge",
-    "write_verilog -noattr -noexpr netlist.v",
+    "write_verilog -noattr -noexpr -simple-lhs netlist.v",
 )
 _STA = (
     "read_liberty cells.lib",
@@ -45,7 +47,7 @@ _STA = (
     "set_load 0.02 [all_outputs]",
     "report_checks -path_delay max -digits 3",
 )
-RECIPE = _ABC, _YOSYS, _STA
+RECIPE = _ABC, _YOSYS, _BY_MODULE, _STA
 
 
 def require() -> Path:
@@ -58,7 +60,7 @@ def require() -> Path:
     return library
 
 
-def measure(core: CoreModel, folder: Path) -> Measurement:
+def measure(core: Core, folder: Path) -> Measurement:
     """Of `design.v` in the folder, where it also leaves `netlist.v` and `timing.txt`."""
     top = core.top
     shutil.copy(require(), folder / "cells.lib")
@@ -77,9 +79,10 @@ def measure(core: CoreModel, folder: Path) -> Measurement:
     if slack is None or "Error" in timing or "not found" in timing:  # OpenSTA exits 0 whatever happens
         raise ToolError(f"OpenSTA failed: {timing[:400]}")
 
-    cells = _Cells(top, folder)
-    area = {"gates": round(sum(map(cells.gates, cells.all))), "flip_flops": len(cells.flip_flops)}
-    return Measurement(area, round(_PERIOD_NS - float(slack[1]), 2), _path(timing, cells), cells.by_block())
+    cells = _Cells(core, folder)
+    area = cells.area(Counter(cell["type"] for cell in cells.all))
+    modules = by_module(top, folder, _BY_MODULE, cells.area, area)
+    return Measurement(area, round(_PERIOD_NS - float(slack[1]), 2), _path(timing, cells), cells.by_block(), modules)
 
 
 def _path(timing: str, cells: "_Cells") -> list[str]:
@@ -94,17 +97,25 @@ def _path(timing: str, cells: "_Cells") -> list[str]:
 
 
 class _Cells:
-    def __init__(self, top: str, folder: Path) -> None:
-        module = json.loads((folder / "netlist.json").read_text())["modules"][top]
+    def __init__(self, core: Core, folder: Path) -> None:
+        module = json.loads((folder / "netlist.json").read_text())["modules"][core.top]
         areas = re.findall(r"cell ?\((\w+)\).*?area : ([\d.]+)", (folder / "cells.lib").read_text(), re.DOTALL)
         self.areas = {name: float(area) for name, area in areas}
         self.all = [cell for cell in module["cells"].values() if cell["type"] in self.areas]
         self.flip_flops = {name: cell for name, cell in module["cells"].items() if "Q" in cell["connections"]}
-        # A register's net has many aliases; the name that the RTL gave it is the one on its process.
-        clocked = set(re.findall(r"posedge clk\) begin: (\w+)_logic", (folder / "design.v").read_text()))
-        nets = {net["bits"][0]: name for name, net in module["netnames"].items() if name.partition("[")[0] in clocked}
+        # A register's net has many aliases; it goes by the name that the RTL gave the register.
+        clocked = {name for node, name in core._elaborate().netlist.names.items() if node.is_clocked}
+        aliases = ((net["bits"][0], name.replace(".", "_")) for name, net in module["netnames"].items())
+        nets = {bit: name for bit, name in aliases if name.partition("[")[0] in clocked}
         self.registers = {
             name: nets.get(cell["connections"]["Q"][0], "other") for name, cell in self.flip_flops.items()
+        }
+
+    def area(self, cells: Counter[str]) -> dict[str, int]:
+        gates = sum(self.areas.get(kind, 0) * count for kind, count in cells.items()) / GATE_AREA
+        return {
+            "gates": round(gates),
+            "flip_flops": sum(count for kind, count in cells.items() if kind.startswith("DFF")),
         }
 
     def gates(self, cell: dict[str, Any]) -> float:
@@ -116,7 +127,7 @@ class _Cells:
         totals = defaultdict[str, float](float)
         for instance, flip_flop in self.flip_flops.items():
             name = self.registers[instance]
-            block = "_".join(word for word in re.sub(r"_[pnd]\d+|[\d\[\]]", "", name).split("_") if word)
+            block = "_".join(word for word in re.sub(r"_[pndu]\d+|_q\b|[\d\[\]]", "", name).split("_") if word)
             pending = [flip_flop]
             while pending:
                 cell = pending.pop()

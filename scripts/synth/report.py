@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measurement:
-    """`area` counts the target's own resources; `blocks` shares the first of them out, where that is known."""
+    """`area` counts the target's own resources; `blocks` shares the first of them out, where that is known.
+
+    `modules` has the number of `instances` of each module, and the area of one without the modules inside it.
+    """
 
     area: dict[str, int]
     period_ns: float
     critical_path: list[str]
     blocks: dict[str, int]
+    modules: dict[str, dict[str, int]]

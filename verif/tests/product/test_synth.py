@@ -1,5 +1,6 @@
 import qrhdl
-from qrhdl.scripts.synth import build_folder, osu018
+from qrhdl.scripts.synth import build_folder, osu018, synthesise
+from qrhdl.verif.tests.units.probe_cores import Recorder
 
 
 def test_the_measured_netlist_equals_the_model(cli, need):
@@ -14,3 +15,12 @@ def test_the_measured_netlist_equals_the_model(cli, need):
         qrhdl.check(core, osu018.simulation_model(core.top, build_folder(core, "osu018")), count=400, sim="verilator")
         > 300
     )
+
+
+def test_area_is_given_by_module_and_registers_keep_their_flat_names(need):
+    need(osu018.require)
+    report = synthesise(Recorder(word=12), "osu018")
+    modules = report["modules"]
+    assert (modules["recorder_echo_beats3"]["instances"], modules["recorder_step"]["flip_flops"]) == (2, 4)
+    assert 0.98 < sum(each["instances"] * each["gates"] for each in modules.values()) / report["gates"] < 1.15
+    assert {"history_entries", "step_counted"} <= report["blocks"].keys() and "other" not in report["blocks"]
