@@ -1,7 +1,11 @@
 """Leading-bit arithmetic on levels, which `models.estimate` defines. All of it is combinational."""
 
+from collections.abc import Sequence
+
 from qrhdl.models.estimate import CODE_BITS, CODE_OF_ONE, FIRST_SINGULAR_CODE, NO_ANSWER, STEP_BITS, STEPS
-from qrhdl.rtl.net import Bit, Value, as_number, bit_length, complement_if, mux, pack
+from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.rtl.net import Bit, Value, as_number, bit_length, complement_if, mux, pack, tree
+from qrhdl.rtl.net.complex import Complex
 
 
 def magnitude(value: Value) -> Value:
@@ -14,6 +18,17 @@ def level(size: Value) -> Value:
     length = bit_length(size)
     leading = ((size.at(0) << (STEP_BITS + 1)) >> length).bits(STEP_BITS)
     return pack([(leading, STEP_BITS), (length, length.high.bit_length())]) - STEPS
+
+
+def peak(values: Sequence[Complex]) -> Value:
+    """The magnitudes ORed together, which has the largest one's leading bit."""
+    return tree(Value.__or__, [magnitude(part) for value in values for part in value if not part.is_zero])
+
+
+def inverse_level(core: GivensParameters, inverse: Value) -> Value:
+    """Of the mantissa of 1/r alone."""
+    frac = core.root_unit.frac
+    return level(inverse.floor(frac).at(0)) - STEPS * frac
 
 
 def quadrature(a: Value, b: Value) -> Value:

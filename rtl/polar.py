@@ -13,7 +13,7 @@ from qrhdl.models.polar import (
     sum_table,
 )
 from qrhdl.rtl.estimate import magnitude
-from qrhdl.rtl.net import Value, bit_length, mux, pack, rom
+from qrhdl.rtl.net import Value, bit_length, mux, pack, rom, unit
 from qrhdl.rtl.net.complex import Complex
 
 
@@ -23,8 +23,9 @@ class Polar(NamedTuple):
     angle: Value
 
 
+@unit
 def to_polar(x: Complex) -> Polar:
-    """The level and angle of x's raw value, from a table of its parts' leading bits."""
+    """x's raw value as a level, {STEPS} steps to a factor of two, and one of 16 angles. Combinational."""
     re, im = magnitude(x.re), magnitude(x.im)
     length = bit_length(re | im)
     leading = [(((size << LEADING_BITS) >> length).bits(LEADING_BITS), LEADING_BITS) for size in (im, re)]
@@ -34,8 +35,9 @@ def to_polar(x: Complex) -> Polar:
     return Polar(level, mux(x.im.negative, -angle, angle).bits(ANGLE_BITS))
 
 
+@unit
 def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
-    """total - a·b: the larger of the two terms, turned and stretched by a table."""
+    """total - a b, in levels and angles: the larger term, turned and stretched by a table. Combinational."""
     term = Polar(a.level + b.level, (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS))
     large, small = mux(term.level > total.level, (term, total), (total, term))
     gap, widest = large.level - small.level, (1 << GAP_BITS) - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.beam import estimate
-from qrhdl.models.beam.parameters import RATIO_GUARD, WEIGHT, BeamParameters
+from qrhdl.models.beam.parameters import WEIGHT, BeamParameters
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
 from qrhdl.models.givens import cells
@@ -72,13 +72,13 @@ class Adaptation:
         square, too_large = self._squares(pivot)
         root, is_dead = core.root_unit(square), square == 0
         c = np.where(is_dead[:, None], 0, cells.over_root(core, pivot, root)[0])
-        ratio, is_slight = cells.root_ratio(core, root, frac + RATIO_GUARD)
+        ratio, is_slight = cells.root_ratio(core, root, frac + core.ratio_guard)
 
         def leaked(value: Array, leak: Array) -> Array:
             return exact(value, 2 * core.word + 5) * ((1 << core.word) - leak)
 
-        keep = cells.round_carrying(leaked(ratio, self._leak), core.word + RATIO_GUARD, is_slight)
-        s = round_off(leaked(ratio, self._root_leak), core.word + RATIO_GUARD).astype(np.int64)
+        keep = cells.round_carrying(leaked(ratio, self._leak), core.word + core.ratio_guard, is_slight)
+        s = round_off(leaked(ratio, self._root_leak), core.word + core.ratio_guard).astype(np.int64)
         release = round_off(leaked(c, self._root_leak[:, None]), core.word).astype(np.int64)
         # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
         # So does a c of zero: an r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L.

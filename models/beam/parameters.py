@@ -6,15 +6,11 @@ from functools import cached_property
 
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.formats import Format
-from qrhdl.models.givens.parameters import ROW_CLOCKS, GivensParameters
+from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.ports import Field, Stream, fields
 
 # m_axis_tuser[2]: the beat is a weight, not a residual.
 WEIGHT = 4
-# The ratio of two diagonals is rounded again after forgetting, so it starts this much finer.
-RATIO_GUARD = 3
-# Forgetting takes each row of the array one clock more.
-BEAM_ROW_CLOCKS = ROW_CLOCKS + 1
 ESTIMATE_CLOCKS = 9
 
 
@@ -33,6 +29,8 @@ class Kind(IntEnum):
 @dataclass(frozen=True, kw_only=True)
 class BeamParameters(GivensParameters):
     name = "beamformer"
+    skips_dead_columns = forgets = True
+    ratio_guard = 3
 
     n: int = 4
     k: int = 1
@@ -63,10 +61,14 @@ class BeamParameters(GivensParameters):
         return Stream(self.word, fields(["value"], self.frac, is_complex=True) + estimate, True, 3)
 
     @property
+    def tail_clocks(self) -> int:
+        """From the bottom row to the residual."""
+        return ESTIMATE_CLOCKS if self.estimate else 2
+
+    @property
     def residual_latency(self) -> int:
         """Clocks from a snapshot to its residual."""
-        tail = ESTIMATE_CLOCKS if self.estimate else 2
-        return 1 + (self.k + 1) + (self.n - self.k) * BEAM_ROW_CLOCKS + tail + 1
+        return 1 + (self.k + 1) + (self.n - self.k) * self.row_clocks + self.tail_clocks + 1
 
     def latency(self, beats: int = 1) -> int:
         """To the last weight after a block of snapshots."""

@@ -17,14 +17,14 @@ class Leftover(NamedTuple):
     overflow: Array
 
 
-def triangularise(core: GivensParameters, n: int, x: Array, *, solving: bool) -> tuple[cells.Triangle, Leftover]:
+def triangularise(core: GivensParameters, n: int, x: Array) -> tuple[cells.Triangle, Leftover]:
     """`x` is (time, job, column, 2).
 
     To factorise, each row of the array keeps the first row that reaches it, so that Q has n orthonormal columns.
     To solve, a row whose column is dead lets the data through, so that none is lost to the other unknowns. Its
     first live row then leaves zeros in its place, and the bottom row passes on only a coarse residual.
     """
-    count, jobs = x.shape[:2]
+    (count, jobs), solving = x.shape[:2], core.skips_dead_columns
     rows, roots = np.zeros((n, *x.shape[1:]), np.int64), np.zeros((3, n, jobs), np.int64)
     overflow, tainted = np.zeros((n, jobs), bool), np.zeros((count, jobs), bool)
     one, leaving = 1 << core.coefficient.frac, slice(0 if solving else 1, None)

@@ -12,7 +12,7 @@ from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
 from qrhdl.models.givens.estimate import Evidence, residual_energies, residual_level
-from qrhdl.models.givens.parameters import ROW_CLOCKS, RealOrComplexParameters
+from qrhdl.models.givens.parameters import RealOrComplexParameters
 from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
 from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, flags_of, quantize
@@ -35,6 +35,14 @@ class ArrayModel(RealOrComplexParameters):
     @property
     def typical_beats(self) -> int:
         return self.n
+
+    @property
+    def last_beat_bypasses(self) -> bool:
+        return False
+
+    @property
+    def drains_in_reverse(self) -> bool:
+        return self.skips_dead_columns and not self.last_beat_bypasses
 
     def _stream(self, *groups: tuple[str, int], user_bits: int = 0) -> Stream:
         names = [f"{letter}_{index}" for letter, count in groups for index in range(count)]
@@ -105,13 +113,13 @@ class GivensQrModel(ArrayModel):
         return self._stream(("r", self.n), ("c", self.rhs), user_bits=2)
 
     def latency(self, beats: int = 1) -> int:
-        return beats + self.n + self.n * ROW_CLOCKS
+        return beats + self.n + self.n * self.row_clocks
 
     def interval(self, beats: int = 1) -> float:
         return max(beats, self.n)
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
-        triangle, leftover = triangularise(self, self.n, x, solving=False)
+        triangle, leftover = triangularise(self, self.n, x)
         rows, flags = triangle.rows, flag_bits(triangle.singular(self), triangle.overflow)
         if self.full:
             rows, flags = (
@@ -130,6 +138,7 @@ class GivensQrModel(ArrayModel):
 @dataclass(frozen=True, kw_only=True)
 class GivensSolveModel(Estimating, ArrayModel):
     name = "givens-solve"
+    skips_dead_columns = True
 
     forward: bool = False
 
@@ -142,6 +151,10 @@ class GivensSolveModel(Estimating, ArrayModel):
     def typical_beats(self) -> int:
         return self.n + self.forward
 
+    @property
+    def last_beat_bypasses(self) -> bool:
+        return self.forward
+
     @cached_property
     def outputs(self) -> Stream:
         return self._stream(("x", self.rhs), user_bits=self.user_bits)
@@ -151,7 +164,7 @@ class GivensSolveModel(Estimating, ArrayModel):
         return self.n * FORWARD_ROW_CLOCKS + 1 if self.forward else self.substitution_clocks(self.n)
 
     def latency(self, beats: int = 1) -> int:
-        return beats + self.n * ROW_CLOCKS + self._solver_clocks
+        return beats + self.n * self.row_clocks + self._solver_clocks
 
     def interval(self, beats: int = 1) -> float:
         """The array stands still while a job is being solved."""
@@ -160,7 +173,7 @@ class GivensSolveModel(Estimating, ArrayModel):
     def _compute(self, x: Array) -> tuple[Array, Array]:
         rows = x[:-1] if self.forward else x
         # A job of b alone is as one with a row of zeros.
-        triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x, solving=True)
+        triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x)
         energy = self.residual_energy.saturate(residual_energies(self, leftover.rows).sum(axis=0))[0]
         residual, is_trivial = residual_level(self, energy), ~anywhere(rows[:, :, self.n :], (0, 2, 3))
         if self.forward:

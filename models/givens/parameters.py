@@ -1,13 +1,12 @@
 """Parameters that the Givens cores share, and the depths of their pipelines."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from qrhdl.models.core import CoreModel
 from qrhdl.models.formats import Format
 from qrhdl.models.root import RootUnit
 
-# Clocks through one row of the array: 2 for r², 6 for its root, 3 for c and s, 3 in the rotators.
-ROW_CLOCKS = 14
 # The guard bits of a numerator.
 DIVISION_GUARD = 3
 # A diagonal below 2**this LSB times the root of the row count is rounding noise, with a margin of about ten.
@@ -23,6 +22,32 @@ SLIGHT_BITS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class GivensParameters(CoreModel):
+    # Whether a row of the array lets the data through while its column is dead, and whether it forgets.
+    skips_dead_columns: ClassVar[bool] = False
+    forgets: ClassVar[bool] = False
+    # The bits by which s is finer than a coefficient, where it will be rounded again.
+    ratio_guard: ClassVar[int] = 0
+    root_clocks: ClassVar[int] = 6
+    rotator_clocks: ClassVar[int] = 3
+
+    @property
+    def quotient_clock(self) -> int:
+        """Counted from a slot's entry to a row: 2 clocks for r², then its root, and 2 for c and s."""
+        return 2 + self.root_clocks + 2
+
+    @property
+    def rotation_clock(self) -> int:
+        return self.quotient_clock + self.forgets
+
+    @property
+    def rotating_clock(self) -> int:
+        """The rotation reaches the rotators."""
+        return self.rotation_clock + 1
+
+    @property
+    def row_clocks(self) -> int:
+        return self.rotating_clock + self.rotator_clocks
+
     @property
     def is_complex(self) -> bool:
         return True

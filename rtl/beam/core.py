@@ -1,48 +1,49 @@
 """`beamformer`: the constraint preprocessor, the adaptive triangle, and the residual without any weights."""
 
-from qrhdl.models.beam.parameters import ESTIMATE_CLOCKS, BeamParameters
-from qrhdl.rtl.beam import estimate
-from qrhdl.rtl.beam.inlet import Inlet
-from qrhdl.rtl.beam.row import AdaptiveRow
-from qrhdl.rtl.givens.estimate import residual_norm
-from qrhdl.rtl.givens.substitution import BackwardSolver
-from qrhdl.rtl.net import LOW, Bit, Value, as_number, delay, half_lsb, mux, pack, register
+from qrhdl.models.beam.estimate import noise_level, probe_angles
+from qrhdl.models.beam.parameters import BeamParameters
+from qrhdl.rtl.beam.constraints import preprocessor
+from qrhdl.rtl.beam.estimate import LAG, LOWEST, Probe, Tilt
+from qrhdl.rtl.beam.inlet import Occupancy, inlet
+from qrhdl.rtl.beam.output import residual_beat, residual_stage, weight_beat
+from qrhdl.rtl.beam.row import Carried, adaptive_row
+from qrhdl.rtl.net import LOW, RST, Bit, Value, mux, rom, scope, state, update
+from qrhdl.rtl.net.pipeline import Clocked
+from qrhdl.rtl.polar import Polar
+from qrhdl.rtl.solver.backward import backward_solver
 from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat, flags
+from qrhdl.rtl.top import Beat
+
+FIRST_CARRIED = Carried(Value.constant(-1), Tilt(LOWEST, LOW))
 
 
 def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A snapshot in and a residual out at every clock. After a beat with tlast, the n weights follow."""
-    outlet = Outlet()
-    solver = BackwardSolver(core, core.n, outlet.advance)
-    shifting = solver.shifting
-    inlet = Inlet(core, incoming, shifting)
+    """A snapshot in and a residual out at every clock. After a beat with tlast, the n weights follow.
 
-    slot, cosines, errors = (
-        inlet.slot,
-        Value.constant(-1),
-        estimate.initial_errors(core, inlet.slot.token.number, inlet.has_signal, shifting),
-    )
+    Each beat goes through `inlet`, `preprocessor`, the rows and `residual_stage`. For the weights, the rows give a
+    copy of the triangle to `solver`. They move only while `shifting` is high, so they wait while it works.
+    """
+    outlet, busy, occupancy = Outlet(), state("solver_busy", LOW), Occupancy(core.residual_latency)
+    shifting = (outlet.advance & ~busy).named("shifting")
+    admitted = inlet(core, incoming, shifting, occupancy.is_empty)
+    # The array is empty at a restart, and the next row is at least two clocks from any cell.
+    pipe = Clocked(shifting, admitted.restarts)
+    slot, has_signal = preprocessor(core, admitted.slot, admitted.loads, shifting)
+
+    number = pipe.cut("probe_number", admitted.number, core.k + 1 + LAG)
+    carried, probes = FIRST_CARRIED, []
+    for column, is_used in enumerate([*pipe.cut("has_signal", has_signal, LAG), LOW]):
+        noise = Polar(Value.constant(noise_level(core, column)), rom(number, probe_angles(column)))
+        probes.append(Probe(noise, is_used))
     for index in range(core.k, core.n):
-        row = AdaptiveRow(core, index, slot, inlet, cosines)
-        slot, cosines, errors = row.result, row.cosines, estimate.through_row(core, row, errors)
+        with scope(f"row{index}"):
+            slot, carried, probes = adaptive_row(core, pipe, index, slot, carried, probes, admitted.leaks)
 
-    last, clocks = slot.lanes[-1], ESTIMATE_CLOCKS if core.estimate else 2
-    product = last.each(lambda part: (part * cosines + half_lsb(core.frac)).floor(core.frac))
-    residual, lost = delay(
-        "residual", register("product", product, enable=shifting).saturate(core.format), clocks - 1, enable=shifting
-    )
-    norm = register("norm", residual_norm(core, slot.token, [last], shifting, inlet.restart), enable=shifting)
-    error = estimate.of_residual(core, errors, cosines, last, norm, slot.token.rotate, shifting, inlet.restart)
-    slot = slot.delayed("bottom", clocks, shifting)
-    slot = slot._replace(token=slot.token._replace(is_trivial=inlet.has_no_response))
-    inlet.note_leaving(slot.token)
-
-    overflow = slot.overflow | lost
-    estimates = [mux(overflow, Value.constant(core.format.highest, core.frac), error)] * core.estimate
-    residuals = Beat(slot.token.rotate & slot.token.forgets, [*residual, *estimates], LOW, flags(LOW, overflow))
-    weights, code = solver.solve(slot, delay("held_norm", norm, clocks - 1, enable=shifting))
-    weights = weights._replace(
-        data=weights.data + [code.at(core.frac)] * core.estimate, user=pack([(weights.user, 2), (as_number(~LOW), 1)])
-    )
-    return inlet.ready, outlet.connect(mux(solver.busy, weights, residuals), m_ready)
+    residual = residual_stage(core, pipe, slot.token, slot.lanes[-1], carried, probes[0])
+    slot = slot.delayed(pipe, "bottom", core.tail_clocks)
+    occupancy.follow(admitted.entering, slot.token, shifting)
+    with scope("solver"):
+        solved = backward_solver(core, core.n, slot, pipe.cut("held_norm", residual.norm), outlet.advance, busy)
+    update(busy, solved.stays_busy, enable=outlet.advance, clear=RST)
+    result = mux(busy, weight_beat(core, solved.result), residual_beat(core, slot.token, residual))
+    return admitted.ready, outlet.connect(result, m_ready)

@@ -2,116 +2,126 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.beam.estimate import DROPPED, LEVEL, cosines_rounding, estimates, noise_level, probe_angles
-from qrhdl.models.beam.parameters import BEAM_ROW_CLOCKS, ESTIMATE_CLOCKS, BeamParameters
+from qrhdl.models.beam.estimate import DROPPED, LEVEL, cosines_rounding, estimates, noise_level
+from qrhdl.models.beam.parameters import ESTIMATE_CLOCKS, BeamParameters
 from qrhdl.models.estimate import STEP_BITS, STEPS
-from qrhdl.rtl.beam.row import AdaptiveRow
-from qrhdl.rtl.estimate import level, magnitude, quadrature
-from qrhdl.rtl.givens.estimate import inverse_level, peak
+from qrhdl.rtl.estimate import inverse_level, level, magnitude, peak, quadrature
 from qrhdl.rtl.givens.slot import Divisor
-from qrhdl.rtl.net import LOW, RST, Bit, Value, count, delay, maximum, mux, rom, saturate, scope, state, update
+from qrhdl.rtl.net import LOW, ZERO, Bit, Value, count, maximum, mux, rom, saturate, unit
 from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.operators import Bundle
+from qrhdl.rtl.net.pipeline import Pipe
 from qrhdl.rtl.polar import Polar, less_product, to_polar
 
-# How far a row's errors are behind the values that leave it.
-LAG = 3
-_LOWEST = Value.constant(LEVEL.lowest)
+# How far the shadow is behind the slot that it belongs to.
+LAG = 1
+LOWEST = Value.constant(LEVEL.lowest)
 
 
-class Errors(NamedTuple):
-    probes: list[Polar]
-    has_signal: list[Bit]
-    tilt: Value
+class Probe(NamedTuple):
+    """The shadow of one lane: a sample of its noise, and whether the lane came in as anything but zero."""
+
+    noise: Polar
+    has_signal: Bit
+
+
+class Tilt(NamedTuple):
+    """The shadow of the product of cosines: an error relative to the residuals' norm; a channel above is ignored."""
+
+    level: Value
     is_blind: Bit
 
 
-def initial_errors(core: BeamParameters, number: Value, has_signal: list[Bit], enable: Bit) -> Errors:
-    columns = range(core.n - core.k + 1)
-    number, has_signal = delay("probe", (number, has_signal), LAG, enable=enable)
-    probes = [Polar(Value.constant(noise_level(core, j)), rom(number, probe_angles(j))) for j in columns]
-    return Errors(probes, has_signal, _LOWEST, LOW)
+class Pace(NamedTuple):
+    """From the slot's token."""
+
+    rotate: Bit
+    fade: Bit
+    age: Value
 
 
 def _clip(value: Value) -> Value:
     return saturate(value, LEVEL)[0]
 
 
-def _held(probe: Value, floor: int, writing: Bit, restart: Bit) -> Value:
-    excess = state("held", count(2 * LEVEL.highest))
-    now = maximum(maximum(excess - 1, probe - floor), Value.constant(0)).bits(LEVEL.word)
-    update(excess, now, enable=writing, clear=RST | restart)
+def _held(core: BeamParameters, pipe: Pipe, probe: Value, rotate: Bit) -> Value:
+    """A probe can cancel by chance, so its peaks are held. They fall a step for each row, to the input's noise."""
+    excess, floor = pipe.state("peak", count(2 * LEVEL.highest)), noise_level(core, 0)
+    now = maximum(maximum(excess - 1, probe - floor), ZERO).bits(LEVEL.word)
+    pipe.update(excess, now, when=rotate)
     return now + floor
 
 
-def through_row(core: BeamParameters, row: AdaptiveRow, errors: Errors) -> Errors:
-    """`errors` come LAG clocks after the row's input, and the result LAG clocks after its output."""
-    enable, end, token = row.enable, BEAM_ROW_CLOCKS, row.result.token
-
-    def wait(name: str, bundle: Bundle, clocks: int = 1) -> Bundle:
-        return delay(name, bundle, clocks, enable=enable)
-
-    with scope(f"error{row.index}"):
-        # Everything is first brought level with the row's output.
-        (pivot, *others), (has_signal, *signals), tilt, was_blind = wait("incoming", errors, end - LAG)
-        diagonal = (row.root.exponent << STEP_BITS) - inverse_level(core, Divisor(inverse=row.root.inverse))
-        about = (diagonal, row.root.exponent.equals(0))
-        diagonal, is_dead = wait("about", about, end - row.rooted)
-        share = level(peak([row.rotation.gain])) + level(magnitude(row.cosines_before.floor(core.coefficient.frac)))
-        shares = (share - 2 * STEPS * core.coefficient.frac, ~row.cosines_before.equals(0))
-        share, has_cosines = wait("share", shares, end - row.rotating)
-        stored = wait("stored", [to_polar(cell.stored) for cell in row.rotated])
-
-        writing, rows = enable & token.rotate, token.age << 1
-        had_signal, faded = state("had_signal", LOW), state("dropped", count(2 * LEVEL.highest))
-        is_blind = is_dead & has_cosines & (had_signal | has_signal)
-        dropped = maximum(faded - mux(token.fade, STEPS // 2, 0), Value.constant(0))
-        dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).bits(LEVEL.word)
-        update((had_signal, faded), (had_signal | has_signal, dropped), enable=writing, clear=RST | row.restart)
-        held = _held(pivot.level, noise_level(core, 0), writing, row.restart)
-        over_r = pivot._replace(level=mux(is_dead, _LOWEST, _clip(pivot.level - diagonal)))
-        has_ignored = state("has_ignored", LOW)
-        update(has_ignored, is_dead & (has_ignored | is_blind), enable=writing, clear=RST | row.restart)
-        ignored = mux(is_dead, mux(is_blind, STEPS - (rows << 1), _LOWEST), LEVEL.highest)
-        over_r, others, stored = wait("first", (over_r, others, stored))
-        held, dropped, gain, is_dead, ignored = wait(
-            "terms", (held, dropped + LEVEL.lowest - rows, share - diagonal, is_dead | has_ignored, ignored)
-        )
-
-        reduced = wait(
-            "reduced", [less_product(probe, over_r, each) for probe, each in zip(others, stored, strict=True)]
-        )
-        term = wait("term", _clip(mux(is_dead, ignored, maximum(held, dropped) + gain)))
-        signals, tilt, is_blind = wait("passing", (signals, tilt, was_blind | is_blind), 2)
-        probes = [probe._replace(level=_clip(probe.level)) for probe in reduced]
-        return wait("outgoing", Errors(probes, signals, _clip(quadrature(tilt, term)), is_blind))
+class Size(NamedTuple):
+    level: Value
+    is_zero: Bit
 
 
-def of_residual(
-    core: BeamParameters,
-    errors: Errors,
-    cosines: Value,
-    last: Complex,
-    norm: Value,
-    rotate: Bit,
-    enable: Bit,
-    restart: Bit,
+def size_of(core: BeamParameters, diagonal: Divisor) -> Size:
+    level_of_r = (diagonal.exponent << STEP_BITS) - inverse_level(core, diagonal.inverse)
+    return Size(level_of_r, diagonal.exponent.equals(0))
+
+
+class Shadowed(NamedTuple):
+    over_r: Polar
+    tilted: Tilt
+
+
+@unit
+def error_vectorer(
+    core: BeamParameters, pipe: Pipe, pace: Pace, pivot: Probe, tilt: Tilt, r: Size, c: Complex, cosines: Value
+) -> Shadowed:
+    """The shadow of a vectorer. All inputs come together; sizes are levels, 4 steps to a factor of two.
+
+    clock 1: the pivot's noise over r, for the row's error cells
+    clock 4: the tilt, with what that noise does to this row's rotation added
+
+    A dead channel that has carried something counts as an error of its own, and so do the samples it dropped.
+    """
+    rows, had_signal = pace.age << 1, pipe.state("had_signal", LOW)
+    pipe.update(had_signal, had_signal | pivot.has_signal, when=pace.rotate)
+    is_blind = r.is_zero & ~cosines.equals(0) & (had_signal | pivot.has_signal)
+    has_ignored, faded = pipe.state("has_ignored", LOW), pipe.state("faded", count(2 * LEVEL.highest))
+    pipe.update(has_ignored, r.is_zero & (has_ignored | is_blind), when=pace.rotate)
+    dropped = maximum(faded - mux(pace.fade, STEPS // 2, 0), ZERO)
+    dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).bits(LEVEL.word)
+    pipe.update(faded, dropped, when=pace.rotate)
+
+    over_r = pivot.noise._replace(level=mux(r.is_zero, LOWEST, _clip(pivot.noise.level - r.level)))
+    share = level(peak([c])) + level(magnitude(cosines)) - 2 * STEPS * core.coefficient.frac
+    held, dropped = pipe.cut("held", _held(core, pipe, pivot.noise.level, pace.rotate)), dropped + LEVEL.lowest - rows
+    rotated = maximum(held, pipe.cut("dropped", dropped)) + pipe.cut("gain", share - r.level)
+    ignored = pipe.cut("ignored", mux(r.is_zero, mux(is_blind, STEPS - (rows << 1), LOWEST), LEVEL.highest))
+    term = pipe.cut("term", _clip(mux(pipe.cut("is_asleep", r.is_zero | has_ignored), ignored, rotated)))
+    tilt = pipe.cut("above", tilt._replace(is_blind=tilt.is_blind | is_blind), 2)
+    tilt = pipe.cut("sum", tilt._replace(level=_clip(quadrature(tilt.level, term))), 2)
+    return Shadowed(pipe.cut("quotient", over_r), tilt)
+
+
+@unit
+def error_cell(pipe: Pipe, probe: Probe, over_r: Polar, stored: Complex) -> Probe:
+    """The shadow of a rotator: the probe less over_r times the stored element, two clocks after that element.
+
+    `probe` and `over_r` come a clock after `stored`.
+    """
+    noise = less_product(probe.noise, over_r, pipe.cut("element", to_polar(stored)))
+    return pipe.cut("reduced", probe._replace(noise=noise._replace(level=_clip(noise.level))))
+
+
+@unit
+def residual_estimate(
+    core: BeamParameters, pipe: Pipe, rotate: Bit, last: Complex, cosines: Value, probe: Probe, tilt: Tilt, norm: Value
 ) -> Value:
-    """The estimate, ESTIMATE_CLOCKS after the residual's two factors. `norm` comes two clocks after them."""
+    """The estimate of a residual's error, {ESTIMATE_CLOCKS} clocks after its two factors `last` and `cosines`.
 
-    def wait(name: str, bundle: Bundle, clocks: int = 1) -> Bundle:
-        return delay(name, bundle, clocks, enable=enable)
-
-    with scope("estimate"):
-        gamma, size = wait(
-            "factors", (level(magnitude(cosines)) - STEPS * core.coefficient.frac, level(peak([last]))), LAG
-        )
-        writing = enable & delay("rotate", rotate, LAG, enable=enable, reset=True)
-        held = _held(errors.probes[0].level, noise_level(core, 0), writing, restart)
-        own = size + mux(errors.is_blind, gamma - STEPS, cosines_rounding(core))
-        held, gamma, own, tilted = wait("terms", (held, gamma, own, errors.tilt + wait("norm", norm, LAG - 2)))
-        weighted, own, tilted = wait("weighted", (held + gamma, own, tilted))
-        partial, tilted = wait("partial", (quadrature(weighted, own), tilted))
-        total = wait("total", quadrature(partial, tilted) + STEPS)
-        index = wait("index", mux(total.negative, 0, _clip(total)).bits(LEVEL.word - 1), ESTIMATE_CLOCKS - LAG - 5)
-        return wait("value", rom(index, estimates(core)).at(core.frac))
+    `probe` and `tilt` come {LAG} clock after them, and the level of the residuals' `norm` two.
+    """
+    gamma = pipe.cut("gamma", level(magnitude(cosines)) - STEPS * core.coefficient.frac, LAG)
+    size, rotate = pipe.cut("size", level(peak([last])), LAG), pipe.cut("is_row", rotate, LAG, reset=True)
+    # At worst, an ignored channel would have cancelled the whole residual.
+    own = pipe.cut("own", size + mux(tilt.is_blind, gamma - STEPS, cosines_rounding(core)), 2)
+    held = pipe.cut("held", _held(core, pipe, probe.noise.level, rotate))
+    weighted = pipe.cut("weighted", held + pipe.cut("late_gamma", gamma))
+    tilted = pipe.cut("tilted", pipe.cut("late_tilt", tilt.level, 2 - LAG) + norm, LAG + 1)
+    total = pipe.cut("total", quadrature(pipe.cut("partial", quadrature(weighted, own)), tilted) + STEPS)
+    index = mux(total.negative, 0, _clip(total)).bits(LEVEL.word - 1)
+    return pipe.cut("value", rom(pipe.cut("index", index, ESTIMATE_CLOCKS - LAG - 5), estimates(core)).at(core.frac))

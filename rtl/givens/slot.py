@@ -1,17 +1,25 @@
-"""What moves down the array at each clock, and the sequencer that reads the triangle out."""
+"""What moves down the array at each clock."""
 
 from typing import NamedTuple
 
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, count, delay, mux, state, update
+from qrhdl.rtl.net import LOW, ZERO, Bit, Value
 from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.net.pipeline import Pipe
+
+
+class Divisor(NamedTuple):
+    """A diagonal, ready for substitution: 1/r = inverse * 2**-exponent."""
+
+    exponent: Value = ZERO
+    inverse: Value = ZERO
 
 
 class Token(NamedTuple):
-    """What a slot is for.
+    """What a slot is for, and what it has learnt on its way.
 
-    A job's first n rows stay in the array, so their slots are empty from there down. The previous job's
-    triangle leaves in those same slots, and jobs follow each other with no gap.
+    In `givens-qr`, a job's first n rows stay in the array, so their slots are empty from there down. The previous
+    job's triangle leaves in those same slots, and jobs follow each other with no gap.
     """
 
     # The slot holds a row to rotate.
@@ -25,58 +33,57 @@ class Token(NamedTuple):
     age: Value = ZERO
     # The job's right-hand side is zero.
     is_trivial: Bit = LOW
-    # Beamformer: the row is a snapshot; another half of the window has passed; the low bits of its number.
+    # Beamformer: the row is a snapshot; another half of the window has passed.
     forgets: Bit = LOW
     fade: Bit = LOW
-    number: Value = ZERO
+    # A value that went into this one saturated.
+    overflow: Bit = LOW
+    # Of a drained row's diagonal: whether it is only noise, and its inverse.
+    negligible: Bit = LOW
+    divisor: Divisor = Divisor()
 
-    def delayed(self, name: str, clocks: int, enable: Bit) -> "Token":
+    def has_lost_rank(self, core: GivensParameters) -> Bit:
+        """Of a drained row: its diagonal is noise, or the job had more rows than the word can weigh."""
+        return self.negligible | (self.age >= core.row_limit.bit_length())
+
+    def delayed(self, pipe: Pipe, name: str, clocks: int = 1) -> "Token":
         """Only the three bits that make a slot valid are reset."""
-        valid = Token(self.rotate, self.drain, ZERO, self.bypass)
-        valid = delay(name, valid, clocks, enable=enable, reset=True)
-        rest = delay(name, self._replace(rotate=LOW, drain=LOW, bypass=LOW), clocks, enable=enable)
+        valid = pipe.cut(f"{name}_is", _Valid(self.rotate, self.drain, self.bypass), clocks, reset=True)
+        rest = pipe.cut(name, self._replace(rotate=LOW, drain=LOW, bypass=LOW), clocks)
         return rest._replace(rotate=valid.rotate, drain=valid.drain, bypass=valid.bypass)
 
 
-class Divisor(NamedTuple):
-    """A drained diagonal, ready for substitution: 1/r = inverse * 2**-exponent."""
-
-    exponent: Value = ZERO
-    inverse: Value = ZERO
+class _Valid(NamedTuple):
+    rotate: Bit
+    drain: Bit
+    bypass: Bit
 
 
 class Slot(NamedTuple):
     token: Token
     lanes: list[Complex]
+
+    def delayed(self, pipe: Pipe, name: str, clocks: int = 1) -> "Slot":
+        return Slot(self.token.delayed(pipe, name, clocks), pipe.cut(f"{name}_lanes", self.lanes, clocks))
+
+
+class Control(NamedTuple):
+    """What a slot asks of one row: to rotate its data in, to give up what the row holds, and to forget."""
+
+    rotate: Bit
+    take: Bit
+    forgets: Bit
+
+    def empties(self, core: GivensParameters) -> Bit:
+        """A beamformer keeps what it gives up."""
+        return self.take & Bit(not core.forgets)
+
+    def delayed(self, pipe: Pipe, name: str, clocks: int = 1) -> "Control":
+        return pipe.cut(name, self, clocks, reset=True)
+
+
+class Sample(NamedTuple):
+    """One lane of a slot, with an overflow flag of its own."""
+
+    value: Complex
     overflow: Bit = LOW
-    negligible: Bit = LOW
-    divisor: Divisor = Divisor()
-
-    def singular(self, core: GivensParameters) -> Bit:
-        """Of a drained row: its diagonal is noise, or the job had more rows than the word can weigh."""
-        return self.negligible | self.token.age.equals(core.row_count_bits)
-
-    def delayed(self, name: str, clocks: int, enable: Bit) -> "Slot":
-        members = (
-            delay(f"{name}_{key}", member, clocks, enable=enable)
-            for key, member in zip(self._fields[1:], self[1:], strict=True)
-        )
-        return Slot(self.token.delayed(name, clocks, enable), *members)  # type: ignore[arg-type]
-
-
-class Drain:
-    """Marks the n slots after each job's last beat, to collect the triangle's rows in order or in reverse."""
-
-    def __init__(self, n: int, *, reverse: bool) -> None:
-        self._n = n
-        self.active = state("draining", LOW)
-        self.pending = state("drain_pending", LOW)
-        self._step = state("drain_step", count(n - 1))
-        self.index = (n - 1 - self._step if reverse else self._step).bits(self._step.width - 1)
-
-    def follow(self, job_ends: Bit, enable: Bit) -> Bit:
-        """Returns whether a new drain starts. A job that ends during a drain waits, as `pending`."""
-        continuing, wanted = self.active & ~self._step.equals(self._n - 1), job_ends | self.pending
-        update((self.active, self.pending), (continuing | wanted, continuing & wanted), enable=enable, clear=RST)
-        update(self._step, mux(continuing, self._step + 1, 0).bits(self._step.width - 1), enable=enable, clear=RST)
-        return wanted & ~continuing

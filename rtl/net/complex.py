@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.rtl.net.bit import Bit
-from qrhdl.rtl.net.operators import saturate
+from qrhdl.rtl.net.operators import any_of, saturate
 from qrhdl.rtl.net.registers import word
 from qrhdl.rtl.net.value import ZERO, Value
 
@@ -45,6 +45,10 @@ class Complex(NamedTuple):
 def complex_word(number: Format, is_complex: bool) -> Complex:
     """A pattern for `state`."""
     return Complex(word(number), word(number) if is_complex else ZERO)
+
+
+def any_nonzero(values: Sequence[Complex]) -> Bit:
+    return any_of(~part.equals(0) for value in values for part in value)
 
 
 def elements(fields: Sequence[Value], is_complex: bool) -> list[Complex]:

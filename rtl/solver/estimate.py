@@ -1,32 +1,17 @@
 """The formulas of a solution's error estimate, which `models.givens.estimate` explains."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from qrhdl.models.estimate import STEP_BITS, STEPS
+from qrhdl.models.givens.cores import GivensSolveModel
 from qrhdl.models.givens.estimate import LEVEL, Noise, probe_angles
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES
-from qrhdl.rtl.estimate import level, magnitude, quadrature
-from qrhdl.rtl.givens.slot import Divisor, Token
-from qrhdl.rtl.net import (
-    RST,
-    ZERO,
-    Bit,
-    Value,
-    any_of,
-    bit_length,
-    count,
-    maximum,
-    mux,
-    saturate,
-    select,
-    state,
-    tree,
-    update,
-    word,
-)
+from qrhdl.rtl.estimate import level, peak, quadrature
+from qrhdl.rtl.givens.slot import Token
+from qrhdl.rtl.net import ZERO, Bit, Value, bit_length, count, maximum, mux, saturate, select, unit, word
 from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.net.pipeline import Pipe
 from qrhdl.rtl.polar import Polar, less_product
 
 ANY_LEVEL = word(LEVEL)
@@ -46,33 +31,27 @@ def clip(value: Value) -> Value:
     return saturate(value, LEVEL)[0]
 
 
-def peak(values: Sequence[Complex]) -> Value:
-    """The magnitudes ORed together, which has the largest one's leading bit."""
-    return tree(Value.__or__, [magnitude(part) for value in values for part in value if not part.is_zero])
-
-
-def any_nonzero(values: Sequence[Complex]) -> Bit:
-    return any_of(~part.equals(0) for value in values for part in value)
-
-
-def add_residual(core: GivensParameters, energy: Value, residual: Sequence[Complex], fade: Bit) -> Value:
-    """The energy so far, halved if `fade`, plus about the square of a row that has fallen out of the array."""
+def add_residual(core: GivensParameters, energy: Value, token: Token, residual: list[Complex]) -> Value:
+    """The energy so far, halved if the token fades, plus about the square of a row that has left the array."""
     length = bit_length(peak([value.each(lambda part: part.floor(core.frac - core.coarse_bits)) for value in residual]))
-    total = mux(fade, energy.at(1).floor(0), energy) + (Value.constant(1) << (length << 1))
+    total = mux(token.fade, energy.at(1).floor(0), energy) + (Value.constant(1) << (length << 1))
     return saturate(total, core.residual_energy)[0]
 
 
-def residual_norm(core: GivensParameters, token: Token, residual: Sequence[Complex], enable: Bit, clear: Bit) -> Value:
-    """The level of the norm of the rows that have fallen out of the array, a clock after the last of them."""
-    energy = state("residual_energy", count(core.residual_energy.highest))
-    update(energy, add_residual(core, energy, residual, token.fade), enable=enable & token.rotate, clear=RST | clear)
+def residual_level(core: GivensParameters, energy: Value) -> Value:
     return level(energy).at(1).floor(0) + STEPS * core.coarse_bits
 
 
-def inverse_level(core: GivensParameters, divisor: Divisor) -> Value:
-    """Of the divisor's mantissa alone."""
-    frac = core.root_unit.frac
-    return level(divisor.inverse.floor(frac).at(0)) - STEPS * frac
+@unit
+def job_residual(core: GivensSolveModel, pipe: Pipe, token: Token, residual: list[Complex]) -> Value:
+    """The level of the norm of a job's residual, 4 steps to a factor of two, from the leading bit of each row of it.
+
+    It is there a clock after each of the job's drain slots.
+    """
+    is_last = token.drain & token.index.equals(0 if core.drains_in_reverse else core.n - 1)
+    energy = pipe.state("energy", count(core.residual_energy.highest))
+    pipe.update(energy, add_residual(core, energy, token, residual), when=token.rotate, clear=is_last)
+    return pipe.cut("level", residual_level(core, energy))
 
 
 def first_probes(index: Value, n: int) -> Probes:
@@ -93,13 +72,14 @@ def divide_probes(totals: Probes, exponent: Value, inverse: Value) -> Probes:
     return Probes(Polar(clip(plain), totals.plain.angle), Polar(clip(weighted), totals.weighted.angle))
 
 
-def unknown_level(core: GivensParameters, numerators: Sequence[Complex], inverse: Value) -> Value:
-    return level(peak(numerators)) + inverse - STEPS * core.numerator.frac
+def unknown_level(core: GivensParameters, numerators_peak: Value, inverse: Value) -> Value:
+    return level(numerators_peak) + inverse - STEPS * core.numerator.frac
 
 
-def gather(norm: Value, term: Value, is_first: Bit) -> Value:
-    """A norm with one more element."""
-    return clip(mux(is_first, term, quadrature(norm, term)))
+def norm(pipe: Pipe, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
+    """The level of the norm of the terms so far, a clock after the last."""
+    held = pipe.state(name, ANY_LEVEL)
+    return pipe.update(held, clip(mux(is_first, term, quadrature(held, term))), when=when)
 
 
 def _sigma(noise: Noise, age: Value) -> Value:
@@ -115,6 +95,9 @@ class BackwardError(NamedTuple):
 
     relative: Value
     absolute: Value
+
+    def relative_to(self, x_norm: Value) -> Value:
+        return quadrature(self.relative, self.absolute - x_norm)
 
 
 def backward_error(
@@ -132,6 +115,12 @@ class ForwardNorms(NamedTuple):
     x: Value
     unit_x: Value
     y: Value
+
+
+def forward_norms(pipe: Pipe, probes: Probes, c: Value, y: Value, is_first: Bit, when: Bit) -> ForwardNorms:
+    """With one more row, a clock later. `c` is the level of that row of C."""
+    terms = ForwardNorms(probes.plain.level, probes.plain.level + c, probes.weighted.level + c, y)
+    return ForwardNorms(*(norm(pipe, f"{name}_norm", term, is_first, when) for name, term in terms._asdict().items()))
 
 
 def forward_error(core: GivensParameters, noise: Noise, age: Value, residual: Value, norms: ForwardNorms) -> Value:

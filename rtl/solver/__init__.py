@@ -1,0 +1,1 @@
+"""Substitution with the triangle, and the estimate of its error."""

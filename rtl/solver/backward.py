@@ -1,0 +1,106 @@
+"""Back-substitution with the triangle's rows as they arrive, so that R is never stored."""
+
+from typing import NamedTuple
+
+from qrhdl.models.givens.estimate import noise_of
+from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.rtl.estimate import inverse_level, peak
+from qrhdl.rtl.givens.slot import Slot, Token
+from qrhdl.rtl.net import LOW, RST, Bit, Value, any_of, count, mux, register, scope, select, state, unit, update
+from qrhdl.rtl.net.complex import Complex, complex_word
+from qrhdl.rtl.net.pipeline import Clocked
+from qrhdl.rtl.polar import to_polar
+from qrhdl.rtl.solver import estimate
+from qrhdl.rtl.solver.division import Result, Solved, Verdict, any_sum, divider, sum_format
+from qrhdl.rtl.solver.estimate import ANY_PROBES
+
+
+class Step(NamedTuple):
+    fetching: Bit
+    adding: Bit
+    scaling: Bit
+    dividing: Bit
+    storing: Bit
+    sending: Bit
+
+
+@unit
+def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit) -> Solved:
+    """X = R^-1 C, from the drain slots, which come last row first. All right-hand sides are worked on at once.
+
+    For row k it takes the slot, and then has these steps, a clock each:
+    fetching, {n} - k times: an element of the row and its unknown; adding, a clock behind: their product is taken off
+    scaling, dividing: the sum goes through `divide*`; storing: it is unknown k
+    After row 0, sending gives the {n} rows of X. `residual` is the level of its norm, and must stand still meanwhile.
+    """
+    pipe, step, column = Clocked(advance), state("step", Step(*[LOW] * 6)), state("column", count(n - 1))
+    token, lanes = register("held", slot, enable=advance & ~busy)
+    starting, rhs = ~busy & slot.token.drain, len(lanes) - n
+    x = state("x", [[complex_word(core.format, core.is_complex)] * rhs] * n)
+    totals = state("total", [any_sum(core, n)] * rhs)
+
+    known, element = select(column, x), select(column, lanes[:n])
+    factor, unknowns = pipe.cut("factor", element), pipe.cut("unknown", known)
+    reduced = [
+        total.minus(factor.times(unknown)).wrapped(sum_format(core, n).word)
+        for total, unknown in zip(totals, unknowns, strict=True)
+    ]
+    update(totals, mux(busy, reduced, slot.lanes[n:]), enable=advance & (step.adding | ~busy))
+    divisions = []
+    for place, total in enumerate(totals):
+        with scope(f"divide{place}"):
+            divisions.append(divider(core, pipe, total, token.divisor, token.negligible))
+    numerators, quotients, overflows = map(list, zip(*divisions, strict=True))
+    for index, stored in enumerate(x):
+        update(stored, quotients, enable=advance & step.storing & token.index.equals(index))
+
+    at_diagonal, is_top, is_last = column.equals(token.index), token.index.equals(0), column.equals(n - 1)
+    more, done = step.fetching & ~at_diagonal, step.sending & is_last
+    sending = (step.storing & is_top) | (step.sending & ~is_last)
+    pipe.update(step, Step(starting | more, more, step.fetching & at_diagonal, step.scaling, step.dividing, sending))
+    moved = mux(more, column - 1, mux(step.sending, column + 1, column))
+    update(column, mux(busy, moved, n - 1).bits(column.width - 1), enable=advance)
+
+    lost_rank, overflow = raised = state("lost_rank", LOW), state("overflow", LOW)
+    gathered = lost_rank | token.has_lost_rank(core), any_of([overflow, token.overflow, *overflows])
+    update(raised, gathered, enable=advance & step.storing, clear=RST | (advance & done))
+    with scope("estimator"):
+        error = backward_estimator(core, n, pipe, step, token, column, element, numerators, residual)
+    result = Result(step.sending, known, is_last, Verdict.of(error, token.is_trivial, lost_rank, overflow))
+    return Solved(result, starting | (busy & ~(step.storing & ~is_top) & ~done))
+
+
+@unit
+def backward_estimator(
+    core: GivensParameters,
+    n: int,
+    pipe: Clocked,
+    step: Step,
+    token: Token,
+    column: Value,
+    element: Complex,
+    numerators: list[Complex],
+    residual: Value,
+) -> Value:
+    """The level of X's relative error, 4 steps to a factor of two, while the solver is sending.
+
+    Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
+    `element` comes with fetching, and `numerators` with dividing.
+    """
+    totals, probes = state("total", ANY_PROBES), state("probe", [ANY_PROBES] * n)
+    known, factor = pipe.cut("known", select(column, probes)), pipe.cut("factor", to_polar(element))
+    inverse = inverse_level(core, token.divisor.inverse)
+    divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
+    following = mux(step.scaling, divided, estimate.first_probes(token.index, n))
+    update(totals, mux(step.adding, estimate.reduce_probes(totals, known, factor), following), enable=pipe.enable)
+    for index, stored in enumerate(probes):
+        update(stored, totals, enable=pipe.enable & step.dividing & token.index.equals(index))
+
+    is_first = token.index.equals(n - 1)
+    plain = estimate.norm(pipe, "plain_norm", totals.plain.level, is_first, step.dividing)
+    weighted = estimate.norm(pipe, "weighted_norm", totals.weighted.level, is_first, step.dividing)
+    unknown = pipe.cut("unknown", estimate.unknown_level(core, peak(numerators), inverse))
+    x_norm = estimate.norm(pipe, "x_norm", unknown, is_first, step.storing)
+    noise = noise_of(core, n, len(numerators))
+    error = pipe.cut("error", estimate.backward_error(core, noise, token.age, residual, plain, weighted))
+    return error.relative_to(x_norm).named("level")
