@@ -85,7 +85,7 @@ class Adaptation:
         minus_s = -np.where(~c.any(axis=1), 1 << frac, s)
         rotation = cells.Rotation(*(part[:, None] for part in (c, keep, release, minus_s)))
         rotated = cells.rotate(core, rotation, self._x[:, None, 1:])
-        cells.probe_row(index, square, rotation, rotated.stored, rotated.passed)
+        cells.probe_row(index, root, rotation, rotated.stored, rotated.passed)
         stored, self._x, stored_overflow, passed_overflow = (part[:, 0] for part in rotated)
 
         tainted = np.logical_or.accumulate(self._tainted | too_large | stored_overflow)

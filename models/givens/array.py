@@ -37,7 +37,9 @@ def triangularise(core: GivensParameters, n: int, x: Array) -> tuple[cells.Trian
         c[is_zero] = (0 if solving else one, 0)
         rotation = cells.Rotation(c, s, c, np.where(is_zero & solving, one, -s))
         rotated = cells.rotate(core, rotation, x[:, :, 1:], coarse=solving and i == n - 1)
-        cells.probe_row(i, square, rotation, rotated.stored, rotated.passed[leaving])
+        # The bottom row's rotators leave out what nothing wants.
+        is_whole = i < n - 1 or getattr(core, "full", False)
+        cells.probe_row(i, root, rotation, rotated.stored, rotated.passed[leaving if is_whole else slice(0)])
 
         tainted = np.logical_or.accumulate(tainted | too_large | rotated.stored_overflow)
         roots[:, i] = [part[-1] for part in root]

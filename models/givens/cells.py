@@ -119,22 +119,26 @@ def rotate(core: GivensParameters, rotation: Rotation, x: Array, *, coarse: bool
     return Rotated(history[1:], passed, anywhere(clamped, (2, 3)), anywhere(lost, (2, 3)))
 
 
-def probe_row(index: int, square: Array, rotation: Rotation, stored: Array, passed: Array) -> None:
+def probe_row(index: int, root: Root, rotation: Rotation, stored: Array, passed: Array) -> None:
     """Tell the debugger what row `index` of the RTL should hold."""
     if not probing():
         return
-    row = f"row{index}_"
 
-    def pair(name: str, stage: str, values: Array) -> None:
+    def note(name: str, strobe: str, values: Array) -> None:
+        probe(f"row{index}_{name}", (f"row{index}_{strobe}_rotate", "advance", "shifting"), values)
+
+    def note_pair(name: str, strobe: str, values: Array) -> None:
         for part, suffix in enumerate(("_re", "_im")):
-            probe(row + name + suffix, (f"{row}{stage}_rotate", "advance", "shifting"), values[..., part])
+            note(name + suffix, strobe, values[..., part])
 
-    probe(row + "square", (row + "summed_rotate", "advance", "shifting"), square)
-    pair("rotation_gain", "rotating", rotation.gain)
-    probe(row + "rotation_keep", (row + "rotating_rotate", "advance", "shifting"), rotation.keep)
+    note("vectorer_root_refined_exponent", "vectorer_rooted", root.exponent)
+    note("vectorer_root_refined_root", "vectorer_rooted", root.root)
+    note_pair("rotation_gain", "rotating", rotation.gain)
+    note("rotation_keep", "rotating", rotation.keep)
     for column in range(stored.shape[2]):
-        pair(f"cell{index + 1 + column}_stored", "rotated", stored[:, :, column])
-        pair(f"cell{index + 1 + column}_passed", "leaving", passed[:, :, column])
+        cell = f"cell{index + 1 + column}"
+        note_pair(f"{cell}_stored", f"{cell}_rotated", stored[:, :, column])
+        note_pair(f"{cell}_leaving_value", "leaving_is", passed[:, :, column])
 
 
 class Triangle(NamedTuple):

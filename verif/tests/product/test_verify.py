@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import qrhdl
-from qrhdl.rtl.givens import cells
+from qrhdl.rtl.givens import row
+from qrhdl.rtl.givens.rotator import rotator
 from qrhdl.rtl.net.complex import Complex
 from qrhdl.verif.regression import coverage, plan
 from qrhdl.verif.regression.cases import Evidence, Selection
@@ -31,10 +32,10 @@ def verify(*words):
 
 @pytest.fixture
 def buggy(cli, need):
-    """An export whose rotator (0, 2) adds where it should subtract."""
+    """An export whose rotators add where they should subtract."""
     need("icarus")
     source = converted(CORE, "verilog").read_text()
-    Path("buggy.v").write_text(re.sub(r"(row0_cell2_incoming_im <= \w+) -", r"\1 +", source))
+    Path("buggy.v").write_text(re.sub(r"(incoming_im <= \w+) -", r"\1 +", source))
     return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus", "--count", "4"]
 
 
@@ -80,13 +81,13 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
     status, result = verify(*buggy, "--report", "out")
     (failure,) = result["failures"]
     assert status == 1 and "shrunk to 1 job(s) of 1 beat(s)" in failure
-    assert re.search(r"element c_0_im: expected \S+ \(raw", failure) and "first wrong row0_cell2_stored_im" in failure
+    assert re.search(r"element \w+_im: expected \S+ \(raw", failure) and "first wrong row0_cell1_stored_im" in failure
 
     replay, look, compare = (shlex.split(line)[2:] for line in failure.splitlines() if " qrhdl " in line)
     again = cli(*replay)
     assert again.status == 1 and again.out.strip() in failure
-    assert "row0_cell2_stored" in cli(*look).out
-    assert re.search(r"first difference +row0_cell2_incoming_im", cli(*compare).out)
+    assert "row0_cell1_stored" in cli(*look).out
+    assert re.search(r"first difference +row0_cell1_incoming_im", cli(*compare).out)
     links = re.findall(r'href="(failures/[^"]+)"', Path("out/index.html").read_text())
     assert len(links) == 4 and all(Path("out", link).is_file() for link in links)
 
@@ -95,8 +96,10 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
 
 
 def test_a_bug_in_the_myhdl_source_is_traced_by_the_model_alone(cli, monkeypatch):
-    rotator = cells.rotator
-    monkeypatch.setattr(cells, "rotator", lambda core, x, *rest: rotator(core, Complex(x.im, x.re), *rest))
+    def swapping(core, pipe, control, rotation, x):
+        return rotator(core, pipe, control, rotation, x._replace(value=Complex(x.value.im, x.value.re)))
+
+    monkeypatch.setattr(row, "rotator", swapping)
     with pytest.raises(AssertionError, match="first wrong row0_cell1_stored_re"):
         qrhdl.check(CORE, count=3)
 
