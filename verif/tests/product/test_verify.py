@@ -36,7 +36,7 @@ def buggy(cli, need):
     need("icarus")
     source = converted(CORE, "verilog").read_text()
     Path("buggy.v").write_text(re.sub(r"(incoming_im <= \w+) -", r"\1 +", source))
-    return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus", "--count", "4"]
+    return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus"]
 
 
 def test_every_point_of_the_plan_has_tests_that_exist():
