@@ -5,37 +5,39 @@ contiguous memory.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from qrhdl.models.estimate import FIRST_SINGULAR_CODE
 from qrhdl.models.formats import Array, Format, exact, growth, round_off
+from qrhdl.models.mgs.arithmetic import Arithmetic, Divisor, Factor, arithmetic_of
 from qrhdl.models.mgs.estimate import Estimator, RunningEstimate
 from qrhdl.models.observe import probe, probing
 from qrhdl.models.ports import flag_bits
 
+Watched = TypeVar("Watched")
 
-class Column(NamedTuple):
+
+class Column(NamedTuple, Generic[Factor, Divisor]):
     """One step of the factorisation. `q`, `r` and `r_inverse` are factors, in the arithmetic's own form."""
 
     square: Array
-    pivot: Any
-    q: Any
+    pivot: Divisor
+    q: Factor
     inner: Array
-    r: Any
-    r_inverse: Any
+    r: Factor
+    r_inverse: Factor
 
 
-class Factorisation:
+class Factorisation(Generic[Factor, Divisor]):
     """Orthogonalises a stack column by column, and gathers each matrix's flags and error estimate.
 
     R⁻¹ comes from Z: the identity under the column operations that turn A into Q.
     """
 
-    def __init__(self, estimator: Estimator, a: Array) -> None:
-        self.core, self.estimator, self.a = estimator.core, estimator, a
-        self.arithmetic: Any = self.core.arithmetic
+    def __init__(self, estimator: Estimator, arithmetic: Arithmetic[Factor, Divisor], a: Array) -> None:
+        self.core, self.estimator, self.arithmetic, self.a = estimator.core, estimator, arithmetic, a
         self.estimate = RunningEstimate(estimator, a.shape[-1])
         self.overflow = np.zeros(a.shape[-1], bool)
 
@@ -43,12 +45,12 @@ class Factorisation:
     def flags(self) -> Array:
         return flag_bits(self.estimate.code >= FIRST_SINGULAR_CODE, self.overflow)
 
-    def watch(self, result: tuple[Any, Array]) -> Any:
+    def watch(self, result: tuple[Watched, Array]) -> Watched:
         value, overflow = result
         self.overflow |= overflow.reshape(-1, len(self.overflow)).any(axis=0)
         return value
 
-    def product(self, a: Any, b: Any, number: Format | None = None) -> Array:
+    def product(self, a: Factor, b: Factor, number: Format | None = None) -> Array:
         return self.watch(self.arithmetic.product(a, b, number or self.core.term))
 
     def accumulate(self, base: Array, term: Array) -> Array:
@@ -66,7 +68,7 @@ class Factorisation:
             for j in range(self.core.n - 1):
                 probe(f"inner_product_{j}", ("step_scale",), inner[j] if j < len(inner) else np.zeros(1, int))
 
-    def _update_z(self, z: Array, pivot: Any, r: Any) -> Any:
+    def _update_z(self, z: Array, pivot: Divisor, r: Factor) -> Factor:
         """In place, from its first column, which over the norm is the column of R⁻¹ that comes back."""
         overflow = self.overflow.copy()
         r_inverse = self.watch(self.arithmetic.divide(z[:, 0], self.core.work.frac, pivot))[:, None]
@@ -76,7 +78,7 @@ class Factorisation:
             self.overflow = overflow
         return r_inverse
 
-    def columns(self) -> Iterator[Column]:
+    def columns(self) -> Iterator[Column[Factor, Divisor]]:
         core, arithmetic, work = self.core, self.arithmetic, self.core.work
         w = self.a << (work.frac - core.frac)
         z = np.zeros_like(self.a[: core.n])
@@ -98,7 +100,8 @@ class Factorisation:
 
 def invert(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
     """The sum over k of (column k of R⁻¹)(column k of Q)ᵀ, its flags, and the code of its estimated error."""
-    run, guard = Factorisation(estimator, a), estimator.core.work.frac - estimator.core.frac
+    core = estimator.core
+    run, guard = Factorisation(estimator, arithmetic_of(core), a), core.work.frac - core.frac
     # Starting at half an output LSB makes the final truncation round.
     x = np.full_like(a, 1 << guard >> 1)
     for k, column in enumerate(run.columns()):
@@ -107,7 +110,7 @@ def invert(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
 
 
 def factorise(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
-    run, core = Factorisation(estimator, a), estimator.core
+    run, core = Factorisation(estimator, arithmetic_of(estimator.core), a), estimator.core
     q, r, one = np.zeros_like(a), np.zeros_like(a[: core.n]), run.arithmetic.one()
     for k, column in enumerate(run.columns()):
         norm = run.watch(run.arithmetic.divide(column.square, core.square.frac, column.pivot))
