@@ -13,121 +13,115 @@ factors that the lanes multiply in the next one.
 Z is the identity under the same column operations, so its pivot column over the norm is a column of R⁻¹.
 """
 
-from typing import Any
+from itertools import chain
+from typing import Generic
 
 from qrhdl.models.formats import growth
 from qrhdl.models.mgs.estimate import Estimator
-from qrhdl.models.mgs.logarithm import LogArithmetic
-from qrhdl.rtl.estimate import code_of, is_singular
-from qrhdl.rtl.mgs.control import Control
-from qrhdl.rtl.mgs.estimate import estimate_error
-from qrhdl.rtl.mgs.linear import LinearLanes
-from qrhdl.rtl.mgs.logarithm import LogLanes
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, any_of, count, mux, saturate, scope, state, total, update, word
-from qrhdl.rtl.net.operators import Bundle
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
+from qrhdl.rtl.mgs.control import Step, control
+from qrhdl.rtl.mgs.estimate import estimate
+from qrhdl.rtl.mgs.lane import Lane, Watch, pivot_lane
+from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, any_of, count, mux, register, scope, state, total, update, word
+from qrhdl.rtl.top import Beat, flags
 
 
-class Array:
-    """Attributes are taken at the end of the time unit. Factors are in the arithmetic's own form."""
+class Array(Generic[Factor, Ahead, Divisor]):
+    """The registers, and the factors made from them. A core chooses what each lane multiplies, then calls `close`.
 
-    def __init__(self, estimator: Estimator) -> None:
-        core, arithmetic = estimator.core, estimator.core.arithmetic
-        self.core, self.estimator = core, estimator
-        lanes: Any = LogLanes if isinstance(arithmetic, LogArithmetic) else LinearLanes
-        self.lanes = lanes(arithmetic, core.stages)
-        self.ring = self.lanes.ring
-        self.control = Control(core, self.ring)
-        self.step = self.control.step
-        self._overflows: list[Bit] = []
-        self._squares: list[Value] = []
+    `step`, `schedule`, the values `w`, `z` and `inner`, and the factors `q`, `r_inverse`, `w_factors` (from column 1
+    on) and `minus_r` all describe the matrix that is on the last clock of a time unit.
+    """
 
-        m, n = core.rows, core.n
+    def __init__(
+        self, estimator: Estimator, arithmetic: Arithmetic[Factor, Ahead, Divisor], incoming: Beat, m_ready: Bit
+    ) -> None:
+        core, ring, m, n = estimator.core, arithmetic.ring, estimator.core.rows, estimator.core.n
+        self.core, self.ring, self.arithmetic = core, ring, arithmetic
+        self._estimator, self._incoming = estimator, incoming
+
+        self._step = state("step", Step(*[LOW] * len(Step._fields)))
+        self.step = ring.carry("step", self._step, reset=True)
+        self.schedule = control(core, ring, self.step, incoming.valid, m_ready)
+        update(self._step, self.schedule.following, clear=RST)
+
         self._w = state("w", [[word(core.work)] * n] * m)
         self._square = state("square", count(m * core.square.highest, core.square.frac))
-        self._normal = state("normal", self.lanes.gather(self._square)[1])
+        self._ahead = state("normal", arithmetic.gather(self._square)[1])
         self._inner = state("inner_product", [word(core.term.grown(whole=growth(m)))] * (n - 1))
         # Z moves left with the columns, and is zero below its diagonal: only a triangle needs registers.
         self._z = state("z", [[word(core.work)] * max(n - 1 - i, 1) for i in range(n)])
-        self.z = self.ring.carry("z", self._z)
-        self.w = self.ring.carry("w", self._w)
-        self.inner = self.ring.carry("inner_product", self._inner)
+        self.z = ring.carry("z", self._z)
+        self.w = ring.carry("w", self._w)
+        self.inner = ring.carry("inner_product", self._inner)
 
-        with scope("norm"):
-            self.prepared_square = self.lanes.prepare(self._square)
-            self._pivot = self.lanes.pivot(self.prepared_square, self._normal)
-        self._pivot_column = [self.prepare(f"q{i}", self._w[i][0]) for i in range(m)]
-        self.q = [self.divide(f"q{i}", x) for i, x in enumerate(self._pivot_column)]
-        self.r_inverse = [
-            self.divide(f"rinv{i}", self.prepare(f"rinv{i}", row[0]), is_watched=estimator.is_inverse)
-            for i, row in enumerate(self._z)
-        ]
-        self.w_factors = [[self._factor(f"w{i}_{j}", self._w[i][j]) for j in range(1, n)] for i in range(m)]
-        self.minus_r = [self._factor(f"r{j + 1}", inner, negated=True) for j, inner in enumerate(self._inner)]
+        self.prepared_square, self._norm = arithmetic.root(self._square, self._ahead)
+        self._pivot_column = [self._prepare(f"q{i}", row[0]) for i, row in enumerate(self._w)]
+        q = [self.divide(f"q{i}", x) for i, x in enumerate(self._pivot_column)]
+        r_inverse = [self.divide(f"rinv{i}", self._prepare(f"rinv{i}", row[0])) for i, row in enumerate(self._z)]
+        w_factors = [[self._factor(f"w{i}_{j}", self._w[i][j]) for j in range(1, n)] for i in range(m)]
+        minus_r = [self._factor(f"r{j}", inner, negated=True) for j, inner in enumerate(self._inner, 1)]
+        self.q, self.r_inverse, self.minus_r = ([factor for factor, _ in each] for each in (q, r_inverse, minus_r))
+        self.w_factors = [[factor for factor, _ in row] for row in w_factors]
+        # Q and R do not depend on R⁻¹.
+        quotients = q + r_inverse if estimator.is_inverse else q
+        self._overflows = [overflow for _, overflow in chain(quotients, minus_r, *w_factors)]
 
-    def watch(self, result: tuple[Bundle, Bit], when: Bit) -> Bundle:
-        """The value of a saturating operation, whose overflow counts in the time units `when`."""
-        self._overflows.append(result[1] & when)
-        return result[0]
-
-    def prepare(self, name: str, x: Value) -> Any:
+    def _prepare(self, name: str, x: Value) -> Factor:
         with scope(name):
-            return self.lanes.prepare(x)
+            return self.arithmetic.prepare(x)
 
-    def divide(self, name: str, prepared: Any, *, is_watched: bool = True) -> Any:
+    def _factor(self, name: str, x: Value, *, negated: bool = False) -> tuple[Factor, Bit]:
         with scope(name):
-            return self.watch(self.lanes.divide(prepared, self._pivot), self.step.divide if is_watched else LOW)
+            factor, saturated = self.arithmetic.factor(self.arithmetic.prepare(x), negated=negated)
+            return factor, saturated & self.step.scale
 
-    def _factor(self, name: str, x: Value, *, negated: bool = False) -> Any:
+    def divide(self, name: str, prepared: Factor) -> tuple[Factor, Bit]:
+        """Over the norm, and whether that is an overflow."""
         with scope(name):
-            return self.watch(self.lanes.factor(self.lanes.prepare(x), negated=negated), self.step.scale)
+            quotient, saturated = self.arithmetic.divide(prepared, self._norm)
+            return quotient, saturated & self.step.divide
 
-    def pivot_lane(self, i: int, factor: Any, wanted: Bit) -> Value:
-        """Lane (i, 0): q·factor a time unit after `wanted`. It also squares for the norm."""
-        squaring = (self.control.start.norm, self._pivot_column[i])
-        wide, overflow = self.lanes.lane(self.q[i], factor, wanted, self.core.square, squaring)
-        self._squares.append(wide.bits(self.core.square.word - 1).at(wide.frac))
-        term, narrowed = saturate(wide, self.core.term)
-        term, overflow, narrowed = self.ring.carry("term", (term, overflow, narrowed), self.lanes.TERM_POINT)
-        self._overflows.append(overflow & self.step.busy)
-        return self.watch((term, narrowed), self.step.inner | self.step.scale)
+    def pivot_lane(self, i: int, factor: Factor, wanted: Bit, base: Value = ZERO, adding: Bit = LOW) -> Lane:
+        """Lane (i, 0), which multiplies q by `factor`, and also squares for the norm."""
+        step, squaring, x = self.step, self._step.norm, self._pivot_column[i]
+        watch = Watch(step.inner | step.scale, adding)
+        with scope(f"lane{i}_0"):
+            return pivot_lane(
+                self.core, self.arithmetic, self.q[i], factor, wanted, base, watch, squaring, x, step.busy
+            )
 
-    def lane(self, a: Any, b: Any, wanted: Bit, watched: Bit) -> Value:
-        """a·b a time unit after `wanted`. Its overflow counts in the time units `watched`."""
-        term = self.lanes.lane(a, b, wanted, self.core.term)
-        return self.watch(self.ring.carry("term", term, self.lanes.TERM_POINT), watched)
-
-    def accumulate(self, base: Value, term: Value, when: Bit) -> Value:
-        # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
-        padded = ~(~base.floor(self.core.work.frac)).floor(term.frac)
-        return self.watch(saturate(padded + term, self.core.work), when).named("sum")
-
-    def finish(
-        self,
-        incoming: Beat,
-        m_ready: Bit,
-        terms: list[list[Value]],
-        sums: list[list[Value]],
-        result: list[Value],
-        *,
-        with_code: bool = False,
+    def close(
+        self, lanes: list[list[Lane]], result: list[Value], overflow: Bit = LOW, *, with_code: bool = False
     ) -> tuple[Bit, Beat]:
-        """Close the ring, given the terms and accumulated sums of the lanes right of column 0."""
+        """Close the ring, given every lane, a finished matrix's result, and any overflow of the core's own."""
+        self._update(lanes)
+        z_column = [row[0] for row in self._z]
+        singular, code = estimate(self._estimator, self.ring, self.step, z_column, self._square, self._inner)
+
+        idle, raised = ~self.step.busy, state("overflowed", LOW)
+        fresh = any_of([*self._overflows, *(lane.overflow for row in lanes for lane in row), overflow])
+        overflow = (self.ring.carry("overflowed", raised) | fresh).named("overflow")
+        update(raised, overflow, clear=idle)
+
+        user, leaving = flags(singular.named("singular"), overflow, code if with_code else ZERO), self.schedule.leaving
+        result, user = register("result", result, enable=leaving), register("result_flags", user, enable=leaving)
+        return idle, Beat(self.schedule.result_valid, result, user=user)
+
+    def _update(self, lanes: list[list[Lane]]) -> None:
         step, n = self.step, self.core.n
+        sums = [[lane.sum for lane in row[1:]] for row in lanes]
         for i, row in enumerate(self._w):
             kept = mux(step.update, [*sums[i], ZERO], self.w[i])
-            update(row, mux(step.busy, kept, incoming.data[i * n : (i + 1) * n]))
-        norm = (self._square, self._normal)
-        update(norm, mux(step.norm, self.lanes.gather(total(self._squares)), self.ring.carry("norm", norm)))
-        update(self._inner, mux(step.inner, [total(column) for column in zip(*terms, strict=True)], self.inner))
-        one = Value.constant(1 << self.estimator.z_unit_bits, self.core.work.frac)
+            update(row, mux(step.busy, kept, self._incoming.data[i * n : (i + 1) * n]))
+
+        norm, gathered = (self._square, self._ahead), self.arithmetic.gather(total([row[0].square for row in lanes]))
+        update(norm, mux(step.norm, gathered, self.ring.carry("norm", norm)))
+        inner = [total([row[j].term for row in lanes]) for j in range(1, n)]
+        update(self._inner, mux(step.inner, inner, self.inner))
+
+        one = Value.constant(1 << self._estimator.z_unit_bits, self.core.work.frac)
         for i, row in enumerate(self._z):
             shifted = sums[i][: n - 1 - i] or [ZERO]
-            shifted[0] = mux(self.control.column.equals(i), one, shifted[0])
+            shifted[0] = mux(self.schedule.column.equals(i), one, shifted[0])
             update(row, mux(step.norm, shifted, self.z[i]), clear=~step.busy)
-
-        with scope("estimate"):
-            z_column = [row[0] for row in self._z]
-            error = estimate_error(self.estimator, self.ring, step, z_column, self._square, self._inner)
-            singular, code = is_singular(*error), code_of(*error).named("code") if with_code else ZERO
-        return self.control.finish(incoming, m_ready, result, singular, any_of(self._overflows), code)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.estimate import BOOSTS, SIZE_FRAC, WIDEST_GAP, Z_FRAC, Estimator
-from qrhdl.rtl.estimate import level, magnitude, quadrature
+from qrhdl.rtl.estimate import code_of, is_singular, level, magnitude, quadrature
 from qrhdl.rtl.mgs.control import Step
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.net import (
@@ -25,6 +25,7 @@ from qrhdl.rtl.net import (
     state,
     total,
     tree,
+    unit,
     update,
 )  # fmt: skip
 
@@ -36,6 +37,11 @@ class Measures(NamedTuple):
     lean: Value
     noise: Value
     has_vanished: Bit
+
+
+class Verdict(NamedTuple):
+    singular: Bit
+    code: Value
 
 
 def _table(index: Value, entries: list[int]) -> Value:
@@ -79,12 +85,15 @@ def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
     return ring.carry("error", quadrature(*terms).named("error"), 2)
 
 
-def estimate_error(
+@unit
+def estimate(
     estimator: Estimator, ring: Ring, step: Step, z: list[Value], square: Value, inner: list[Value]
-) -> tuple[Value, Bit]:
-    """The level of the error, and whether a norm vanished, at point 3 of every time unit after the last `divide`.
+) -> Verdict:
+    """From each column of Z, its squared norm and its inner products: whether the result is singular, and its error.
 
-    `z` and `square` are read at point 0 of `divide`, and `inner` at that of `scale`. `step` is that of point 3.
+    `z` and `square` are read on clock 0 of `divide`, and `inner` on clock 0 of `scale`. `step` and the results are for
+    clock {ring.clock[3]}, and the results hold in every time unit after the last `divide`. All of it works on levels:
+    logarithms from leading bits, {STEPS} steps to a factor of two. The code is that of m_axis_tuser.
     """
     loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
     column = measure_pivot(estimator, ring, z, square)
@@ -100,4 +109,5 @@ def estimate_error(
         held.has_vanished | (step.divide & column.has_vanished),
     )
     update(so_far, following, clear=~step.busy)
-    return error_level(estimator, ring, so_far), held.has_vanished
+    error = error_level(estimator, ring, so_far)
+    return Verdict(is_singular(error, held.has_vanished), code_of(error, held.has_vanished))

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.linear import LinearArithmetic
+from qrhdl.models.root import RootUnit
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import ZERO, Bit, Value, half_lsb, mux, register, saturate, total
+from qrhdl.rtl.net import ZERO, Bit, Value, half_lsb, mux, register, saturate, scope, total, unit
 from qrhdl.rtl.units import Normal, inverse_root, normalise, split_product
 
 
-class Pivot(NamedTuple):
+class Reciprocal(NamedTuple):
     """1/norm = inverse * 2**(bias - exponent). The exponent is ready at point 0, the inverse at point 1."""
 
     exponent: Value
@@ -17,53 +18,85 @@ class Pivot(NamedTuple):
     inverse: Value
 
 
+class Quotient(NamedTuple):
+    quotient: Value
+    overflow: Bit
+
+
+def _multiply(ring: Ring, name: str, a: Value, b: Value, offset: Value, point: int) -> Value:
+    """offset + a·b, just after `point`. With two stages or fewer, there is no slack after it to use."""
+    if len(ring.registered) < 2:
+        return ring.carry(name, a * b + offset, point - 1, point)
+    return total(ring.carry(name, split_product(a, b, offset), point - 1, point))
+
+
+@unit
+def normaliser(root_unit: RootUnit, square: Value) -> Normal:
+    """The squared norm, in LSB, as mantissa * 4^exponent with the mantissa in [1/4, 1). Combinational.
+
+    The mantissa has {root_unit.mantissa_bits} bits. Zero gives exponent 0.
+    """
+    return normalise(root_unit, square)
+
+
+@unit
+def root(root_unit: RootUnit, ring: Ring, normal: Normal) -> Value:
+    """From the normalised squared norm on clock 0 of a time unit, 1/sqrt(mantissa) on clock {ring.clock[1]}.
+
+    It has {root_unit.frac} fractional bits, and is 0 for a norm of 0.
+    """
+    inverse = mux(normal.exponent.equals(0), 0, inverse_root(root_unit, normal).inverse).named("inverse")
+    return ring.carry("inverse", inverse, 0, 1)
+
+
+@unit
+def divide(operand: Format, ring: Ring, x: Value, norm: Reciprocal) -> Quotient:
+    """x/norm in {operand}, and whether it saturated, on clock {ring.clock[3]} of a time unit.
+
+    x and the norm's exponent come on clock 0, and shift; the inverse of its mantissa comes on clock {ring.clock[1]}.
+    """
+    largest = x.scaled(norm.bias).floor(operand.frac)
+    scaled, early = ring.carry("scaled", saturate(largest >> norm.exponent, operand), 0, 1)
+    product = _multiply(ring, "unrounded", scaled, norm.inverse, half_lsb(operand.frac), 2)
+    early = ring.carry("early", early, 1, 2)
+    quotient, late = saturate(product, operand)
+    return Quotient(*ring.carry("quotient", (quotient.named("quotient"), early | late), 2))
+
+
 class LinearLanes:
-    """The norm's time unit multiplies, sums and normalises; the next finds the root, multiplies and saturates."""
+    """An `Arithmetic`. The norm's time unit multiplies, sums and normalises; the next finds the root and divides."""
 
     REGISTERED = ((), (1,), (1, 2), (1, 2, 3))
-    TERM_POINT = 1
+    term_point = 1
 
     def __init__(self, arithmetic: LinearArithmetic, stages: int) -> None:
-        self.operand, self.root = arithmetic.operand, arithmetic.root
+        self.operand, self.root_unit = arithmetic.operand, arithmetic.root
         self.ring = Ring(self.REGISTERED[stages - 1])
         self.one = Value.constant(1 << self.operand.frac, self.operand.frac)
-
-    def _multiply(self, name: str, a: Value, b: Value, offset: Value, point: int) -> Value:
-        """offset + a·b, just after `point`. With two stages or fewer, there is no slack after it to use."""
-        if len(self.ring.registered) < 2:
-            return self.ring.carry(name, a * b + offset, point - 1, point)
-        return total(self.ring.carry(name, split_product(a, b, offset), point - 1, point))
 
     def prepare(self, x: Value) -> Value:
         return x
 
-    def factor(self, x: Value, *, negated: bool) -> tuple[Value, Bit]:
-        return self.ring.carry("factor", saturate(-x if negated else x, self.operand))
+    def factor(self, prepared: Value, *, negated: bool) -> tuple[Value, Bit]:
+        return self.ring.carry("factor", saturate(-prepared if negated else prepared, self.operand))
 
     def gather(self, square: Value) -> tuple[Value, Normal]:
-        """What the next time units need of a squared norm that was summed after TERM_POINT."""
         square = self.ring.carry("sum", square, 1, 2)
-        return self.ring.carry("gathered", (square, normalise(self.root, square)), 2)
+        return self.ring.carry("gathered", (square, normaliser(self.root_unit, square)), 2)
 
-    def pivot(self, square: Value, normal: Normal) -> Pivot:
-        inverse = mux(normal.exponent.equals(0), 0, inverse_root(self.root, normal).inverse).named("inverse")
-        return Pivot(normal.exponent, square.frac // 2, self.ring.carry("inverse", inverse, 0, 1))
+    def root(self, square: Value, ahead: Normal) -> tuple[Value, Reciprocal]:
+        return square, Reciprocal(ahead.exponent, square.frac // 2, root(self.root_unit, self.ring, ahead))
 
-    def divide(self, x: Value, pivot: Pivot) -> tuple[Value, Bit]:
-        largest = x.scaled(pivot.bias).floor(self.operand.frac)
-        scaled, early = self.ring.carry("scaled", saturate(largest >> pivot.exponent, self.operand), 0, 1)
-        product = self._multiply("unrounded", scaled, pivot.inverse, half_lsb(self.operand.frac), 2)
-        early = self.ring.carry("early", early, 1, 2)
-        quotient, late = saturate(product, self.operand)
-        return self.ring.carry("quotient", (quotient.named("quotient"), early | late), 2)
+    def divide(self, prepared: Value, norm: Reciprocal) -> tuple[Value, Bit]:
+        with scope("divide"):
+            return divide(self.operand, self.ring, prepared, norm)
 
-    def lane(
+    def product(
         self, a: Value, b: Value, wanted: Bit, number: Format, square: tuple[Bit, Value] | None = None
     ) -> tuple[Value, Bit]:
-        """a·b in the next time unit if `wanted`, else zero; or x·x in this one, if `square` is (true, x)."""
-        a, b = register("a", mux(wanted, a, 0)), register("b", mux(wanted, b, 0))
+        a, b = register("left", mux(wanted, a, 0)), register("right", mux(wanted, b, 0))
         if square:
             squaring, x = square
             a, b = mux(squaring, (x, x), (a, b))
-        term, overflow = saturate(self._multiply("product", a, b, ZERO, 1), number)
+        term, overflow = saturate(_multiply(self.ring, "product", a, b, ZERO, 1), number)
         return term.named("term"), overflow

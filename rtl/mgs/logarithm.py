@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.logarithm import LogArithmetic
+from qrhdl.models.tables import Table
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, bit_length, complement_if, mux, named, pack, register, scope
-from qrhdl.rtl.net.operators import as_number
-from qrhdl.rtl.units import Cut, interpolate, no_cut, read_table
+from qrhdl.rtl.net import LOW, ZERO, Bit, Value, as_number, bit_length, complement_if, mux, pack, register, scope, unit
+from qrhdl.rtl.units import interpolate, read_table
 
 
 class LogNumber(NamedTuple):
@@ -18,71 +18,115 @@ class LogNumber(NamedTuple):
     log: Value
 
 
-def log_unit(tables: LogArithmetic, x: Value, cut: Cut = no_cut) -> LogNumber:
-    """The magnitude of a negative x is taken as its ones' complement followed by ones: no adder is needed."""
-    table, negative = tables.log_table, x.negative
-    bits = table.argument_bits
-    magnitude = complement_if(negative, x)
-    length = bit_length(pack([(as_number(negative), 1), (magnitude, x.width - 1)]))
-    mantissa = complement_if(negative, ((x << (bits + 2)) >> length).bits(bits)).bits(bits)
-    negative, zero, length, mantissa = cut("normal", (negative, x.equals(0), length, mantissa))
-    return LogNumber(negative, zero, (length - (x.frac + 2)) + interpolate(table, read_table(table, mantissa)))
+class Power(NamedTuple):
+    term: Value
+    overflow: Bit
 
 
-def exp_unit(tables: LogArithmetic, x: LogNumber, number: Format) -> tuple[Value, Bit]:
-    """Truncated to `number`, in ones' complement where negative; and whether it saturated."""
-    table, log = tables.exp_table, x.log.floor(tables.frac)
-    mantissa = 1 + interpolate(table, read_table(table, log.bits(tables.frac, tables.frac - table.argument_bits)))
-    headroom = (number.whole - 1) - log.floor(0)
+class Logs(NamedTuple):
+    squared: LogNumber
+    norm: LogNumber
+
+
+@unit
+def log_table(table: Table, mantissa: Value) -> Value:
+    """log2(1 + m) to {table.frac} bits, from the {table.argument_bits} bits of m in [0, 1). Combinational."""
+    return interpolate(table, read_table(table, mantissa)).named("fraction")
+
+
+@unit
+def exp_table(table: Table, fraction: Value) -> Value:
+    """2^f - 1 to {table.frac} bits, from the {table.argument_bits} bits of f in [0, 1). Combinational."""
+    return interpolate(table, read_table(table, fraction)).named("mantissa")
+
+
+@unit
+def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
+    """From x on clock 0 of a time unit: its sign, whether it is zero, and log2|x| on clock {ring.clock[2]}.
+
+    The logarithm has {tables.frac} fractional bits: the leading bit's place, plus a table of the bits below it.
+    The magnitude of a negative x is taken as its ones' complement followed by ones, which needs no adder.
+    """
+    negative, bits = x.negative, tables.log_table.argument_bits
+    magnitude = complement_if(negative, x).named("magnitude")
+    length = bit_length(pack([(as_number(negative), 1), (magnitude, x.width - 1)])).named("length")
+    mantissa = complement_if(negative, ((x << (bits + 2)) >> length).bits(bits)).bits(bits).named("mantissa")
+    negative, zero, length, mantissa = ring.carry("normal", (negative, x.equals(0), length, mantissa), 0, 1)
+    logarithm = (length - (x.frac + 2)) + log_table(tables.log_table, mantissa)
+    return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
+
+
+@unit
+def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Power:
+    """From a sign, a zero flag and a logarithm: the value as a term in {number}, and whether that saturated.
+
+    Combinational. The term is truncated, and in ones' complement where negative.
+    """
+    table, logarithm = tables.exp_table, x.log.floor(tables.frac)
+    mantissa = 1 + exp_table(table, logarithm.bits(tables.frac, tables.frac - table.argument_bits))
+    headroom = ((number.whole - 1) - logarithm.floor(0)).named("headroom")
     largest = mantissa.scaled(number.whole - 1).floor(number.frac)
-    magnitude = largest >> headroom.bits(headroom.width - 1)
-    magnitude = mux(x.zero, 0, mux(headroom.negative, Value.constant(number.highest, number.frac), magnitude))
-    return complement_if(x.neg & ~x.zero, magnitude), headroom.negative & ~x.zero
+    shifted = (largest >> headroom.bits(headroom.width - 1)).named("shifted")
+    magnitude = mux(x.zero, 0, mux(headroom.negative, Value.constant(number.highest, number.frac), shifted))
+    return Power(complement_if(x.neg & ~x.zero, magnitude.named("magnitude")), headroom.negative & ~x.zero)
+
+
+@unit
+def root(tables: LogArithmetic, ring: Ring, square: Value) -> Logs:
+    """From the squared norm on clock 0 of a time unit, the logarithm of the norm on clock {ring.clock[2]}.
+
+    It has {tables.frac} fractional bits. A square root is half a logarithm.
+    """
+    squared = log(tables, ring, square)
+    return Logs(squared, squared._replace(log=squared.log.scaled(-1).floor(tables.frac)))
+
+
+@unit
+def divide(ring: Ring, x: LogNumber, norm: LogNumber) -> LogNumber:
+    """From the logarithms of x and the norm on clock {ring.clock[2]}, that of x/norm on clock {ring.clock[3]}.
+
+    No bit is dropped. Dividing by zero gives zero.
+    """
+    return ring.carry("quotient", LogNumber(x.neg, x.zero | norm.zero, x.log - norm.log), 2)
 
 
 class LogLanes:
-    """Logs take points 0 to 2, exp and division 2 to 3, and the sum of two logs the rest."""
+    """An `Arithmetic`. Logs take points 0 to 2, exp and division 2 to 3, and the sum of two logs the rest."""
 
     REGISTERED = ((), (2,), (2, 3), (1, 2, 3))
-    TERM_POINT = 3
-    one = LogNumber(LOW, LOW, ZERO)
+    term_point = 3
 
     def __init__(self, tables: LogArithmetic, stages: int) -> None:
         self.tables, self.ring = tables, Ring(self.REGISTERED[stages - 1])
+        self.one = LogNumber(LOW, LOW, ZERO)
 
     def prepare(self, x: Value) -> LogNumber:
-        logarithm = log_unit(self.tables, x, lambda name, bundle: self.ring.carry(name, bundle, 0, 1))
-        return self.ring.carry("log", named("log", logarithm), 1, 2)
+        with scope("log"):
+            return log(self.tables, self.ring, x)
 
-    def factor(self, x: LogNumber, *, negated: bool) -> tuple[LogNumber, Bit]:
-        return self.ring.carry("log", x._replace(neg=x.neg ^ Bit(negated)), 2), LOW
+    def factor(self, prepared: LogNumber, *, negated: bool) -> tuple[LogNumber, Bit]:
+        return self.ring.carry("log", prepared._replace(neg=prepared.neg ^ Bit(negated)), 2), LOW
 
     def gather(self, square: Value) -> tuple[Value, tuple[()]]:
         return square, ()
 
-    def pivot(self, square: LogNumber, _nothing: tuple[()]) -> LogNumber:
-        return square._replace(log=square.log.scaled(-1).floor(self.tables.frac))
+    def root(self, square: Value, ahead: tuple[()]) -> tuple[LogNumber, LogNumber]:
+        return root(self.tables, self.ring, square)
 
-    def divide(self, x: LogNumber, pivot: LogNumber) -> tuple[LogNumber, Bit]:
-        quotient = named("quotient", LogNumber(x.neg, x.zero | pivot.zero, x.log - pivot.log))
-        return self.ring.carry("quotient", quotient, 2), LOW
+    def divide(self, prepared: LogNumber, norm: LogNumber) -> tuple[LogNumber, Bit]:
+        with scope("quotient"):
+            return divide(self.ring, prepared, norm), LOW
 
-    def lane(
-        self,
-        a: LogNumber,
-        b: LogNumber,
-        wanted: Bit,
-        number: Format,
-        square: tuple[Bit, LogNumber] | None = None,
+    def product(
+        self, a: LogNumber, b: LogNumber, wanted: Bit, number: Format, square: tuple[Bit, LogNumber] | None = None
     ) -> tuple[Value, Bit]:
-        """a·b in the next time unit if `wanted`, else zero; or x·x in this one, if `square` is (true, x)."""
-        log = (a.log + b.log).floor(self.tables.exp_table.argument_bits)
-        product = register("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero | ~wanted, log))
+        logarithm = (a.log + b.log).floor(self.tables.exp_table.argument_bits)
+        product = register("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero | ~wanted, logarithm))
         product = self.ring.carry("product", product, 0, 2)
         if square:
             squaring, x = square
-            squared = LogNumber(LOW, x.zero, x.log.scaled(1).floor(log.frac))
+            squared = LogNumber(LOW, x.zero, x.log.scaled(1).floor(logarithm.frac))
             product = mux(self.ring.carry("squaring", squaring, 0, 2), squared, product)
         with scope("exp"):
-            term, overflow = exp_unit(self.tables, product, number)
+            term, overflow = exp(self.tables, product, number)
         return self.ring.carry("term", (term.named("term"), overflow), 2)

@@ -1,56 +1,96 @@
 """`mgs-qr`: the array's Q and R, kept as they appear."""
 
+from typing import NamedTuple
+
 from qrhdl.models.mgs.cores import MgsQrModel
+from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor, arithmetic_of
 from qrhdl.rtl.mgs.array import Array
-from qrhdl.rtl.net import ZERO, Bit, Value, mux, saturate, scope, state, update, word
+from qrhdl.rtl.mgs.lane import Lane, Watch, lane
+from qrhdl.rtl.net import ZERO, Bit, Value, any_of, mux, saturate, scope, state, unit, update, word
 from qrhdl.rtl.top import Beat
 
 
-def mgs_qr(core: MgsQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """One matrix in per beat; Q and the upper triangle of R out in one beat. Timing as `mgs-inverse`.
+class Element(NamedTuple):
+    element: Value
+    overflow: Bit
 
-    During the inner products, the lanes of column 0 bring q out of the arithmetic's own form, and one
-    more lane does the same for the norm, which is the squared norm over the norm. Z serves only the error
-    estimate, so its saturation is no overflow.
+
+@unit
+def narrow(core: MgsQrModel, term: Value, watch: Bit) -> Element:
+    """A term rounded to {core.format}, and whether it saturated while `watch` was high. Combinational."""
+    element, saturated = saturate(term.rounded(core.frac), core.format)
+    return Element(element, saturated & watch)
+
+
+@unit
+def norm_lane(
+    core: MgsQrModel, arithmetic: Arithmetic[Factor, Ahead, Divisor], norm: Factor, wanted: Bit, watch: Bit
+) -> Element:
+    """From the norm as a factor, on the last clock of a time unit: its value in {core.term}, or zero if not `wanted`.
+
+    That leaves {core.stages} clock(s) later, and is an overflow if it saturates while `watch` is high.
     """
-    array, m, n = Array(core.estimator), core.rows, core.n
-    step, one = array.step, array.lanes.one
+    product = arithmetic.product(norm, arithmetic.one, wanted, core.term)
+    term, saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+    return Element(term, saturated & watch)
 
-    def narrow(term: Value, when: Bit) -> Value:
-        return array.watch(saturate(term.rounded(core.frac), core.format), when)
 
-    q: list[Value] = []
-    terms: list[list[Value]] = [[] for _ in range(m)]
-    sums: list[list[Value]] = [[] for _ in range(m)]
-    wanted = step.divide | step.scale
-    watched = step.busy & ~step.norm
-    for i in range(m):
-        with scope(f"lane{i}_0"):
-            q.append(narrow(array.pivot_lane(i, one, step.divide), step.inner))
+def mgs_qr(core: MgsQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
+    """A in one beat; Q and R's triangle in one beat, 5n - 2 time units later. With K clocks to a unit, K overlap.
+
+    w holds A's columns, which move left as they are finished. z, an identity under the same column operations, serves
+    only the error estimate, so its saturation is no overflow. step_* says which time unit a matrix is in. Lane (i, j)
+    is given its factors one unit before it multiplies them:
+
+    norm:   column 0 squares w for `square`; the other lanes update z
+    divide: `root` gives the norm; q = w/norm, and R's diagonal = square/norm
+    inner:  the lanes give q w, summed by column into r; column 0 and `norm_lane` give q and the diagonal as values
+    scale:  r is kept, and -r becomes a factor
+    update: w += q (-r)
+    """
+    return _factorise(core, Array(core.estimator, arithmetic_of(core), incoming, m_ready))
+
+
+def _lanes(core: MgsQrModel, array: Array[Factor, Ahead, Divisor], watch: Watch) -> list[list[Lane]]:
+    step, n = array.step, core.n
+    wanted = (step.divide | step.scale).named("wanted")
+    wanted_with_z = (wanted | step.update).named("wanted_with_z")
+    lanes = [[array.pivot_lane(i, array.arithmetic.one, step.divide)] for i in range(core.rows)]
+    for i, row in enumerate(lanes):
         for j in range(1, n):
+            factor = mux(step.divide, array.w_factors[i][j - 1], array.minus_r[j - 1])
+            row_factor, base, is_wanted = array.q[i], array.w[i][j], wanted
+            if i + j < n:
+                row_factor, is_wanted = mux(step.update, array.r_inverse[i], row_factor), wanted_with_z
+                base = mux(step.norm, array.z[i][j] if j < len(array.z[i]) else ZERO, base)
             with scope(f"lane{i}_{j}"):
-                factor = mux(step.divide, array.w_factors[i][j - 1], array.minus_r[j - 1])
-                row_factor, base, is_wanted = array.q[i], array.w[i][j], wanted
-                if i + j < n:
-                    row_factor, is_wanted = mux(step.update, array.r_inverse[i], row_factor), wanted | step.update
-                    base = mux(step.norm, array.z[i][j] if j < len(array.z[i]) else ZERO, base)
-                terms[i].append(array.lane(row_factor, factor, is_wanted, watched))
-                sums[i].append(array.accumulate(base, terms[i][-1], step.update))
-    with scope("lane_norm"):
-        root = array.divide("root", array.prepared_square)
-        norm = narrow(array.lane(root, one, step.divide, watched), step.inner)
-    inner = [narrow(product, step.scale) for product in array.inner]
+                row.append(lane(core, array.arithmetic, row_factor, factor, is_wanted, base, watch))
+    return lanes
 
-    def keep(name: str, value: Value, when: Bit) -> Value:
+
+def _factorise(core: MgsQrModel, array: Array[Factor, Ahead, Divisor]) -> tuple[Bit, Beat]:
+    m, n, step = core.rows, core.n, array.step
+
+    def narrowed(name: str, term: Value, when: Bit) -> Element:
+        with scope(f"{name}_narrow"):
+            return narrow(core, term, when)
+
+    def keep(name: str, value: Element, when: Bit) -> Value:
         kept = state(name, word(core.format))
-        newest = mux(when, value, array.ring.carry(name, kept))
+        newest = mux(when, value.element, array.ring.carry(name, kept))
         update(kept, newest)
         return newest
 
-    at_column = [array.control.column.equals(k) for k in range(n)]
+    watch = Watch((step.busy & ~step.norm).named("watching"), step.update)
+    lanes = _lanes(core, array, watch)
+    quotient, quotient_overflow = array.divide("diagonal", array.prepared_square)
+    norm = norm_lane(core, array.arithmetic, quotient, step.divide, watch.term)
+    q = [narrowed(f"q{i}", row[0].term, step.inner) for i, row in enumerate(lanes)]
+    r = [narrowed("r0", norm.element, step.inner)]
+    r += [narrowed(f"r{j}", product, step.scale) for j, product in enumerate(array.inner, 1)]
+
+    at_column = [array.schedule.column.equals(k) for k in range(n)]
     has_q, has_r = [step.inner & here for here in at_column], [step.scale & here for here in at_column]
     result = [keep(f"q_{i}_{k}", q[i], has_q[k]) for i in range(m) for k in range(n)]
-    for k in range(n):
-        result.append(keep(f"r_{k}_{k}", norm, has_q[k]))
-        result += [keep(f"r_{k}_{j}", inner[j - k - 1], has_r[k]) for j in range(k + 1, n)]
-    return array.finish(incoming, m_ready, terms, sums, result)
+    result += [keep(f"r_{k}_{j}", r[j - k], has_r[k] if j > k else has_q[k]) for k in range(n) for j in range(k, n)]
+    return array.close(lanes, result, any_of([quotient_overflow, *(each.overflow for each in (norm, *q, *r))]))

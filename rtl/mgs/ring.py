@@ -11,8 +11,11 @@ LAST_POINT = 3
 
 
 class Ring:
+    """`clock[p]` is the clock of the time unit, counted from 0, at which a value has just passed point p."""
+
     def __init__(self, registered: tuple[int, ...]) -> None:
         self.registered = registered
+        self.clock = [sum(each <= point for each in registered) for point in range(LAST_POINT + 1)]
 
     def carry(
         self, name: str, bundle: Bundle, start: int = 0, stop: int = LAST_POINT, *, reset: bool = False

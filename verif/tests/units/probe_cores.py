@@ -10,7 +10,8 @@ from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.logarithm import LogNumbers
 from qrhdl.models.ports import Beats, Field, Stream, fields
 from qrhdl.rtl import net
-from qrhdl.rtl.mgs.logarithm import LogNumber, exp_unit, log_unit
+from qrhdl.rtl.mgs.logarithm import LogNumber, exp, log
+from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.stream import Outlet
 from qrhdl.rtl.top import Beat
 from qrhdl.verif.cores.base import Core
@@ -105,11 +106,11 @@ class Calculator(_OneClock):
 
 def _log_and_exp(core, incoming, m_ready):
     tables, x = core.array.arithmetic, incoming.data[0].wrapped(16).at(10)
-    log = log_unit(tables, x)
+    logarithm = log(tables, Ring(()), x)
     power = LogNumber(incoming.data[1].negative, incoming.data[1].equals(0), x.at(12))
-    term, overflow = exp_unit(tables, power, core.array.term)
-    flags = [net.as_number(bit) for bit in (log.neg, log.zero, overflow)]
-    return _registered(incoming, m_ready, [net.mux(log.zero, 0, log.log), term, *flags])
+    term, overflow = exp(tables, power, core.array.term)
+    flags = [net.as_number(bit) for bit in (logarithm.neg, logarithm.zero, overflow)]
+    return _registered(incoming, m_ready, [net.mux(logarithm.zero, 0, logarithm.log), term, *flags])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,79 @@
+"""The cell of one element: a product, then a saturating adder. It is the same in either arithmetic."""
+
+from typing import NamedTuple
+
+from qrhdl.models.mgs.parameters import MgsParameters
+from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
+from qrhdl.rtl.net import ZERO, Bit, Value, saturate, unit
+
+
+class Watch(NamedTuple):
+    """Whether a saturation of the term, and of the sum, counts as an overflow in this time unit."""
+
+    term: Bit
+    sum: Bit
+
+
+class Lane(NamedTuple):
+    term: Value
+    sum: Value
+    overflow: Bit
+    square: Value = ZERO
+
+
+def _accumulate(core: MgsParameters, base: Value, term: Value) -> tuple[Value, Bit]:
+    # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
+    padded = ~(~base.floor(core.work.frac)).floor(term.frac)
+    total, overflow = saturate((padded + term).named("unsaturated"), core.work)
+    return total.named("sum"), overflow
+
+
+@unit
+def lane(
+    core: MgsParameters,
+    arithmetic: Arithmetic[Factor, Ahead, Divisor],
+    a: Factor,
+    b: Factor,
+    wanted: Bit,
+    base: Value,
+    watch: Watch,
+) -> Lane:
+    """term = a b in {core.term}, or zero if not `wanted`; and sum = base + term, rounded to {core.work}.
+
+    a, b and `wanted` come on the last clock of a time unit. `base` and `watch` come {core.stages} clock(s) later, on
+    the last clock of the next, and the results leave on that clock. `overflow` says that a watched one saturated.
+    """
+    product = arithmetic.product(a, b, wanted, core.term)
+    term, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+    total, sum_saturated = _accumulate(core, base, term)
+    return Lane(term, total, (term_saturated & watch.term) | (sum_saturated & watch.sum))
+
+
+@unit
+def pivot_lane(
+    core: MgsParameters,
+    arithmetic: Arithmetic[Factor, Ahead, Divisor],
+    a: Factor,
+    b: Factor,
+    wanted: Bit,
+    base: Value,
+    watch: Watch,
+    squaring: Bit,
+    x: Factor,
+    busy: Bit,
+) -> Lane:
+    """A lane of column 0: term = a b in {core.term} and sum = base + term in {core.work}, or square = x x for the norm.
+
+    a, b and `wanted` come on the last clock of a time unit; `base`, `watch` and `busy` come, and the term and the sum
+    leave, {core.stages} clock(s) later. With `squaring` on clock 0 of a time unit, x's square leaves within that
+    unit, in {core.square}. A product beyond that format is an overflow whenever `busy`.
+    """
+    wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, (squaring, x))
+    square = wide.bits(core.square.word - 1).at(wide.frac)
+    term, term_saturated = saturate(wide, core.term)
+    term, wide_saturated, term_saturated = arithmetic.ring.carry(
+        "term", (term, wide_saturated, term_saturated), arithmetic.term_point
+    )
+    total, sum_saturated = _accumulate(core, base, term)
+    overflow = (wide_saturated & busy) | ((term_saturated & watch.term) | (sum_saturated & watch.sum))
+    return Lane(term, total, overflow, square)
