@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from qrhdl.operations.factorising import qr
     from qrhdl.operations.inverting import inv
     from qrhdl.operations.solving import pinv, solve
-    from qrhdl.verif.cores.beamformer import Beamformer
-    from qrhdl.verif.cores.givens import GivensQr, GivensSolve
-    from qrhdl.verif.cores.mgs import MgsInverse, MgsQr
-    from qrhdl.verif.cores.vectorer import Vectorer
+    from qrhdl.rtl.cores.beamformer import Beamformer
+    from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
+    from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
+    from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.verif.regression.own import check
 
 __all__ = [
@@ -31,10 +31,10 @@ _HOMES = {
     "operations.factorising": ("qr",),
     "operations.inverting": ("inv",),
     "operations.solving": ("pinv", "solve"),
-    "verif.cores.beamformer": ("Beamformer",),
-    "verif.cores.givens": ("GivensQr", "GivensSolve"),
-    "verif.cores.mgs": ("MgsInverse", "MgsQr"),
-    "verif.cores.vectorer": ("Vectorer",),
+    "rtl.cores.beamformer": ("Beamformer",),
+    "rtl.cores.givens": ("GivensQr", "GivensSolve"),
+    "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
+    "rtl.cores.vectorer": ("Vectorer",),
     "verif.regression.own": ("check",),
 }
 

@@ -10,7 +10,7 @@ from qrhdl.models.core import MAX_WORD, MIN_FRAC, MIN_WORD, default_frac
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.operations.engine import Engine, Run
-from qrhdl.verif.cores import make_core
+from qrhdl.rtl.cores import make_core
 from qrhdl.verif.matrices import conditioned
 from qrhdl.workload import measure
 

@@ -17,9 +17,9 @@ from qrhdl.operations.factorising import factorise
 from qrhdl.operations.inverting import invert
 from qrhdl.operations.scaling import HEADROOM, matrices, norm_exponent, scaled
 from qrhdl.operations.solving import least_squares, pseudo_inverse
+from qrhdl.rtl.cores import Core
+from qrhdl.rtl.cores.vectorer import Vectorer
 from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Core
-from qrhdl.verif.cores.vectorer import Vectorer
 
 
 class Outcome(NamedTuple):

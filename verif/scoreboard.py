@@ -7,8 +7,9 @@ import numpy as np
 from qrhdl.models.formats import Array
 from qrhdl.models.observe import observing
 from qrhdl.models.ports import Beats, flag_names
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Accuracy, Core
+from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.monitors import Mismatch, check_protocol
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.script import Script, Sink
 
 SOURCES = ("back to back", "sparse", "gappy", "resets")

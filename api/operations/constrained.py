@@ -20,7 +20,7 @@ from qrhdl.operations.scaling import (
     scaled,
 )
 from qrhdl.operations.solutions import Solved, absolute_errors, shrinking
-from qrhdl.verif.cores.beamformer import Beamformer
+from qrhdl.rtl.cores.beamformer import Beamformer
 
 EMPTY_COLUMN_BITS = 20
 

@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
-from qrhdl.verif.cores import make_core
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
 from qrhdl.verif.sim.design import Design

@@ -11,8 +11,8 @@ from qrhdl.operations.engine import Dump, Engine
 from qrhdl.operations.passes import array_for, factorise_in_passes, identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, norm_exponent, scaled, unstack
-from qrhdl.verif.cores.givens import GivensQr
-from qrhdl.verif.cores.mgs import MgsQr
+from qrhdl.rtl.cores.givens import GivensQr
+from qrhdl.rtl.cores.mgs import MgsQr
 
 
 def qr(

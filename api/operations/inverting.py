@@ -15,7 +15,7 @@ from qrhdl.models.ports import OVERFLOW
 from qrhdl.operations.engine import Dump, Engine
 from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import exponent_for, matrices, norm_exponent, row_exponents, scaled
-from qrhdl.verif.cores.mgs import MgsInverse
+from qrhdl.rtl.cores.mgs import MgsInverse
 
 
 def inv(

@@ -13,7 +13,7 @@ from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.operations.engine import Engine
 from qrhdl.operations.solutions import Solved, absolute_errors
-from qrhdl.verif.cores.givens import GivensQr, GivensSolve
+from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 
 G = TypeVar("G", GivensQr, GivensSolve)
 

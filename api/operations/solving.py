@@ -20,7 +20,7 @@ from qrhdl.operations.scaling import (
     unstack,
 )
 from qrhdl.operations.solutions import Solved, shrinking
-from qrhdl.verif.cores.givens import GivensSolve
+from qrhdl.rtl.cores.givens import GivensSolve
 
 
 def solve(

@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 import numpy as np
 
+from qrhdl.rtl.cores import Core, make_core
 from qrhdl.scripts.bench import faults
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif.cores import DESCRIPTIONS, describe, make_core
-from qrhdl.verif.cores.base import Core
+from qrhdl.verif.cores import DESCRIPTIONS, describe
 from qrhdl.verif.monitors import Mismatch
 from qrhdl.verif.regression.cases import FAST, PROFILES, Case, Evidence
 from qrhdl.verif.scoreboard import check_bits, judge

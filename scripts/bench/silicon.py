@@ -7,10 +7,10 @@ import numpy as np
 import qrhdl
 from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
+from qrhdl.rtl.cores import Core
 from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.scripts.synth import synthesise
-from qrhdl.verif.cores.base import Core
 from qrhdl.verif.matrices import conditioned
 
 ASIC_BUILDS: dict[str, Core] = {

@@ -45,8 +45,8 @@ def command(
       qrhdl export mgs-inverse --lang verilog --vectors channels.mat -o inverter
       make -C inverter test
     """
+    from qrhdl.rtl.cores import make_core
     from qrhdl.scripts.export import UserData, make_bundle, write_bundle
-    from qrhdl.verif.cores import make_core
 
     if not folder:
         raise InputError("-o is empty; name a folder, or . for this one")

@@ -78,7 +78,7 @@ _SIMULATION: dict[str, Decorator] = {
     "vcd": click.option("--vcd", type=FILE, help="Dump waves to this file."),
 }
 
-# `parameters`: for qrhdl.verif.cores.make_core.
+# `parameters`: for qrhdl.rtl.cores.make_core.
 core_options = _group("parameters", _STRUCTURE | _FORMAT | _MGS)
 # `parameters`, for commands that choose the format themselves.
 structure_options = _group("parameters", _STRUCTURE | {name: _MGS[name] for name in ("arith", "stages")})

@@ -27,8 +27,8 @@ def command(core: str, target: str, speed: str | None, parameters: dict[str, Any
     Example:
       qrhdl synth mgs-inverse --n 4 --preset paper --target osu018
     """
+    from qrhdl.rtl.cores import make_core
     from qrhdl.scripts.synth import build_folder, synthesise
-    from qrhdl.verif.cores import make_core
 
     built = make_core(core, parameters)
     with progress_bar(f"Synthesising for {target}"):

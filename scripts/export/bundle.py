@@ -5,12 +5,11 @@ from importlib.metadata import version
 from typing import Any
 
 from qrhdl.rtl.convert import EXTENSIONS
+from qrhdl.rtl.cores import Core
 from qrhdl.scripts.export import facts
 from qrhdl.scripts.export.names import Names, check_name, check_unused
 from qrhdl.scripts.export.rendering import render
 from qrhdl.scripts.export.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
-from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Core
 from qrhdl.verif.sim.hdl import converted
 
 
@@ -35,7 +34,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         **record,
         "names": names,
         "summary": (type(core).__doc__ or "").partition("\n")[0],
-        "usage": describe(core.name).usage(core).strip(),
+        "usage": core.usage,
         "format": core.format,
         "estimate_bits": facts.estimate_bits(core),
         "port_list": facts.ports(core),

@@ -8,9 +8,9 @@ import numpy as np
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import FLAG_BITS, Stream
+from qrhdl.rtl.cores import Core
 from qrhdl.scripts.export.vectors import FLAGS, Vectors
 from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Core
 
 _NAMES_SHOWN = 4
 _CONDITIONS = {"below 10": (0, 10), "10 to 100": (10, 100), "100 and above": (100, np.inf)}

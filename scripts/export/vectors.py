@@ -7,8 +7,8 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Core
 from qrhdl.verif.traffic import with_traffic
 
 # Icarus and GHDL manage a few hundred clocks a second on a core of ordinary size.

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from qrhdl.models.errors import InputError
+from qrhdl.rtl.cores import Core
 from qrhdl.scripts.synth import ecp5, osu018
 from qrhdl.scripts.synth.report import Measurement
-from qrhdl.verif.cores.base import Core
 from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.hdl import converted
 

@@ -1,34 +1,15 @@
-"""What the rest of the project knows of a core. Simulators, scoreboard, export and synthesis use only this."""
+"""What the regression knows of a core: how to exercise it, and how to judge its results."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from qrhdl.models.core import CoreModel
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.top import Circuit, Elaboration, Ports, make_ports
-
-
-class Core(CoreModel):
-    """A core's parameters and bit-true model, joined to its hardware."""
-
-    _circuit: ClassVar[Circuit]
-
-    def _elaborate(self) -> Elaboration:
-        return Elaboration(self, type(self)._circuit)
-
-    def ports(self) -> Ports:
-        """New MyHDL signals of the right widths: (clk, rst, s_axis, m_axis)."""
-        return make_ports(self)
-
-    def block(self, clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> Any:
-        """A MyHDL block instance on these signals, to simulate or convert within your own design."""
-        return self._elaborate().instantiate(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
+from qrhdl.rtl.cores import Core
 
 
 @dataclass(frozen=True)
@@ -74,10 +55,6 @@ class Description(ABC, Generic[C]):
     crosses: Sequence[tuple[str, str]] = ()
     # What `Accuracy.error` measures, for data sheets and plots.
     error_name: str
-
-    @abstractmethod
-    def usage(self, core: C) -> str:
-        """For the data sheet, in Markdown: what a job is, how to scale it, and what the flags mean."""
 
     @abstractmethod
     def traits(self, core: C) -> dict[str, str]:

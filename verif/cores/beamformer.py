@@ -1,31 +1,23 @@
 """`beamformer`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qrhdl.models.beam.bittrue import Settings
-from qrhdl.models.beam.core import BeamformerModel
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
 from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.models.norms import TINY, first_order
 from qrhdl.models.ports import Beats, dequantize
-from qrhdl.rtl.beam.core import beamformer
+from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.verif import matrices
-from qrhdl.verif.cores.base import Accuracy, Core, Description
+from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import DECADES, estimate_trait, table_goals
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Beamformer(BeamformerModel, Core):
-    """The residual of a linearly constrained adaptive array at every clock, with an estimate of its error."""
-
-    _circuit = beamformer
 
 
 def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Array:
@@ -145,24 +137,6 @@ class BeamformerDescription(Description[Beamformer]):
         ("condition", "format"),
         ("estimate", "traffic"),
     )
-
-    def usage(self, core: Beamformer) -> str:
-        return (
-            "s_axis_tuser says what a beat is:\n\n"
-            f"- 0, a snapshot x, which gives one residual xᵀw {core.residual_latency} clocks later;\n"
-            "- 1, a loading row, which adapts the array, forgets nothing and gives no residual;\n"
-            f"- 2, one of the {core.k} row(s) of the constraints [I S′] w = t, in the format {core.constraint}: t in "
-            f"element 0, and S′ from element {core.k} on;\n"
-            f"- 3, the forgetting factor L: element 0 is (1 − L) + i(1 − √L), with {core.word} fractional bits.\n\n"
-            "The last two wait for the array to empty, and restart adaptation. A job is the beats up to a tlast, "
-            f"which asks for the {core.n} weights. They have m_axis_tuser[2] set, and adaptation then carries on.\n\n"
-            "Scale t to about 1. Scale the snapshots so that the norm of each reduced channel over the window, about "
-            f"its rms times √min(snapshots, 1/(1 − L)), stays below {0.9 * core.format.limit:g}.\n\n"
-            "A residual's estimate is absolute, in the data format. Beside a weight, that field holds a raw code c: "
-            "the relative error of all the weights is about 2^((c − 128)/4), and 255 means that they are not unique."
-            "\n\n*Singular*, on weights only: that error is over 10%. *Overflow*: a value saturated; if it was a "
-            "stored one, the flag stays up until adaptation restarts."
-        )
 
     def traits(self, core: Beamformer) -> dict[str, str]:
         return {

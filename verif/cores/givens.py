@@ -2,35 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
-from qrhdl.models.givens.cores import GivensQrModel, GivensSolveModel
 from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
-from qrhdl.rtl.givens.cores import givens_qr, givens_solve
+from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 from qrhdl.verif import matrices
-from qrhdl.verif.cores.base import Accuracy, Core, Description
+from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import MATRIX_GOALS, NUMBER_GOALS, estimate_trait, number_trait, table_goals
-
-
-@dataclass(frozen=True, kw_only=True)
-class GivensQr(GivensQrModel, Core):
-    """R and QᴴB from the rows of [A B], one row per clock."""
-
-    _circuit = givens_qr
-
-
-@dataclass(frozen=True, kw_only=True)
-class GivensSolve(GivensSolveModel, Core):
-    """The least-squares solution X from the rows of [A B]."""
-
-    _circuit = givens_solve
-
 
 G = TypeVar("G", GivensQr, GivensSolve)
 
@@ -107,14 +91,6 @@ class _ArrayDescription(Description[G]):
         """The job's error and its tolerance."""
 
 
-def _column_scaling(core: GivensQr | GivensSolve) -> str:
-    return (
-        f"Scale each column by a power of two so that its norm over *all* the job's rows is just under "
-        f"{0.9 * core.format.limit:g}: R grows with the root of the number of rows."
-    )
-
-
-_LOST_RANK = "a diagonal of R is below about 16·√rows LSB, or there are 2^(word − 3) rows or more"
 _GOALS = {
     **MATRIX_GOALS,
     **NUMBER_GOALS,
@@ -137,16 +113,6 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
         {"n": 4},
     )
     large_builds = ({"n": 16, "rhs": 16, "full": True},)
-
-    def usage(self, core: GivensQr) -> str:
-        below = "the rows of QᴴB below the triangle, as they fall out, and then " * core.full
-        return (
-            f"A job is any number of rows of [A B], one per beat, with tlast on the last. It gives {below}the {core.n} "
-            f"rows of [R QᴴB]. For Qᴴ itself, send {core.format.limit / 2:g} times an identity as B.\n\n"
-            f"{_column_scaling(core)} Divide the same columns of the result by those powers.\n\n"
-            f"The beat with tlast carries the flags of the whole job. *Singular*: {_LOST_RANK}. Lack of rank does "
-            "not spoil the factors. *Overflow*: a value saturated."
-        )
 
     def traits(self, core: GivensQr) -> dict[str, str]:
         return self._traits(core, "full" if core.full else "thin")
@@ -186,22 +152,6 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         {"n": 4},
     )
     large_builds = ({"n": 16, "rhs": 2, "word": 32}, {"n": 16, "rhs": 2, "forward": True})
-
-    def usage(self, core: GivensSolve) -> str:
-        job = f"any number of rows of [A B], one per beat, with tlast on the last. It gives the {core.n} rows of X"
-        if core.forward:
-            job = (
-                "the rows of [Aᵀ E], one per beat, and then a beat with tlast that holds b in place of a row of Aᵀ. "
-                "It gives one beat, xᵀE, for the shortest x with Ax = b. E is columns of an identity, times any factor"
-            )
-        return (
-            f"A job is {job}.\n\n"
-            f"{_column_scaling(core)} The solution must stay within ±{core.format.limit:g}: if it overflows, send the "
-            "right-hand side again, scaled down.\n\n"
-            "Every beat carries the job's flags. *Singular*: the hardware's estimate of the result's relative error "
-            f"is over 10%, or there is none because {_LOST_RANK}. The unknown of such a diagonal is set to zero. "
-            "*Overflow*: a value saturated."
-        )
 
     def traits(self, core: GivensSolve) -> dict[str, str]:
         return self._traits(core, "forward" if core.forward else "backward") | estimate_trait(core.estimate)

@@ -1,6 +1,5 @@
 """`mgs-inverse` and `mgs-qr`."""
 
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,39 +7,15 @@ import numpy as np
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
-from qrhdl.models.mgs.cores import MgsInverseModel, MgsQrModel
 from qrhdl.models.mgs.parameters import MAX_LOG_WORD
 from qrhdl.models.norms import condition_number, frobenius, orthogonality_error, relative_error
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.mgs.inverse import mgs_inverse
-from qrhdl.rtl.mgs.qr import mgs_qr
+from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
 from qrhdl.verif import matrices
-from qrhdl.verif.cores.base import Accuracy, Core, Description
+from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
 
-
-@dataclass(frozen=True, kw_only=True)
-class MgsInverse(MgsInverseModel, Core):
-    """The inverse of a real n×n matrix in `stages` × (5n - 2) clocks."""
-
-    _circuit = mgs_inverse
-
-
-@dataclass(frozen=True, kw_only=True)
-class MgsQr(MgsQrModel, Core):
-    """Q and R of a real m×n matrix in `stages` × (5n - 2) clocks."""
-
-    _circuit = mgs_qr
-
-
 M = TypeVar("M", MgsInverse, MgsQr)
-
-
-def _flag_meanings(error: str) -> str:
-    return (
-        f"*Singular*: the core's own estimate of {error} passed {LARGEST_TRUSTED_ERROR:.0%}. "
-        "*Overflow*: a value saturated. A flagged result is not to be used, and does not affect the next."
-    )
 
 
 class _MgsDescription(Description[M]):
@@ -107,16 +82,6 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 16, "word": 32, "arith": "linear", "estimate": True},
     )
 
-    def usage(self, core: MgsInverse) -> str:
-        norm = core.inverse_column_norm
-        return (
-            f"A job is one real {core.n}×{core.n} matrix A in one beat, and gives its inverse in one beat. For a "
-            "complex H, send [[Re H, −Im H], [Im H, Re H]].\n\n"
-            f"Scale each column of A by a power of two so that its norm lies between {norm / 2:g} and {norm:g}, and "
-            "multiply that *row* of the result by the same power. The inverse must stay within "
-            f"±{core.format.limit:g}: after an overflow, try norms of up to {core.fullest_column_norm:.3g}.\n\n"
-        ) + _flag_meanings(self.error_name)
-
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
         return MgsInverse(n=int(rng.integers(2, 5)), estimate=bool(rng.integers(2)), **self._random_parameters(rng))
 
@@ -145,15 +110,6 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         {"m": 4, "n": 4, "arith": "linear", "word": 24, "frac": 12, "stages": 2},
     )
     large_builds = ({"m": 16, "n": 5}, {"m": 16, "n": 16, "word": 32, "arith": "linear"})
-
-    def usage(self, core: MgsQr) -> str:
-        norm = core.largest_column_norm
-        return (
-            f"A job is one real {core.m}×{core.n} matrix A in one beat. It gives one beat: Q, then the upper triangle "
-            "of R.\n\n"
-            f"Scale each column of A by a power of two so that its norm lies between {norm / 2:g} and {norm:g}, and "
-            "divide that column of R by the same power. Q does not change.\n\n"
-        ) + _flag_meanings("‖QᵀQ − I‖₂")
 
     def random_build(self, rng: np.random.Generator) -> MgsQr:
         n = int(rng.integers(1, 4))

@@ -1,24 +1,14 @@
 """`vectorer`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
-from qrhdl.models.givens.vectorer import VectorerModel
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
-from qrhdl.rtl.givens.vectorer import vectorer
+from qrhdl.rtl.cores.vectorer import Vectorer
 from qrhdl.verif import matrices
-from qrhdl.verif.cores.base import Accuracy, Core, Description
+from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
-
-
-@dataclass(frozen=True, kw_only=True)
-class Vectorer(VectorerModel, Core):
-    """One Givens rotation per clock: (x0, x1, x1²) to (c, s, r, r²)."""
-
-    _circuit = vectorer
 
 
 class VectorerDescription(Description[Vectorer]):
@@ -40,14 +30,6 @@ class VectorerDescription(Description[Vectorer]):
         "condition": DECADES,
     }
     crosses = (("structure", "format"), ("numbers", "flag"))
-
-    def usage(self, core: Vectorer) -> str:
-        return (
-            "A job is one beat: x0, x1 ≥ 0 and the exact square of x1, which takes two unsigned words. It gives one "
-            f"beat: c and s in the format {core.coefficient}, r, and the exact r².\n\n"
-            f"Scale x0 and x1 alike, so that r = √(|x0|² + x1²) stays below {core.format.limit:g}.\n\n"
-            "*Singular*: both inputs were zero, which gives c = 1 and s = r = 0. *Overflow*: r, r² or s saturated."
-        )
 
     def traits(self, core: Vectorer) -> dict[str, str]:
         return number_trait(core.is_complex)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from qrhdl.models.ports import Beats
-from qrhdl.verif.cores import DESCRIPTIONS, describe, make_core
+from qrhdl.rtl.cores import make_core
+from qrhdl.verif.cores import DESCRIPTIONS, describe
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.scoreboard import Verdict
 from qrhdl.verif.sim import SIMULATORS, simulators_for

@@ -10,8 +10,9 @@ from itertools import product
 import numpy as np
 
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Accuracy, Core
+from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.cores.goals import DECADES
 from qrhdl.verif.matrices import format_class
 from qrhdl.verif.scoreboard import Verdict

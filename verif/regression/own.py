@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qrhdl.models.errors import InputError
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.regression.cases import Case, Evidence
 from qrhdl.verif.regression.failure import RegressionError, run_case
 from qrhdl.verif.sim import simulators_for

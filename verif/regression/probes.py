@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from qrhdl.models.observe import observing
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.script import Script, Trace
 from qrhdl.waves.dump import Dump
 

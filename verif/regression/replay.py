@@ -8,7 +8,7 @@ import numpy as np
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import Beats
-from qrhdl.verif.cores import make_core
+from qrhdl.rtl.cores import make_core
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script, Sink
 

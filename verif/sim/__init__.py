@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qrhdl.models.atomic import check_writable, replacing
 from qrhdl.models.errors import InputError
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.base import DUMP, Progress, Run
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.ghdl import GHDL

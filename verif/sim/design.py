@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.errors import InputError
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.hdl import converted
 
 LANGUAGES = {".v": "verilog", ".sv": "verilog", ".vhd": "vhdl", ".vhdl": "vhdl"}

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from qrhdl import models, rtl
 from qrhdl.rtl.convert import EXTENSIONS, convert
-from qrhdl.verif.cores.base import Core
+from qrhdl.rtl.cores import Core
+from qrhdl.rtl.top import Circuit
 from qrhdl.verif.sim import tools
 from qrhdl.verif.sim.cache import cached
 
 
 @cache
-def _source_digest(core_type: type[Core]) -> str:
-    digest = hashlib.sha256(Path(inspect.getfile(core_type._circuit)).read_bytes())
+def _source_digest(circuit: Circuit) -> str:
+    digest = hashlib.sha256(Path(inspect.getfile(circuit)).read_bytes())
     for package in (models, rtl):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
@@ -31,12 +32,13 @@ def converted(core: Core, language: str, top: str | None = None, *, tidy: bool =
         (folder / "request").write_bytes(pickle.dumps((core, language, top, tidy)))
         tools.run([sys.executable, "-m", __name__], folder)
 
-    return cached("hdl", (_source_digest(type(core)), core, language, top, tidy), build) / (top + EXTENSIONS[language])
+    key = _source_digest(core._choose_circuit()), core, language, top, tidy
+    return cached("hdl", key, build) / (top + EXTENSIONS[language])
 
 
 def _main() -> None:
     core, language, top, tidy = pickle.loads(Path("request").read_bytes())
-    Path(top + EXTENSIONS[language]).write_text(convert(core, type(core)._circuit, language, top, tidy=tidy))
+    Path(top + EXTENSIONS[language]).write_text(convert(core, core._choose_circuit(), language, top, tidy=tidy))
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ import subprocess
 
 import pytest
 
+from qrhdl.rtl.cores import make_core
 from qrhdl.scripts import cli
-from qrhdl.verif.cores import DESCRIPTIONS, make_core
+from qrhdl.verif.cores import DESCRIPTIONS
 
 SIMULATOR = {"verilog": "icarus", "vhdl": "ghdl"}
 

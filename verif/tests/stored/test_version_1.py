@@ -1,12 +1,14 @@
 """Files that version 1 of each format wrote still open. They are never regenerated."""
 
 import json
+import pickle
 import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import qrhdl
 from qrhdl.files import ReadOptions, read_array
 from qrhdl.scripts.synth import osu018
 
@@ -46,3 +48,21 @@ def test_the_json_of_synth_keeps_its_keys(cli, need):
     need(osu018.require)
     old, new = stored_json("synth1.json"), cli("synth", "mgs-inverse", "--n", 2, "--word", 12, "--json").json
     assert {key: type(new.get(key)) for key in old} == {key: type(value) for key, value in old.items()}
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "mgs.MgsInverse",
+        "mgs.MgsQr",
+        "vectorer.Vectorer",
+        "givens.GivensQr",
+        "givens.GivensSolve",
+        "beamformer.Beamformer",
+    ],
+)
+def test_a_core_pickled_from_its_former_home(path):
+    core = getattr(qrhdl, path.partition(".")[2])(word=20)
+    stored = pickle.dumps(core, protocol=0).replace(b"qrhdl.rtl.cores.", b"qrhdl.verif.cores.")
+    assert f"qrhdl.verif.cores.{path}".encode() in stored.replace(b"\n", b".")
+    assert pickle.loads(stored) == core

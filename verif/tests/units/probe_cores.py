@@ -10,11 +10,11 @@ from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.logarithm import LogNumbers
 from qrhdl.models.ports import Beats, Field, Stream, fields
 from qrhdl.rtl import net
+from qrhdl.rtl.cores import Core
 from qrhdl.rtl.mgs.logarithm import LogNumber, exp, log
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.stream import Outlet
 from qrhdl.rtl.top import Beat
-from qrhdl.verif.cores.base import Core
 from qrhdl.verif.sim.script import Script, Sink
 
 

@@ -4,8 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from qrhdl.rtl.cores import make_core
 from qrhdl.scripts.cli import run
-from qrhdl.verif.cores import make_core
 from qrhdl.verif.sim import Design, Script, simulate
 from qrhdl.verif.sim.script import Sink
 
