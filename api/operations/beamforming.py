@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from qrhdl.models.beam import bounds
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
-from qrhdl.operations.constrained import Problem, adapt
+from qrhdl.operations.constrained import Adapted, Problem, prepare_adaptation
 from qrhdl.operations.constraints import checked, reduce
-from qrhdl.operations.engine import Dump, Engine
+from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import matrices, non_negative, peak_exponent, scaled, unstack
 
@@ -31,17 +31,18 @@ def beamform(
     (all ones by default). residual[n] is xₙᵀw(n), and estimate[n] is meant to cover its error. The weights are
     the last ones, and their flags are added to the last snapshot's.
     """
-    return beamform_with(Engine(sim, vcd, word=word, frac=frac), x, constraints, response, forget, loading)
+    engine = Engine(sim, vcd, word=word, frac=frac)
+    return engine.complete(prepare_beamforming(engine, x, constraints, response, forget, loading))
 
 
-def beamform_with(
+def prepare_beamforming(
     engine: Engine,
     given: ArrayLike,
     constraints: ArrayLike,
     response: ArrayLike | None = None,
     forget: float = 1.0,
     loading: float = 0.0,
-) -> Results:
+) -> Prepared[Results]:
     x, leading = matrices("X", given)
     n = x.shape[2]
     if not 2 <= n <= MAX_SIZE:
@@ -53,16 +54,17 @@ def beamform_with(
         reduce(s, t[:, 0]),
         np.sqrt(non_negative("loading", loading)) * np.eye(n)[: n if loading else 0],
     )
-    adapted = adapt(
-        engine, [Problem(loading_rows, snapshots, reduced) for snapshots in x], non_negative("forget", forget)
-    )
+    problems = [Problem(loading_rows, snapshots, reduced) for snapshots in x]
 
-    flags = adapted.residual_flags
-    flags[:, -1] |= adapted.weights.flags
-    arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": adapted.weights.x[:, :, 0]}
-    is_complex = any(map(np.iscomplexobj, (x, s, t)))
-    arrays = {name: unstack(values if is_complex else values.real, leading) for name, values in arrays.items()}
-    return Results.of(arrays, engine.record(unstack(flags, leading)))
+    def finish(adapted: Adapted) -> Results:
+        flags = adapted.residual_flags
+        flags[:, -1] |= adapted.weights.flags
+        arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": adapted.weights.x[:, :, 0]}
+        is_complex = any(map(np.iscomplexobj, (x, s, t)))
+        arrays = {name: unstack(values if is_complex else values.real, leading) for name, values in arrays.items()}
+        return Results.of(arrays, engine.record(unstack(flags, leading)))
+
+    return prepare_adaptation(engine, problems, non_negative("forget", forget)).then(finish)
 
 
 def perturbation_bounds(

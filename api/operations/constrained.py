@@ -1,6 +1,7 @@
 """Constrained least squares on the beamformer: what `beamform` and `solve` have in common."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.operations.constraints import Reduced, checked, reduce
-from qrhdl.operations.engine import Engine
+from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.scaling import (
     HEADROOM,
     exponent_for,
@@ -80,29 +81,35 @@ def _job(core: Beamformer, problem: Problem, forget: float, bits: int) -> _Job:
     return _Job(beats, exponent - peak, response_exponent)
 
 
-def adapt(engine: Engine, problems: Sequence[Problem], forget: float) -> Adapted:
+def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: float) -> Prepared[Adapted]:
     first = problems[0]
     core = engine.core(Beamformer, n=len(first.constraints.order), k=len(first.constraints.response), estimate=True)
     shape = len(problems), len(first.snapshots)
     residual, estimate, residual_flags = np.zeros(shape, complex), np.zeros(shape), np.zeros(shape, np.uint8)
 
-    def attempt(which: Array, bits: int) -> Solved:
+    def attempt(which: Array, bits: int) -> Prepared[Solved]:
         beats, data_exponents, response_exponents = zip(
             *(_job(core, problems[index], forget, bits) for index in which), strict=True
         )
-        results = engine.run(core, Beats.join(beats))
-        *per_snapshot, weights, flags = core.decode(results)
-        if not bits:
-            # Weights that overflow do not spoil the residuals, so these keep their first, finer scale.
-            values, estimates, residual_flags[:] = (part.reshape(shape) for part in per_snapshot)
-            exponents = -np.add(data_exponents, response_exponents)[:, None]
-            residual[:], estimate[:] = scaled(values, exponents), scaled(estimates, exponents)
-        positions = np.argsort([problems[index].constraints.order for index in which])
-        x, units = np.take_along_axis(weights, positions, axis=1)[:, :, None], -np.array(response_exponents)[:, None]
-        errors = absolute_errors(core.estimates(results), x, core.format)[:, None]
-        return Solved(scaled(x, units[:, None]), scaled(errors, units), flags)
 
-    return Adapted(residual, estimate, residual_flags, shrinking(core.format, len(problems), attempt))
+        def finish(answer: Beats) -> Solved:
+            *per_snapshot, weights, flags = core.decode(answer)
+            if not bits:
+                # Weights that overflow do not spoil the residuals, so these keep their first, finer scale.
+                values, estimates, residual_flags[:] = (part.reshape(shape) for part in per_snapshot)
+                exponents = -np.add(data_exponents, response_exponents)[:, None]
+                residual[:], estimate[:] = scaled(values, exponents), scaled(estimates, exponents)
+            positions = np.argsort([problems[index].constraints.order for index in which])
+            x, units = (
+                np.take_along_axis(weights, positions, axis=1)[:, :, None],
+                -np.array(response_exponents)[:, None],
+            )
+            errors = absolute_errors(core.estimates(answer), x, core.format)[:, None]
+            return Solved(scaled(x, units[:, None]), scaled(errors, units), flags)
+
+        return Prepared(core, Beats.join(beats), finish)
+
+    return shrinking(engine, len(problems), attempt).then(partial(Adapted, residual, estimate, residual_flags))
 
 
 def _as_beamforming(a: Array, b: Array, s: Array, t: Array) -> tuple[Problem, Array]:
@@ -128,7 +135,9 @@ def _as_beamforming(a: Array, b: Array, s: Array, t: Array) -> tuple[Problem, Ar
     return Problem(rows, rows[:0], reduced), np.append(exponent, size) - size
 
 
-def solve_constrained(engine: Engine, a: Array, b: Array, constraints: ArrayLike, response: ArrayLike | None) -> Solved:
+def prepare_constrained(
+    engine: Engine, a: Array, b: Array, constraints: ArrayLike, response: ArrayLike | None
+) -> Prepared[Solved]:
     """Each right-hand side is a problem of its own."""
     (count, _, n), columns = a.shape, b.shape[2]
     if n >= MAX_SIZE:
@@ -139,7 +148,11 @@ def solve_constrained(engine: Engine, a: Array, b: Array, constraints: ArrayLike
         problem, exponent = _as_beamforming(a[index], b[index, :, column], s, t[:, column])
         problems.append(problem)
         exponents.append(exponent)
-    (weights, errors, flags), units = adapt(engine, problems, 1.0).weights, np.array(exponents)[:, :n, None]
-    x = scaled(weights[:, :n] if any(map(np.iscomplexobj, (a, b, s, t))) else weights[:, :n].real, units)
-    is_trivial = ~(b.any(axis=1) | t.any(axis=0)).reshape(-1, 1) & np.isfinite(errors)
-    return Solved(x, np.where(is_trivial, 0, scaled(errors, units.max(axis=1))), flags).side_by_side(columns)
+
+    def finish(adapted: Adapted) -> Solved:
+        (weights, errors, flags), units = adapted.weights, np.array(exponents)[:, :n, None]
+        x = scaled(weights[:, :n] if any(map(np.iscomplexobj, (a, b, s, t))) else weights[:, :n].real, units)
+        is_trivial = ~(b.any(axis=1) | t.any(axis=0)).reshape(-1, 1) & np.isfinite(errors)
+        return Solved(x, np.where(is_trivial, 0, scaled(errors, units.max(axis=1))), flags).side_by_side(columns)
+
+    return prepare_adaptation(engine, problems, 1.0).then(finish)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
@@ -16,6 +16,8 @@ from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
 
 C = TypeVar("C", bound=Core)
+Now = TypeVar("Now")
+Later = TypeVar("Later")
 Dump = str | PathLike[str] | None
 
 # MyHDL's cost grows with signals times clocks. About here, it takes as long as a first Verilator build.
@@ -38,6 +40,22 @@ class Run:
     simulator: str
     core: Core
     estimate: Array | None = None
+
+
+@dataclass(frozen=True)
+class Prepared(Generic[Now]):
+    """An operation that is ready to run: its core, the scaled beats, and what makes a result of the core's answer.
+
+    `finish` may run the core again, for the problems that overflowed.
+    """
+
+    core: Core
+    beats: Beats
+    finish: Callable[[Beats], Now]
+
+    def then(self, step: Callable[[Now], Later]) -> "Prepared[Later]":
+        """The same run, with one more step in its finish."""
+        return Prepared(self.core, self.beats, lambda answer: step(self.finish(answer)))
 
 
 class Engine:
@@ -83,6 +101,9 @@ class Engine:
         self._cycles += int(trace.rise_clocks[-1]) - first_clock
         self._first = self._first or (chosen, int(trace.rise_clocks[trace.delivered.last][0]) - first_clock)
         return trace.delivered
+
+    def complete(self, prepared: Prepared[Now]) -> Now:
+        return prepared.finish(self.run(prepared.core, prepared.beats))
 
     def record(self, flags: Array, estimate: Array | None = None) -> Run:
         assert self._first is not None

@@ -6,13 +6,16 @@ from numpy.typing import ArrayLike
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import OVERFLOW
-from qrhdl.operations.engine import Dump, Engine
-from qrhdl.operations.passes import array_for, factorise_in_passes, identity
+from qrhdl.models.ports import OVERFLOW, Beats
+from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.passes import array_for, factors_in_passes, identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, norm_exponent, scaled, unstack
 from qrhdl.rtl.cores.givens import GivensQr
 from qrhdl.rtl.cores.mgs import MgsQr
+
+# Stacks of Q and R, and their flags.
+_Factors = tuple[Array, Array, Array]
 
 
 def qr(
@@ -33,30 +36,33 @@ def qr(
 
     `method` is "givens" or "mgs"; `arith`, `stages` and `preset` belong to the latter. `full` makes q square.
     """
-    return factorise(
-        Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset), a, method, form, full
-    )
+    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset)
+    return engine.complete(prepare_factors(engine, a, method, form, full))
 
 
-def factorise(
+def prepare_factors(
     engine: Engine, given: ArrayLike, method: str = "givens", form: str = "qr", full: bool = False
-) -> Results:
+) -> Prepared[Results]:
     if method not in ("givens", "mgs") or form not in ("qr", "lq", "rq"):
         raise InputError(f"method must be givens or mgs, and form qr, lq or rq; not {method!r} and {form!r}")
     a, leading = matrices("A", given)
     # LQ is the QR of Aᴴ. RQ is the LQ of A upside down, turned back.
     upright = a if form == "qr" else (a[:, ::-1] if form == "rq" else a).mT.conj()
-    q, r, flags = (_by_givens if method == "givens" else _by_mgs)(engine, upright, full)
-    factors = {
-        "qr": {"q": q, "r": r},
-        "lq": {"l": r.mT.conj(), "q": q.mT.conj()},
-        "rq": {"r": r.mT.conj()[:, ::-1, ::-1], "q": q.mT.conj()[:, ::-1]},
-    }[form]
-    run = engine.record(unstack(flag_unrepresentable(flags, r), leading))
-    return Results.of({name: unstack(factor, leading) for name, factor in factors.items()}, run)
+
+    def finish(found: _Factors) -> Results:
+        q, r, flags = found
+        factors = {
+            "qr": {"q": q, "r": r},
+            "lq": {"l": r.mT.conj(), "q": q.mT.conj()},
+            "rq": {"r": r.mT.conj()[:, ::-1, ::-1], "q": q.mT.conj()[:, ::-1]},
+        }[form]
+        run = engine.record(unstack(flag_unrepresentable(flags, r), leading))
+        return Results.of({name: unstack(factor, leading) for name, factor in factors.items()}, run)
+
+    return (_by_givens if method == "givens" else _by_mgs)(engine, upright, full).then(finish)
 
 
-def _by_givens(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Array]:
+def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
     """Qᴴ is what the rotations make of an identity beside A."""
     if mgs_only := sorted(engine.parameters.keys() & {"arith", "stages", "preset"}):
         raise InputError(f"--{mgs_only[0]} belongs to the MGS array; add --method mgs")
@@ -65,14 +71,19 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Arra
     core = array_for(engine, GivensQr, a[:, :, :size], n - size + m, is_complex=np.iscomplexobj(a), full=full)
     exponent, unit = norm_exponent(a, 1, HEADROOM * core.format.limit), core.format.limit / 2
     rows = np.concatenate([scaled(a, exponent), unit * identity(count, m) if core.rhs else a[:, :, :0]], axis=2)
-    left, right, flags = factorise_in_passes(engine, core, rows[:, :, :size], rows[:, :, size:])
-    # The core gives the rows below the triangle first.
-    r, q_transposed = np.split(np.roll(np.concatenate([left, right], axis=2), size, axis=1), [n], axis=2)
-    # The factors of a rank-deficient matrix are as valid as any, but not those of one with too many rows.
-    return q_transposed.mT.conj() / unit, scaled(r, -exponent), flags if m >= core.row_limit else flags & OVERFLOW
+
+    def finish(columns: tuple[Array, Array, Array]) -> _Factors:
+        left, right, flags = columns
+        # The core gives the rows below the triangle first.
+        r, q_transposed = np.split(np.roll(np.concatenate([left, right], axis=2), size, axis=1), [n], axis=2)
+        # The factors of a rank-deficient matrix are as valid as any, but not those of one with too many rows.
+        flags = flags if m >= core.row_limit else flags & OVERFLOW
+        return q_transposed.mT.conj() / unit, scaled(r, -exponent), flags
+
+    return factors_in_passes(core, rows[:, :, :size], rows[:, :, size:]).then(finish)
 
 
-def _by_mgs(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Array]:
+def _by_mgs(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
     (m, n), is_complex = a.shape[1:], np.iscomplexobj(a)
     if m < n or (full and m > n):
         raise InputError(
@@ -86,7 +97,11 @@ def _by_mgs(engine: Engine, a: Array, full: bool) -> tuple[Array, Array, Array]:
     if is_complex:
         # With each element as its own 2×2 block, the embedding of a triangle is a triangle.
         a = np.kron(a.real, np.eye(2)) + np.kron(a.imag, [[0, -1], [1, 0]])
-    q, r, flags = core.decode(engine.run(core, core.encode(a)))
-    if is_complex:
-        q, r = (factor[:, ::2, ::2] + 1j * factor[:, 1::2, ::2] for factor in (q, r))
-    return q, scaled(r, -exponent), flags
+
+    def finish(answer: Beats) -> _Factors:
+        q, r, flags = core.decode(answer)
+        if is_complex:
+            q, r = (factor[:, ::2, ::2] + 1j * factor[:, 1::2, ::2] for factor in (q, r))
+        return q, scaled(r, -exponent), flags
+
+    return Prepared(core, core.encode(a), finish)

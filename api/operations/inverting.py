@@ -11,11 +11,17 @@ from qrhdl.models.formats import Array
 from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.mgs.reference import embed, extract
 from qrhdl.models.norms import frobenius
-from qrhdl.models.ports import OVERFLOW
-from qrhdl.operations.engine import Dump, Engine
+from qrhdl.models.ports import OVERFLOW, Beats
+from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import exponent_for, matrices, norm_exponent, row_exponents, scaled
 from qrhdl.rtl.cores.mgs import MgsInverse
+
+
+class _Inverses(NamedTuple):
+    x: Array
+    flags: Array
+    estimate: Array
 
 
 def inv(
@@ -35,10 +41,10 @@ def inv(
     A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
     """
     engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, estimate=estimate)
-    return invert(engine, a)
+    return engine.complete(prepare_inverse(engine, a))
 
 
-def invert(engine: Engine, given: ArrayLike) -> Result:
+def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
     a, leading = matrices("A", given)
     rows, n = a.shape[1:]
     if rows != n:
@@ -55,39 +61,40 @@ def invert(engine: Engine, given: ArrayLike) -> Result:
     row_exponent = row_exponents(a)
     a = scaled(a, row_exponent)
     first_exponent = norm_exponent(a, 1, core.inverse_column_norm)
-    best = _attempt(engine, core, a, row_exponent, first_exponent)
 
-    # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
-    fullest, peaks = core.fullest_column_norm, np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
-    for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
-        again = np.flatnonzero(best.flags & OVERFLOW)
-        if len(again):
-            # No scale shrinks the array's Z, but it stays small if the inverse's largest row comes last.
-            balanced = scaled(best.x[again], -(first_exponent + row_exponent)[again].mT)
-            order = np.argsort(abs(balanced).sum(axis=2), axis=1, kind="stable")[:, None]
-            reordered, exponent = (np.take_along_axis(each[again], order, axis=2) for each in (a, larger))
-            retried = _attempt(engine, core, reordered, row_exponent[again], exponent)
-            retried = retried._replace(x=np.take_along_axis(retried.x, np.argsort(order).mT, axis=1))
-            is_mended = retried.flags & OVERFLOW == 0
-            for kept, new in zip(best, retried, strict=True):
-                kept[again[is_mended]] = new[is_mended]
-    return estimated_result(engine, *best, leading)
+    def finish(best: _Inverses) -> Result:
+        # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
+        fullest, peaks = core.fullest_column_norm, np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
+        for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
+            again = np.flatnonzero(best.flags & OVERFLOW)
+            if len(again):
+                # No scale shrinks the array's Z, but it stays small if the inverse's largest row comes last.
+                balanced = scaled(best.x[again], -(first_exponent + row_exponent)[again].mT)
+                order = np.argsort(abs(balanced).sum(axis=2), axis=1, kind="stable")[:, None]
+                reordered, exponent = (np.take_along_axis(each[again], order, axis=2) for each in (a, larger))
+                retried = engine.complete(_attempt(core, reordered, row_exponent[again], exponent))
+                retried = retried._replace(x=np.take_along_axis(retried.x, np.argsort(order).mT, axis=1))
+                is_mended = retried.flags & OVERFLOW == 0
+                for kept, new in zip(best, retried, strict=True):
+                    kept[again[is_mended]] = new[is_mended]
+        return estimated_result(engine, *best, leading)
 
-
-class _Inverses(NamedTuple):
-    x: Array
-    flags: Array
-    estimate: Array
+    return _attempt(core, a, row_exponent, first_exponent).then(finish)
 
 
-def _attempt(engine: Engine, core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> _Inverses:
+def _attempt(core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> Prepared[_Inverses]:
     """In the caller's units, for an A whose rows are scaled already."""
     n, balanced = a.shape[1], scaled(a, column_exponent)
-    beats = engine.run(core, core.encode(embed(balanced) if core.n > n else balanced))
-    x, flags = core.decode(beats)
-    x = extract(x) if np.iscomplexobj(a) else x[:, :n, :n]
-    estimate = _unscaled_estimate(core, core.with_estimate.estimates(beats), x, column_exponent.mT, row_exponent.mT)
-    return _Inverses(scaled(x, column_exponent.mT + row_exponent.mT), flags, estimate)
+
+    def finish(answer: Beats) -> _Inverses:
+        x, flags = core.decode(answer)
+        x = extract(x) if np.iscomplexobj(a) else x[:, :n, :n]
+        estimate = _unscaled_estimate(
+            core, core.with_estimate.estimates(answer), x, column_exponent.mT, row_exponent.mT
+        )
+        return _Inverses(scaled(x, column_exponent.mT + row_exponent.mT), flags, estimate)
+
+    return Prepared(core, core.encode(embed(balanced) if core.n > n else balanced), finish)
 
 
 def _unscaled_estimate(core: MgsInverse, estimate: Array, x: Array, left: Array, right: Array) -> Array:

@@ -11,7 +11,7 @@ from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, Beats
-from qrhdl.operations.engine import Engine
+from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.solutions import Solved, absolute_errors
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 
@@ -41,12 +41,12 @@ def identity(count: int, size: int) -> Array:
     return np.broadcast_to(np.eye(size), (count, size, size))
 
 
-def _run(engine: Engine, core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
+def _encode(core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
     count, rows, columns = b.shape
     passes = -(-columns // core.rhs) if core.rhs else 1
     padded = np.pad(b, ((0, 0), (0, 0), (0, max(passes * core.rhs - columns, 0))))[:, :, : passes * core.rhs]
     groups = padded.reshape(count, rows, passes, core.rhs).swapaxes(1, 2).reshape(count * passes, rows, core.rhs)
-    return engine.run(core, core.encode(np.concatenate([np.repeat(a, passes, axis=0), groups], axis=2)))
+    return core.encode(np.concatenate([np.repeat(a, passes, axis=0), groups], axis=2))
 
 
 def _rejoined(per_pass: Array, b: Array) -> Array:
@@ -60,16 +60,23 @@ def _any_pass(flags: Array, b: Array) -> Array:
     return np.bitwise_or.reduce(flags.reshape(len(b), -1), axis=1)
 
 
-def factorise_in_passes(engine: Engine, core: GivensQr, a: Array, b: Array) -> tuple[Array, Array, Array]:
+def factors_in_passes(core: GivensQr, a: Array, b: Array) -> Prepared[tuple[Array, Array, Array]]:
     """The output columns that belong to A and to B, and each problem's flags."""
-    out, flags = core.decode(_run(engine, core, a, b))
-    return out[:: len(out) // len(b), :, : core.n], _rejoined(out[:, :, core.n :], b), _any_pass(flags, b)
+
+    def finish(answer: Beats) -> tuple[Array, Array, Array]:
+        out, flags = core.decode(answer)
+        return out[:: len(out) // len(b), :, : core.n], _rejoined(out[:, :, core.n :], b), _any_pass(flags, b)
+
+    return Prepared(core, _encode(core, a, b), finish)
 
 
-def solve_in_passes(engine: Engine, core: GivensSolve, a: Array, b: Array) -> Solved:
+def solutions_in_passes(core: GivensSolve, a: Array, b: Array) -> Prepared[Solved]:
     """In the core's units. *Singular* is left to the errors: one pass's few columns may be a negligible part."""
-    beats = _run(engine, core, a, b)
-    x, flags = core.decode(beats)
-    errors = absolute_errors(core.with_estimate.estimates(beats), x, core.format) / np.sqrt(core.rhs)
-    per_column = _rejoined(np.repeat(errors[:, None, None], core.rhs, axis=2), b)[:, 0]
-    return Solved(_rejoined(x, b), per_column, _any_pass(flags, b) & OVERFLOW)
+
+    def finish(answer: Beats) -> Solved:
+        x, flags = core.decode(answer)
+        errors = absolute_errors(core.with_estimate.estimates(answer), x, core.format) / np.sqrt(core.rhs)
+        per_column = _rejoined(np.repeat(errors[:, None, None], core.rhs, axis=2), b)[:, 0]
+        return Solved(_rejoined(x, b), per_column, _any_pass(flags, b) & OVERFLOW)
+
+    return Prepared(core, _encode(core, a, b), finish)

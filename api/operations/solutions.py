@@ -8,6 +8,7 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import frobenius
 from qrhdl.models.ports import OVERFLOW
+from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.scaling import peak_exponent, scaled
 
 RETRY_BITS = 3
@@ -41,14 +42,18 @@ class Solved(NamedTuple):
         return Solved(x, self.errors.reshape(-1, columns), np.bitwise_or.reduce(flags, axis=1))
 
 
-def shrinking(number: Format, count: int, attempt: Callable[[Array, int], Solved]) -> Solved:
+def shrinking(engine: Engine, count: int, attempt: Callable[[Array, int], Prepared[Solved]]) -> Prepared[Solved]:
     """A solution's size is unknown beforehand. Problems that overflow go through again, scaled down.
 
-    attempt(which, bits) solves those problems with that many bits less.
+    attempt(which, bits) prepares those problems with that many bits less.
     """
-    solved = attempt(np.arange(count), 0)
-    for bits in range(RETRY_BITS, max(number.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS):
-        again = np.flatnonzero(solved.flags & OVERFLOW)
-        if len(again):
-            solved.x[again], solved.errors[again], solved.flags[again] = attempt(again, bits)
-    return solved
+    first = attempt(np.arange(count), 0)
+
+    def retry(solved: Solved) -> Solved:
+        for bits in range(RETRY_BITS, max(first.core.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS):
+            again = np.flatnonzero(solved.flags & OVERFLOW)
+            if len(again):
+                solved.x[again], solved.errors[again], solved.flags[again] = engine.complete(attempt(again, bits))
+        return solved
+
+    return first.then(retry)

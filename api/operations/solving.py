@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, Format
-from qrhdl.operations.constrained import solve_constrained
-from qrhdl.operations.engine import Dump, Engine
-from qrhdl.operations.passes import array_for, identity, solve_in_passes
+from qrhdl.operations.constrained import prepare_constrained
+from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.passes import array_for, identity, solutions_in_passes
 from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import (
     HEADROOM,
@@ -41,7 +41,8 @@ def solve(
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
     no exception: see `result.run.flags` and `result.run.estimate`.
     """
-    return least_squares(Engine(sim, vcd, word=word, frac=frac, estimate=estimate), a, b, ridge, constraints, response)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate)
+    return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response))
 
 
 def pinv(
@@ -54,15 +55,19 @@ def pinv(
     vcd: Dump = None,
 ) -> Result:
     """The pseudo-inverse of a matrix of full rank, or of each in a stack. Others are flagged."""
-    return pseudo_inverse(Engine(sim, vcd, word=word, frac=frac, estimate=estimate), a)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate)
+    return engine.complete(prepare_pseudo_inverse(engine, a))
 
 
-def pseudo_inverse(engine: Engine, given: ArrayLike) -> Result:
+def prepare_pseudo_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
     a, leading = matrices("A", given)
     is_wide = a.shape[1] < a.shape[2]
     a = a.mT if is_wide else a
-    solved = _tall(engine, a, identity(*a.shape[:2]))
-    return estimated_result(engine, solved.x.mT if is_wide else solved.x, solved.flags, solved.estimate, leading)
+
+    def finish(solved: Solved) -> Result:
+        return estimated_result(engine, solved.x.mT if is_wide else solved.x, solved.flags, solved.estimate, leading)
+
+    return _tall(engine, a, identity(*a.shape[:2])).then(finish)
 
 
 def paired(given_a: ArrayLike, given_b: ArrayLike) -> tuple[Array, Array, tuple[int, ...], bool]:
@@ -88,27 +93,33 @@ def paired(given_a: ArrayLike, given_b: ArrayLike) -> tuple[Array, Array, tuple[
     return a, b, both, is_vector
 
 
-def least_squares(
+def prepare_solution(
     engine: Engine,
     given_a: ArrayLike,
     given_b: ArrayLike,
     ridge: float = 0.0,
     constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
-) -> Result:
+) -> Prepared[Result]:
     a, b, leading, is_vector = paired(given_a, given_b)
     (count, m, n), root = a.shape, np.sqrt(non_negative("ridge", ridge))
     if constraints is None and response is not None:
         raise InputError("a response needs its constraints; add --constraints")
     if m < n and constraints is None:
         # The ridge solution is the head of the shortest solution of [A √D·I] x = b.
-        solved = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b, n)
+        prepared = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b, n)
     else:
         if root:
             a, b = np.concatenate([a, root * identity(count, n)], axis=1), np.pad(b, ((0, 0), (0, n), (0, 0)))
-        solved = _tall(engine, a, b) if constraints is None else solve_constrained(engine, a, b, constraints, response)
-    x = solved.x[:, :, 0] if is_vector else solved.x
-    return estimated_result(engine, x, solved.flags, solved.estimate, leading)
+        prepared = (
+            _tall(engine, a, b) if constraints is None else prepare_constrained(engine, a, b, constraints, response)
+        )
+
+    def finish(solved: Solved) -> Result:
+        x = solved.x[:, :, 0] if is_vector else solved.x
+        return estimated_result(engine, x, solved.flags, solved.estimate, leading)
+
+    return prepared.then(finish)
 
 
 def _matrix_norm(number: Format) -> float:
@@ -116,7 +127,7 @@ def _matrix_norm(number: Format) -> float:
     return HEADROOM * number.limit / 2 ** max((number.whole - 5) // 2, 0)
 
 
-def _tall(engine: Engine, a: Array, b: Array) -> Solved:
+def _tall(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
     core = array_for(
         engine, GivensSolve, a, b.shape[2], is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=False
     )
@@ -129,17 +140,21 @@ def _tall(engine: Engine, a: Array, b: Array) -> Solved:
         norm_exponent(b, 1, HEADROOM * core.format.limit),
     )
 
-    def attempt(which: Array, bits: int) -> Solved:
+    def attempt(which: Array, bits: int) -> Prepared[Solved]:
         left, right = a_exponent[which], b_exponent[which] - bits
-        x, errors, flags = solve_in_passes(engine, core, scaled(a[which], left), scaled(b[which], right))
-        # The error may all lie in the unknown that its units magnify most. A column of zeros is solved exactly.
-        errors = scaled(errors, left.max(axis=2) - right[:, 0])
-        return Solved(scaled(x, left.mT - right), np.where(b[which].any(axis=1) | np.isinf(errors), errors, 0), flags)
 
-    return shrinking(core.format, len(a), attempt)
+        def unscale(solved: Solved) -> Solved:
+            # The error may all lie in the unknown that its units magnify most. A column of zeros is solved exactly.
+            errors = scaled(solved.errors, left.max(axis=2) - right[:, 0])
+            errors = np.where(b[which].any(axis=1) | np.isinf(errors), errors, 0)
+            return Solved(scaled(solved.x, left.mT - right), errors, solved.flags)
+
+        return solutions_in_passes(core, scaled(a[which], left), scaled(b[which], right)).then(unscale)
+
+    return shrinking(engine, len(a), attempt)
 
 
-def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Solved:
+def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Prepared[Solved]:
     """The first `wanted` elements of x.
 
     With Aᵀ = QR, xᵀ = bᵀR⁻¹Qᴴ: forward substitution, on the triangle of [Aᵀ I]. Each b is a job.
@@ -152,12 +167,16 @@ def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Solved:
     transposed = np.repeat(scaled(a, row_exponent).mT, columns, axis=0)
     targets, exponents = scaled(b, b_exponent).mT.reshape(-1, 1, m), b_exponent.reshape(-1, 1, 1)
 
-    def attempt(which: Array, bits: int) -> Solved:
+    def attempt(which: Array, bits: int) -> Prepared[Solved]:
         rows = np.concatenate([transposed[which], scaled(targets[which], -bits)], axis=1)
         beside = np.pad(scaled(identity(len(which), n)[:, :, :wanted], unit_exponent), ((0, 0), (0, 1), (0, 0)))
-        x, errors, flags = solve_in_passes(engine, core, rows, beside)
-        exponent, error = bits - exponents[which] - unit_exponent, np.hypot.reduce(errors, axis=1, keepdims=True)
-        error = np.where(targets[which].any(axis=2) | np.isinf(error), error, 0)
-        return Solved(scaled(x, exponent).mT, scaled(error, exponent[:, 0]), flags)
+        exponent = bits - exponents[which] - unit_exponent
 
-    return shrinking(number, count * columns, attempt).side_by_side(columns)
+        def unscale(solved: Solved) -> Solved:
+            error = np.hypot.reduce(solved.errors, axis=1, keepdims=True)
+            error = np.where(targets[which].any(axis=2) | np.isinf(error), error, 0)
+            return Solved(scaled(solved.x, exponent).mT, scaled(error, exponent[:, 0]), solved.flags)
+
+        return solutions_in_passes(core, rows, beside).then(unscale)
+
+    return shrinking(engine, count * columns, attempt).then(lambda solved: solved.side_by_side(columns))

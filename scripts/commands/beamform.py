@@ -44,7 +44,7 @@ def command(
       qrhdl beamform snapshots.npy --constraints steering.npy --forget 0.99 --word 24 --plot beam.png
     """
     from qrhdl.operations.accuracy import exact_residuals
-    from qrhdl.operations.beamforming import beamform_with, perturbation_bounds
+    from qrhdl.operations.beamforming import perturbation_bounds, prepare_beamforming
     from qrhdl.scripts import beam_report, plots
 
     snapshots = compute.read(x, reading)
@@ -59,7 +59,7 @@ def command(
     elif geometry:
         raise click.UsageError("--geometry is for the picture; add --plot FILE")
     with compute.running(settings, output) as engine:
-        result = beamform_with(engine, snapshots, s, t, forget, loading)
+        result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading))
 
     first, epsilon = snapshots.reshape(-1, *snapshots.shape[-2:])[0], 2.0 ** (1 - result.run.core.word)
     exact = exact_residuals(snapshots, s, t, forget, loading)

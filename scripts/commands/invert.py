@@ -25,9 +25,9 @@ def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: P
       qrhdl invert channels.mat:H --word 24 -o inverses.npz
     """
     from qrhdl.operations.accuracy import inverse_errors
-    from qrhdl.operations.inverting import invert
+    from qrhdl.operations.inverting import prepare_inverse
 
     matrices = compute.read(a, reading)
     with compute.running(settings, output) as engine:
-        x = invert(engine, matrices)
+        x = engine.complete(prepare_inverse(engine, matrices))
     return compute.finish({"x": x}, x.run, {"relative_error": inverse_errors(matrices, x)}, output, as_json)

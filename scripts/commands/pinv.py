@@ -25,9 +25,9 @@ def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: P
       qrhdl pinv channels.npy -o zero_forcing.mat
     """
     from qrhdl.operations.accuracy import inverse_errors
-    from qrhdl.operations.solving import pseudo_inverse
+    from qrhdl.operations.solving import prepare_pseudo_inverse
 
     matrices = compute.read(a, reading)
     with compute.running(settings, output) as engine:
-        x = pseudo_inverse(engine, matrices)
+        x = engine.complete(prepare_pseudo_inverse(engine, matrices))
     return compute.finish({"x": x}, x.run, {"relative_error": inverse_errors(matrices, x)}, output, as_json)

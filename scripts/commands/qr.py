@@ -37,10 +37,10 @@ def command(
       qrhdl qr channels.npy --form lq -o factors.npz
     """
     from qrhdl.operations.accuracy import factor_errors
-    from qrhdl.operations.factorising import factorise
+    from qrhdl.operations.factorising import prepare_factors
 
     matrices = compute.read(a, reading)
     with compute.running(settings, output) as engine:
-        factors = factorise(engine, matrices, method, form, full)
+        factors = engine.complete(prepare_factors(engine, matrices, method, form, full))
     errors = dict(zip(("relative_error", "orthogonality_error"), factor_errors(matrices, factors), strict=True))
     return compute.finish(dict(zip(factors.names, factors, strict=True)), factors.run, errors, output, as_json)

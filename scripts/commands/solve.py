@@ -42,11 +42,11 @@ def command(
       qrhdl solve fit.npz:A fit.npz:b --word 32 -o x.csv
     """
     from qrhdl.operations.accuracy import solution_errors
-    from qrhdl.operations.solving import least_squares
+    from qrhdl.operations.solving import prepare_solution
 
     matrices, sides = compute.read(a, reading), compute.read(b, reading, is_main=False)
     s, t = compute.read_or_list(constraints, reading), compute.read_or_list(response, reading)
     with compute.running(settings, output) as engine:
-        x = least_squares(engine, matrices, sides, ridge, s, t)
+        x = engine.complete(prepare_solution(engine, matrices, sides, ridge, s, t))
     errors = {"relative_error": solution_errors(matrices, sides, x, ridge, s, t)}
     return compute.finish({"x": x}, x.run, errors, output, as_json)
