@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qrhdl.exporting import export
     from qrhdl.models.errors import InputError, QrhdlError
     from qrhdl.models.ports import Beats
     from qrhdl.operations.beamforming import beamform, perturbation_bounds
@@ -17,14 +18,18 @@ if TYPE_CHECKING:
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
     from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
     from qrhdl.rtl.cores.vectorer import Vectorer
+    from qrhdl.sizing import size
+    from qrhdl.synthesis import synth
     from qrhdl.verif.regression.own import check
 
 __all__ = [
     "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Vectorer",
-    "beamform", "check", "inv", "perturbation_bounds", "pinv", "qr", "solve",
+    "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
 ]  # fmt: skip
 
+# No module may share a name with these: importing it would hide the function.
 _HOMES = {
+    "exporting": ("export",),
     "models.errors": ("InputError", "QrhdlError"),
     "models.ports": ("Beats",),
     "operations.beamforming": ("beamform", "perturbation_bounds"),
@@ -35,6 +40,8 @@ _HOMES = {
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),
     "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
     "rtl.cores.vectorer": ("Vectorer",),
+    "sizing": ("size",),
+    "synthesis": ("synth",),
     "verif.regression.own": ("check",),
 }
 

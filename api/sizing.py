@@ -1,17 +1,21 @@
 """The shortest word that meets an error target on a user's data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrhdl.arguments import Data, as_array, name_and_parameters
 from qrhdl.models.core import MAX_WORD, MIN_FRAC, MIN_WORD, default_frac
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.operations.engine import Engine, Run
-from qrhdl.rtl.cores import make_core
+from qrhdl.reports import plain
+from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.matrices import conditioned
+from qrhdl.verif.sim import SIMULATORS
 from qrhdl.workload import measure
 
 # The search tries many formats, so it looks at an even sample; its choice is then checked on all the data.
@@ -31,6 +35,75 @@ class Trial(NamedTuple):
     flagged: float
 
 
+class Sizing(NamedTuple):
+    """`run` confirmed the last trial on the RTL. It is None if no format met the target."""
+
+    target: float
+    share: float
+    trials: list[Trial]
+    run: Run | None
+
+    def report(self) -> dict[str, Any]:
+        core = self.run.core if self.run else None
+        found = {
+            "word": core and core.word,
+            "frac": core and core.frac,
+            "confirmed_in": self.run and self.run.simulator,
+            "export": core and f"qrhdl export {core} --lang verilog -o {core.top}",
+        }
+        trials = [trial._asdict() for trial in self.trials]
+        return plain({"target": self.target, "share": self.share, **found, "trials": trials})
+
+
+def size(
+    core: Core | str,
+    *arrays: Data,
+    error: float,
+    share: float = 0.95,
+    cond: float | None = None,
+    sim: str = "auto",
+    **options: Any,
+) -> dict[str, Any]:
+    """The shortest word, and its fraction, with which `share` of the problems have a relative error within `error`.
+
+    `core` is a core's name with its `options`, or a core object, whose own format is ignored. `arrays` are the matrices
+    A and then any B or S, as arrays or files; without them, `cond` asks for random matrices of that condition. The
+    search runs on the model, and `sim` confirms its choice. Returns what `qrhdl size --json` prints, in which `word`
+    and `frac` are None if no format will do.
+    """
+    name, parameters = name_and_parameters(core, options)
+    if isinstance(core, Core):
+        del parameters["word"], parameters["frac"]
+    given = [as_array("B" if index else "A", each) for index, each in enumerate(arrays)]
+    return find_format(name, parameters, given, error, share, cond, sim).report()
+
+
+def find_format(
+    name: str,
+    parameters: Mapping[str, Any],
+    arrays: Sequence[Array],
+    target: float,
+    share: float,
+    condition: float | None,
+    sim: str,
+    progress: Callable[[float], object] = lambda share: None,
+) -> Sizing:
+    if bool(arrays) == (condition is not None):
+        raise InputError("give either a file or an array of matrices, or --cond with a size such as --n 4")
+    if not (isinstance(target, Real) and isinstance(share, Real) and target > 0 and 0 < share <= 1):
+        raise InputError(f"--error and --share must be numbers above 0, the share up to 1; not {target} and {share}")
+    if fixed := sorted(parameters.keys() & {"word", "frac", "preset"}):
+        raise InputError(f"size chooses the format itself; leave out {' and '.join(fixed)}")
+    if sim not in ("auto", *SIMULATORS):
+        raise InputError(f"sim confirms the choice, so it must be auto or one of {', '.join(SIMULATORS)}; not {sim!r}")
+    search = Search(name, parameters, arrays if condition is None else generated(name, parameters, condition), share)
+    trials = []
+    for trial in search.trials(target):
+        trials.append(trial)
+        progress(len(trials) / len(search.words()))
+    return Sizing(target, share, trials, search.confirm(trials[-1], sim) if trials[-1].error <= target else None)
+
+
 def sample(arrays: Sequence[Array], count: int) -> list[Array]:
     """Every so-many-th matrix, with whatever is stacked alongside."""
     main = arrays[0]
@@ -45,7 +118,7 @@ def sample(arrays: Sequence[Array], count: int) -> list[Array]:
 
 def generated(name: str, parameters: Mapping[str, Any], condition: float) -> list[Array]:
     """Random matrices of one condition number, in the shape that the core takes."""
-    if not 1 <= condition < np.inf:
+    if not (isinstance(condition, Real) and 1 <= condition < np.inf):
         raise InputError(f"a condition number is finite and at least 1, not {condition}")
     core, rng = make_core(name, parameters), np.random.default_rng(1)
     n, is_complex = getattr(core, "n", 2), getattr(core, "is_complex", False)

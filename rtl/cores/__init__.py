@@ -21,12 +21,16 @@ def core_type(name: str) -> type[Core]:
     return CORES[name]
 
 
-def make_core(name: str, parameters: Mapping[str, Any]) -> Core:
-    """A parameter that is None takes its default."""
-    chosen = core_type(name)
+def given_parameters(name: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are not None, which the core must all have."""
     given = {key: value for key, value in parameters.items() if value is not None}
-    known = [field.name for field in fields(chosen)]
+    known = [field.name for field in fields(core_type(name))]
     for key in given:
         if key not in known:
             raise InputError(f"{name} has no --{key}; it takes --{', --'.join(known)}")
-    return chosen(**given)
+    return given
+
+
+def make_core(name: str, parameters: Mapping[str, Any]) -> Core:
+    """A parameter that is None takes its default."""
+    return core_type(name)(**given_parameters(name, parameters))

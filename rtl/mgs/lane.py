@@ -24,7 +24,7 @@ class Lane(NamedTuple):
 def _accumulate(core: MgsParameters, base: Value, term: Value) -> tuple[Value, Bit]:
     # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
     padded = ~(~base.floor(core.work.frac)).floor(term.frac)
-    total, overflow = saturate((padded + term).named("unsaturated"), core.work)
+    total, overflow = saturate(padded + term, core.work)
     return total.named("sum"), overflow
 
 
@@ -72,7 +72,7 @@ def pivot_lane(
     square = wide.bits(core.square.word - 1).at(wide.frac)
     term, term_saturated = saturate(wide, core.term)
     term, wide_saturated, term_saturated = arithmetic.ring.carry(
-        "term", (term, wide_saturated, term_saturated), arithmetic.term_point
+        "term", (term.named("narrowed"), wide_saturated, term_saturated.named("clamped")), arithmetic.term_point
     )
     total, sum_saturated = _accumulate(core, base, term)
     overflow = (wide_saturated & busy) | ((term_saturated & watch.term) | (sum_saturated & watch.sum))

@@ -10,7 +10,7 @@ from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.scripts.synth import synthesise
+from qrhdl.synthesis import synth
 from qrhdl.verif.matrices import conditioned
 
 ASIC_BUILDS: dict[str, Core] = {
@@ -41,7 +41,7 @@ def _speed(report: dict[str, Any]) -> list[object]:
 
 
 def asic(pages: Pages) -> None:
-    reports = {label: synthesise(core, "osu018") for label, core in ASIC_BUILDS.items()}
+    reports = {label: synth(core, target="osu018") for label, core in ASIC_BUILDS.items()}
     rows = [[f"`{label}`", f"{report['gates']:,}", *_speed(report)] for label, report in reports.items()]
     pages.table("asic", ["Build", "Gates", *_SPEED_HEADER], rows)
 
@@ -49,7 +49,7 @@ def asic(pages: Pages) -> None:
 def fpga(pages: Pages) -> None:
     rows = []
     for label, (core, grade) in FPGA_BUILDS.items():
-        report = synthesise(core, "ecp5", grade)
+        report = synth(core, target="ecp5", speed=grade)
         rows.append([f"`{label}`", *(f"{report[key]:,}" for key in ("luts", "dsps", "flip_flops")), *_speed(report)])
     pages.table("fpga", ["Build", "LUTs", "DSPs", "Flip-flops", *_SPEED_HEADER], rows)
 
@@ -64,7 +64,7 @@ def questions(pages: Pages) -> None:
     for n, word in ((2, 12), (2, 16), (2, 24), (4, 16)):
         rows.append([n, word])
         for arith in ("log", "linear"):
-            report = synthesise(MgsInverse(n=n, word=word, arith=arith), "osu018")
+            report = synth(MgsInverse(n=n, word=word, arith=arith), target="osu018")
             rows[-1] += [
                 f"{report['gates']:,}",
                 report["period_ns"],
@@ -81,13 +81,13 @@ def questions(pages: Pages) -> None:
         ("MGS, real 4×4", MgsInverse(word=16), qrhdl.inv),
         ("Givens, complex 2×2", GivensSolve(n=2, rhs=2, word=16), qrhdl.pinv),
     ):
-        report = synthesise(core, "osu018")
+        report = synth(core, target="osu018")
         rows.append(
             [label, f"{report['gates']:,}", *_speed(report), _median_error(operation, 2, is_complex=True, word=16)]
         )
     pages.table("complex-or-real", ["Inverter", "Gates", *_SPEED_HEADER, "Error"], rows)
 
-    reports = {n: synthesise(MgsInverse(n=n, preset="paper"), "osu018") for n in (2, 3, 4, 6)}
+    reports = {n: synth(MgsInverse(n=n, preset="paper"), target="osu018") for n in (2, 3, 4, 6)}
     rows = [
         [n, f"{report['gates']:,}", f"{report['gates'] / n**2:,.0f}", *_speed(report)] for n, report in reports.items()
     ]

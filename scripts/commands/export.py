@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from qrhdl.models.errors import InputError
-from qrhdl.scripts.commands import options
+from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
 
 
@@ -45,36 +45,28 @@ def command(
       qrhdl export mgs-inverse --lang verilog --vectors channels.mat -o inverter
       make -C inverter test
     """
+    from qrhdl.exporting import export_with
+    from qrhdl.exporting.names import Names
     from qrhdl.rtl.cores import make_core
-    from qrhdl.scripts.export import UserData, make_bundle, write_bundle
 
     if not folder:
         raise InputError("-o is empty; name a folder, or . for this one")
-    if sources:
-        from qrhdl.files import ReadOptions, read_array
-        from qrhdl.workload import workload
-
-        built, jobs = workload(core, parameters, [read_array(source, ReadOptions(**reading)) for source in sources])
-        data = UserData(jobs, [Path(source).name for source in sources])
-    elif reading:
+    if reading and not sources:
         raise InputError(f"--{next(iter(reading)).replace('_', '-')} says how to read a file; add --vectors FILE")
-    else:
-        built, data = make_core(core, parameters), None
-
+    arrays = [compute.read(source, reading) for source in sources]
     with progress_bar("Exporting"):
-        bundle = make_bundle(built, language, top, data)
-    written = write_bundle(bundle, Path(folder))
+        report = export_with(core, parameters, folder, language, top, arrays, [Path(each).name for each in sources])
     if as_json:
-        print_json(bundle.record | {"folder": folder, "files": written})
+        print_json(report)
         return
-    shown, timing = Path(click.format_filename(folder)), bundle.record["timing"]
+    shown, names, timing = Path(click.format_filename(folder)), Names(report["top"], language), report["timing"]
     print_facts(
         {
-            "core": built,
-            "HDL": shown / bundle.names.hdl,
-            "data sheet": shown / bundle.names.data_sheet,
+            "core": make_core(core, report["parameters"]),
+            "HDL": shown / names.hdl,
+            "data sheet": shown / names.data_sheet,
             "latency": f"{timing['latency_clocks']} clocks for a job of {timing['beats_per_job']} beat(s)",
-            "vectors": _origin(bundle.record["vectors"]),
+            "vectors": _origin(report["vectors"]),
             "to test": f"make -C {shlex.quote(str(shown))} test",
         }
     )

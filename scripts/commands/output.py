@@ -1,13 +1,14 @@
 """What commands print. Results go to standard output; progress and warnings go to standard error."""
 
 import json
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
 
 import click
+
+from qrhdl.reports import plain
 
 
 class Exit(IntEnum):
@@ -18,21 +19,8 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no infinity, NaN or complex numbers: the first two become null, the last {re, im}."""
-    if hasattr(value, "tolist"):
-        if value.dtype.kind == "c":
-            return {"re": _plain(value.real), "im": _plain(value.imag)}
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(report: Mapping[str, Any]) -> None:
-    click.echo(json.dumps(_plain(report), default=str))
+    click.echo(json.dumps(plain(report), default=str))
 
 
 def print_facts(facts: Mapping[str, object]) -> None:

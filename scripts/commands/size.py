@@ -1,12 +1,10 @@
 """`qrhdl size`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qrhdl.models.errors import InputError
 from qrhdl.scripts import plots
 from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json, progress_bar
@@ -57,38 +55,18 @@ def command(
       qrhdl size mgs-inverse channels.mat --error 1e-3
       qrhdl size givens-solve --n 8 --cond 100 --error 1e-4
     """
-    from qrhdl.sizing import Search, generated
+    from qrhdl.sizing import find_format
 
-    if bool(files) == (cond is not None):
-        raise InputError("give either a file of matrices, or --cond with a size such as --n 4")
-    if math.isnan(target + share):
-        raise InputError("--error and --share must be numbers, not NaN")
     if plot:
         plots.check_destination(plot)
     arrays = [compute.read(file, reading, is_main=not index) for index, file in enumerate(files)]
-    search = Search(core, parameters, arrays if cond is None else generated(core, parameters, cond), share)
-    trials = []
     with progress_bar("Searching") as progress:
-        for trial in search.trials(target):
-            trials.append(trial)
-            progress(len(trials) / len(search.words()))
-        choice = trials[-1] if trials[-1].error <= target else None
-        run = search.confirm(choice, sim) if choice else None
+        sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress)
+    trials, run, report = sizing.trials, sizing.run, sizing.report()
     if plot:
         _draw(plot, trials, target, share)
-
-    export = f"qrhdl export {run.core} --lang verilog -o {run.core.top}" if run else None
     if as_json:
-        found = {"word": choice and choice.word, "frac": choice and choice.frac, "confirmed_in": run and run.simulator}
-        print_json(
-            {
-                "target": target,
-                "share": share,
-                **found,
-                "export": export,
-                "trials": [trial._asdict() for trial in trials],
-            }
-        )
+        print_json(report)
         return Exit.FINE if run else Exit.CHECK_FAILED
 
     click.echo(f"format  {f'{share:.0%} within':>11}  {'median':>9}  flagged")
@@ -96,13 +74,14 @@ def command(
         click.echo(
             f"{trial.word:>3}/{trial.frac:<2}  {trial.error:>11.2e}  {trial.median:>9.2e}  {trial.flagged:>7.1%}"
         )
-    if not (run and choice):
+    if not run:
         advice = "Try --arith linear, which takes up to 32 bits" if trials[-1].word < 32 else "Relax --error or --share"
         click.echo(f"\nNo format up to {trials[-1].word} bits meets {target:g}. {advice}.")
         return Exit.CHECK_FAILED
     click.echo()
     confirmed = f"{run.flags.size} problem(s) in {run.simulator}, bit for bit"
-    print_facts({"choice": f"--word {choice.word} --frac {choice.frac}", "confirmed": confirmed, "export": export})
+    choice = f"--word {run.core.word} --frac {run.core.frac}"
+    print_facts({"choice": choice, "confirmed": confirmed, "export": report["export"]})
     return Exit.FINE
 
 

@@ -28,11 +28,11 @@ def command(core: str, target: str, speed: str | None, parameters: dict[str, Any
       qrhdl synth mgs-inverse --n 4 --preset paper --target osu018
     """
     from qrhdl.rtl.cores import make_core
-    from qrhdl.scripts.synth import build_folder, synthesise
+    from qrhdl.synthesis import build_folder, synth
 
     built = make_core(core, parameters)
     with progress_bar(f"Synthesising for {target}"):
-        report = synthesise(built, target, speed)
+        report = synth(built, target=target, speed=speed)
     if as_json:
         print_json(report)
         return

@@ -1,5 +1,7 @@
 """The claims of Singh, Prasad and Balsara."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from qrhdl.models.norms import frobenius, orthogonality_error, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.verif.matrices import conditioned, gaussian, on_grid
+from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "mgs-qr")
@@ -116,3 +119,21 @@ def test_measured_channels(public_data, word, median, worst):
 def test_the_published_inverse(public_data):
     example = np.load(public_data / "nag" / "dgetri.npz")
     np.testing.assert_allclose(qrhdl.inv(example["A"], word=32, arith="linear"), example["x_published"], atol=5.1e-5)
+
+
+@pytest.mark.parametrize("arith", ["log", "linear"])
+@pytest.mark.parametrize("stages", [1, 4])
+def test_the_lanes_share_their_modules(arith, stages):
+    """Only log and exp differ, by the format that they convert."""
+    netlist = qrhdl.MgsInverse(n=4, arith=arith, stages=stages)._elaborate().netlist
+    kinds = Counter({each.module.content: each.module.kind for each in netlist.placements}.values())
+    assert {"lane", "pivot_lane", "root", "divide"} <= kinds.keys()
+    assert {kind: count for kind, count in kinds.items() if count > 1} == (
+        {"log": 3, "exp": 2} if arith == "log" else {}
+    )
+
+
+@pytest.mark.parametrize("language", ["verilog", "vhdl"])
+def test_the_hdl_of_an_8_by_8_inverter_is_short(language):
+    lines = converted(qrhdl.MgsInverse(n=8), language).read_text().splitlines()
+    assert len(lines) <= 6000 and max(map(len, lines)) <= 200

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from qrhdl.scripts.export import UserData, vectors
-from qrhdl.scripts.export.names import Names
+from qrhdl.exporting import vectors
+from qrhdl.exporting.names import Names
 from qrhdl.verif.cores import DESCRIPTIONS
 
 
@@ -127,7 +127,7 @@ def test_one_endless_job_is_ended_at_the_cap(smallest, monkeypatch):
     monkeypatch.setattr(vectors, "MAX_USER_BEATS", 20)
     core = smallest("beamformer")
     snapshots = core.encode(np.random.default_rng(0).normal(size=(50, 2)))
-    made = vectors.make_vectors(core, UserData(snapshots, ["x.npy"]))
+    made = vectors.make_vectors(core, vectors.UserData(snapshots, ["x.npy"]))
     assert (made.user_jobs, made.timed_inputs) == (1, 20)
     assert (made.inputs.data[:20] == snapshots.data[:20]).all()
     assert made.gaps[21:].any()

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from qrhdl.scripts.export.rendering import markdown_text
+from qrhdl.exporting.rendering import markdown_text
 
 FILES = ["vectorer.v", "vectorer_verilog_input.hex", "Makefile", "manifest.json"]
 

@@ -5,8 +5,8 @@ import shlex
 
 import pytest
 
+from qrhdl.exporting.names import Names
 from qrhdl.scripts import cli
-from qrhdl.scripts.export.names import Names
 from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.sim.verilator import verilate
 

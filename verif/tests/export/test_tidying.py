@@ -5,9 +5,9 @@ import re
 import pytest
 
 import qrhdl
+from qrhdl.exporting.names import check_unused
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.net import primitives
-from qrhdl.scripts.export.names import check_unused
 from qrhdl.verif.sim import Design, tools
 from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.export.equivalence import unproven

@@ -7,9 +7,13 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from fnmatch import filter as matching
 from pathlib import Path
 
 import pytest
+
+from qrhdl.rtl.cores import CORES, make_core
+from qrhdl.rtl.hdl.headings import headings
 
 FOLDERS = {"api": "qrhdl", **{name: f"qrhdl/{name}" for name in ("models", "rtl", "waves", "verif", "scripts")}}
 SHELL_SCRIPTS = {"run", "test", "lint", "environment.sh"}
@@ -54,6 +58,15 @@ def test_the_examples_of_the_manual_run(page, checkout, cli, need):
     for command in [["python", "page.py"], *commands]:
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert done.returncode in (0, 3), f"{command}: {done.stdout}{done.stderr}"
+
+
+@pytest.mark.parametrize("name", CORES)
+def test_each_block_diagram_names_real_modules(name, checkout):
+    cores = [make_core(name, options) for options in ([{}, {"forward": True}] if name == "givens-solve" else [{}])]
+    modules = [each.name for core in cores for each in headings(core._elaborate().netlist, core.top).values()]
+    diagram = re.search(r"## Blocks\n.*?```text(.*?)```", (checkout / "docs" / f"{name}.md").read_text(), re.DOTALL)[1]
+    drawn = re.findall(r"\[(.*?)\]", diagram)
+    assert drawn and [each for each in drawn if not matching(modules, f"{cores[0].top}_{each}")] == []
 
 
 def test_the_manuals_links_lead_somewhere(checkout):

@@ -10,7 +10,7 @@ import pytest
 
 import qrhdl
 from qrhdl.files import ReadOptions, read_array
-from qrhdl.scripts.synth import osu018
+from qrhdl.synthesis import osu018
 
 STORED = Path(__file__).parent
 

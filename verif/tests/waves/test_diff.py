@@ -14,10 +14,12 @@ def faulty(simulated, need, tmp_path_factory):
     need("icarus")
     source = converted(make_core("mgs-inverse", {"n": 2}), "verilog")
     text = source.read_text()
-    adder = list(re.finditer(r"assign (lane1_1_sum_t\d+) = [^;]* (\+) ", text))[-1]
+    lane = re.search(r"^module mgs_inverse_lane \(.*?^endmodule\n", text, re.MULTILINE | re.DOTALL)[0]
+    adder = re.search(r"assign (sum_t\d+) = [^;]* (\+) ", lane)
+    broken = f"{lane[: adder.start(2)]}-{lane[adder.end(2) :]}".replace("mgs_inverse_lane", "broken")
     edited = tmp_path_factory.mktemp("edited") / source.name
-    edited.write_text(f"{text[: adder.start(2)]}-{text[adder.end(2) :]}")
-    return simulated("icarus", own=edited), adder[1]
+    edited.write_text(text.replace(lane, lane + broken).replace("mgs_inverse_lane lane1_1 ", "broken lane1_1 "))
+    return simulated("icarus", own=edited), f"lane1_1_{adder[1]}"
 
 
 @pytest.mark.parametrize("run", [{}, {"stages": 3, "rough": True}], ids=["plain", "rough"])

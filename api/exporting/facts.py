@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrhdl.exporting.vectors import FLAGS, Vectors
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import FLAG_BITS, Stream
 from qrhdl.rtl.cores import Core
-from qrhdl.scripts.export.vectors import FLAGS, Vectors
 from qrhdl.verif.cores import describe
 
 _NAMES_SHOWN = 4

@@ -8,11 +8,11 @@ from typing import Any
 
 from filelock import FileLock
 
+from qrhdl.exporting.bundle import Bundle
+from qrhdl.exporting.names import Names
+from qrhdl.exporting.rendering import render
 from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import InputError
-from qrhdl.scripts.export.bundle import Bundle
-from qrhdl.scripts.export.names import Names
-from qrhdl.scripts.export.rendering import render
 from qrhdl.verif.sim.cache import cached
 
 FORMAT_VERSION = 1

@@ -9,12 +9,13 @@ from jinja2 import Template
 
 from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import InputError
-from qrhdl.scripts.synth.modules import by_module
-from qrhdl.scripts.synth.report import Measurement
+from qrhdl.synthesis.modules import by_module
+from qrhdl.synthesis.report import Measurement
 from qrhdl.verif.sim import tools
 
 CAPACITY = {"luts": 83_640, "dsps": 156, "flip_flops": 83_640}
-SLOWEST_GRADE = "6"
+GRADES = ("6", "7", "8")
+SLOWEST_GRADE = GRADES[0]
 _TARGET_MHZ = 75
 _DSP_WIDTH = 18
 # Yosys would spend a whole DSP block on the last few bits of a 21-bit operand. Logic does those as well.

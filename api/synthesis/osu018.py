@@ -10,8 +10,8 @@ from typing import Any
 
 from qrhdl.models.errors import ToolError
 from qrhdl.rtl.cores import Core
-from qrhdl.scripts.synth.modules import by_module
-from qrhdl.scripts.synth.report import Measurement
+from qrhdl.synthesis.modules import by_module
+from qrhdl.synthesis.report import Measurement
 from qrhdl.verif.sim import tools
 
 LIBRARY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")

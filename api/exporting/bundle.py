@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
+from qrhdl.exporting import facts
+from qrhdl.exporting.names import Names, check_name, check_unused
+from qrhdl.exporting.rendering import render
+from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
 from qrhdl.rtl.convert import EXTENSIONS
 from qrhdl.rtl.cores import Core
-from qrhdl.scripts.export import facts
-from qrhdl.scripts.export.names import Names, check_name, check_unused
-from qrhdl.scripts.export.rendering import render
-from qrhdl.scripts.export.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
 from qrhdl.verif.sim.hdl import converted
 
 

@@ -1,0 +1,61 @@
+"""A core as files for someone else's project: HDL, a self-checking bench, build files and a data sheet."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from qrhdl.arguments import Data, as_array, as_core, name_and_parameters
+from qrhdl.exporting.bundle import make_bundle
+from qrhdl.exporting.folder import write_bundle
+from qrhdl.exporting.vectors import UserData
+from qrhdl.models.errors import InputError
+from qrhdl.models.formats import Array
+from qrhdl.reports import plain
+from qrhdl.rtl.convert import EXTENSIONS
+from qrhdl.rtl.cores import Core
+from qrhdl.workload import workload
+
+
+def export(
+    core: Core | str,
+    folder: str | PathLike[str],
+    *,
+    lang: str = "verilog",
+    name: str | None = None,
+    vectors: Data | tuple[Data, ...] | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Write a core's HDL into `folder`, with a test bench, build files and a data sheet.
+
+    `core` is a core object, or a core's name with its `options`. `lang` is "verilog" or "vhdl", and `name` is the top
+    module's. `vectors` are matrices for the bench, as an array or a file, and set any size that was not given; a
+    tuple adds B or S. Returns what `qrhdl export --json` prints, with the `files` that are now in the folder.
+    """
+    given = () if vectors is None else vectors if isinstance(vectors, tuple) else (vectors,)
+    sources = [Path(each).name if isinstance(each, str | PathLike) else "an array" for each in given]
+    return export_with(core, options, folder, lang, name, [as_array("vectors", each) for each in given], sources)
+
+
+def export_with(
+    core: Core | str,
+    options: Mapping[str, Any],
+    folder: str | PathLike[str],
+    language: str,
+    top: str | None,
+    arrays: Sequence[Array],
+    sources: Sequence[str],
+) -> dict[str, Any]:
+    """`sources` say where the arrays came from, for the data sheet."""
+    if language not in list(EXTENSIONS):
+        raise InputError(f"lang must be {' or '.join(EXTENSIONS)}, not {language!r}")
+    if not isinstance(folder, str | PathLike) or not fspath(folder):
+        raise InputError(f'name a folder to export to, or "." for this one; not {folder!r}')
+    if not isinstance(top, str | None):
+        raise InputError(f"the top module's name must be a string, not {top!r}")
+    if arrays:
+        sized, jobs = workload(*name_and_parameters(core, options), arrays)
+        bundle = make_bundle(core if isinstance(core, Core) else sized, language, top, UserData(jobs, sources))
+    else:
+        bundle = make_bundle(as_core(core, options), language, top)
+    return plain(bundle.record | {"folder": fspath(folder), "files": write_bundle(bundle, Path(folder))})
