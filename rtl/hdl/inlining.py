@@ -79,6 +79,8 @@ def _simplified(operation: Operation) -> Expression:
             return first
         case "?", (condition, first, second) if (first, second) == (ALWAYS, NEVER):
             return condition
+        case "table", (Wires() as index,) if index.constant is not None:
+            return Wires.number(operation.entries[index.constant])
         case "<<", (Wires(bits), Wires() as places) if places.constant is not None:
             return Wires.of((0,) * places.constant + bits)
     return operation
