@@ -16,6 +16,8 @@ MAX_SIZE = 16
 
 # Stands for "not given", where the default depends on other parameters.
 UNSET: Any = None
+# Marks a field that a command line leaves out while it has its default.
+QUIET = "quiet"
 
 
 def default_frac(word: int) -> int:
@@ -86,7 +88,7 @@ class CoreModel(ABC):
             value = getattr(self, field.name)
             if isinstance(value, bool):
                 words += [f"--{'' if value else 'no-'}{field.name}"] * (value != field.default)
-            elif value is not None:
+            elif value is not None and not (QUIET in field.metadata and value == field.default):
                 words += [f"--{field.name}", str(value)]
         return words
 

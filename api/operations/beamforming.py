@@ -22,6 +22,7 @@ def beamform(
     loading: float = 0.0,
     word: int | None = None,
     frac: int | None = None,
+    fold: int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Results:
@@ -31,7 +32,7 @@ def beamform(
     (all ones by default). residual[n] is xₙᵀw(n), and estimate[n] is meant to cover its error. The weights are
     the last ones, and their flags are added to the last snapshot's.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac)
+    engine = Engine(sim, vcd, word=word, frac=frac, fold=fold)
     return engine.complete(prepare_beamforming(engine, x, constraints, response, forget, loading))
 
 

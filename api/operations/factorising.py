@@ -29,14 +29,16 @@ def qr(
     arith: str | None = None,
     stages: int | None = None,
     preset: str | None = None,
+    fold: int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Results:
     """(q, r), (l, q) or (r, q), as `form` spells them, with a real and non-negative diagonal.
 
-    `method` is "givens" or "mgs"; `arith`, `stages` and `preset` belong to the latter. `full` makes q square.
+    `method` is "givens" or "mgs"; `arith`, `stages` and `preset` belong to the latter, and `fold` to the former.
+    `full` makes q square.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset)
+    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, fold=fold)
     return engine.complete(prepare_factors(engine, a, method, form, full))
 
 

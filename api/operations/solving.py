@@ -33,6 +33,7 @@ def solve(
     word: int | None = None,
     frac: int | None = None,
     estimate: bool | None = None,
+    fold: int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
@@ -41,7 +42,7 @@ def solve(
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
     no exception: see `result.run.flags` and `result.run.estimate`.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold)
     return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response))
 
 
@@ -51,11 +52,12 @@ def pinv(
     word: int | None = None,
     frac: int | None = None,
     estimate: bool | None = None,
+    fold: int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
     """The pseudo-inverse of a matrix of full rank, or of each in a stack. Others are flagged."""
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold)
     return engine.complete(prepare_pseudo_inverse(engine, a))
 
 

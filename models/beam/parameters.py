@@ -5,8 +5,11 @@ from enum import IntEnum
 from functools import cached_property
 
 from qrhdl.models.core import MAX_SIZE
+from qrhdl.models.fold.graphs import beam_schedule
+from qrhdl.models.fold.program import RELAY_CLOCKS, Program, backward_program
+from qrhdl.models.fold.schedule import Schedule
 from qrhdl.models.formats import Format
-from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.models.givens.parameters import Foldable
 from qrhdl.models.ports import Field, Stream, fields
 
 # m_axis_tuser[2]: the beat is a weight, not a residual.
@@ -27,7 +30,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BeamParameters(GivensParameters):
+class BeamParameters(Foldable):
     name = "beamformer"
     skips_dead_columns = forgets = True
     ratio_guard = 3
@@ -66,15 +69,31 @@ class BeamParameters(GivensParameters):
         return ESTIMATE_CLOCKS if self.estimate else 2
 
     @property
+    def schedule(self) -> Schedule:
+        """Of a folded core."""
+        return beam_schedule(self.n, self.k, self.word, self.fold)
+
+    @property
+    def program(self) -> Program:
+        """Of a folded core's solver."""
+        return backward_program(self.n, 1, self.fold)
+
+    @property
     def residual_latency(self) -> int:
         """Clocks from a snapshot to its residual."""
+        if self.fold > 1:
+            return self.fold + self.schedule.length + RELAY_CLOCKS
         return 1 + (self.k + 1) + (self.n - self.k) * self.row_clocks + self.tail_clocks + 1
 
     def latency(self, beats: int = 1) -> int:
         """To the last weight after a block of snapshots."""
+        if self.fold > 1:
+            return (beats + self.n) * self.fold + self.schedule.length + self.program.latency
         return beats - 1 + self.residual_latency + self.substitution_clocks(self.n)
 
     def interval(self, beats: int = 1) -> float:
+        if self.fold > 1:
+            return max((beats + self.n) * self.fold, beats * self.program.step_clocks + self.program.clocks)
         return beats + self.substitution_clocks(self.n)
 
     @property

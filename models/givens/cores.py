@@ -8,11 +8,14 @@ import numpy as np
 
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.estimate import Estimating
+from qrhdl.models.fold.graphs import array_schedule
+from qrhdl.models.fold.program import QUEUE_CLOCKS, Program, backward_program, forward_program
+from qrhdl.models.fold.schedule import Schedule
 from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
 from qrhdl.models.givens.estimate import Evidence, residual_energies, residual_level
-from qrhdl.models.givens.parameters import RealOrComplexParameters
+from qrhdl.models.givens.parameters import Foldable, RealOrComplexParameters
 from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
 from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, flags_of, quantize
@@ -24,7 +27,7 @@ FORWARD_ROW_CLOCKS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArrayModel(RealOrComplexParameters):
+class ArrayModel(Foldable, RealOrComplexParameters):
     n: int = 4
     rhs: int = 1
 
@@ -43,6 +46,15 @@ class ArrayModel(RealOrComplexParameters):
     @property
     def drains_in_reverse(self) -> bool:
         return self.skips_dead_columns and not self.last_beat_bypasses
+
+    @property
+    def schedule(self) -> Schedule:
+        """Of a folded core."""
+        return array_schedule(self.n, self.rhs, self.word, self.fold, solving=self.skips_dead_columns)
+
+    def _drained(self, beats: int) -> int:
+        """In a folded core: from a job's first beat to the clock at which its last drain slot is collected."""
+        return (beats + self.n - 1) * self.fold + self.schedule.length
 
     def _stream(self, *groups: tuple[str, int], user_bits: int = 0) -> Stream:
         names = [f"{letter}_{index}" for letter, count in groups for index in range(count)]
@@ -113,10 +125,12 @@ class GivensQrModel(ArrayModel):
         return self._stream(("r", self.n), ("c", self.rhs), user_bits=2)
 
     def latency(self, beats: int = 1) -> int:
+        if self.fold > 1:
+            return self._drained(beats) + QUEUE_CLOCKS
         return beats + self.n + self.n * self.row_clocks
 
     def interval(self, beats: int = 1) -> float:
-        return max(beats, self.n)
+        return max(beats, self.n) * self.fold
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
         triangle, leftover = triangularise(self, self.n, x)
@@ -163,11 +177,20 @@ class GivensSolveModel(Estimating, ArrayModel):
     def _solver_clocks(self) -> int:
         return self.n * FORWARD_ROW_CLOCKS + 1 if self.forward else self.substitution_clocks(self.n)
 
+    @property
+    def program(self) -> Program:
+        """Of a folded core's solver."""
+        return (forward_program if self.forward else backward_program)(self.n, self.rhs, self.fold)
+
     def latency(self, beats: int = 1) -> int:
+        if self.fold > 1:
+            return self._drained(beats) + self.program.latency
         return beats + self.n * self.row_clocks + self._solver_clocks
 
     def interval(self, beats: int = 1) -> float:
-        """The array stands still while a job is being solved."""
+        """The array stands still while a job is being solved, unless it is folded: then the slower sets the pace."""
+        if self.fold > 1:
+            return max((beats + self.n) * self.fold, self.program.clocks)
         return beats + self._solver_clocks
 
     def _compute(self, x: Array) -> tuple[Array, Array]:

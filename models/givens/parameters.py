@@ -1,12 +1,13 @@
 """Parameters that the Givens cores share, and the depths of their pipelines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
-from qrhdl.models.core import CoreModel
+from qrhdl.models.core import QUIET, CoreModel
 from qrhdl.models.formats import Format
 from qrhdl.models.root import RootUnit
 
+MAX_FOLD = 256
 # The guard bits of a numerator.
 DIVISION_GUARD = 3
 # A diagonal below 2**this LSB times the root of the row count is rounding noise, with a margin of about ten.
@@ -100,6 +101,17 @@ class GivensParameters(CoreModel):
     def substitution_clocks(self, n: int) -> int:
         """Backward: a clock for each element of R, four more for each division, and the n results."""
         return n * (n + 1) // 2 + 4 * n + n
+
+
+@dataclass(frozen=True, kw_only=True)
+class Foldable(GivensParameters):
+    """A core that can take a row every `fold` clocks, on hardware shrunk to match, with the same bits."""
+
+    fold: int = field(default=1, metadata={QUIET: True})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_integer("fold", 1, MAX_FOLD)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from qrhdl.models.beam.core import BeamformerModel
 from qrhdl.rtl.beam.core import beamformer
 from qrhdl.rtl.cores.base import Core
+from qrhdl.rtl.fold.beam import folded_beamformer
+from qrhdl.rtl.top import Circuit
 
 
 @dataclass(frozen=True, kw_only=True)
 class Beamformer(BeamformerModel, Core):
-    """The residual of a linearly constrained adaptive array at every clock, with an estimate of its error."""
+    """The residual of a linearly constrained adaptive array for each snapshot, with an estimate of its error."""
 
-    _circuit = beamformer
+    def _choose_circuit(self) -> Circuit:
+        return folded_beamformer if self.fold > 1 else beamformer
 
     @property
     def usage(self) -> str:

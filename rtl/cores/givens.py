@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
 from qrhdl.rtl.cores.base import Core
+from qrhdl.rtl.fold.givens import folded_qr, folded_solve
 from qrhdl.rtl.givens.cores import givens_qr, givens_solve
+from qrhdl.rtl.top import Circuit
 
 
 def _column_scaling(core: ArrayModel) -> str:
@@ -20,9 +22,10 @@ def _lost_rank(core: ArrayModel) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class GivensQr(GivensQrModel, Core):
-    """R and QᴴB from the rows of [A B], one row per clock."""
+    """R and QᴴB from the rows of [A B], a row every `fold` clocks."""
 
-    _circuit = givens_qr
+    def _choose_circuit(self) -> Circuit:
+        return folded_qr if self.fold > 1 else givens_qr
 
     @property
     def usage(self) -> str:
@@ -40,7 +43,8 @@ class GivensQr(GivensQrModel, Core):
 class GivensSolve(GivensSolveModel, Core):
     """The least-squares solution X from the rows of [A B]."""
 
-    _circuit = givens_solve
+    def _choose_circuit(self) -> Circuit:
+        return folded_solve if self.fold > 1 else givens_solve
 
     @property
     def usage(self) -> str:

@@ -3,7 +3,9 @@
 import copy
 import inspect
 from collections import ChainMap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -15,6 +17,18 @@ from qrhdl.rtl.net.value import Value
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+_is_inlining = ContextVar("is_inlining", default=False)
+
+
+@contextmanager
+def inlined() -> Iterator[None]:
+    """Units called inside are plain functions, with no module of their own."""
+    token = _is_inlining.set(True)
+    try:
+        yield
+    finally:
+        _is_inlining.reset(token)
 
 
 def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -28,6 +42,8 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if _is_inlining.get():
+            return function(*args, **kwargs)
         bound = signature.bind(*args, **kwargs)
         bound.apply_defaults()
         given = dict(bound.arguments)

@@ -17,7 +17,7 @@ from qrhdl.scripts.commands.output import Exit
 @click.option("--loading", type=float, default=0.0, metavar="D", help="Initial diagonal loading.  [default: 0]")
 @click.option("--plot", type=options.FILE, help="Draw power, error and beam pattern: .png, .svg or .pdf.")
 @click.option("--geometry", metavar="P", help="For the pattern: a row of x[,y] per sensor, in wavelengths.")
-@options.givens_settings
+@options.beam_settings
 @options.reading_options
 @options.output_option
 @options.json_option

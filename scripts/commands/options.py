@@ -52,15 +52,24 @@ _ESTIMATE: dict[str, Decorator] = {
         "--estimate/--no-estimate", default=None, help="Bring the error estimate out.  [default: beamformer only]"
     )
 }
-_STRUCTURE: dict[str, Decorator] = {
-    "n": click.option("--n", type=int, help="Columns, or sensors.  [default: 4]"),
-    "m": click.option("--m", type=int, help="Rows of mgs-qr.  [default: n]"),
-    "rhs": click.option("--rhs", type=int, help="Right-hand-side columns of a Givens core.  [default: 1]"),
-    "k": click.option("--k", type=int, help="Constraints of the beamformer.  [default: 1]"),
-    "real": click.option("--real", is_flag=True, default=None, help="Leave out the imaginary hardware."),
-    "full": click.option("--full", is_flag=True, default=None, help="givens-qr: also give the rows of QᴴB below R."),
-    "forward": click.option("--forward", is_flag=True, default=None, help="givens-solve: for wide systems."),
-} | _ESTIMATE
+_FOLD: dict[str, Decorator] = {
+    "fold": click.option("--fold", type=int, metavar="F", help="Givens cores: a row every F clocks, on less hardware.")
+}
+_STRUCTURE: dict[str, Decorator] = (
+    {
+        "n": click.option("--n", type=int, help="Columns, or sensors.  [default: 4]"),
+        "m": click.option("--m", type=int, help="Rows of mgs-qr.  [default: n]"),
+        "rhs": click.option("--rhs", type=int, help="Right-hand-side columns of a Givens core.  [default: 1]"),
+        "k": click.option("--k", type=int, help="Constraints of the beamformer.  [default: 1]"),
+        "real": click.option("--real", is_flag=True, default=None, help="Leave out the imaginary hardware."),
+        "full": click.option(
+            "--full", is_flag=True, default=None, help="givens-qr: also give the rows of QᴴB below R."
+        ),
+        "forward": click.option("--forward", is_flag=True, default=None, help="givens-solve: for wide systems."),
+    }
+    | _ESTIMATE
+    | _FOLD
+)
 _READING: dict[str, Decorator] = {
     "stack_axis": click.option(
         "--stack-axis", type=click.Choice(["first", "last"]), help="The axis that counts matrices."
@@ -85,10 +94,10 @@ structure_options = _group("parameters", _STRUCTURE | {name: _MGS[name] for name
 # `reading`: for qrhdl.files.ReadOptions.
 reading_options = _group("reading", _READING)
 # `settings`: keywords of the Python functions.
-givens_settings = _group("settings", _FORMAT | _SIMULATION)
-solver_settings = _group("settings", _FORMAT | _ESTIMATE | _SIMULATION)
+beam_settings = _group("settings", _FORMAT | _FOLD | _SIMULATION)
+solver_settings = _group("settings", _FORMAT | _ESTIMATE | _FOLD | _SIMULATION)
 inverter_settings = _group("settings", _FORMAT | _MGS | _ESTIMATE | _SIMULATION)
-mgs_settings = _group("settings", _FORMAT | _MGS | _SIMULATION)
+qr_settings = _group("settings", _FORMAT | _MGS | _FOLD | _SIMULATION)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 output_option = click.option("-o", "--output", type=FILE, help="Write the results: .npz, .npy, .mat or .csv.")

@@ -14,7 +14,7 @@ from qrhdl.scripts.commands.output import Exit
 @click.option("--method", type=click.Choice(["givens", "mgs"]), default="givens", show_default=True)
 @click.option("--form", type=click.Choice(["qr", "lq", "rq"]), default="qr", show_default=True)
 @click.option("--full", is_flag=True, help="Make Q square.")
-@options.mgs_settings
+@options.qr_settings
 @options.reading_options
 @options.output_option
 @options.json_option

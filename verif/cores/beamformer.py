@@ -15,7 +15,15 @@ from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.verif import matrices
 from qrhdl.verif.cores.base import Accuracy, Description
-from qrhdl.verif.cores.goals import DECADES, estimate_trait, table_goals
+from qrhdl.verif.cores.goals import (
+    DECADES,
+    FOLD_CROSSES,
+    FOLD_GOALS,
+    estimate_trait,
+    fold_trait,
+    random_fold,
+    table_goals,
+)
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
 
@@ -118,11 +126,15 @@ class BeamformerDescription(Description[Beamformer]):
         {"n": 5, "k": 2, "word": 32},
         {"n": 4, "word": 24, "estimate": False},
         {"n": 4},
+        {"n": 4, "k": 2, "word": 13, "fold": 3},
+        {"n": 3, "word": 20, "estimate": False, "fold": 7},
+        {"n": 4, "fold": 16},
     )
-    large_builds = ({"n": 16, "k": 3, "word": 24}, {"n": 16, "k": 15, "word": 32})
+    large_builds = ({"n": 16, "k": 3, "word": 24}, {"n": 16, "k": 15, "word": 32}, {"n": 16, "fold": 128})
     soak_beats = 10_000
     goals = {  # noqa: RUF012
         **table_goals("root"),
+        **FOLD_GOALS,
         "size": ("small", "large"),
         "constraints": ("one", "several"),
         "estimate": ("with", "without"),
@@ -136,6 +148,8 @@ class BeamformerDescription(Description[Beamformer]):
         ("constraints", "estimate"),
         ("condition", "format"),
         ("estimate", "traffic"),
+        *FOLD_CROSSES,
+        ("fold", "structure"),
     )
 
     def traits(self, core: Beamformer) -> dict[str, str]:
@@ -143,11 +157,18 @@ class BeamformerDescription(Description[Beamformer]):
             "size": "small" if core.n <= 3 else "large",
             "constraints": "one" if core.k == 1 else "several",
             **estimate_trait(core.estimate),
+            **fold_trait(core.fold),
         }
 
     def random_build(self, rng: np.random.Generator) -> Beamformer:
         n = int(rng.integers(2, 4))
-        return Beamformer(n=n, k=int(rng.integers(1, n)), estimate=bool(rng.integers(2)), **matrices.random_format(rng))
+        return Beamformer(
+            n=n,
+            k=int(rng.integers(1, n)),
+            estimate=bool(rng.integers(2)),
+            fold=random_fold(rng),
+            **matrices.random_format(rng),
+        )
 
     def overlaps(self, core: Beamformer, beats: Array) -> Array:
         return np.zeros(len(beats), bool)

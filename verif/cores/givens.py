@@ -14,7 +14,17 @@ from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 from qrhdl.verif import matrices
 from qrhdl.verif.cores.base import Accuracy, Description
-from qrhdl.verif.cores.goals import MATRIX_GOALS, NUMBER_GOALS, estimate_trait, number_trait, table_goals
+from qrhdl.verif.cores.goals import (
+    FOLD_CROSSES,
+    FOLD_GOALS,
+    MATRIX_GOALS,
+    NUMBER_GOALS,
+    estimate_trait,
+    fold_trait,
+    number_trait,
+    random_fold,
+    table_goals,
+)
 
 G = TypeVar("G", GivensQr, GivensSolve)
 
@@ -27,16 +37,25 @@ class _ArrayDescription(Description[G]):
         ("variant", "flag"),
         ("variant", "traffic"),
         ("length", "traffic"),
+        *FOLD_CROSSES,
+        ("fold", "length"),
+        ("fold", "variant"),
     )
 
     def _traits(self, core: G, variant: str) -> dict[str, str]:
-        return {"size": "small" if core.n <= 2 else "large", "variant": variant, **number_trait(core.is_complex)}
+        return {
+            "size": "small" if core.n <= 2 else "large",
+            "variant": variant,
+            **number_trait(core.is_complex),
+            **fold_trait(core.fold),
+        }
 
     def _random_parameters(self, rng: np.random.Generator) -> dict[str, Any]:
         return {
             "n": rng.integers(1, 4),
             "rhs": rng.integers(1, 3),
             "real": bool(rng.integers(2)),
+            "fold": random_fold(rng),
             **matrices.random_format(rng),
         }
 
@@ -94,6 +113,7 @@ class _ArrayDescription(Description[G]):
 _GOALS = {
     **MATRIX_GOALS,
     **NUMBER_GOALS,
+    **FOLD_GOALS,
     **table_goals("root"),
     "length": ("short", "typical", "long"),
     "rows": ("with gaps",),
@@ -111,8 +131,12 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
         {"n": 2, "rhs": 2, "word": 32, "full": True},
         {"n": 5, "rhs": 0, "word": 24, "real": True},
         {"n": 4},
+        {"n": 3, "word": 14, "real": True, "fold": 3},
+        {"n": 2, "rhs": 0, "word": 12, "real": True, "full": True, "fold": 7},
+        {"n": 2, "rhs": 2, "word": 13, "real": True, "full": True, "fold": 2},
+        {"n": 4, "fold": 10},
     )
-    large_builds = ({"n": 16, "rhs": 16, "full": True},)
+    large_builds = ({"n": 16, "rhs": 16, "full": True}, {"n": 16, "rhs": 16, "full": True, "fold": 37})
 
     def traits(self, core: GivensQr) -> dict[str, str]:
         return self._traits(core, "full" if core.full else "thin")
@@ -150,8 +174,16 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         {"n": 2, "rhs": 2, "word": 32, "forward": True},
         {"n": 5, "rhs": 2, "word": 32, "real": True, "estimate": True},
         {"n": 4},
+        {"n": 3, "rhs": 2, "word": 20, "real": True, "estimate": True, "fold": 7},
+        {"n": 2, "rhs": 2, "word": 13, "real": True, "forward": True, "estimate": True, "fold": 3},
+        {"n": 1, "word": 12, "real": True, "forward": True, "fold": 2},
+        {"n": 4, "estimate": True, "fold": 12},
     )
-    large_builds = ({"n": 16, "rhs": 2, "word": 32}, {"n": 16, "rhs": 2, "forward": True})
+    large_builds = (
+        {"n": 16, "rhs": 2, "word": 32},
+        {"n": 16, "rhs": 2, "forward": True},
+        {"n": 16, "rhs": 2, "word": 32, "estimate": True, "fold": 50},
+    )
 
     def traits(self, core: GivensSolve) -> dict[str, str]:
         return self._traits(core, "forward" if core.forward else "backward") | estimate_trait(core.estimate)

@@ -1,5 +1,7 @@
 """Coverage goals that several cores share."""
 
+import numpy as np
+
 from qrhdl.models.observe import TABLE_SEGMENTS
 from qrhdl.verif.matrices import STRUCTURES
 
@@ -23,3 +25,15 @@ def number_trait(is_complex: bool) -> dict[str, str]:
 
 def estimate_trait(is_brought_out: bool) -> dict[str, str]:
     return {"estimate": "with" if is_brought_out else "without"}
+
+
+FOLD_GOALS = {"fold": ("none", "odd", "even")}
+FOLD_CROSSES = (("fold", "traffic"), ("fold", "flag"))
+
+
+def fold_trait(fold: int) -> dict[str, str]:
+    return {"fold": "none" if fold == 1 else "odd" if fold % 2 else "even"}
+
+
+def random_fold(rng: np.random.Generator) -> int:
+    return int(rng.choice([1, 1, 1, 2, 3, 5]))

@@ -1,0 +1,1 @@
+"""The schedules of the folded cores, from which their latencies follow."""

@@ -1,0 +1,1 @@
+"""The folded cores: a few shared cells work through a triangle that is kept in RAM."""

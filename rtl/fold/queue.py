@@ -1,0 +1,44 @@
+"""The output of a core that never stalls inside: results wait in a queue, and the input stops before it fills."""
+
+from qrhdl.rtl.net import LOW, RST, Bit, Memory, Value, count, register, state, update
+from qrhdl.rtl.top import Beat
+
+
+class Ring:
+    """The places of a queue in RAM. `has_room` is a register that says that `margin` more entries would still fit."""
+
+    def __init__(self, name: str, least: int, margin: int) -> None:
+        self._bits = (least + margin - 1).bit_length()
+        self.depth = 1 << self._bits
+        # One bit more than an address tells a full queue from an empty one.
+        self._head, self._tail = (state(f"{name}_{end}", count(self.depth)) for end in ("head", "tail"))
+        self.length = (self._tail - self._head).bits(self._bits + 1)
+        self.is_empty = self._head.equals(self._tail)
+        self.has_room = ~register(f"{name}_is_filling", self.length > self.depth - margin, reset=True)
+        self.head, self.tail = self._head.bits(self._bits), self._tail.bits(self._bits)
+
+    def after_head(self, head: Value, places: Value) -> Value:
+        return (head + places).bits(self._bits)
+
+    def add(self, when: Bit) -> None:
+        update(self._tail, (self._tail + 1).bits(self._bits + 1), enable=when, clear=RST)
+
+    def remove(self, entries: Value | int, when: Bit) -> None:
+        update(self._head, (self._head + entries).bits(self._bits + 1), enable=when, clear=RST)
+
+
+class OutputQueue:
+    """A beat that goes in is offered two clocks later, if none is waiting. `margin` more can follow `has_room`."""
+
+    def __init__(self, margin: int) -> None:
+        self._ring = Ring("queue", 4, margin + 2)
+        self.has_room = self._ring.has_room
+
+    def connect(self, result: Beat, m_ready: Bit) -> Beat:
+        ring, memory, valid = self._ring, Memory("queue", result[1:], self._ring.depth), state("result_valid", LOW)
+        memory.write(ring.tail, result[1:], enable=result.valid)
+        free = ~valid | m_ready
+        ring.add(result.valid)
+        ring.remove(1, free & ~ring.is_empty)
+        update(valid, ~ring.is_empty, enable=free, clear=RST)
+        return Beat(valid, *memory.read("result", ring.head, enable=free))
