@@ -7,52 +7,72 @@ import click
 from qrhdl.scripts.commands import options
 from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
 
-_RESOURCES = {"gates": "gates", "luts": "LUTs", "dsps": "DSP blocks", "flip_flops": "flip-flops"}
 _BLOCKS_SHOWN = 8
 
 
 @click.command("synth")
 @click.argument("core")
-@click.option("--target", type=click.Choice(["osu018", "ecp5"]), default="osu018", show_default=True)
+@click.option("--target", type=click.Choice(["osu018", "ecp5", "xc7"]), default="osu018", show_default=True)
+@click.option("--device", type=click.Choice(["25", "45", "85"]), help="The ECP5's size.  [default: 85]")
 @click.option("--speed", type=click.Choice(["6", "7", "8"]), help="The ECP5's speed grade.  [default: 6, the slowest]")
 @options.core_options
 @options.json_option
-def command(core: str, target: str, speed: str | None, parameters: dict[str, Any], as_json: bool) -> None:
+def command(
+    core: str, target: str, device: str | None, speed: str | None, parameters: dict[str, Any], as_json: bool
+) -> None:
     """Measure a core's area, clock rate and critical path.
 
-    osu018 is a 0.18 µm cell library, before layout. ecp5 is an ECP5-85, placed and routed. A run takes minutes,
-    and is remembered.
+    osu018 is a 0.18 µm cell library, before layout. ecp5 is a Lattice ECP5, placed and routed. xc7 counts the
+    resources of AMD's 7 series, with no timing. A run takes minutes, and is remembered.
 
     \b
     Example:
       qrhdl synth mgs-inverse --n 4 --preset paper --target osu018
+      qrhdl synth beamformer --n 8 --fold 32 --target xc7
     """
     from qrhdl.rtl.cores import make_core
     from qrhdl.synthesis import build_folder, synth
 
     built = make_core(core, parameters)
     with progress_bar(f"Synthesising for {target}"):
-        report = synth(built, target=target, speed=speed)
+        report = synth(built, target=target, speed=speed, device=device)
     if as_json:
         print_json(report)
         return
-    facts = {
-        "core": report["core"],
-        "area": _area(report),
-        "clock": f"{report['mhz']} MHz ({report['period_ns']} ns)",
-        "latency": "{latency_clocks} clocks, {latency_ns} ns, for a job of {beats_per_job} beat(s)".format(**report),
-        "throughput": f"{report['jobs_per_second'] / 1e6:.2f} million jobs a second",
-        "tool output": build_folder(built, target, speed),
-    }
-    print_facts(facts)
+    facts = {"core": report["core"], "area": _area(report)}
+    if "fits" in report:
+        facts["fits"] = ", ".join(report["fits"]) or "none of the common parts"
+    print_facts(facts | _speed(report) | {"tool output": build_folder(built, target, speed, device)})
     if len(report["modules"]) > 1:
         click.echo("\nBy module, each synthesised alone and without the modules inside it:")
         print_facts({f"  {name}": f"{each['instances']} × {_area(each)}" for name, each in report["modules"].items()})
     if report["blocks"]:
         click.echo("\nGates, by the registers they feed:")
         print_facts({f"  {block}": f"{gates:,}" for block, gates in list(report["blocks"].items())[:_BLOCKS_SHOWN]})
-    click.echo("\nCritical path:\n  " + "\n  ".join(report["critical_path"]))
+    if report["critical_path"]:
+        click.echo("\nCritical path:\n  " + "\n  ".join(report["critical_path"]))
+
+
+def _speed(report: dict[str, Any]) -> dict[str, str]:
+    job = f"for a job of {report['beats_per_job']} beat(s)"
+    if report["mhz"] is None:
+        return {
+            "clock": "unknown: this target has no timing, only Yosys's counts before placement",
+            "latency": f"{report['latency_clocks']} clocks, {job}",
+            "throughput": f"a job every {report['clocks_per_job']:g} clocks",
+        }
+    part = " on an ECP5-{device}, speed grade {speed}".format(**report) if "device" in report else ""
+    return {
+        "clock": f"{report['mhz']} MHz ({report['period_ns']} ns){part}",
+        "latency": f"{report['latency_clocks']} clocks, {report['latency_ns']} ns, {job}",
+        "throughput": f"{report['jobs_per_second'] / 1e6:.3g} million jobs a second",
+    }
 
 
 def _area(figures: dict[str, Any]) -> str:
-    return ", ".join(f"{figures[key]:,} {label}" for key, label in _RESOURCES.items() if key in figures)
+    from qrhdl.synthesis.parts import LABELS
+
+    shown = {key: f"{figures[key]:,} {label}" for key, label in LABELS.items() if key in figures}
+    if shown.pop("memory_luts", None) and figures["memory_luts"]:
+        shown["luts"] += f" ({figures['memory_luts']:,} as memory)"
+    return ", ".join(shown.values())

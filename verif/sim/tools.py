@@ -57,5 +57,6 @@ def run(command: Sequence[str | Path], folder: Path | None = None, env: Mapping[
 
 
 @cache
-def version(*command: str) -> str:
-    return run(command).splitlines()[0]
+def version(*command: str, line: int = 0) -> str:
+    """YoWASP's tools need the last line: at their first start, a notice comes before it."""
+    return run(command).strip().splitlines()[line]
