@@ -12,6 +12,7 @@ from qrhdl.models.core import MAX_WORD, MIN_FRAC, MIN_WORD, default_frac
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.operations.engine import Engine, Run
+from qrhdl.pacing import Pace, choose_fold
 from qrhdl.reports import plain
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.matrices import conditioned
@@ -42,6 +43,8 @@ class Sizing(NamedTuple):
     share: float
     trials: list[Trial]
     run: Run | None
+    # Only if a data rate was given.
+    pace: Pace | None = None
 
     def report(self) -> dict[str, Any]:
         core = self.run.core if self.run else None
@@ -51,6 +54,7 @@ class Sizing(NamedTuple):
             "confirmed_in": self.run and self.run.simulator,
             "export": core and f"qrhdl export {core} --lang verilog -o {core.top}",
         }
+        found |= self.pace._asdict() if self.pace else {}
         trials = [trial._asdict() for trial in self.trials]
         return plain({"target": self.target, "share": self.share, **found, "trials": trials})
 
@@ -62,6 +66,8 @@ def size(
     share: float = 0.95,
     cond: float | None = None,
     sim: str = "auto",
+    rate: float | None = None,
+    clock: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """The shortest word, and its fraction, with which `share` of the problems have a relative error within `error`.
@@ -69,13 +75,16 @@ def size(
     `core` is a core's name with its `options`, or a core object, whose own format is ignored. `arrays` are the matrices
     A and then any B or S, as arrays or files; without them, `cond` asks for random matrices of that condition. The
     search runs on the model, and `sim` confirms its choice. Returns what `qrhdl size --json` prints, in which `word`
-    and `frac` are None if no format will do.
+    and `frac` are None if no format will do. With a `rate` in rows a second and a `clock` in Hz, its `fold` is the
+    largest that keeps up, or None.
     """
     name, parameters = name_and_parameters(core, options)
     if isinstance(core, Core):
         del parameters["word"], parameters["frac"]
+        if rate is not None:
+            parameters.pop("fold", None)
     given = [as_array("B" if index else "A", each) for index, each in enumerate(arrays)]
-    return find_format(name, parameters, given, error, share, cond, sim).report()
+    return find_format(name, parameters, given, error, share, cond, sim, rate=rate, clock=clock).report()
 
 
 def find_format(
@@ -87,6 +96,9 @@ def find_format(
     condition: float | None,
     sim: str,
     progress: Callable[[float], object] = lambda share: None,
+    *,
+    rate: float | None = None,
+    clock: float | None = None,
 ) -> Sizing:
     if bool(arrays) == (condition is not None):
         raise InputError("give either a file or an array of matrices, or --cond with a size such as --n 4")
@@ -96,12 +108,17 @@ def find_format(
         raise InputError(f"size chooses the format itself; leave out {' and '.join(fixed)}")
     if sim not in ("auto", *SIMULATORS):
         raise InputError(f"sim confirms the choice, so it must be auto or one of {', '.join(SIMULATORS)}; not {sim!r}")
-    search = Search(name, parameters, arrays if condition is None else generated(name, parameters, condition), share)
+    arrays, pace = arrays if condition is None else generated(name, parameters, condition), None
+    if rate is not None or clock is not None:
+        pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
+        parameters = {**parameters, "fold": pace.fold or 1}
+    search = Search(name, parameters, arrays, share)
     trials = []
     for trial in search.trials(target):
         trials.append(trial)
         progress(len(trials) / len(search.words()))
-    return Sizing(target, share, trials, search.confirm(trials[-1], sim) if trials[-1].error <= target else None)
+    run = search.confirm(trials[-1], sim) if trials[-1].error <= target else None
+    return Sizing(target, share, trials, run, pace)
 
 
 def sample(arrays: Sequence[Array], count: int) -> list[Array]:

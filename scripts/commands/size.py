@@ -10,6 +10,7 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json, progress_bar
 
 if TYPE_CHECKING:
+    from qrhdl.pacing import Pace
     from qrhdl.sizing import Trial
 
 
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     help="Of the matrices that must meet it.",
 )
 @click.option("--cond", type=float, help="With no file: use random matrices of this condition number.")
+@click.option("--rate", type=float, help="Rows, or snapshots, a second: also find the largest fold that keeps up.")
+@click.option("--clock", type=float, help="The clock for --rate, in Hz.")
 @click.option("--plot", type=options.FILE, help="Draw the trade-off: .png, .svg or .pdf.")
 @click.option("--sim", type=click.Choice(["auto", *options.SIMULATORS]), default="auto", help="Confirms the choice.")
 @options.structure_options
@@ -38,6 +41,8 @@ def command(
     target: float,
     share: float,
     cond: float | None,
+    rate: float | None,
+    clock: float | None,
     plot: Path | None,
     sim: str,
     parameters: dict[str, Any],
@@ -48,12 +53,13 @@ def command(
 
     Searches with the bit-true model, on your matrices A or on random ones, and confirms the choice on the RTL.
     B is the right-hand side for givens-solve, or the constraints for the beamformer. A flagged result counts
-    as a miss. Exits 1 if no format will do.
+    as a miss. Exits 1 if no format will do, or no fold keeps up.
 
     \b
     Example:
       qrhdl size mgs-inverse channels.mat --error 1e-3
       qrhdl size givens-solve --n 8 --cond 100 --error 1e-4
+      qrhdl size beamformer --n 8 --cond 10 --error 1e-2 --rate 2e6 --clock 100e6
     """
     from qrhdl.sizing import find_format
 
@@ -61,13 +67,14 @@ def command(
         plots.check_destination(plot)
     arrays = [compute.read(file, reading, is_main=not index) for index, file in enumerate(files)]
     with progress_bar("Searching") as progress:
-        sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress)
-    trials, run, report = sizing.trials, sizing.run, sizing.report()
+        sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
+    trials, run, pace, report = sizing.trials, sizing.run, sizing.pace, sizing.report()
+    status = Exit.FINE if run and (pace is None or pace.fold) else Exit.CHECK_FAILED
     if plot:
         _draw(plot, trials, target, share)
     if as_json:
         print_json(report)
-        return Exit.FINE if run else Exit.CHECK_FAILED
+        return status
 
     click.echo(f"format  {f'{share:.0%} within':>11}  {'median':>9}  flagged")
     for trial in trials:
@@ -81,8 +88,17 @@ def command(
     click.echo()
     confirmed = f"{run.flags.size} problem(s) in {run.simulator}, bit for bit"
     choice = f"--word {run.core.word} --frac {run.core.frac}"
-    print_facts({"choice": choice, "confirmed": confirmed, "export": report["export"]})
-    return Exit.FINE
+    paced = {"fold": _describe(pace)} if pace else {}
+    print_facts({"choice": choice, **paced, "confirmed": confirmed, "export": report["export"]})
+    return status
+
+
+def _describe(pace: "Pace") -> str:
+    jobs = f"in jobs of {pace.rows_per_job} rows" if pace.rows_per_job else "between requests for weights"
+    most = f"{pace.rows_per_second:.4g} rows a second, {jobs}"
+    if pace.fold:
+        return f"--fold {pace.fold}, which takes up to {most}"
+    return f"none keeps up: the most is {most}. Raise --clock, which is in Hz, or use several cores"
 
 
 def _draw(path: Path, trials: "list[Trial]", target: float, share: float) -> None:

@@ -1,0 +1,56 @@
+"""`size` with a data rate. test_folding.py shows that the intervals it relies on are the hardware's."""
+
+import numpy as np
+import pytest
+
+import qrhdl
+from qrhdl.pacing import choose_fold
+
+RNG = np.random.default_rng(2)
+
+
+def test_size_confirms_and_exports_the_fold_that_it_chose(cli):
+    a = np.eye(2) + 0.2 * RNG.normal(size=(2, 2, 2))
+    np.save("a.npy", a)
+    words = ["size", "givens-qr", "a.npy", "--real", "--error", "0.1", "--rate", "3e7", "--clock"]
+    printed = cli(*words, "1e8", "--json").json
+    assert (printed["fold"], printed["rows_per_second"]) == (3, 1e8 / 3) and "--fold 3" in printed["export"]
+    assert qrhdl.size("givens-qr", a, real=True, error=0.1, rate=3e7, clock=1e8) == printed
+    slow = cli(*words, "100")
+    assert slow.status == 1 and "none keeps up: the most is 100 rows a second" in slow.out
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "rate", "fold"),
+    [
+        ("beamformer", (50, 8), 2e6, 50),
+        ("beamformer", (50, 8), 2.001e6, 49),
+        ("beamformer", (50, 8), 1, 256),
+        ("beamformer", (50, 8), 1e8, 1),
+        ("beamformer", (50, 8), 1.01e8, None),
+        ("givens-qr", (4, 4), 1e7, 10),
+        # Each job's triangle takes n more slots to leave.
+        ("givens-solve", (4, 4), 2e6, 25),
+        ("givens-solve", (36, 4), 2e6, 45),
+        ("givens-solve", (4, 4), 5e7, None),
+    ],
+)
+def test_the_largest_fold_that_keeps_up_at_100_mhz(name, shape, rate, fold):
+    arrays = [RNG.normal(size=shape), *[np.ones(shape[0])] * (name == "givens-solve")]
+    pace = choose_fold(name, {}, arrays, rate, 1e8)
+    assert pace.fold == fold and (pace.rows_per_second >= rate) == (fold is not None)
+
+
+@pytest.mark.parametrize(
+    ("core", "options", "advice"),
+    [
+        ("givens-qr", {"rate": 1e6}, "give both --rate"),
+        ("givens-qr", {"clock": 1e6}, "give both --rate"),
+        *[("givens-qr", {"rate": bad, "clock": 1e8}, "above 0") for bad in (0, np.nan, np.inf, "2M")],
+        ("givens-qr", {"rate": 1e6, "clock": 1e8, "fold": 2}, "leave out fold"),
+        ("mgs-inverse", {"rate": 1e6, "clock": 1e8}, "does not fold; .* givens-qr, givens-solve, beamformer"),
+    ],
+)
+def test_a_bad_rate_is_refused(core, options, advice):
+    with pytest.raises(qrhdl.InputError, match=advice):
+        qrhdl.size(core, np.eye(2), error=0.1, **options)
