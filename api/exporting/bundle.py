@@ -72,6 +72,7 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
         "ports": {port.name: {"direction": port.direction, "bits": port.bits} for port in facts.ports(core)},
         "fields": {"s_axis_tdata": facts.layout(core.inputs), "m_axis_tdata": facts.layout(core.outputs)},
         "timing": facts.timing(core),
+        "resources": facts.resources(core),
         "vectors": {
             "jobs": vectors.job_count,
             "input_beats": len(vectors.inputs),

@@ -1,5 +1,6 @@
 """The tables of a data sheet, which the HDL's header and the manifest share."""
 
+from collections import Counter
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -80,6 +81,13 @@ def layout(stream: Stream) -> list[dict[str, Any]]:
 def timing(core: Core) -> dict[str, Any]:
     beats = core.typical_beats
     return {"beats_per_job": beats, "latency_clocks": core.latency(beats), "clocks_per_job": core.interval(beats)}
+
+
+def resources(core: Core) -> dict[str, Any]:
+    """What the HDL asks for, whatever a tool makes of it."""
+    netlist = core._elaborate().netlist
+    multipliers = [{"bits": list(bits), "count": count} for bits, count in Counter(netlist.multipliers()).items()]
+    return {"multipliers": multipliers, "memory_bits": netlist.memory_bits()}
 
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
