@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,10 @@ TARGETS = {"osu018": osu018, "ecp5": ecp5, "xc7": xc7}
 _PARTS = {"ecp5": parts.ECP5, "xc7": parts.SERIES7}
 FORMAT_VERSION = 1
 
+Choice = int | str | None
 
-def _settings(target: str, speed: int | str | None, device: int | str | None) -> dict[str, str]:
+
+def _settings(target: str, speed: Choice, device: Choice) -> dict[str, str]:
     if target not in list(TARGETS):
         raise InputError(f"target must be one of {', '.join(TARGETS)}, not {target!r}")
     for label, given, choices in (("speed grade", speed, ecp5.GRADES), ("device", device, ecp5.DEVICES)):
@@ -33,18 +35,21 @@ def _settings(target: str, speed: int | str | None, device: int | str | None) ->
     return {"device": str(device or ecp5.LARGEST_DEVICE), "speed": str(speed or ecp5.SLOWEST_GRADE)}
 
 
-def build_folder(core: Core, target: str, speed: int | str | None = None, device: int | str | None = None) -> Path:
+def build_folder(core: Core, target: str, speed: Choice = None, device: Choice = None, *, modules: bool = True) -> Path:
     """Where the tools ran: their scripts and reports, and `measurement.json`."""
-    settings = _settings(target, speed, device)
+    settings, flow = _settings(target, speed, device), TARGETS[target]
     # A flow's ingredients are all that its figures depend on, but the design: scripts, libraries, tools' versions.
-    ingredients = TARGETS[target].ingredients(core)
+    ingredients = flow.ingredients(core)
     design = converted(core, "verilog")
 
     def build(folder: Path) -> None:
         shutil.copy(design, folder / "design.v")
-        (folder / "measurement.json").write_text(json.dumps(asdict(TARGETS[target].measure(core, folder, **settings))))
+        found = flow.measure(core, folder, **settings)
+        found = replace(found, modules=flow.modules(core, folder, found.area)) if modules else found
+        (folder / "measurement.json").write_text(json.dumps(asdict(found)))
 
-    return cached(target, (ingredients, settings, metadata.version("qrhdl"), design.read_text()), build)
+    key = ingredients, settings, metadata.version("qrhdl"), design.read_text()
+    return cached(target if modules else f"{target}-totals", key, build)
 
 
 def synth(
@@ -61,8 +66,17 @@ def synth(
     or 85 and whose `speed` grade is 6, 7 or 8; or "xc7", which has no timing, so that its times and rates are None.
     Returns what `qrhdl synth --json` prints. Latency and throughput are for a typical job.
     """
-    core = as_core(core, options)
-    found = Measurement(**json.loads((build_folder(core, target, speed, device) / "measurement.json").read_text()))
+    return _report(as_core(core, options), target, speed, device, modules=True)
+
+
+def totals(core: Core, target: str, *, speed: Choice = None, device: Choice = None) -> dict[str, Any]:
+    """`synth` without the area by module, which takes a second synthesis."""
+    return _report(core, target, speed, device, modules=False)
+
+
+def _report(core: Core, target: str, speed: Choice, device: Choice, *, modules: bool) -> dict[str, Any]:
+    folder = build_folder(core, target, speed, device, modules=modules)
+    found = Measurement(**json.loads((folder / "measurement.json").read_text()))
     beats, period = core.typical_beats, found.period_ns
     return {
         "format_version": FORMAT_VERSION,

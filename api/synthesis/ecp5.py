@@ -106,5 +106,8 @@ def measure(core: CoreModel, folder: Path, device: str, speed: str) -> Measureme
         if step["type"] == "routing" and step["delay"] > 0:
             name = _GENERATED.split(step["net"].removeprefix("core."))[0]
             steps.append(f"{elapsed:.2f} ns {name.replace('.', '_')}")
-    modules = by_module(core.top, folder, _BY_MODULE, _area, area)
-    return Measurement(area, round(1e3 / clock["achieved"], 2), steps, {}, modules)
+    return Measurement(area, round(1e3 / clock["achieved"], 2), steps, {})
+
+
+def modules(core: CoreModel, folder: Path, area: dict[str, int]) -> dict[str, dict[str, int]]:
+    return by_module(core.top, folder, _BY_MODULE, _area, area)

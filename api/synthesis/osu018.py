@@ -88,8 +88,11 @@ def measure(core: Core, folder: Path) -> Measurement:
 
     cells = _Cells(core, folder)
     area = cells.area(Counter(cell["type"] for cell in cells.all))
-    modules = by_module(top, folder, _BY_MODULE, cells.area, area)
-    return Measurement(area, round(_PERIOD_NS - float(slack[1]), 2), _path(timing, cells), cells.by_block(), modules)
+    return Measurement(area, round(_PERIOD_NS - float(slack[1]), 2), _path(timing, cells), cells.by_block())
+
+
+def modules(core: Core, folder: Path, area: dict[str, int]) -> dict[str, dict[str, int]]:
+    return by_module(core.top, folder, _BY_MODULE, _Cells(core, folder).area, area)
 
 
 def _path(timing: str, cells: "_Cells") -> list[str]:

@@ -1,6 +1,6 @@
 """What synthesis found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -15,4 +15,4 @@ class Measurement:
     period_ns: float | None
     critical_path: list[str]
     blocks: dict[str, int]
-    modules: dict[str, dict[str, int]]
+    modules: dict[str, dict[str, int]] = field(default_factory=dict)

@@ -46,5 +46,8 @@ def measure(core: CoreModel, folder: Path) -> Measurement:
     cells = Counter[str](json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"])
     if unknown := cells.keys() - _FREE.union(*_COSTS.values()):
         raise ToolError(f"this Yosys uses cells that qrhdl cannot count ({', '.join(sorted(unknown))}); try Yosys 0.71")
-    area = _area(cells)
-    return Measurement(area, None, [], {}, by_module(core.top, folder, _BY_MODULE, _area, area))
+    return Measurement(_area(cells), None, [], {})
+
+
+def modules(core: CoreModel, folder: Path, area: dict[str, int]) -> dict[str, dict[str, int]]:
+    return by_module(core.top, folder, _BY_MODULE, _area, area)
