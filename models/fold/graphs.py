@@ -11,7 +11,7 @@ _ARRAY_DEPTHS: Depths = {Kind.VECTORER: (32, 54), Kind.ROTATOR: (10, 17), Kind.B
 _BEAM_DEPTHS: Depths = {
     Kind.ELIMINATOR: (6, 11),
     Kind.VECTORER: (40, 70),
-    Kind.ROTATOR: (17, 22),
+    Kind.ROTATOR: (18, 22),
     Kind.BOTTOM: (15, 15),
 }
 # Beyond this word, each product is in several pieces, and a unit is a third deeper.

@@ -11,7 +11,9 @@ from qrhdl.rtl.net.node import Node
 # that holds it for its own user.
 BARE, REGISTERED, SHARED = 1, 2, 3
 # Delays are in rough nanoseconds of a slow FPGA, wires included. Only their proportions matter.
-_GATE, _SHARING_MUX, _RAM, _MULTIPLIER = 0.8, 1.8, 2.5, 7
+_GATE, _SHARING_MUX, _RAM, _BLOCK_RAM, _MULTIPLIER = 0.8, 1.8, 2.5, 6, 7
+# From this many bits on, FPGA tools put a table and the register after it in a block RAM.
+_BLOCK_RAM_BITS = 2048
 _SHORTEST_STAGE, _LONGEST_STAGE, _GROWTH = 4.0, 200.0, 1.06
 
 
@@ -47,11 +49,13 @@ class Plan:
     # For each node, its clock and how far into that clock it is ready.
     ready: dict[Node, tuple[int, float]] = field(default_factory=dict)
     products: dict[Node, Product] = field(default_factory=dict)
+    # The tables that are read at the clock before they are ready, as a block RAM is.
+    fetched: set[Node] = field(default_factory=set)
     # For each shared multiplier, the phases at which it is taken.
     taken: list[frozenset[int]] = field(default_factory=list)
 
     def copy(self) -> "Plan":
-        return Plan(dict(self.ready), dict(self.products), list(self.taken))
+        return Plan(dict(self.ready), dict(self.products), set(self.fetched), list(self.taken))
 
     def clock(self, nodes: Sequence[Node | int]) -> int:
         """When the last of them is ready."""
@@ -73,6 +77,10 @@ def delay_of(node: Node) -> float:
     if primitive is p.choose:
         return 0 if node.operands[1:] == (1, 0) else _GATE + 0.015 * (node.width or 1)
     return _GATE if primitive in (p.both, p.either, p.differ) else 0
+
+
+def _is_large_table(node: Node) -> bool:
+    return node.primitive is p.look_up and len(node.operands[1]) * (node.width or 1) >= _BLOCK_RAM_BITS
 
 
 class Planner:
@@ -100,6 +108,10 @@ class Planner:
         for group in self._groups:
             if group[0] in self._states:
                 plan = self._close_loop(plan, group, stage, usual, patience)
+            elif _is_large_table(group[0]) and group[0].sources[0] in plan.ready and stage < 2 * _BLOCK_RAM:
+                self._place(plan, group[0], stage, usual, patience)
+                plan.fetched.add(group[0])
+                plan.ready[group[0]] = plan.ready[group[0]][0] + 1, _BLOCK_RAM
             else:
                 self._place(plan, group[0], stage, usual, patience)
         return plan

@@ -144,6 +144,8 @@ class _Builder:
         for node in nodes:
             if node in self._plan.products:
                 self._multiply(node)
+            elif node in self._plan.fetched:
+                self._fetch(node)
             elif node in self._plan.ready and node not in self._copies:
                 self._remake(node, self._plan.ready[node][0])
         for write in writes:
@@ -200,6 +202,12 @@ class _Builder:
             made.name, made.frac = node.name, node.frac
         made.scope = node.scope
         self._copies.setdefault(node, {})[clock] = made
+
+    def _fetch(self, table: Node) -> None:
+        clock = self._plan.ready[table][0]
+        self._remake(table, clock - 1)
+        entry = _whole(self._copies[table].pop(clock - 1), table.width)
+        self._copies[table][clock] = register("_".join([*table.scope, "fetched"]), entry).source
 
     def _operands(self, node: Node) -> list[Value]:
         return [_whole(self._at(each, self._plan.products[node].start), each.width) for each in node.operands]
