@@ -24,6 +24,8 @@ _CXXFLAGS = ("-std=c++17", "-O1", "-w", "-fPIC", "-fvisibility=hidden", "-pthrea
 _VERILATE = (
     "--cc", "--prefix", "Vtop", "--Mdir", ".", "--timescale", "1ns/1ps", "--no-timing", "--x-initial", "unique",
     "-Wno-fatal", "-Wno-lint", "-Wno-style", "--unroll-count", "256", "--output-split-cfuncs", "500",
+    # Turning small blocks of logic into tables takes most of a minute for a beamformer, and gains a tenth in speed.
+    "-fno-table",
 )  # fmt: skip
 
 
