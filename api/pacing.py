@@ -6,6 +6,7 @@ from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
+from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.givens.parameters import MAX_FOLD, Foldable
@@ -32,6 +33,8 @@ def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array
     if not isinstance(core, Foldable):
         foldable = ", ".join(each for each, kind in CORES.items() if issubclass(kind, Foldable))
         raise InputError(f"{name} does not fold; --rate and --clock are for {foldable}")
+    if core.bus in BUS_WIDTHS:
+        raise InputError("--rate counts the core's rows, not a bus's beats; choose the fold without --bus")
     # A job of the other cores also pays for its drain and its solver.
     rows = None if core.forgets else int(beats.job_spans()[1][0])
     rates = {

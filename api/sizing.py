@@ -141,7 +141,7 @@ def generated(name: str, parameters: Mapping[str, Any], condition: float) -> lis
     n, is_complex = getattr(core, "n", 2), getattr(core, "is_complex", False)
     if k := getattr(core, "k", 0):
         return [conditioned(rng, (4, _SNAPSHOTS, n), condition, is_complex=True), np.exp(7j * rng.random((k, n)))]
-    shape = (n, n + 1) if getattr(core, "forward", False) else (getattr(core, "m", n), n)
+    shape = (n, n + 1) if getattr(core, "forward", False) else (getattr(core, "m", None) or n, n)
     return [conditioned(rng, (GENERATED_MATRICES, *shape), condition, is_complex=is_complex)]
 
 

@@ -11,13 +11,14 @@ from qrhdl.models.formats import Array
 from qrhdl.models.givens import reference
 from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, Beats
+from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations import accuracy
 from qrhdl.operations.beamforming import prepare_beamforming
 from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.factorising import prepare_factors
 from qrhdl.operations.inverting import prepare_inverse
 from qrhdl.operations.results import Result, Results
-from qrhdl.operations.scaling import HEADROOM, matrices, norm_exponent, scaled
+from qrhdl.operations.scaling import HEADROOM, matrices
 from qrhdl.operations.solving import prepare_pseudo_inverse, prepare_solution
 from qrhdl.rtl.cores import Core, core_type
 from qrhdl.rtl.cores.vectorer import Vectorer

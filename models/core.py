@@ -5,9 +5,11 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Format
-from qrhdl.models.ports import Beats, Stream
+from qrhdl.models.formats import Array, Format
+from qrhdl.models.ports import Beats, Stream, flags_of
 
 DEFAULT_FORMAT = Format(18, 12)
 MIN_WORD, MAX_WORD = 12, 32
@@ -18,6 +20,9 @@ MAX_SIZE = 16
 UNSET: Any = None
 # Marks a field that a command line leaves out while it has its default.
 QUIET = "quiet"
+
+ALIGNED = "aligned"
+BUS_WIDTHS = (32, 64, 128)
 
 
 def default_frac(word: int) -> int:
@@ -33,8 +38,13 @@ class CoreModel(ABC):
 
     word: int = UNSET
     frac: int = UNSET
+    bus: str | int | None = None
 
     def __post_init__(self) -> None:
+        if self.bus is not None:
+            if str(self.bus).isdigit():
+                object.__setattr__(self, "bus", int(self.bus))
+            self._require_choice("bus", ALIGNED, *BUS_WIDTHS)
         self._default("word", DEFAULT_FORMAT.word)
         self._require_integer("word", MIN_WORD, MAX_WORD)
         self._default("frac", default_frac(self.word))
@@ -65,6 +75,11 @@ class CoreModel(ABC):
     def top(self) -> str:
         """The default name of the HDL module."""
         return self.name.replace("-", "_")
+
+    @property
+    def _clock_and_reset(self) -> tuple[str, str]:
+        """The ports' names. A bus's reset is active low."""
+        return ("aclk", "aresetn") if self.bus else ("clk", "rst")
 
     @property
     def typical_beats(self) -> int:
@@ -112,6 +127,22 @@ class CoreModel(ABC):
     @abstractmethod
     def interval(self, beats: int = 1) -> float:
         """Clocks per job in an unstalled stream of jobs of `beats` beats."""
+
+    def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
+        """For each complete job since a reset: the least latency, and the most if nothing holds it up."""
+        starts, stops = jobs.job_spans()
+        lengths, which = np.unique(stops - starts, return_inverse=True)
+        stated = np.array([self.latency(int(beats)) for beats in lengths], int)[which]
+        return stated, stated
+
+    @property
+    def _longest_silence(self) -> int:
+        """The most clocks that it may work without taking or offering a beat."""
+        return self.latency()
+
+    def _flags(self, results: Beats) -> Array:
+        """Of each output beat."""
+        return flags_of(results.user)
 
     def model(self, beats: Beats) -> Beats:
         """Every beat that the hardware gives for these, starting from reset."""

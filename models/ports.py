@@ -11,6 +11,9 @@ from qrhdl.models.formats import Array, Format
 SINGULAR = 1
 OVERFLOW = 2
 FLAG_BITS = 2
+# Only in packets.
+WRONG_LENGTH = 4
+RESTARTED = 8
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,10 @@ class Stream:
             if offset + self.word > 64:
                 column |= words[at + 1] << (64 - offset)
             data[:, index] = column & ((1 << self.word) - 1)
+        return self.wrapped(data)
+
+    def wrapped(self, data: Array) -> Array:
+        """What the low `word` bits of each field say."""
         lowest = self._lowest()
         return ((data - lowest) & ((1 << self.word) - 1)) + lowest
 
@@ -144,6 +151,22 @@ class Stream:
     def from_integers(self, words: Sequence[int]) -> Array:
         joined = b"".join(word.to_bytes(self.byte_count, "little") for word in words)
         return self.unpack(np.frombuffer(joined, np.uint8).reshape(len(words), self.byte_count))
+
+    def to_bytes(self, beats: Beats) -> list[bytes]:
+        """tdata of each job, as a DMA would hold it in memory."""
+        packed = self.pack(beats.data)
+        return [packed[start:stop].tobytes() for start, stop in zip(*beats.job_spans(), strict=True)]
+
+    def from_bytes(self, packets: Iterable[bytes]) -> Beats:
+        """A job for each packet, which is padded with zeros to a whole beat."""
+        if isinstance(packets, bytes | bytearray):
+            packets = [bytes(packets)]
+        padded = [bytes(packet) + bytes(-len(packet) % self.byte_count) for packet in packets]
+        if not all(padded):
+            raise InputError("a packet is empty, and a stream cannot carry that; leave it out")
+        data = self.unpack(np.frombuffer(b"".join(padded), np.uint8).reshape(-1, self.byte_count))
+        stops = np.cumsum([len(packet) // self.byte_count for packet in padded])
+        return Beats.of(data, np.isin(np.arange(len(data)) + 1, stops))
 
 
 def quantize(values: Array, number: Format, *, is_complex: bool = False) -> Array:

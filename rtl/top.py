@@ -30,7 +30,10 @@ Circuit = Callable[[Any, Beat, Bit], tuple[Bit, Beat]]
 
 
 class Ports(NamedTuple):
-    """MyHDL signals for a core. The two streams have tdata, tvalid and tready, and tlast and tuser if used."""
+    """MyHDL signals for a core. The two streams have tdata, tvalid and tready, and tlast and tuser if used.
+
+    With a bus, `clk` and `rst` are aclk and aresetn.
+    """
 
     clk: Any
     rst: Any
@@ -67,7 +70,11 @@ class Elaboration:
 
     def __init__(self, core: CoreModel, circuit: Circuit) -> None:
         self.core = core
-        self.reads: dict[str, Node] = {"clk": CLOCK, "rst": RESET}
+        clock, reset = core._clock_and_reset
+        self.reads: dict[str, Node] = {clock: CLOCK, reset: RESET}
+        # A bus's reset is active low, and holds both handshakes low from its first moment.
+        running = self._read_bit(reset) if core.bus else HIGH
+        resetting = (~running).source
         s_ready, result = circuit(core, self._incoming(core.inputs), self._read_bit("m_axis_tready"))
 
         outputs = core.outputs
@@ -78,16 +85,20 @@ class Elaboration:
         ):
             raise ValueError("an output field can exceed its word; saturate it")
         self.drives = {
-            "s_axis_tready": _drive_bit(s_ready),
-            "m_axis_tvalid": _drive_bit(result.valid),
+            "s_axis_tready": _drive_bit(s_ready & running),
+            "m_axis_tvalid": _drive_bit(result.valid & running),
             "m_axis_tdata": _drive_word(pack([(value, outputs.word) for value in aligned]), outputs.width),
-            "m_axis_tuser": _drive_word(result.user, outputs.user_bits),
         }
+        if outputs.user_bits:
+            self.drives["m_axis_tuser"] = _drive_word(result.user, outputs.user_bits)
         if outputs.has_last:
             self.drives["m_axis_tlast"] = _drive_bit(result.last)
         nodes = self.reads | self.drives
         members = [f"{prefix}_{member}" for prefix, stream in self._streams for member in _members(stream)]
-        self.netlist = Netlist(self.drives.values(), {port: nodes[port] for port in ("clk", "rst", *members)}, circuit)
+        ports = {port: nodes[port] for port in (clock, reset, *members)}
+        self.netlist = Netlist(
+            self.drives.values(), ports, circuit, resetting if isinstance(resetting, Node) else RESET
+        )
 
     @property
     def _streams(self) -> tuple[tuple[str, Stream], ...]:
@@ -128,7 +139,7 @@ class Elaboration:
         return blocks.scoped_block(self.netlist, self._match(ports), ports)
 
     def _match(self, ports: Ports) -> dict[str, Any]:
-        outside = {"clk": ports.clk, "rst": ports.rst}
+        outside = dict(zip(self.core._clock_and_reset, ports[:2], strict=True))
         for prefix, stream in self._streams:
             for member, bits in _members(stream).items():
                 signal = getattr(getattr(ports, prefix), member, None)

@@ -17,7 +17,9 @@ class Mismatch(CheckError):
         return f"{self.kind} at clock {self.clock}: {self.detail}"
 
 
-def check_protocol(trace: Trace) -> None:
+def check_protocol(trace: Trace, *, is_bus: bool = False) -> None:
+    """A bus also holds its handshakes low during reset."""
+
     def level(bit: Seen) -> np.ndarray:
         return trace.seen & np.uint8(bit) != 0
 
@@ -35,10 +37,11 @@ def check_protocol(trace: Trace) -> None:
     rules = {
         "an output is X or Z": running & level(Seen.UNKNOWN),
         "m_axis_tvalid is high straight after reset": after_reset & valid,
-        "m_axis_tvalid fell before its beat was taken": held & ~valid,
+        "m_axis_tvalid fell before its beat was taken": held & ~valid & ~(reset & is_bus),
         "m_axis changed while its beat was waiting": held & changed,
         "s_axis_tvalid fell before its beat was taken": was_waiting(Seen.S_VALID, Seen.S_READY) & ~level(Seen.S_VALID),
         "s_axis_tvalid is high during reset": reset & level(Seen.S_VALID),
+        "m_axis_tvalid or s_axis_tready is high during reset": reset & is_bus & (valid | level(Seen.S_READY)),
     }
     broken = [
         (int(np.argmax(clocks)), order, rule) for order, (rule, clocks) in enumerate(rules.items()) if clocks.any()

@@ -8,13 +8,10 @@ from qrhdl.models.formats import Array
 from qrhdl.models.observe import observing
 from qrhdl.models.ports import Beats, flag_names
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores import describe
-from qrhdl.verif.cores.base import Accuracy
+from qrhdl.verif.cores import exercise
+from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy
 from qrhdl.verif.monitors import Mismatch, check_protocol
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
-
-# The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
-ESTIMATE_MARGIN = 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def judge(core: Core, script: Script, trace: Trace) -> Verdict:
 
 def check_bits(core: Core, script: Script, trace: Trace) -> None:
     """The quick part of `judge`: the port rules, and every beat against the model."""
-    check_protocol(trace)
+    check_protocol(trace, is_bus=bool(core.bus))
     end = len(trace.seen) - 1
     for epoch in trace.epochs():
         expected, actual, clocks = (
@@ -83,15 +80,15 @@ def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch) -> Jobs:
     gapped = _any_between(trace.where(0, Seen.S_VALID), first, accepts[stops - 1])
     follows = (starts > 0) & ~_any_between(trace.where(0, Seen.S_VALID), accepts[starts - 1], first)
 
-    description = describe(core.name)
+    description = exercise(core)
     alone = first > np.concatenate([[-1], last])[:-1]
     overlaps = description.overlaps(core, lengths)
     undisturbed = alone | (overlaps & np.roll(overlaps, 1))
     timed = undisturbed & ~gapped & ~_any_between(trace.where(Seen.M_VALID, Seen.M_READY), first - 1, rise + 1)
-    _check_latency(core, lengths, rise - first, timed, last)
+    jobs, results = sent[: stops.max(initial=0)], actual[: ends.max(initial=0)]
+    _check_latency(*core._latency_bounds(jobs), rise - first, timed, last)
 
-    results = actual[: ends.max(initial=0)]
-    accuracy = description.accuracy(core, sent[: stops.max(initial=0)], results)
+    accuracy = description.accuracy(core, jobs, results)
     for job in np.flatnonzero(~(accuracy.error <= accuracy.tolerance)):
         error, tolerance = accuracy.error[job], accuracy.tolerance[job]
         what = "a singular input was not flagged" if np.isinf(error) else f"the error against float64 is {error:.3g}"
@@ -129,8 +126,7 @@ def _compare(core: Core, expected: Beats, actual: Beats, clocks: Array) -> None:
         )
 
 
-def _check_latency(core: Core, lengths: Array, measured: Array, timed: Array, clocks: Array) -> None:
-    distinct, which = np.unique(lengths, return_inverse=True)
-    stated = np.array([core.latency(int(beats)) for beats in distinct], int)[which]
-    for job in np.flatnonzero((measured < stated) | (timed & (measured > stated))):
-        raise Mismatch("latency", clocks[job], f"job {job}: expected {stated[job]} clocks, took {measured[job]}")
+def _check_latency(least: Array, most: Array, measured: Array, timed: Array, clocks: Array) -> None:
+    for job in np.flatnonzero((measured < least) | (timed & (measured > most))):
+        stated = f"{least[job]}" + f" to {most[job]:g}" * bool(most[job] > least[job])
+        raise Mismatch("latency", clocks[job], f"job {job}: expected {stated} clocks, took {measured[job]}")

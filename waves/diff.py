@@ -13,7 +13,7 @@ import numpy as np
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.waves.dump import CLOCK, PAYLOAD, PORTS, RESET, SINK, SOURCE, Dump
+from qrhdl.waves.dump import CLOCKS, PAYLOAD, PORTS, RESET, SINK, SOURCE, Dump
 
 
 class Store(NamedTuple):
@@ -102,9 +102,9 @@ def compare(ours: Dump, theirs: Dump, wiring: Wiring | None = None) -> Compariso
     wiring = wiring or {}
     listed = (*(ours.fracs or theirs.fracs), *ours.names)
     order = dict.fromkeys([*_INPUTS, *(name for name in (*wiring, *listed) if name not in PORTS), *_OUTPUTS])
-    names = [name for name in order if name in ours.variables and name in theirs.variables and name != CLOCK]
+    names = [name for name in order if name in ours.variables and name in theirs.variables and name not in CLOCKS]
     if not names:
-        raise InputError(f"{ours.path} and {theirs.path} share no signal but {CLOCK}; compare dumps of one design")
+        raise InputError(f"{ours.path} and {theirs.path} share no signal but the clock; compare dumps of one design")
     clocks = min(ours.clocks, theirs.clocks)
     pairs = {name: _Pair(ours, theirs, name, clocks) for name in names}
     drivers = {

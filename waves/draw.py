@@ -12,7 +12,7 @@ from matplotlib.patches import Polygon
 
 from qrhdl.models.atomic import replacing
 from qrhdl.models.errors import InputError
-from qrhdl.waves.dump import CLOCK
+from qrhdl.waves.dump import CLOCK, CLOCKS
 from qrhdl.waves.quantities import BIT, IDLE, Quantity, Value, show
 
 FORMATS = (".svg", ".png")
@@ -54,7 +54,7 @@ def draw(chosen: Sequence[Quantity], clocks: range, path: Path, title: str) -> N
         raise InputError(f"{len(chosen)} signals are too many to draw; narrow the patterns to {MOST_SIGNALS} or fewer")
     with style.context(["default", _STYLE]), replacing(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _diagram([quantity for quantity in chosen if quantity.name != CLOCK], clocks, title)
+        figure = _diagram([quantity for quantity in chosen if quantity.name not in CLOCKS], clocks, title)
         dpi = min(_PNG_DPI, (_MOST_PIXELS / figure.get_size_inches().prod()) ** 0.5)
         figure.savefig(scratch, dpi=dpi, metadata={"Date": None} if path.suffix.lower() == ".svg" else None)
 

@@ -11,11 +11,14 @@ from qrhdl.waves.legend import Legend
 from qrhdl.waves.vcd import TEXT, Variable, VcdFile
 
 CLOCK, RESET = "clk", "rst"
+# Their names in a core with a bus. That reset is active low.
+BUS_CLOCK, BUS_RESET = "aclk", "aresetn"
+CLOCKS, RESETS = (CLOCK, BUS_CLOCK), (RESET, BUS_RESET)
 SOURCE, SINK = "s_axis", "m_axis"
 PAYLOAD = ("tlast", "tuser", "tdata")
 PORTS = (
-    CLOCK,
-    RESET,
+    *CLOCKS,
+    *RESETS,
     *(f"{stream}_{member}" for stream in (SOURCE, SINK) for member in ("tvalid", "tready", *PAYLOAD)),
 )
 HANDSHAKES = tuple(port for port in PORTS if port.endswith(("tvalid", "tready")))
@@ -40,9 +43,10 @@ class Dump:
             file = VcdFile(self.path.read_bytes())
             self.legend = Legend.read(file.first_line)
             variables = _named_from_design(file.variables)
-            self.edge_times, self._changes = file.sample(variables[CLOCK])
+            self.clock = BUS_CLOCK if BUS_CLOCK in variables else CLOCK
+            self.edge_times, self._changes = file.sample(variables[self.clock])
             if not self.edge_times:
-                raise InputError(f"{CLOCK} never rises in it; simulate at least one clock")
+                raise InputError(f"{self.clock} never rises in it; simulate at least one clock")
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from error
         except InputError as error:
@@ -85,6 +89,12 @@ class Dump:
         """The integer at each clock, with its sign; None where there is none."""
         return [None if isinstance(sample, str) else sample for sample in self.samples(name)]
 
+    def resets(self) -> list[bool]:
+        """Whether each clock is in reset. Without a reset signal, none is."""
+        if BUS_RESET in self.variables:
+            return [level == 0 for level in self.raw(BUS_RESET)]
+        return [bool(level) for level in self.raw(RESET)] if RESET in self.variables else [False] * self.clocks
+
     def _variable(self, name: str) -> Variable:
         if name not in self.variables:
             raise InputError(f"{self.path} has no signal {name}; `qrhdl waves list` shows those it has")
@@ -123,9 +133,11 @@ def _named_from_design(variables: list[Variable]) -> dict[str, Variable]:
     scopes: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for variable in variables:
         scopes[variable.scope].add(variable.name)
-    clocked = [variable.scope for variable in variables if variable.name == CLOCK and variable.width == 1]
+    clocked = [variable.scope for variable in variables if variable.name in CLOCKS and variable.width == 1]
     if not clocked:
-        raise InputError(f"it has no one-bit signal {CLOCK} to count clocks by; dump the clock under that name")
+        raise InputError(
+            f"it has no one-bit signal {CLOCK} or {BUS_CLOCK} to count clocks by; give the clock that name"
+        )
 
     root = min(clocked, key=lambda scope: (-len(scopes[scope].intersection(HANDSHAKES)), len(scope)))
     wrappers = set()

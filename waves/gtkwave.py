@@ -7,7 +7,7 @@ from enum import IntFlag
 from pathlib import Path
 
 from qrhdl.models.atomic import write_text
-from qrhdl.waves.dump import CLOCK, PORTS, RESET, SINK, SOURCE, Dump
+from qrhdl.waves.dump import CLOCKS, PORTS, RESETS, SINK, SOURCE, Dump
 from qrhdl.waves.quantities import layout
 
 _PIXELS_PER_CLOCK = 70
@@ -43,7 +43,7 @@ def write_save_file(
     dump, save_path = Dump(dump_path), Path(save_path)
     # With both paths, GTKWave still finds the dump after the two files have been moved together.
     lines = [f'[dumpfile] "{dump.path.resolve()}"', f'[savefile] "{save_path.resolve()}"', *_view(dump, marker_clock)]
-    for name in dict.fromkeys([*first, CLOCK, RESET]):
+    for name in dict.fromkeys([*first, *CLOCKS, *RESETS]):
         if name in dump.variables:
             lines += _traces(dump, name)
     for title, names in _groups(dump).items():

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import OVERFLOW, SINGULAR
-from qrhdl.waves.dump import HANDSHAKES, RESET, SINK, SOURCE, Dump
+from qrhdl.waves.dump import HANDSHAKES, SINK, SOURCE, Dump
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def history(dump: Dump) -> History:
     if missing:
         raise InputError(f"{dump.path} has no {', '.join(missing)}; jobs are found from both streams' handshakes")
     source, sink = _Port(dump, SOURCE), _Port(dump, SINK)
-    resets = [clock for clock, level in enumerate(_optional(dump, RESET, 0)) if level]
+    resets = [clock for clock, level in enumerate(dump.resets()) if level]
     found, count = History(), 0
     for reset, stop in pairwise([-1, *resets, dump.clocks]):
         clocks = range(reset + 1, stop)

@@ -8,12 +8,12 @@ from typing import Any
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import Field, Stream
-from qrhdl.waves.dump import CLOCK, HANDSHAKES, PORTS, RESET, SINK, SOURCE, Dump
+from qrhdl.waves.dump import CLOCKS, HANDSHAKES, PORTS, RESETS, SINK, SOURCE, Dump
 
 # A field of tdata while tvalid is low.
 IDLE = "-"
 BIT = "bit"
-_DEFAULT = (RESET, *HANDSHAKES, f"{SOURCE}_tlast", f"{SINK}_tlast")
+_DEFAULT = (*RESETS, *HANDSHAKES, f"{SOURCE}_tlast", f"{SINK}_tlast")
 _WIDEST_DECIMAL = 40
 
 
@@ -48,7 +48,7 @@ def select(dump: Dump, patterns: Sequence[str] = ()) -> list[Quantity]:
     if not patterns:
         if any(port in dump.variables for port in HANDSHAKES):
             return [quantity for quantity in everything if quantity.name in _DEFAULT]
-        return [quantity for quantity in everything if quantity.name != CLOCK] or everything
+        return [quantity for quantity in everything if quantity.name not in CLOCKS] or everything
     chosen: dict[str, Quantity] = {}
     for pattern in patterns:
         matched = list(_matching(everything, pattern))

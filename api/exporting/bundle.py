@@ -5,9 +5,11 @@ from importlib.metadata import version
 from typing import Any
 
 from qrhdl.exporting import facts
+from qrhdl.exporting.c_header import c_header
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
 from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
+from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.rtl.convert import EXTENSIONS
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.hdl import converted
@@ -35,6 +37,12 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         "names": names,
         "summary": (type(core).__doc__ or "").partition("\n")[0],
         "usage": core.usage,
+        "bus": core.bus,
+        "has_packets": core.bus in BUS_WIDTHS,
+        "clock": core._clock_and_reset[0],
+        "reset": core._clock_and_reset[1],
+        "departures": facts.departures(core),
+        "pace": getattr(core, "pace", None),
         "format": core.format,
         "estimate_bits": facts.estimate_bits(core),
         "port_list": facts.ports(core),
@@ -52,6 +60,8 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         names.fusesoc_file: render("fusesoc.core", **context),
         names.data_sheet: render("data_sheet.md", **context),
     }
+    if core.bus in BUS_WIDTHS:
+        files[names.c_header] = c_header(core, context)
     return Bundle(names, files, record)
 
 
@@ -77,7 +87,7 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
             "jobs": vectors.job_count,
             "input_beats": len(vectors.inputs),
             "output_beats": len(vectors.expected),
-            "flagged_beats": vectors.flagged_beats,
+            "flagged_beats": vectors.flagged_beats(core),
             "sources": list(data.sources) if data else [],
             "user_jobs": vectors.user_jobs,
             "user_beats": len(vectors.measured()[0]) if data else 0,
@@ -88,10 +98,12 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
 
 
 def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
+    (least,), (most,) = core._latency_bounds(vectors.inputs[: vectors.timed_inputs])
     return {
         "timed_outputs": vectors.timed_outputs,
-        "latency": core.latency(vectors.timed_inputs),
-        "patience": 2 * core.latency() + 8,
+        "least_latency": least,
+        "latency": most,
+        "patience": 2 * core._longest_silence + 8,
         "input_bits": 4 * hex_digits(core.inputs.width),
         "output_bits": 4 * hex_digits(core.outputs.width),
         "user_bits": 4 * hex_digits(core.outputs.user_bits),

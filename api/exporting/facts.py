@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrhdl.exporting.vectors import FLAGS, Vectors
-from qrhdl.models.estimate import Estimating
+from qrhdl.models.estimate import CODE_BITS, Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import FLAG_BITS, Stream
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores import describe
+from qrhdl.verif.cores import exercise
 
 _NAMES_SHOWN = 4
 _CONDITIONS = {"below 10": (0, 10), "10 to 100": (10, 100), "100 and above": (100, np.inf)}
@@ -33,7 +33,7 @@ class FieldRun(NamedTuple):
 
 
 def ports(core: Core) -> list[Port]:
-    listed = [Port("clk", "in", 1), Port("rst", "in", 1)]
+    listed = [Port(name, "in", 1) for name in core._clock_and_reset]
     for prefix, stream, along, against in (("s_axis", core.inputs, "in", "out"), ("m_axis", core.outputs, "out", "in")):
         listed += [
             Port(f"{prefix}_tdata", along, stream.width, True),
@@ -47,9 +47,25 @@ def ports(core: Core) -> list[Port]:
     return listed
 
 
+def departures(core: Core) -> list[str]:
+    """From what AXI4-Stream's blocks, such as a DMA or a width adapter, expect."""
+    if core.bus:
+        return []
+    streams = {"s_axis": core.inputs, "m_axis": core.outputs}
+    kinds = " and the kind of each input beat" * bool(core.inputs.user_bits)
+    return [
+        *(f"`{name}_tdata` is {each.width} bits, not whole bytes" for name, each in streams.items() if each.width % 8),
+        *["fields do not start on byte boundaries"] * bool(core.word % 8),
+        *["there is no `tlast`, so a DMA would wait for ever"] * (not core.outputs.has_last),
+        f"the flags{kinds} are only on `tuser`, which a DMA drops",
+        "the reset is active high, and `tvalid` and `tready` can be high during it",
+    ]
+
+
 def estimate_bits(core: Core) -> str | None:
     """Where m_axis_tuser holds the estimate's code."""
-    return f"[{core.user_bits - 1}:{FLAG_BITS}]" if isinstance(core, Estimating) and core.estimate else None
+    is_there = isinstance(core, Estimating) and core.estimate and core.outputs.user_bits
+    return f"[{FLAG_BITS + CODE_BITS - 1}:{FLAG_BITS}]" if is_there else None
 
 
 def packing(stream: Stream) -> list[FieldRun]:
@@ -92,14 +108,15 @@ def resources(core: Core) -> dict[str, Any]:
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
     """The model's error against float64 on the unflagged jobs, by condition number."""
-    description, (jobs, results) = describe(core.name), vectors.measured()
+    description, (jobs, results) = exercise(core), vectors.measured()
     judged = description.accuracy(core, jobs, results)
-    flagged = results.user[results.last] & sum(FLAGS.values()) != 0
+    flagged = core._flags(results)[results.last] & sum(FLAGS.values()) != 0
     bounded = np.isfinite(judged.tolerance)
     groups: dict[str, Array] = {
         f"condition number {label}": bounded & (judged.condition >= low) & ((judged.condition < high) | np.isinf(high))
         for label, (low, high) in _CONDITIONS.items()
     }
+    groups["all"] = bounded & np.isnan(judged.condition)
     groups["outside the range of the error bound"] = ~bounded
     errors = {label: judged.error[members & ~flagged] for label, members in groups.items()}
     return {

@@ -10,7 +10,7 @@ from qrhdl.rtl.net.netlist import keywords
 # Verilator shortens names beyond 127 characters, and file names add a suffix.
 MAX_NAME_LENGTH = 100
 
-_PORT = r"clk|rst|[sm]_axis_t(data|valid|ready|last|user)(_num)?"
+_PORT = r"a?clk|rst|aresetn|[sm]_axis_t(data|valid|ready|last|user)(_num)?"
 _COMMENT_OR_LITERAL = r'//.*|--.*|"[^"\n]*"|\'s?[bdh]\w+'
 _DEFINITION = r"^(?:module|entity) (\w+)"
 # Where a module's name belongs: in its definition, and at the start of an instance.
@@ -93,6 +93,10 @@ class Names:
     @property
     def fusesoc_core(self) -> str:
         return f"qrhdl:{self.language}:{self.top}"
+
+    @property
+    def c_header(self) -> str:
+        return f"{self.stem}.h"
 
     @property
     def data_sheet(self) -> str:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores import describe
+from qrhdl.verif.cores import exercise
 from qrhdl.verif.traffic import with_traffic
 
 # Icarus and GHDL manage a few hundred clocks a second on a core of ordinary size.
@@ -21,6 +22,8 @@ FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
 _SEED = 1
 _SEARCH_LIMIT = 400
 _STALLED_SHARE = 0.3
+# What a line of a vector file holds.
+_LONGEST_WAIT = 0xFFFF
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,8 @@ class Vectors:
     def timed_outputs(self) -> int:
         return _beats_in(self.expected, 1)
 
-    @property
-    def flagged_beats(self) -> dict[str, int]:
-        return {name: int(np.count_nonzero(self.expected.user & bit)) for name, bit in FLAGS.items()}
+    def flagged_beats(self, core: Core) -> dict[str, int]:
+        return {name: int(np.count_nonzero(core._flags(self.expected) & bit)) for name, bit in FLAGS.items()}
 
     def measured(self) -> tuple[Beats, Beats]:
         """The jobs that accuracy is quoted for, and their results: the user's, if there are any."""
@@ -68,8 +70,8 @@ class Vectors:
 
 
 def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
-    rng, description = np.random.default_rng(_SEED), describe(core.name)
-    users = _capped(data.jobs) if data else []
+    rng, description = np.random.default_rng(_SEED), exercise(core)
+    users = _capped(core, data.jobs) if data else []
     generated = [description.random_job(core, rng) for _ in range(GENERATED_AFTER_USERS if users else GENERATED_JOBS)]
     jobs = _with_every_flag(core, users + generated, rng)
     inputs = Beats.join(jobs)
@@ -78,21 +80,23 @@ def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
     timed_inputs, timed_outputs = len(jobs[0]), _beats_in(expected, 1)
     gaps = np.zeros(len(inputs), int)
     gaps[timed_inputs:] = with_traffic(core, jobs[1:], rng, "ready", ("back to back", "gappy", "sparse")).gaps
-    gaps[timed_inputs] = core.latency() + 2
+    gaps[timed_inputs] = core._longest_silence + 2
     stalls = rng.integers(1, 4, len(expected)) * (rng.random(len(expected)) < _STALLED_SHARE)
     stalls[:timed_outputs] = 0
     # Long enough to fill the core and hold its input back.
-    stalls[timed_outputs] = 2 * core.latency()
-    return Vectors(inputs, expected, gaps, stalls, len(users))
+    stalls[timed_outputs] = min(2 * core.latency(), _LONGEST_WAIT)
+    return Vectors(inputs, expected, np.minimum(gaps, _LONGEST_WAIT), stalls, len(users))
 
 
 def _beats_in(beats: Beats, jobs: int) -> int:
     return int(beats.job_spans()[1][jobs - 1])
 
 
-def _capped(beats: Beats) -> list[Beats]:
-    """The leading whole jobs within the limits. If not even one fits, it is ended early."""
+def _capped(core: Core, beats: Beats) -> list[Beats]:
+    """The leading whole jobs within the limits. If not even one fits, it is ended early, unless it is a packet."""
     head = beats[:MAX_USER_BEATS]
+    if core.bus in BUS_WIDTHS:
+        return head.jobs()[:MAX_USER_JOBS] or beats.jobs()[:1]
     return head.jobs()[:MAX_USER_JOBS] or [Beats.of(head.data, np.arange(len(head)) == len(head) - 1, head.user)]
 
 
@@ -100,13 +104,13 @@ def _with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) ->
     """Append random jobs that raise the flags which `jobs` do not, as far as a bounded search finds them."""
 
     def raised(sequence: list[Beats]) -> int:
-        return int(np.bitwise_or.reduce(core.model(Beats.join(sequence)).user))
+        return int(np.bitwise_or.reduce(core._flags(core.model(Beats.join(sequence)))))
 
     missing = sum(FLAGS.values()) & ~raised(jobs)
     for _ in range(_SEARCH_LIMIT):
         if not missing:
             break
-        job = describe(core.name).random_job(core, rng)
+        job = exercise(core).random_job(core, rng)
         # Alone first, which is cheap; then in its place, since a core may keep state between jobs.
         if raised([job]) & missing and (found := raised([*jobs, job]) & missing):
             jobs, missing = [*jobs, job], missing & ~found
@@ -114,7 +118,7 @@ def _with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) ->
 
 
 def hex_digits(bits: int) -> int:
-    return -(-bits // 4)
+    return max(-(-bits // 4), 1)
 
 
 def as_hex(stream: Stream, beats: Beats, waits: Array) -> str:

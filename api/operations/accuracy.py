@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qrhdl.models.beam.constraints import reduce
 from qrhdl.models.beam.reference import mcwhirter_shepherd
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import orthogonality_error, relative_error
-from qrhdl.operations.constraints import checked, reduce
+from qrhdl.models.powers import norm_exponent, scaled
+from qrhdl.operations.constraints import checked
 from qrhdl.operations.results import Results
-from qrhdl.operations.scaling import matrices, norm_exponent, scaled
+from qrhdl.operations.scaling import matrices
 from qrhdl.operations.solving import paired
 
 # The float beamformer is a Python loop, so long streams are checked on their start.

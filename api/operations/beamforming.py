@@ -4,13 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.beam import bounds
+from qrhdl.models.beam.constraints import reduce
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
+from qrhdl.models.powers import peak_exponent, scaled
+from qrhdl.operations import packets
 from qrhdl.operations.constrained import Adapted, Problem, prepare_adaptation
-from qrhdl.operations.constraints import checked, reduce
+from qrhdl.operations.constraints import checked
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.results import Results
-from qrhdl.operations.scaling import matrices, non_negative, peak_exponent, scaled, unstack
+from qrhdl.operations.scaling import matrices, non_negative, unstack
 
 
 def beamform(
@@ -23,6 +26,7 @@ def beamform(
     word: int | None = None,
     frac: int | None = None,
     fold: int | None = None,
+    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Results:
@@ -32,7 +36,7 @@ def beamform(
     (all ones by default). residual[n] is xₙᵀw(n), and estimate[n] is meant to cover its error. The weights are
     the last ones, and their flags are added to the last snapshot's.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, fold=fold)
+    engine = Engine(sim, vcd, word=word, frac=frac, fold=fold, bus=bus)
     return engine.complete(prepare_beamforming(engine, x, constraints, response, forget, loading))
 
 
@@ -51,11 +55,7 @@ def prepare_beamforming(
             f"X has {n} column(s), and the beamformer takes 2 to {MAX_SIZE} sensors; each row is one snapshot"
         )
     s, t = checked(constraints, response, n)
-    reduced, loading_rows = (
-        reduce(s, t[:, 0]),
-        np.sqrt(non_negative("loading", loading)) * np.eye(n)[: n if loading else 0],
-    )
-    problems = [Problem(loading_rows, snapshots, reduced) for snapshots in x]
+    loading, forget = non_negative("loading", loading), non_negative("forget", forget)
 
     def finish(adapted: Adapted) -> Results:
         flags = adapted.residual_flags
@@ -65,7 +65,13 @@ def prepare_beamforming(
         arrays = {name: unstack(values if is_complex else values.real, leading) for name, values in arrays.items()}
         return Results.of(arrays, engine.record(unstack(flags, leading)))
 
-    return prepare_adaptation(engine, problems, non_negative("forget", forget)).then(finish)
+    if packets.uses_packets(engine):
+        if loading:
+            raise packets.refuse(engine, "--loading")
+        return packets.prepare_streams(engine, x, s, t, forget).then(finish)
+    reduced, loading_rows = reduce(s, t[:, 0]), np.sqrt(loading) * np.eye(n)[: n if loading else 0]
+    problems = [Problem(loading_rows, snapshots, reduced) for snapshots in x]
+    return prepare_adaptation(engine, problems, forget).then(finish)
 
 
 def perturbation_bounds(

@@ -7,19 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qrhdl.models.beam.constraints import Reduced, reduce
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
-from qrhdl.operations.constraints import Reduced, checked, reduce
+from qrhdl.models.powers import exponent_for, norm_exponent, peak_exponent, scaled
+from qrhdl.operations.constraints import checked
 from qrhdl.operations.engine import Engine, Prepared
-from qrhdl.operations.scaling import (
-    HEADROOM,
-    exponent_for,
-    norm_exponent,
-    peak_exponent,
-    scaled,
-)
+from qrhdl.operations.scaling import HEADROOM
 from qrhdl.operations.solutions import Solved, absolute_errors, shrinking
 from qrhdl.rtl.cores.beamformer import Beamformer
 

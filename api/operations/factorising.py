@@ -7,10 +7,11 @@ from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, Beats
+from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.passes import array_for, factors_in_passes, identity
 from qrhdl.operations.results import Results
-from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, norm_exponent, scaled, unstack
+from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, unstack
 from qrhdl.rtl.cores.givens import GivensQr
 from qrhdl.rtl.cores.mgs import MgsQr
 
@@ -30,6 +31,7 @@ def qr(
     stages: int | None = None,
     preset: str | None = None,
     fold: int | None = None,
+    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Results:
@@ -38,7 +40,7 @@ def qr(
     `method` is "givens" or "mgs"; `arith`, `stages` and `preset` belong to the latter, and `fold` to the former.
     `full` makes q square.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, fold=fold)
+    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, fold=fold, bus=bus)
     return engine.complete(prepare_factors(engine, a, method, form, full))
 
 

@@ -12,9 +12,11 @@ from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.mgs.reference import embed, extract
 from qrhdl.models.norms import frobenius
 from qrhdl.models.ports import OVERFLOW, Beats
+from qrhdl.models.powers import exponent_for, norm_exponent, scaled
+from qrhdl.operations import packets
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.results import Result, estimated_result
-from qrhdl.operations.scaling import exponent_for, matrices, norm_exponent, row_exponents, scaled
+from qrhdl.operations.scaling import matrices, row_exponents
 from qrhdl.rtl.cores.mgs import MgsInverse
 
 
@@ -33,6 +35,7 @@ def inv(
     stages: int | None = None,
     preset: str | None = None,
     estimate: bool | None = None,
+    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
@@ -40,7 +43,9 @@ def inv(
 
     A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, estimate=estimate)
+    engine = Engine(
+        sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, estimate=estimate, bus=bus
+    )
     return engine.complete(prepare_inverse(engine, a))
 
 
@@ -58,6 +63,8 @@ def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
 
     # The smallest array is 2×2, which the embedding of a real scalar fills as well.
     core = engine.core(MgsInverse, n=n * (1 + (is_complex or n == 1)))
+    if packets.uses_packets(engine):
+        return _in_packets(core, a).then(lambda found: estimated_result(engine, *found, leading))
     row_exponent = row_exponents(a)
     a = scaled(a, row_exponent)
     first_exponent = norm_exponent(a, 1, core.inverse_column_norm)
@@ -80,6 +87,16 @@ def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
         return estimated_result(engine, *best, leading)
 
     return _attempt(core, a, row_exponent, first_exponent).then(finish)
+
+
+def _in_packets(core: MgsInverse, a: Array) -> Prepared[_Inverses]:
+    n, job = a.shape[1], embed(a) if core.n > a.shape[1] else a
+
+    def finish(answers: tuple[Array, Array, Array]) -> _Inverses:
+        x, flags, estimate = answers
+        return _Inverses(extract(x) if np.iscomplexobj(a) else x[:, :n, :n], flags, estimate)
+
+    return packets.prepare_matrices(core, job, job[:, :, :0]).then(finish)
 
 
 def _attempt(core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> Prepared[_Inverses]:

@@ -1,4 +1,4 @@
-"""Checking users' arrays, and scaling them by powers of two, which is exact."""
+"""Checking users' arrays, and choosing the scales of their rows."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +7,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import smallest_singular_value
 from qrhdl.models.ports import OVERFLOW
+from qrhdl.models.powers import norm_exponent, scaled
 
 # The share of the range that a norm may fill. The rest is for rounding noise.
 HEADROOM = 0.9
@@ -48,32 +49,6 @@ def non_negative(name: str, value: float) -> float:
     if not isinstance(value, int | float | np.integer | np.floating) or not 0 <= value < np.inf:
         raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")
     return float(value)
-
-
-def scaled(values: Array, exponent: Array | int) -> Array:
-    """values * 2**exponent, even where that power of two is itself out of float64's range."""
-    if np.iscomplexobj(values):
-        result = scaled(values.real, exponent).astype(complex)
-        result.imag = scaled(values.imag, exponent)
-        return result
-    with np.errstate(over="ignore"):
-        return np.ldexp(values, exponent)
-
-
-def peak_exponent(values: Array, axis: int | tuple[int, ...] | None) -> Array:
-    return np.frexp(np.maximum(abs(values.real), abs(values.imag)).max(axis=axis, keepdims=True))[1]
-
-
-def exponent_for(size: Array | float, target: float) -> Array:
-    """The power of two that brings each size into (target/2, target]."""
-    fraction, exponent = np.frexp(np.divide(size, target))
-    return (fraction == 0.5) - exponent
-
-
-def norm_exponent(values: Array, axis: int, target: float) -> Array:
-    """The same for the norms along an axis, whose squares might be out of range."""
-    peak = peak_exponent(values, axis)
-    return exponent_for(np.linalg.norm(scaled(values, -peak), axis=axis, keepdims=True), target) - peak
 
 
 def row_exponents(square: Array) -> Array:

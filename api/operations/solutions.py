@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.formats import Array, Format
+from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.norms import frobenius
 from qrhdl.models.ports import OVERFLOW
+from qrhdl.models.powers import peak_exponent, scaled
 from qrhdl.operations.engine import Engine, Prepared
-from qrhdl.operations.scaling import peak_exponent, scaled
-
-RETRY_BITS = 3
-# A right-hand side is not shrunk below this many bits.
-FEWEST_BITS = 12
 
 
 def absolute_errors(estimates: Array, results: Array, number: Format) -> Array:
@@ -50,7 +47,8 @@ def shrinking(engine: Engine, count: int, attempt: Callable[[Array, int], Prepar
     first = attempt(np.arange(count), 0)
 
     def retry(solved: Solved) -> Solved:
-        for bits in range(RETRY_BITS, max(first.core.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS):
+        assert isinstance(first.core, GivensParameters)
+        for bits in first.core.retry_bits:
             again = np.flatnonzero(solved.flags & OVERFLOW)
             if len(again):
                 solved.x[again], solved.errors[again], solved.flags[again] = engine.complete(attempt(again, bits))

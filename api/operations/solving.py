@@ -4,21 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array, Format
+from qrhdl.models.formats import Array
+from qrhdl.models.powers import norm_exponent, scaled
+from qrhdl.operations import packets
 from qrhdl.operations.constrained import prepare_constrained
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.passes import array_for, identity, solutions_in_passes
 from qrhdl.operations.results import Result, estimated_result
-from qrhdl.operations.scaling import (
-    HEADROOM,
-    matrices,
-    non_negative,
-    norm_exponent,
-    numbers,
-    row_exponents,
-    scaled,
-    unstack,
-)
+from qrhdl.operations.scaling import HEADROOM, matrices, non_negative, numbers, row_exponents, unstack
 from qrhdl.operations.solutions import Solved, shrinking
 from qrhdl.rtl.cores.givens import GivensSolve
 
@@ -34,6 +27,7 @@ def solve(
     frac: int | None = None,
     estimate: bool | None = None,
     fold: int | None = None,
+    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
@@ -42,7 +36,7 @@ def solve(
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
     no exception: see `result.run.flags` and `result.run.estimate`.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold, bus=bus)
     return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response))
 
 
@@ -53,11 +47,12 @@ def pinv(
     frac: int | None = None,
     estimate: bool | None = None,
     fold: int | None = None,
+    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
     """The pseudo-inverse of a matrix of full rank, or of each in a stack. Others are flagged."""
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold)
+    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold, bus=bus)
     return engine.complete(prepare_pseudo_inverse(engine, a))
 
 
@@ -107,6 +102,8 @@ def prepare_solution(
     (count, m, n), root = a.shape, np.sqrt(non_negative("ridge", ridge))
     if constraints is None and response is not None:
         raise InputError("a response needs its constraints; add --constraints")
+    if packets.uses_packets(engine) and (constraints is not None or m < n):
+        raise packets.refuse(engine, "a wide system" if constraints is None else "--constraints in solve")
     if m < n and constraints is None:
         # The ridge solution is the head of the shortest solution of [A √D·I] x = b.
         prepared = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b, n)
@@ -124,12 +121,22 @@ def prepare_solution(
     return prepared.then(finish)
 
 
-def _matrix_norm(number: Format) -> float:
-    """X is near B/A. Where a format has range to spare, a smaller A moves X up into it."""
-    return HEADROOM * number.limit / 2 ** max((number.whole - 5) // 2, 0)
+def _in_packets(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
+    def finish(answers: tuple[Array, Array, Array]) -> Solved:
+        x, flags, estimate = answers
+        # A result of zero has no size to carry its estimate, but its flag stays.
+        with np.errstate(invalid="ignore"):
+            errors = np.where(np.isinf(estimate)[:, None], np.inf, estimate[:, None] * np.hypot.reduce(abs(x), axis=1))
+        return Solved(x, errors, flags)
+
+    real = not any(map(np.iscomplexobj, (a, b))) and engine.parameters.get("real", True)
+    core = engine.core(GivensSolve, n=a.shape[2], m=a.shape[1], rhs=b.shape[2], real=real, forward=False)
+    return packets.prepare_matrices(core, a, b).then(finish)
 
 
 def _tall(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
+    if packets.uses_packets(engine):
+        return _in_packets(engine, a, b)
     core = array_for(
         engine, GivensSolve, a, b.shape[2], is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=False
     )
@@ -138,7 +145,7 @@ def _tall(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
         rows = row_exponents(a)
         a, b = scaled(a, rows), scaled(b, rows)
     a_exponent, b_exponent = (
-        norm_exponent(a, 1, _matrix_norm(core.format)),
+        norm_exponent(a, 1, HEADROOM * core.matrix_range),
         norm_exponent(b, 1, HEADROOM * core.format.limit),
     )
 
@@ -163,7 +170,7 @@ def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Prepared[Solved]:
     """
     (count, m, n), columns = a.shape, b.shape[2]
     core = array_for(engine, GivensSolve, a.mT, n, is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=True)
-    number, row_exponent = core.format, norm_exponent(a, 2, _matrix_norm(core.format))
+    number, row_exponent = core.format, norm_exponent(a, 2, HEADROOM * core.matrix_range)
     b = scaled(b, row_exponent)
     b_exponent, unit_exponent = norm_exponent(b, 1, HEADROOM * number.limit), min(number.whole - 3, number.whole // 2)
     transposed = np.repeat(scaled(a, row_exponent).mT, columns, axis=0)

@@ -69,7 +69,7 @@ def ingredients(core: CoreModel) -> tuple[object, ...]:
 
 def _harness(core: CoreModel) -> str:
     harness = Template(Path(__file__).with_name("templates").joinpath("harness.v.j2").read_text(), trim_blocks=True)
-    return harness.render(top=core.top, s=core.inputs, m=core.outputs)
+    return harness.render(top=core.top, s=core.inputs, m=core.outputs, names=core._clock_and_reset)
 
 
 def _area(cells: Counter[str]) -> dict[str, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.beam import estimate
-from qrhdl.models.beam.parameters import WEIGHT, BeamParameters
+from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
 from qrhdl.models.givens import cells
@@ -32,16 +32,18 @@ class _History(NamedTuple):
 
 
 class Adaptation:
-    """`x` is (time, n, 2); `forgets` tells snapshots from loading rows."""
+    """`x` is (time, n, 2); `kinds` says what each row is."""
 
-    def __init__(self, core: BeamParameters, settings: Settings, x: Array, forgets: Array) -> None:
+    def __init__(self, core: BeamParameters, settings: Settings, x: Array, kinds: Array) -> None:
         self.core, self.settings = core, settings
+        forgets, halves = kinds == Kind.SNAPSHOT, kinds == Kind.HALVING
         self._leak, self._root_leak = forgets * settings.leak, forgets * settings.root_leak
         # The count of rows stops at the window's length, 1/(1 - L).
         spent = np.cumsum(exact(self._leak, core.word + growth(len(x) + 1)))
         counts = np.minimum(np.cumsum(spent - self._leak < 1 << core.word), core.most_rows)
         self._counts = np.concatenate([[0], counts]).astype(np.int64)
-        self._fade = np.diff(spent >> (core.word - 1), prepend=0).astype(np.int64)
+        self._fade = np.diff(spent >> (core.word - 1), prepend=0).astype(np.int64) | halves
+        self._leak[halves], self._root_leak[halves] = core.halving_leaks
 
         self._rows: list[_History] = []
         self._errors = estimate.initial_errors(core, len(x))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrhdl.models.beam.bittrue import Adaptation, Settings
-from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
+from qrhdl.models.beam.parameters import SETTING_BIT, WEIGHT, BeamParameters, Kind
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import error_of
 from qrhdl.models.formats import Array
@@ -54,7 +54,7 @@ class BeamformerModel(BeamParameters):
     def _runs(self, beats: Beats) -> Iterator[tuple[Settings, Beats]]:
         """The beats from each restart to the next, with the settings in force."""
         settings = Settings(np.zeros((self.k, self.n - self.k + 1, 2), np.int64), 0, 0)
-        restarts = np.flatnonzero(beats.user >= Kind.CONSTRAINT).tolist()
+        restarts = np.flatnonzero(beats.user >> SETTING_BIT & 1).tolist()
         for start, stop in zip([0, *restarts], [*restarts, len(beats)], strict=True):
             if start < stop:
                 first = pairs(beats.data[start], True)
@@ -69,11 +69,11 @@ class BeamformerModel(BeamParameters):
     def _respond(self, beats: Beats) -> Beats:
         parts = [self.outputs.no_beats()]
         for settings, run in self._runs(beats):
-            is_row = run.user < Kind.CONSTRAINT
+            is_row = run.user >> SETTING_BIT & 1 == 0
             if not (is_row.any() or run.last.any()):
                 continue
             is_snapshot = run.user[is_row] == Kind.SNAPSHOT
-            adaptation = Adaptation(self, settings, pairs(run.data[is_row], True), is_snapshot)
+            adaptation = Adaptation(self, settings, pairs(run.data[is_row], True), run.user[is_row])
             after = np.cumsum(is_row)[run.last]
             results = Beats.join([adaptation.residuals()[is_snapshot], adaptation.weights(after)])
             order = np.concatenate([np.flatnonzero(is_snapshot), np.repeat(after - 0.5, self.n)])

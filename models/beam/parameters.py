@@ -27,6 +27,12 @@ class Kind(IntEnum):
     CONSTRAINT = 2
     # Element 0 is (1 - L) + i(1 - √L), with `word` fractional bits. Restarts adaptation.
     FORGETTING = 3
+    # Only in a core that `rescales`: a row of zeros, with L = 1/2 and no residual. Two of them halve the triangle.
+    HALVING = 4
+
+
+# The bit of a Kind that marks a setting.
+SETTING_BIT = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +62,8 @@ class BeamParameters(Foldable):
 
     @cached_property
     def inputs(self) -> Stream:
-        return Stream(self.word, fields([f"x_{i}" for i in range(self.n)], self.frac, is_complex=True), True, 2)
+        snapshot = fields([f"x_{i}" for i in range(self.n)], self.frac, is_complex=True)
+        return Stream(self.word, snapshot, True, 2 + self.rescales)
 
     @cached_property
     def outputs(self) -> Stream:

@@ -19,6 +19,9 @@ DEAD_ENERGY = 64
 COARSE_BITS = 6
 # Where a row moves the diagonal by less than 2**-this, s changes too slowly for its rounding errors to cancel.
 SLIGHT_BITS = 6
+RETRY_BITS = 3
+# A right-hand side is not shrunk below this many bits.
+FEWEST_BITS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,8 @@ class GivensParameters(CoreModel):
     # Whether a row of the array lets the data through while its column is dead, and whether it forgets.
     skips_dead_columns: ClassVar[bool] = False
     forgets: ClassVar[bool] = False
+    # Whether it can also be told to scale down what it holds, to follow a gain control.
+    rescales: ClassVar[bool] = False
     # The bits by which s is finer than a coefficient, where it will be rounded again.
     ratio_guard: ClassVar[int] = 0
     root_clocks: ClassVar[int] = 6
@@ -57,6 +62,21 @@ class GivensParameters(CoreModel):
     def coefficient(self) -> Format:
         """c and s: the same word, with the range ±2, so that 1 is exact."""
         return Format(self.word, self.word - 2)
+
+    @property
+    def halving_leaks(self) -> tuple[int, int]:
+        """1 - L and 1 - √L with `word` fractional bits, for an L as near 1/2 as they can say."""
+        return self.format.highest, round((1 - 0.5**0.5) * 2**self.word)
+
+    @property
+    def matrix_range(self) -> float:
+        """What a solver's A should fill. X is near B/A, so with range to spare a smaller A moves X up into it."""
+        return self.format.limit / 2 ** max((self.format.whole - 5) // 2, 0)
+
+    @property
+    def retry_bits(self) -> range:
+        """By how many bits to scale a right-hand side down, each time that its solution overflows."""
+        return range(RETRY_BITS, max(self.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS)
 
     @property
     def root_unit(self) -> RootUnit:

@@ -59,6 +59,10 @@ class MgsInverseModel(Estimating, MgsModel):
         self._require_integer("n", 2, MAX_SIZE)
         super().__post_init__()
 
+    @property
+    def is_complex(self) -> bool:
+        return False
+
     @cached_property
     def outputs(self) -> Stream:
         return Stream(self.word, fields(_elements("x", self.n, self.n), self.frac), user_bits=self.user_bits)

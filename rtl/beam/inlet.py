@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.beam.parameters import BeamParameters, Kind
+from qrhdl.models.beam.parameters import SETTING_BIT, BeamParameters, Kind
 from qrhdl.models.polar import ANGLE_BITS, ANGLES
 from qrhdl.rtl.givens.boundary import Leaks
 from qrhdl.rtl.givens.entry import Drain
@@ -35,7 +35,7 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
     """
     pipe, drain = Clocked(enable), Drain(core.n, reverse=True)
     held = Beat(state("held_valid", LOW), *state("held", beat._replace(valid=ZERO))[1:])  # type: ignore[arg-type]
-    is_setting = held.user >= Kind.CONSTRAINT
+    is_setting = held.user.bit(SETTING_BIT)
     moving = (held.valid & ~drain.active & (~is_setting | is_empty)).named("moving")
     ready = enable & (~held.valid | moving)
     update(held.valid, beat.valid, enable=ready, clear=RST)
@@ -50,7 +50,9 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
 
     # For substitution the constraints are the triangle's first rows, with a diagonal of 1 in their own format.
     divisor = Divisor(Value.constant(core.constraint.frac), Value.constant(1))
-    token = Token(rotate, drain.active, drain.index, forgets=forgets, fade=fade, divisor=divisor)
+    halves = rotate & held.user.equals(Kind.HALVING)
+    token = Token(rotate, drain.active, drain.index, forgets=forgets, fade=fade | halves, divisor=divisor)
+    token = token._replace(halves=as_number(halves))
     token, lanes = Slot(token, mux(moving, x, [Complex(ZERO)] * core.n)).delayed(pipe, "entered")
     restarts = pipe.cut("entered_setting", setting, reset=True)
     loads = pipe.cut("entered_constraint", setting & held.user.equals(Kind.CONSTRAINT), reset=True)

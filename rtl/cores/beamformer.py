@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qrhdl.models.beam.core import BeamformerModel
 from qrhdl.rtl.beam.core import beamformer
 from qrhdl.rtl.cores.base import Core
+from qrhdl.rtl.cores.packets import BeamShell
 from qrhdl.rtl.fold.beam import folded_beamformer
 from qrhdl.rtl.top import Circuit
 
@@ -12,6 +13,8 @@ from qrhdl.rtl.top import Circuit
 @dataclass(frozen=True, kw_only=True)
 class Beamformer(BeamformerModel, Core):
     """The residual of a linearly constrained adaptive array for each snapshot, with an estimate of its error."""
+
+    _packets = BeamShell
 
     def _choose_circuit(self) -> Circuit:
         return folded_beamformer if self.fold > 1 else beamformer

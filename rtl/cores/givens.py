@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
 from qrhdl.rtl.cores.base import Core
+from qrhdl.rtl.cores.packets import SolverShell
 from qrhdl.rtl.fold.givens import folded_qr, folded_solve
 from qrhdl.rtl.givens.cores import givens_qr, givens_solve
 from qrhdl.rtl.top import Circuit
@@ -42,6 +43,8 @@ class GivensQr(GivensQrModel, Core):
 @dataclass(frozen=True, kw_only=True)
 class GivensSolve(GivensSolveModel, Core):
     """The least-squares solution X from the rows of [A B]."""
+
+    _packets = SolverShell
 
     def _choose_circuit(self) -> Circuit:
         return folded_solve if self.fold > 1 else givens_solve

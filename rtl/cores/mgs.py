@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.mgs.cores import MgsInverseModel, MgsQrModel
 from qrhdl.rtl.cores.base import Core
+from qrhdl.rtl.cores.packets import InverseShell
 from qrhdl.rtl.mgs.inverse import mgs_inverse
 from qrhdl.rtl.mgs.qr import mgs_qr
 
@@ -21,6 +22,7 @@ class MgsInverse(MgsInverseModel, Core):
     """The inverse of a real n×n matrix in `stages` × (5n - 2) clocks."""
 
     _circuit = mgs_inverse
+    _packets = InverseShell
 
     @property
     def usage(self) -> str:

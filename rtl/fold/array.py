@@ -5,7 +5,7 @@ from qrhdl.models.fold.schedule import Kind, Unit
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.rtl.fold.network import Network
 from qrhdl.rtl.givens.slot import Divisor, Sample, Token
-from qrhdl.rtl.net import LOW, RST, Bit, Value, count, register, scope, select, state, update
+from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, count, register, scope, select, state, update
 from qrhdl.rtl.net.complex import Complex, complex_word
 
 
@@ -13,7 +13,8 @@ def any_token(core: GivensParameters, n: int) -> Token:
     """A pattern for the token between two rows."""
     frac = core.root_unit.frac
     divisor = Divisor(count(core.word), count((1 << frac + 2) - 1, frac))
-    return Token(LOW, LOW, count(n - 1), age=count(core.row_count_bits), divisor=divisor)
+    halves = count(1) if core.rescales else ZERO
+    return Token(LOW, LOW, count(n - 1), age=count(core.row_count_bits), divisor=divisor, halves=halves)
 
 
 def any_sample(core: GivensParameters) -> Sample:

@@ -1,6 +1,7 @@
 """The output of a core that never stalls inside: results wait in a queue, and the input stops before it fills."""
 
 from qrhdl.rtl.net import LOW, RST, Bit, Memory, Value, count, register, state, update
+from qrhdl.rtl.net.operators import Bundle
 from qrhdl.rtl.top import Beat
 
 
@@ -8,7 +9,7 @@ class Ring:
     """The places of a queue in RAM. `has_room` is a register that says that `margin` more entries would still fit."""
 
     def __init__(self, name: str, least: int, margin: int) -> None:
-        self._bits = (least + margin - 1).bit_length()
+        self._name, self._bits = name, (least + margin - 1).bit_length()
         self.depth = 1 << self._bits
         # One bit more than an address tells a full queue from an empty one.
         self._head, self._tail = (state(f"{name}_{end}", count(self.depth)) for end in ("head", "tail"))
@@ -26,6 +27,16 @@ class Ring:
     def remove(self, entries: Value | int, when: Bit) -> None:
         update(self._head, (self._head + entries).bits(self._bits + 1), enable=when, clear=RST)
 
+    def pass_through(self, arrives: Bit, entry: Bundle, is_taken: Bit) -> tuple[Bit, Bundle]:
+        """Makes it a whole queue. Gives whether there is an oldest entry, and that entry, two clocks after it came."""
+        memory, valid = Memory(self._name, entry, self.depth), state(f"{self._name}_valid", LOW)
+        memory.write(self.tail, entry, enable=arrives)
+        free = ~valid | is_taken
+        self.add(arrives)
+        self.remove(1, free & ~self.is_empty)
+        update(valid, ~self.is_empty, enable=free, clear=RST)
+        return valid, memory.read(f"{self._name}_oldest", self.head, enable=free)
+
 
 class OutputQueue:
     """A beat that goes in is offered two clocks later, if none is waiting. `margin` more can follow `has_room`."""
@@ -35,10 +46,5 @@ class OutputQueue:
         self.has_room = self._ring.has_room
 
     def connect(self, result: Beat, m_ready: Bit) -> Beat:
-        ring, memory, valid = self._ring, Memory("queue", result[1:], self._ring.depth), state("result_valid", LOW)
-        memory.write(ring.tail, result[1:], enable=result.valid)
-        free = ~valid | m_ready
-        ring.add(result.valid)
-        ring.remove(1, free & ~ring.is_empty)
-        update(valid, ~ring.is_empty, enable=free, clear=RST)
-        return Beat(valid, *memory.read("result", ring.head, enable=free))
+        valid, payload = self._ring.pass_through(result.valid, result[1:], m_ready)
+        return Beat(valid, *payload)

@@ -29,6 +29,10 @@ class Leaks(NamedTuple):
     root: Value = ZERO
 
 
+def halving_leaks(core: GivensParameters) -> Leaks:
+    return Leaks(*(Value.constant(leak, core.word) for leak in core.halving_leaks))
+
+
 class Summed(NamedTuple):
     square: Value
     too_large: Bit
@@ -41,7 +45,8 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
     Clock 1 has |pivot|^2. A solver or beamformer adds nothing until that first reaches {DEAD_ENERGY} LSB^2.
     """
     energy = pipe.cut("energy", pivot.energy())
-    leak = pipe.cut("leaking", mux(control.forgets, leak, ZERO))
+    leak = mux(control.forgets, leak, ZERO)
+    leak = pipe.cut("leaking", mux(control.halves.bit(0), halving_leaks(core).square, leak) if core.rescales else leak)
     control = control.delayed(pipe, "summing")
     adding, empties = control.rotate, control.empties(core)
     if core.skips_dead_columns:
@@ -156,9 +161,11 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
         found = coefficients(core, pipe, control, pivot, earlier, root)
 
     if core.forgets:
-        forgets = pipe.cut("forgets", control.forgets)
+        leaks = mux(pipe.cut("forgets", control.forgets), leaks, Leaks())
+        if core.rescales:
+            leaks = mux(pipe.cut("halves", control.halves.bit(0)), halving_leaks(core), leaks)
         with scope("forget"):
-            rotation = forgetting(core, pipe, found, pipe.cut("leak", mux(forgets, leaks, Leaks())))
+            rotation = forgetting(core, pipe, found, pipe.cut("leak", leaks))
     else:
         c = mux(found.is_zero, Complex(ZERO if core.skips_dead_columns else ONE), found.c)
         minus_s = mux(found.is_zero & Bit(core.skips_dead_columns), ONE, -found.s).wrapped(core.word)

@@ -32,13 +32,13 @@ def head(
 
     Where nothing wants the rotated rows, `passes` is false, and half of each rotator folds away.
     """
-    control = Control(token.rotate, take, token.forgets)
+    control = Control(token.rotate, take, token.forgets, token.halves)
     with scope("vectorer"):
         found, diagonal = vectorer(core, pipe, control, pivot.value, leaks)
 
     token = token._replace(overflow=token.overflow | pivot.overflow).delayed(pipe, "dividing", DIVIDING)
     take = pipe.cut("dividing_take", take, DIVIDING, reset=True)
-    control = Control(token.rotate, take, token.forgets)
+    control = Control(token.rotate, take, token.forgets, token.halves)
     lane = mux(take, Complex(diagonal.r), mux(token.rotate, Complex(ZERO), diagonal.pivot))
     token = _mark(core, pipe, token, control, diagonal)
 

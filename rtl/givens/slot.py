@@ -41,6 +41,8 @@ class Token(NamedTuple):
     # Of a drained row's diagonal: whether it is only noise, and its inverse.
     negligible: Bit = LOW
     divisor: Divisor = Divisor()
+    # 1 if the row is zeros that halve the array's energy. Unlike a Bit, a ZERO takes no place in a folded core's RAM.
+    halves: Value = ZERO
 
     def has_lost_rank(self, core: GivensParameters) -> Bit:
         """Of a drained row: its diagonal is noise, or the job had more rows than the word can weigh."""
@@ -73,6 +75,7 @@ class Control(NamedTuple):
     rotate: Bit
     take: Bit
     forgets: Bit
+    halves: Value
 
     def empties(self, core: GivensParameters) -> Bit:
         """A beamformer keeps what it gives up."""

@@ -27,6 +27,8 @@ def convert_module(module: Module, language: str, headings: Mapping[Module, Head
     """As MyHDL writes it: one statement for each node."""
     names = module.names | {node: port for port, node in module.ports.items()}
     signals = {node: blocks.new_signal(node) for node in names}
+    if module.reset is not RESET:
+        names[RESET], signals[RESET] = names[module.reset], signals[module.reset]
     tied_low, calls = Signal(False), {}
     for node in module.nodes:
         if node.primitive is not CROSSING:

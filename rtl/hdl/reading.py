@@ -55,7 +55,7 @@ _VHDL = _Dialect(
     r"^ *(?:signal )?(?P<name>\w+): (?P<mode>in |out )?(?P<kind>\w+) ?(?:\((?P<high>\d+) downto 0\))?(?: := .*)?;?$"
     r"|^type t_array_(?P<array>\w+) is array\(0 to (?P<depth>\d+)-1\) of (?P<of>\w+) ?(?:\((?P<top>\d+) downto)?",
     r"^(?P<name>\w+): entity work\.(?P<module>\w+) port map \((?P<ports>[^\n]*)\);$"
-    r"|^\w+: process \((?P<clock>clk\))?[^\n]*\n(?P<process>.*?)^end process|^(?P<lone>\w+ <= [^\n]*)",
+    r"|^\w+: process \((?P<clock>a?clk\))?[^\n]*\n(?P<process>.*?)^end process|^(?P<lone>\w+ <= [^\n]*)",
     r"(\w+) => (\w+)",
     (
         (r"^ *(variable .*|begin|end \w+;|if rising_edge.*)$", ""),

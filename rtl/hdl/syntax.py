@@ -169,6 +169,11 @@ class Body(NamedTuple):
     declared: dict[str, Declaration]
     statements: list[Statement]
 
+    @property
+    def clock(self) -> str:
+        """The top of a core with a bus has AXI's name for it."""
+        return "aclk" if "aclk" in self.declared else "clk"
+
 
 class Heading(NamedTuple):
     """What a module is called, its comment, and a remark on each port."""

@@ -36,7 +36,7 @@ def instantiation(module: str, name: str, connections: dict[str, str]) -> list[s
 
 
 def write(body: Body, heading: Heading) -> str:
-    writer = _Writer(body.declared)
+    writer = _Writer(body)
     lines = [f"// {line}".rstrip() for line in heading.comment]
     lines += [f"module {heading.name} (", *indented(_ports(body, heading)), ");", *indented(_signals(body)), ""]
     lines += indented(in_rows(combinational(body), writer.statement))
@@ -94,8 +94,8 @@ def _needs_brackets(operand: Expression, operator: str, place: int) -> bool:
 
 
 class _Writer:
-    def __init__(self, declared: dict[str, Declaration]) -> None:
-        self._declared = declared
+    def __init__(self, body: Body) -> None:
+        self._declared, self._clock = body.declared, body.clock
 
     def statement(self, statement: Assignment | Instantiation) -> list[str]:
         if isinstance(statement, Instantiation):
@@ -124,13 +124,13 @@ class _Writer:
 
         loading = block(list(in_rows(registers, self._load)), "shift")
         if clear == NEVER:
-            return [f"always @(posedge clk) {opening}{loading[0]}", *loading[1:]]
+            return [f"always @(posedge {self._clock}) {opening}{loading[0]}", *loading[1:]]
         zeros = (
             self._each_stage(each.target, 0, "0") if each.target in arrays else f"{each.target} <= 0;"
             for each in registers
         )
         clearing = block(filled(zeros, separator=""), "clear")
-        first = f"always @(posedge clk) if ({self._bit(clear)}) {clearing[0]}"
+        first = f"always @(posedge {self._clock}) if ({self._bit(clear)}) {clearing[0]}"
         return [first, *clearing[1:-1], f"end else {opening}{loading[0]}", *loading[1:]]
 
     def _load(self, register: Register) -> list[str]:

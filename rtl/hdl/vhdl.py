@@ -42,7 +42,7 @@ def instantiation(module: str, name: str, connections: dict[str, str]) -> list[s
 
 
 def write(body: Body, heading: Heading) -> str:
-    writer = _Writer(body.declared)
+    writer = _Writer(body)
     lines = [*(f"-- {line}".rstrip() for line in heading.comment), _LIBRARIES]
     lines += [f"entity {heading.name} is port (", *indented(_ports(body, heading)), ");", "end entity;", ""]
     lines += [f"architecture MyHDL of {heading.name} is", *indented(_signals(body)), "begin"]
@@ -95,8 +95,8 @@ def _small(expression: Expression, width: int | None = None) -> str | None:
 
 
 class _Writer:
-    def __init__(self, declared: dict[str, Declaration]) -> None:
-        self._declared = declared
+    def __init__(self, body: Body) -> None:
+        self._declared, self._clock = body.declared, body.clock
 
     def statement(self, statement: Assignment | Instantiation) -> list[str]:
         if isinstance(statement, Instantiation):
@@ -114,7 +114,7 @@ class _Writer:
 
     def process(self, clear: Expression, enable: Expression, registers: list[Register]) -> list[str]:
         lines = list(in_rows(registers, self._load))
-        opening, closing = "process (clk) begin if rising_edge(clk) then", "end if; end process;"
+        opening, closing = f"process ({self._clock}) begin if rising_edge({self._clock}) then", "end if; end process;"
         if clear != NEVER:
             zeros = filled(
                 (f"{each.target} <= {_zero(self._declared[each.target])};" for each in registers), separator=""

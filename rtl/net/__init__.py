@@ -1,6 +1,6 @@
 """Formulas as MyHDL: each operator becomes one instance of a block in `primitives`."""
 
-from qrhdl.rtl.net.bit import HIGH, LOW, RST, Bit
+from qrhdl.rtl.net.bit import HIGH, LOW, RST, Bit, Wire
 from qrhdl.rtl.net.hierarchy import unit
 from qrhdl.rtl.net.memory import Memory
 from qrhdl.rtl.net.node import scope
@@ -12,6 +12,7 @@ from qrhdl.rtl.net.operators import (
     field,
     half_lsb,
     maximum,
+    minimum,
     mux,
     named,
     pack,
@@ -26,7 +27,7 @@ from qrhdl.rtl.net.registers import count, delay, register, state, update, word
 from qrhdl.rtl.net.value import ZERO, Value
 
 __all__ = [
-    "HIGH", "LOW", "RST", "ZERO", "Bit", "Memory", "Value", "any_of", "as_number", "bit_length", "complement_if",
-    "count", "delay", "field", "half_lsb", "maximum", "mux", "named", "pack", "register", "rom", "round_difference",
-    "saturate", "scope", "select", "state", "total", "tree", "unit", "update", "word",
+    "HIGH", "LOW", "RST", "ZERO", "Bit", "Memory", "Value", "Wire", "any_of", "as_number", "bit_length",
+    "complement_if", "count", "delay", "field", "half_lsb", "maximum", "minimum", "mux", "named", "pack", "register",
+    "rom", "round_difference", "saturate", "scope", "select", "state", "total", "tree", "unit", "update", "word",
 ]  # fmt: skip

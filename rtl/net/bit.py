@@ -51,6 +51,21 @@ class Bit:
         return Bit.made_by(primitives.differ, self.source, other.source)
 
 
+class Wire(Bit):
+    """A bit that is read before the formula that drives it is written, as a `ready` that runs against the data."""
+
+    def __init__(self, name: str) -> None:
+        self._node = Node(primitives.copy, (), None)
+        super().__init__(self._node)
+        self.named(name)
+
+    def drive(self, bit: Bit) -> None:
+        if isinstance(bit.source, bool):
+            self._node.drive(primitives.choose, (RESET, int(bit.source), int(bit.source)))
+        else:
+            self._node.drive(primitives.copy, (bit.source,))
+
+
 LOW = Bit(False)
 HIGH = Bit(True)
 RST = Bit(RESET)

@@ -108,6 +108,10 @@ def maximum(a: Value, b: Value) -> Value:
     return mux(a < b, b, a)
 
 
+def minimum(a: Value, b: Value) -> Value:
+    return mux(a < b, a, b)
+
+
 def as_number(bit: Bit) -> Value:
     return mux(bit, 1, 0)
 

@@ -17,6 +17,8 @@ BENCHMARKS = {
     "simulators": "speed.simulators",
     "stream": "speed.stream",
     "mutation": "mutation.score",
+    "bus": "buses.accuracy",
+    "bus-cost": "buses.cost",
     "asic": "silicon.asic",
     "fpga": "silicon.fpga",
     "questions": "silicon.questions",

@@ -11,8 +11,9 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs.reference import embed
 from qrhdl.models.norms import relative_error
+from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.accuracy import exact_residuals, inverse_errors, solution_errors
-from qrhdl.operations.scaling import HEADROOM, norm_exponent, scaled
+from qrhdl.operations.scaling import HEADROOM
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif import families
 from qrhdl.verif.matrices import gaussian

@@ -83,7 +83,7 @@ def finish(
     import numpy as np
 
     from qrhdl.files import holds_several, write_results
-    from qrhdl.models.ports import OVERFLOW, SINGULAR
+    from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR
 
     flags = np.atleast_1d(run.flags)
     beside = {"flags": flags}
@@ -125,6 +125,8 @@ def finish(
     summary["flags"] = "{flagged:,} of {0:,} flagged ({singular:,} singular, {overflow:,} overflow)".format(
         flags.size, **counts
     )
+    if restarts := np.count_nonzero(flags & RESTARTED):
+        summary["restarts"] = f"{restarts:,}, where the input had become far quieter"
     summary |= {name.replace("_", " "): _describe(values, flags.size) for name, values in spreads.items()} | dict(
         facts or {}
     )

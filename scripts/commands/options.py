@@ -55,10 +55,17 @@ _ESTIMATE: dict[str, Decorator] = {
 _FOLD: dict[str, Decorator] = {
     "fold": click.option("--fold", type=int, metavar="F", help="Givens cores: a row every F clocks, on less hardware.")
 }
+_BUS: dict[str, Decorator] = {
+    "bus": click.option(
+        "--bus",
+        type=click.Choice(["aligned", "32", "64", "128"]),
+        help="Standard ports: whole bytes, or packets of int16 in and float32 out, with no host.",
+    )
+}
 _STRUCTURE: dict[str, Decorator] = (
     {
         "n": click.option("--n", type=int, help="Columns, or sensors.  [default: 4]"),
-        "m": click.option("--m", type=int, help="Rows of mgs-qr.  [default: n]"),
+        "m": click.option("--m", type=int, help="Rows of mgs-qr, or of a solver's packet.  [default: n]"),
         "rhs": click.option("--rhs", type=int, help="Right-hand-side columns of a Givens core.  [default: 1]"),
         "k": click.option("--k", type=int, help="Constraints of the beamformer.  [default: 1]"),
         "real": click.option("--real", is_flag=True, default=None, help="Leave out the imaginary hardware."),
@@ -69,6 +76,7 @@ _STRUCTURE: dict[str, Decorator] = (
     }
     | _ESTIMATE
     | _FOLD
+    | _BUS
 )
 _READING: dict[str, Decorator] = {
     "stack_axis": click.option(
@@ -94,10 +102,10 @@ structure_options = _group("parameters", _STRUCTURE | {name: _MGS[name] for name
 # `reading`: for qrhdl.files.ReadOptions.
 reading_options = _group("reading", _READING)
 # `settings`: keywords of the Python functions.
-beam_settings = _group("settings", _FORMAT | _FOLD | _SIMULATION)
-solver_settings = _group("settings", _FORMAT | _ESTIMATE | _FOLD | _SIMULATION)
-inverter_settings = _group("settings", _FORMAT | _MGS | _ESTIMATE | _SIMULATION)
-qr_settings = _group("settings", _FORMAT | _MGS | _FOLD | _SIMULATION)
+beam_settings = _group("settings", _FORMAT | _FOLD | _BUS | _SIMULATION)
+solver_settings = _group("settings", _FORMAT | _ESTIMATE | _FOLD | _BUS | _SIMULATION)
+inverter_settings = _group("settings", _FORMAT | _MGS | _ESTIMATE | _BUS | _SIMULATION)
+qr_settings = _group("settings", _FORMAT | _MGS | _FOLD | _BUS | _SIMULATION)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 output_option = click.option("-o", "--output", type=FILE, help="Write the results: .npz, .npy, .mat or .csv.")

@@ -11,6 +11,9 @@ from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 
+# The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
+ESTIMATE_MARGIN = 4
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -37,32 +40,19 @@ class Accuracy:
 C = TypeVar("C", bound=Core)
 
 
-class Description(ABC, Generic[C]):
-    """How to exercise and judge one kind of core."""
+class Exercise(ABC, Generic[C]):
+    """How to drive and judge a core with one kind of ports."""
 
-    core_type: type[C]
-    # Parameters for the regression, the smallest first.
-    builds: Sequence[Mapping[str, Any]]
-    # The sizes that only an overnight run has time to build.
-    large_builds: tuple[Mapping[str, Any], ...] = ()
     # A core whose jobs are quick to make and to judge gets this many times as many in Verilator.
     effort = 1
     # The length of the run that is checked for its bits alone: about a second of the model.
     soak_beats = 80_000
-    # Coverage points, beside those that all cores share: the values that each must take.
-    goals: Mapping[str, Sequence[str]]
-    # Pairs of points, beside the shared crosses, whose every combination must be seen.
-    crosses: Sequence[tuple[str, str]] = ()
     # What `Accuracy.error` measures, for data sheets and plots.
     error_name: str
 
     @abstractmethod
     def traits(self, core: C) -> dict[str, str]:
         """The coverage points that a build fixes."""
-
-    @abstractmethod
-    def random_build(self, rng: np.random.Generator) -> C:
-        """Any small build."""
 
     @abstractmethod
     def random_job(self, core: C, rng: np.random.Generator) -> Beats:
@@ -79,3 +69,27 @@ class Description(ABC, Generic[C]):
     def long_jobs(self, core: C, rng: np.random.Generator) -> list[Beats]:
         """Jobs of up to thousands of beats, for the counters. They are checked for their bits alone."""
         return []
+
+    def varied(self, jobs: Beats, count: int, rng: np.random.Generator) -> Beats:
+        """The jobs, repeated with new gains and noise until there are `count` beats."""
+        beats = Beats.join([jobs] * -(-count // len(jobs)))
+        gains = rng.uniform(0.4, 1, beats.last.sum())[beats.job_numbers(), None]
+        return Beats.of(np.rint(beats.data * gains * rng.uniform(0.8, 1, beats.data.shape)), beats.last, beats.user)
+
+
+class Description(Exercise[C]):
+    """One kind of core without a bus, with its builds and what they must cover."""
+
+    core_type: type[C]
+    # Parameters for the regression, the smallest first.
+    builds: Sequence[Mapping[str, Any]]
+    # The sizes that only an overnight run has time to build.
+    large_builds: tuple[Mapping[str, Any], ...] = ()
+    # Coverage points, beside those that all cores share: the values that each must take.
+    goals: Mapping[str, Sequence[str]]
+    # Pairs of points, beside the shared crosses, whose every combination must be seen.
+    crosses: Sequence[tuple[str, str]] = ()
+
+    @abstractmethod
+    def random_build(self, rng: np.random.Generator) -> C:
+        """Any small build."""

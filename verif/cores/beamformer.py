@@ -74,7 +74,7 @@ class _Check(NamedTuple):
         return cls(error, np.inf, 0) if flag else cls(error, tolerance, error / estimate)
 
 
-class _Oracle:
+class Oracle:
     """Explicit float64 weights after every row, with a tolerance from the array's backward error."""
 
     def __init__(self, core: Beamformer, settings: Settings) -> None:
@@ -203,7 +203,7 @@ class BeamformerDescription(Description[Beamformer]):
         given_weights = iter(zip(weights, weight_flags, telling.estimates(told), strict=True))
         judged, shares, checks, snapshots = [], [], [], []
         for settings, run in core._runs(jobs):
-            oracle = _Oracle(core, settings)
+            oracle = Oracle(core, settings)
             for x, kind, last in zip(
                 dequantize(run.data, core.format, is_complex=True), run.user, run.last, strict=True
             ):

@@ -11,7 +11,7 @@ import numpy as np
 
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import make_core
-from qrhdl.verif.cores import DESCRIPTIONS, describe
+from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.scoreboard import Verdict
 from qrhdl.verif.sim import SIMULATORS, simulators_for
@@ -59,7 +59,7 @@ class Case:
 
         They depend on the case alone, so a seed gives the same transactions with any number of workers.
         """
-        core, description = self.design.core, describe(self.design.core.name)
+        core, description = self.design.core, exercise(self.design.core)
         rng = _generator(self.seed, str(core))
         # The slow simulators spend most of a short run starting up, so they get one run, under one sink.
         sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else [str(rng.choice(SINKS))]
@@ -78,21 +78,16 @@ class Case:
 
         They read every table entry often, and put rare events together with stalls and resets.
         """
-        core, description = self.design.core, describe(self.design.core.name)
+        core, description = self.design.core, exercise(self.design.core)
         if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS:
             return
         rng = _generator(self.seed, f"{core} soak")
         seeds = Beats.join([description.random_job(core, rng) for _ in range(100)])
         yield reset_storm(core, seeds, rng)
-        yield replace(Script.plain(_varied(seeds, description.soak_beats, rng)), sink=mixed_sink(core, rng))
+        varied = description.varied(seeds, description.soak_beats, rng)
+        yield replace(Script.plain(varied), sink=mixed_sink(core, rng))
         if long_jobs := description.long_jobs(core, rng):
             yield replace(Script.plain(Beats.join(long_jobs)), sink=mixed_sink(core, rng))
-
-
-def _varied(jobs: Beats, count: int, rng: np.random.Generator) -> Beats:
-    beats = Beats.join([jobs] * -(-count // len(jobs)))
-    gains = rng.uniform(0.4, 1, beats.last.sum())[beats.job_numbers(), None]
-    return Beats.of(np.rint(beats.data * gains * rng.uniform(0.8, 1, beats.data.shape)), beats.last, beats.user)
 
 
 def _generator(seed: int, purpose: str) -> np.random.Generator:
@@ -125,7 +120,7 @@ class Selection:
 
         def case(design: Design, simulator: str) -> Case:
             jobs = (
-                max(profile.fast_jobs * description.effort, profile.slow_jobs)
+                max(profile.fast_jobs * exercise(design.core).effort, profile.slow_jobs)
                 if simulator == FAST
                 else profile.slow_jobs
             )
@@ -138,11 +133,13 @@ class Selection:
             return
 
         builds = [Design(make_core(name, parameters)) for parameters in description.builds]
+        on_bus = [Design(make_core(name, parameters)) for parameters in bus.BUILDS[name]]
         large = [
             Design(make_core(name, parameters)) for parameters in description.large_builds * profile.has_large_builds
         ]
         for simulator in [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else ["myhdl"]:
-            chosen = builds + large if simulator == FAST and profile.fast_jobs else builds[: profile.slow_builds]
+            chosen = builds[: profile.slow_builds] + on_bus[: profile.slow_builds - 1]
+            chosen = builds + on_bus + large if simulator == FAST and profile.fast_jobs else chosen
             yield from (case(design, simulator) for design in chosen)
         # These change with the seed, so they run where a build is quick.
         rng, quick = _generator(self.seed, name), [each for each in SIMULATORS if each != FAST]
@@ -174,7 +171,8 @@ class Evidence:
             :16
         ]
         self.hits.update(coverage.sample(case.design.core, verdict))
-        for jobs in verdict.epochs:
+        # With a bus, errors and latencies are of other things than those in the core's plot and table.
+        for jobs in [] if case.design.core.bus else verdict.epochs:
             points = np.column_stack([jobs.accuracy.condition, jobs.accuracy.error, jobs.accuracy.tolerance])
             self.errors += points[np.isfinite(points).all(axis=1)][: PLOTTED_JOBS - len(self.errors)].tolist()
             timed = np.column_stack([jobs.lengths, jobs.latency])[jobs.timed].tolist()

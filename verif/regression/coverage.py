@@ -11,7 +11,7 @@ import numpy as np
 
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores import describe
+from qrhdl.verif.cores import bus, describe, exercise
 from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.cores.goals import DECADES
 from qrhdl.verif.matrices import format_class
@@ -32,12 +32,12 @@ Sample = dict[str, Sequence[str]]
 def _bins(name: str, sample: Mapping[str, Sequence[str]]) -> Iterator[str]:
     for point, values in sample.items():
         yield from (f"{point}={value}" for value in values)
-    for one, other in (*_SHARED_CROSSES, *describe(name).crosses):
+    for one, other in (*_SHARED_CROSSES, *describe(name).crosses, *bus.CROSSES):
         yield from (f"{one}={a} & {other}={b}" for a, b in product(sample.get(one, ()), sample.get(other, ())))
 
 
 def goals(name: str) -> list[str]:
-    return list(_bins(name, {**_SHARED_GOALS, **describe(name).goals}))
+    return list(_bins(name, {**_SHARED_GOALS, **describe(name).goals, **bus.GOALS[name]}))
 
 
 def holes(name: str, hits: Mapping[str, int]) -> list[str]:
@@ -45,17 +45,23 @@ def holes(name: str, hits: Mapping[str, int]) -> list[str]:
 
 
 def _data_samples(core: Core, lengths: Sequence[int], results: Beats, accuracy: Accuracy) -> Iterator[Sample]:
-    fixed = {point: [value] for point, value in describe(core.name).traits(core).items()}
+    fixed = {point: [value] for point, value in exercise(core).traits(core).items()}
     decades = np.digitize(accuracy.condition, [10, 100, 1000])
     jobs = zip(lengths, results.jobs(), accuracy.structure, decades, strict=True)
     for index, (length, result, structure, decade) in enumerate(jobs):
-        flags, flagged = int(np.bitwise_or.reduce(result.user)), result.data[result.user & OVERFLOW != 0]
+        raised = core._flags(result)
+        flags = [name for name, bit in (("singular", SINGULAR), ("overflow", OVERFLOW)) if (raised & bit).any()]
+        points = fixed | {point: [values[index]] for point, values in accuracy.points.items()}
+        if core.bus:
+            # A shell must not stand in for the core's own builds.
+            yield {**points, "answer": flags or ["none"]}
+            continue
+        flagged = result.data[raised & OVERFLOW != 0]
         rails = {"top": core.format.highest, "bottom": core.format.lowest}
         yield {
-            **fixed,
-            **{point: [values[index]] for point, values in accuracy.points.items()},
+            **points,
             "format": [format_class(core.format)],
-            "flag": [name for name, bit in (("singular", SINGULAR), ("overflow", OVERFLOW)) if flags & bit] or ["none"],
+            "flag": flags or ["none"],
             "saturation": [rail for rail, raw in rails.items() if (flagged == raw).any()],
             "structure": [structure],
             "condition": [DECADES[decade]],
@@ -82,7 +88,7 @@ def steer(core: Core, candidates: Sequence[Beats], hits: Mapping[str, int]) -> l
     jobs, wanted, chosen = Beats.join(candidates), set(holes(core.name, hits)), []
     results = core.model(jobs)
     samples = _data_samples(
-        core, [len(job) for job in candidates], results, describe(core.name).accuracy(core, jobs, results)
+        core, [len(job) for job in candidates], results, exercise(core).accuracy(core, jobs, results)
     )
     for job, data in zip(candidates, samples, strict=True):
         if filled := wanted.intersection(_bins(core.name, data)):

@@ -57,4 +57,7 @@ class Design:
 
     def bench(self, template: str, top: str) -> str:
         """A bench for these ports."""
-        return _TEMPLATES.get_template(template).render(top=top, s=self.core.inputs, m=self.core.outputs)
+        core, (clock, reset) = self.core, self.core._clock_and_reset
+        return _TEMPLATES.get_template(template).render(
+            top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus)
+        )

@@ -61,7 +61,8 @@ def _run(run: Run) -> Trace:
             "clk": ports.clk, "rst": ports.rst, "s_valid": source.tvalid, "s_data": source.tdata,
             "s_last": getattr(source, "tlast", Signal(False)), "s_user": getattr(source, "tuser", Signal(False)),
             "k_ready": source.tready, "m_ready": result.tready, "k_valid": result.tvalid, "k_data": result.tdata,
-            "k_last": getattr(result, "tlast", Signal(False)), "k_user": result.tuser, "unknown": unknown,
+            "k_last": getattr(result, "tlast", Signal(False)), "k_user": getattr(result, "tuser", Signal(False)),
+            "unknown": unknown,
         }  # fmt: skip
         try:
             return drive(run, Cosimulation([str(word) for word in command], **wires), ports, unknown)

@@ -50,14 +50,15 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
                 if core.inputs.user_bits:
                     source.tuser.next = user
             mode = sink[clock % len(sink)]
-            clk.next, rst.next, source.tvalid.next = False, command == Command.RESET, command == Command.SEND
-            result.tready.next = command != Command.RESET and (mode == Sink.READY or (mode == Sink.PATIENT and waiting))
+            is_reset = command == Command.RESET
+            clk.next, rst.next, source.tvalid.next = False, is_reset != bool(core.bus), command == Command.SEND
+            result.tready.next = not is_reset and (mode == Sink.READY or (mode == Sink.PATIENT and waiting))
             yield delay(HALF_PERIOD)
 
-            levels = (rst, source.tvalid, source.tready, result.tvalid, result.tready, unknown)
+            levels = (is_reset, source.tvalid, source.tready, result.tvalid, result.tready, unknown)
             seen.append(sum(int(level) << place for place, level in enumerate(levels)))
             if result.tvalid:
-                offers.append((int(getattr(result, "tlast", 1)), int(result.tuser), int(result.tdata)))
+                offers.append((int(getattr(result, "tlast", 1)), int(getattr(result, "tuser", 0)), int(result.tdata)))
             stepped = stepping and (command != Command.SEND or bool(source.tready))
             step, waiting = step + stepped, bool(result.tvalid and not result.tready)
             quiet = 0 if stepped or (result.tvalid and result.tready) else quiet + 1

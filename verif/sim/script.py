@@ -83,7 +83,7 @@ class Program:
             beats = Beats.join([Beats.of(np.zeros((1, len(core.inputs.fields)))), beats])
 
         ready = np.flatnonzero(np.tile(script.sink, 2) == Sink.READY)
-        patience = core.latency() + int(np.diff(ready).max()) + 8
+        patience = core._longest_silence + int(np.diff(ready).max()) + 8
         # Even a core that never stops talking must end the run.
         return cls(commands, beats, script.sink.astype(np.uint8), patience, (len(commands) + 2) * 4 * patience)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from qrhdl.rtl.net import primitives
 from qrhdl.rtl.net.netlist.module import Module
 from qrhdl.rtl.net.netlist.sharing import Sharing, reached
-from qrhdl.rtl.net.node import CROSSING, Instance, Node
+from qrhdl.rtl.net.node import CROSSING, RESET, Instance, Node
 
 
 class Placement(NamedTuple):
@@ -25,6 +25,8 @@ def is_alias(node: Node) -> bool:
 class Netlist:
     """What the outputs depend on. `ports` names the top's, and `circuit` is the function that made it.
 
+    `reset` is the node that drives RESET, where that is not a port.
+
     `flat_names` has every node, in the order written, with its path and name joined by underscores. The two ends of
     a port may share one. `names` has the nodes that need a process, and `dumped` those with a signal in the HDL.
     """
@@ -34,12 +36,13 @@ class Netlist:
         outputs: Iterable[Node],
         ports: Mapping[str, Node] | None = None,
         circuit: Callable[..., Any] | None = None,
+        reset: Node = RESET,
     ) -> None:
-        self._outputs = list(outputs)
+        self._outputs = [*outputs, reset]
         self._sharing = Sharing(self._outputs)
         self._modules: dict[int, Module] = {}
         nodes = self._sharing.live(None)
-        self.top = Module(None, nodes, self._children(nodes), ports or {}, circuit)
+        self.top = Module(None, nodes, self._children(nodes), ports or {}, circuit, reset)
         self.placements = list(self._place((), self.top, nodes))
 
         names, owners = {}, dict[str, Node]()

@@ -11,7 +11,7 @@ from myhdl import Signal, block, intbv
 from myhdl._extractHierarchy import _makeMemInfo
 
 from qrhdl.rtl.net.netlist import Netlist, is_alias
-from qrhdl.rtl.net.node import Node
+from qrhdl.rtl.net.node import RESET, Node
 from qrhdl.rtl.net.speedup import fast_elaboration
 
 
@@ -62,6 +62,8 @@ def _flatten(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any])
     for node in netlist.flat_names:
         if node not in signals:
             signals[node] = signals[node.operands[0]] if is_alias(node) else new_signal(node)
+        if node is netlist.top.reset:
+            signals[RESET] = signals[node]
     calls = {
         name: (node.primitive, *(signals[each] if isinstance(each, Node) else each for each in (node, *node.operands)))
         for node, name in netlist.names.items()

@@ -36,12 +36,14 @@ class Module:
         children: Mapping[Instance, "Module"],
         ports: Mapping[str, Node] | None = None,
         circuit: Callable[..., Any] | None = None,
+        reset: Node = RESET,
     ) -> None:
-        self.nodes, self.instance = nodes, instance
+        self.nodes, self.instance, self.reset = nodes, instance, reset
         self.function = instance.function if instance else circuit
         self.description = instance.description if instance else (circuit and inspect.getdoc(circuit)) or ""
-        self.names = {node: name for name, node in (ports or {}).items()}
-        self._taken = {*KEYWORDS, "clk", "rst", COUNTER, TIED_LOW, *self.names.values()}
+        given = {**(ports or {}), **({} if reset is RESET else {"rst": reset})}
+        self.names = {node: name for name, node in given.items()}
+        self._taken = {*KEYWORDS, "clk", "aclk", "rst", COUNTER, TIED_LOW, *self.names.values()}
         self._users = defaultdict[Node, list[Node]](list)
         for node in nodes:
             for source in node.sources:
@@ -65,8 +67,8 @@ class Module:
 
         offered = {node for node in wired if node.primitive is not CROSSING}
         read_twins = {node for node in twins if len(self._users[node]) > 1}
-        self.signals = with_signals(nodes, {*labelled, *own_ports, *read_twins, *(ports or {}).values()}, offered)
-        self.signals = (self.signals & live) | set((ports or {}).values())
+        self.signals = with_signals(nodes, {*labelled, *own_ports, *read_twins, *given.values()}, offered)
+        self.signals = (self.signals & live) | set(given.values())
         self._name_the_rest()
 
         self.ports = ports or self._unit_ports()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from qrhdl.rtl.net import primitives
 from qrhdl.rtl.net.netlist import Netlist, is_alias
 from qrhdl.rtl.net.netlist.folding import is_constant
-from qrhdl.rtl.net.node import CLOCK, Node
+from qrhdl.rtl.net.node import CLOCK, RESET, Node
 
 
 class Dependence(NamedTuple):
@@ -18,7 +18,7 @@ class Dependence(NamedTuple):
 
 def dependences(netlist: Netlist) -> dict[str, Dependence]:
     """In data-flow order. Folded signals are seen through."""
-    dumped = netlist.dumped
+    dumped = netlist.dumped | {RESET: "rst"}
 
     def behind(*operands: Any) -> tuple[str, ...]:
         names: list[str] = []

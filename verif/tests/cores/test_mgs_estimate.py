@@ -7,7 +7,7 @@ import qrhdl
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR
-from qrhdl.operations.scaling import norm_exponent, scaled
+from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.verif.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 

@@ -61,7 +61,7 @@ def test_a_flipped_bit_fails_and_names_the_beat(names, tmp_path, failure, column
 
 
 def test_an_edited_operator_fails(names, tmp_path, failure):
-    edit(tmp_path / names.hdl, r"(\badd_n1 <?= .*?) \+ ", r"\1 - ")
+    edit(tmp_path / names.hdl, r"(\bsquare\w* <?= [^;]*?) \+ ", r"\1 - ")
     assert re.search(r"FAIL: output beat \d+, t", failure())
 
 
@@ -76,7 +76,7 @@ def test_an_edited_operator_fails(names, tmp_path, failure):
     ],
 )
 def test_a_broken_port_fails(names, tmp_path, failure, port, verilog, vhdl, complaint):
-    edit(tmp_path / names.hdl, rf"\b({port} <?=) .*;", rf"\1 {verilog if names.language == 'verilog' else vhdl};")
+    edit(tmp_path / names.hdl, rf"\b({port} <?=) [^;]*;", rf"\1 {verilog if names.language == 'verilog' else vhdl};")
     assert f"FAIL: {complaint}" in failure()
 
 

@@ -46,7 +46,7 @@ def test_every_point_of_the_plan_has_tests_that_exist():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.FunctionDef)
     }
-    assert len({point.source for point in plan.points()}) == 4
+    assert {"Port rules", "Folding", "Buses"} < {point.source for point in plan.points()}
     assert [point.claim for point in plan.points() if not point.tests or not set(point.tests) <= defined] == []
 
 
@@ -129,7 +129,10 @@ def test_a_replay_file_of_format_1_opens(cli):
         ' [0, 1], "beats": [{"gap": 2, "reset": true, "last": true, "user": 0, "data": [4096, 0, -7, 8192]}]}'
     )
     replay = Replay.load(Path("saved.json"))
-    assert json.loads(replay.text()) == json.loads(Path("saved.json").read_text())
+    again, saved = json.loads(replay.text()), json.loads(Path("saved.json").read_text())
+    # Parameters that came later take their defaults.
+    assert again.pop("parameters").items() >= saved.pop("parameters").items() and again == saved
+    assert str(replay.design.core) == "mgs-inverse --word 18 --frac 12 --n 2 --arith log --stages 1"
     assert np.array_equal(replay.script.beats.data, [[4096, 0, -7, 8192]])
     assert cli("verify", "--replay", "saved.json").status == 0
 

@@ -1,0 +1,1 @@
+"""Cores with --bus: parameters, packets and bit-true behaviour of the shell around each."""

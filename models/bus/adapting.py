@@ -1,0 +1,177 @@
+"""The bit-true shell of the beamformer: from packets to the inner core's beats, and from its beats to answers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qrhdl.models.beam.parameters import Kind
+from qrhdl.models.bus import sizes
+from qrhdl.models.bus.beam import (
+    MAGIC,
+    RECORD_WORDS,
+    RESPONSE_EXPONENT,
+    SWAP_BITS,
+    BeamLayout,
+    Content,
+    Request,
+)
+from qrhdl.models.bus.gain import HEADROOM_BITS, GainControl
+from qrhdl.models.bus.packets import PACKING_CLOCKS, WORD_BITS, estimate_bits, float_bits, whole
+from qrhdl.models.estimate import NO_ANSWER
+from qrhdl.models.formats import Array, shift
+from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH, Beats, flags_of
+
+# From a row's last beat to the inner core, and from that core to the packer.
+SHELL_CLOCKS = 18
+TYPICAL_SNAPSHOTS = 100
+
+
+class _Plan(NamedTuple):
+    """What one packet asks of the inner core, and what the shell adds to its answer."""
+
+    request: Request
+    beats: Beats
+    # For the header and each snapshot.
+    flags: Array
+    gains: Array
+    response_exponent: int
+    order: list[int]
+
+
+def _signed(words: Array | int, bits: int) -> Array:
+    return np.asarray((words + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1))
+
+
+class _Shell:
+    """Its state, from a reset on."""
+
+    def __init__(self, core: "BeamPackets") -> None:
+        self._core, self._control, self._is_set = core, GainControl(core.word), False
+        self._order, self._response_exponent = list(range(core.n)), 0
+        self._forgetting = np.zeros(2 * core.n, np.int64)
+        self._gain: int | None = None
+
+    def plan(self, request: Request) -> _Plan:
+        if request.content == Content.SETTINGS:
+            # A reset is coming if it is incomplete, and nothing answers it before then.
+            beats = self._set(request) if request.is_complete else self._core.inner.inputs.no_beats()
+            restarts, gains = np.zeros((2, 0), np.int64)
+            is_wrong = request.is_wrong[-1:]
+        else:
+            (beats, restarts, gains), is_wrong = self._adapt(request), request.is_wrong
+        flags = WRONG_LENGTH * is_wrong | SINGULAR * (not self._is_set) | RESTARTED * np.append(0, restarts)
+        return _Plan(request, beats, flags, gains, self._response_exponent, self._order)
+
+    def _set(self, request: Request) -> Beats:
+        core, rows = self._core, request.rows
+        values = _signed(rows >> WORD_BITS - core.word, core.word)
+        self._forgetting = np.pad(values[0, :2], (0, 2 * core.n - 2))
+        self._order = list(range(core.n))
+        for place, other in enumerate((rows[1, : core.k] % (1 << SWAP_BITS)).tolist()):
+            if place < other < core.n:
+                self._order[place], self._order[other] = self._order[other], self._order[place]
+        headroom, exponent = divmod(int(rows[1, -1]), 1 << 16)
+        self._response_exponent = int(_signed(exponent, RESPONSE_EXPONENT.word))
+        self._control = GainControl(core.word, int(values[0, 0]) & core.format.highest, headroom % (1 << HEADROOM_BITS))
+        self._gain, self._is_set = None, not request.is_wrong[-1]
+        constraints = np.stack([values[2::2], values[3::2]], axis=-1).reshape(core.k, -1)
+        kinds = np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * core.k)
+        return Beats.of(np.vstack([self._forgetting, constraints]), False, kinds)
+
+    def _adapt(self, request: Request) -> tuple[Beats, Array, Array]:
+        x = np.stack([_signed(request.rows, 16), _signed(request.rows >> 16, 16)], axis=-1)
+        kinds, gains, restarts = list[int](), [], []
+        for energy in sizes.energy(sizes.magnitude(x).max(axis=1)).tolist():
+            gain, restart = self._control.follow(energy)
+            halvings = 0 if restart or self._gain is None else 2 * (self._gain - gain)
+            kinds += [Kind.FORGETTING] * restart + [Kind.HALVING] * halvings + [Kind.SNAPSHOT]
+            self._gain = gain
+            gains.append(gain)
+            restarts.append(restart)
+        asks = request.content == Content.WEIGHTS and request.is_complete
+        # The inner core is asked on a row, and one of zeros adds nothing.
+        user = np.array(kinds or [Kind.LOADING] * asks, np.int64)
+        data, exponents = np.zeros((len(user), 2 * self._core.n), np.int64), np.array(gains, np.int64)
+        scaled = (shift(x[:, self._order], exponents[:, None, None] + 1) + 1) >> 1
+        data[user == Kind.SNAPSHOT] = scaled.reshape(len(x), data.shape[1])
+        data[user == Kind.FORGETTING] = self._forgetting
+        last = asks & (np.arange(len(user)) == len(user) - 1)
+        return Beats.of(data, last, user), np.array(restarts, np.int64), exponents
+
+
+class BeamPackets(BeamLayout):
+    fold: int
+
+    @property
+    def typical_beats(self) -> int:
+        return self.packet_beats(TYPICAL_SNAPSHOTS)
+
+    @property
+    def snapshot_clocks(self) -> float:
+        """The slowest of the input, the core and the output sets the pace."""
+        return max(self.n / self.bus_words, self.fold, RECORD_WORDS // self.bus_words)
+
+    @property
+    def tags(self) -> int:
+        """The records that can be on their way at once."""
+        return 1 << int(self.inner.residual_latency / self.snapshot_clocks + SHELL_CLOCKS).bit_length()
+
+    def _snapshots_in(self, beats: int) -> int:
+        return (beats * self.bus_words - 1) // self.n
+
+    def _most_clocks(self, snapshots: int) -> int:
+        weights = self.n + (self.n + 1) * RECORD_WORDS // self.bus_words
+        paced = int(np.ceil(snapshots * self.snapshot_clocks))
+        return paced + SHELL_CLOCKS + self.fold + self.inner.latency() + weights + PACKING_CLOCKS
+
+    def latency(self, beats: int = 1) -> int:
+        """At most, for snapshots and then the weights, while the gain stays as it is."""
+        return self._most_clocks(self._snapshots_in(beats))
+
+    def interval(self, beats: int = 1) -> float:
+        """Of packets that do not ask for the weights."""
+        snapshots = self._snapshots_in(beats)
+        return max(beats, snapshots + 1, snapshots * self.fold, (snapshots + 1) * RECORD_WORDS // self.bus_words)
+
+    @property
+    def _longest_silence(self) -> int:
+        """The gain falls by fewer bits than a sample and a word have together, at two rows for each."""
+        return self.latency() + 2 * (self.word + 16 + self.k) * self.fold + self.settings_rows * self.n
+
+    def _plans(self, beats: Beats) -> list[_Plan]:
+        return list(map(_Shell(self).plan, self._requests(beats)))
+
+    def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
+        least, most = [], []
+        for plan, length in zip(self._plans(jobs), np.subtract(*jobs.job_spans()[::-1]), strict=True):
+            rows, snapshots = len(plan.request.rows), plan.request.snapshots
+            # Rows of the last packet that gave no answer may still be in the way.
+            waiting = (len(plan.beats) - snapshots + 4) * self.fold + max(length - self.packet_beats(rows), 0)
+            emptying = np.count_nonzero(plan.beats.user == Kind.FORGETTING) * (self.inner.latency() + self.fold)
+            most.append(self._most_clocks(rows) + waiting + emptying)
+            least.append(max(whole(rows * self.n, self.bus_words), snapshots and self.inner.residual_latency))
+        return np.array(least), np.array(most)
+
+    def _respond(self, beats: Beats) -> Beats:
+        plans, parts, taken = self._plans(beats), [self.outputs.no_beats()], 0
+        answer = self.inner.model(Beats.join([self.inner.inputs.no_beats(), *(plan.beats for plan in plans)]))
+        for plan in plans:
+            request = plan.request
+            if request.is_complete or request.content != Content.SETTINGS:
+                given = len(plan.gains) + self.n * int(plan.beats.last.any())
+                words = self._answer(plan, answer[taken : taken + given]).reshape(-1, self.bus_words)
+                parts.append(Beats.of(words, request.is_complete & (np.arange(len(words)) == len(words) - 1)))
+                taken += given
+        return Beats.join(parts)
+
+    def _answer(self, plan: _Plan, given: Beats) -> Array:
+        count, request, flags = len(plan.gains), plan.request, flags_of(given.user).astype(np.int64)
+        exponents = plan.response_exponent - np.append(plan.gains, [self.frac] * (len(given) - count)).astype(np.int64)
+        records = np.column_stack([float_bits(given.data, exponents[:, None]), flags])
+        records[count:, 2] = estimate_bits(given.data[count:, 2])
+        records[flags & OVERFLOW != 0, 2] = estimate_bits(np.array(NO_ANSWER))
+        records[:count, 3] |= plan.flags[1:]
+        records[count:, 3] |= plan.flags[-1] & ~RESTARTED
+        weights = records[count:][np.argsort(plan.order)] if len(given) > count else records[:0]
+        header = [MAGIC + request.content + (request.snapshots << 16), 0, 0, plan.flags[0]]
+        return np.vstack([header, records[:count], weights])

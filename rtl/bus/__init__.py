@@ -1,0 +1,1 @@
+"""The shells that --bus puts around a core."""

@@ -1,0 +1,43 @@
+"""The shell of `beamformer`."""
+
+from qrhdl.models.bus.adapting import BeamPackets
+from qrhdl.models.bus.packets import SAMPLE
+from qrhdl.rtl.bus import ends
+from qrhdl.rtl.bus.beam.decoding import decoder, packet_words
+from qrhdl.rtl.bus.beam.feeding import feeder
+from qrhdl.rtl.bus.beam.gain import gain_control
+from qrhdl.rtl.bus.beam.recording import recorder
+from qrhdl.rtl.net import Bit, Wire, pack
+from qrhdl.rtl.top import Beat
+
+
+def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
+    """Packets of settings or int16 snapshots in; for each, a packet of float32 residuals and any weights out.
+
+    `framer` and `unpacker` make rows of a packet, `decoder` says what each is, and `gain_control` finds each
+    snapshot's exponent. `feeder` scales it for `core`, and tells `recorder` how to undo that. `packer` and `float*`
+    make beats of the records.
+    """
+    decoder_takes, moving, is_answered = Wire("decoder_takes"), Wire("moving"), Wire("is_answered")
+    core_takes, has_room, recorder_takes = Wire("core_takes"), Wire("has_room"), Wire("recorder_takes")
+    packer_takes = Wire("packer_takes")
+
+    pairs = zip(incoming.data[::2], incoming.data[1::2], strict=True)
+    beat = incoming._replace(data=[pack([(i, SAMPLE.word), (q, SAMPLE.word)]) for i, q in pairs])
+    # The lead makes the header the last word of a row of its own.
+    s_ready, rows = ends.unpacked(beat, lambda header: packet_words(core, header), core.n, decoder_takes, core.n - 1)
+    decoded = decoder(core, rows, moving, is_answered)
+    gain = gain_control(core, decoded.item, decoded.settings, moving)
+    fed = feeder(core, decoded.item, decoded.settings, gain, core_takes, has_room)
+    worked = ends.core(core.inner, fed.beat, recorder_takes)
+    recorded = recorder(core, fed.has_tag, fed.tag, decoded.settings, worked.m, packer_takes)
+    ready, outgoing = ends.packed(core, recorded.out, m_ready)
+
+    decoder_takes.drive(decoded.ready)
+    moving.drive(fed.moving)
+    core_takes.drive(worked.s_ready)
+    has_room.drive(recorded.has_room)
+    recorder_takes.drive(recorded.ready)
+    is_answered.drive(recorded.is_answered)
+    packer_takes.drive(ready)
+    return s_ready, outgoing

@@ -1,0 +1,46 @@
+"""The shell of `mgs-inverse` and `givens-solve`."""
+
+from qrhdl.models.bus.matrix import MatrixPackets
+from qrhdl.rtl.bus import ends
+from qrhdl.rtl.bus.answering import answerer, judge
+from qrhdl.rtl.bus.issuing import any_pass, issuer
+from qrhdl.rtl.bus.measuring import Row, lifter, meter
+from qrhdl.rtl.net import HIGH, LOW, RST, Bit, Value, Wire, as_number, count, state, update
+from qrhdl.rtl.net.complex import elements
+from qrhdl.rtl.top import Beat
+
+
+def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
+    """A packet of int16 in; the result as float32, its estimated error and its flags out.
+
+    `framer` and `unpacker` make rows of it, `lifter` (if it is square) and `meter` size them, and `issuer` sends
+    them through `core`, scaled. `judge` asks for another pass after an overflow, `answerer` puts the results in
+    order, and `packer` and `float*` make beats of them. A job has a slot in the RAMs throughout, so only a lack of
+    slots holds the input back.
+    """
+    occupied = state("occupied", count(core.slots))
+    has_slot = (occupied < core.slots).named("has_slot")
+    length = Value.constant(core.packet_samples)
+    s_ready, given = ends.unpacked(incoming, lambda _: length, core.columns * core.parts, has_slot)
+    arriving = Row(given.valid & has_slot, given.last, given.is_wrong, elements(given.words, core.parts == 2))
+    row = lifter(core, arriving) if core.lifts_rows else arriving
+
+    core_takes, packer_takes = Wire("core_takes"), Wire("packer_takes")
+    retries, retry = state("retries", LOW), state("retry", any_pass(core))
+    issued = issuer(core, row, meter(core, row), retries, retry, core_takes)
+    # A solver gives a row at a time, for which there is always room.
+    judge_takes = Wire("judge_takes") if core.is_inverse else HIGH
+    worked = ends.core(core.inner, issued.beat, judge_takes)
+    core_takes.drive(worked.s_ready)
+    judged = judge(core, issued.has_ticket, issued.ticket, worked.m)
+    if isinstance(judge_takes, Wire):
+        judge_takes.drive(judged.ready)
+    update(retries, judged.retries, clear=RST)
+    update(retry, judged.retry)
+
+    answered = answerer(core, judged.row, judged.stands, judged.retry.slot, judged.verdict, packer_takes)
+    change = as_number(arriving.valid & arriving.last) - as_number(answered.frees_slot)
+    update(occupied, (occupied + change).bits(occupied.width - 1), clear=RST)
+    ready, outgoing = ends.packed(core, answered.out, m_ready)
+    packer_takes.drive(ready)
+    return s_ready, outgoing

@@ -1,0 +1,63 @@
+"""What a core with --bus does alone, and what its shell costs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import qrhdl
+from qrhdl import Beamformer, GivensSolve, MgsInverse
+from qrhdl.models.bus.packets import SAMPLE
+from qrhdl.models.formats import Array
+from qrhdl.models.norms import relative_error
+from qrhdl.operations.accuracy import exact_residuals
+from qrhdl.scripts.bench.pages import Pages
+from qrhdl.synthesis import totals
+from qrhdl.verif.matrices import gaussian
+
+_FORGET = 0.99
+_RADAR = Beamformer(n=8, fold=32, bus=32)
+
+
+def _at_random_levels(values: Array, rng: np.random.Generator) -> Array:
+    peaks = np.maximum(abs(values.real), abs(values.imag)).max(axis=(1, 2), keepdims=True)
+    return np.rint(values / peaks * np.minimum(2 ** rng.uniform(6, 15, peaks.shape), SAMPLE.highest))
+
+
+def accuracy(pages: Pages) -> None:
+    rng, channels = np.random.default_rng(1), pages.public("channels/wifi_4x4.npy").astype(complex)
+    a, b = (_at_random_levels(each, rng) for each in (channels, gaussian(rng, (len(channels), 4, 1), is_complex=True)))
+    rows = []
+    for label, function, given, options, exact in (
+        ("invert", qrhdl.inv, [a], {}, np.linalg.inv(a)),
+        ("solve", qrhdl.solve, [a, b], {}, np.linalg.solve(a, b)),
+    ):
+        rows.append([f"`{label}`"])
+        for x in (function(*given, bus=bus, sim="model", **options) for bus in (32, None)):
+            rows[-1] += [f"{np.median(relative_error(np.asarray(x), exact)):.1e}", f"{np.mean(x.run.flags != 0):.2%}"]
+    pages.table("bus-channels", ["Command", "`--bus 32`: median error", "flagged", "With the host", "flagged"], rows)
+
+    x, s, rows = pages.public("array/radar_8.npy"), np.ones(8), []
+    exact = exact_residuals(x, s, None, _FORGET)[0]
+    for label, bus, sim in (("`--fold 32 --bus 32`, in Verilator", 32, "verilator"), ("with the host", None, "model")):
+        result = qrhdl.beamform(x, s, forget=_FORGET, fold=_RADAR.fold, bus=bus, sim=sim)
+        error = abs(result.residual - exact)
+        decibels = 20 * np.log10(np.linalg.norm(exact) / np.linalg.norm(error))
+        covered = np.mean(error <= result.estimate)
+        rows.append([label, f"{decibels:.0f} dB", f"{covered:.2%}", str(np.count_nonzero(result.run.flags))])
+    pages.table("bus-radar", ["Beamformer", "Residual over error", "Estimate covers", "Flagged or restarted"], rows)
+
+
+def cost(pages: Pages) -> None:
+    rows = []
+    for label, core in (
+        ("mgs-inverse --arith linear --stages 3", MgsInverse(arith="linear", stages=3, bus=32)),
+        ("givens-solve --fold 32", GivensSolve(fold=32, bus=32)),
+        ("beamformer --n 8 --fold 32", _RADAR),
+    ):
+        report = totals(core, "xc7")
+        plain = totals(replace(core, **{key: None for key in ("bus", "m") if key in core.parameters}), "xc7")
+        counts = (
+            f"{report[key]:,} ({report[key] - plain[key]:+,})" for key in ("dsps", "luts", "flip_flops", "block_rams")
+        )
+        rows.append([f"`{label}`", *counts, next(iter(report["fits"]), "none")])
+    pages.table("bus-cost", ["With `--bus 32`", "DSPs", "LUTs", "Flip-flops", "Block RAMs", "Smallest part"], rows)
