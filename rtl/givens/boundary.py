@@ -148,7 +148,8 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
     clock {core.quotient_clock}: c and s, from `divider`
     clock {core.rotation_clock}: the `rotation` outputs, where gain and release are c, keep is s and minus_s is -s
 
-    While r is zero, a QR has c = 1 and s = 0, which swaps the rows. A solver or beamformer lets the row through.
+    While r is zero, a QR has c = 1 and s = 0, which swaps the rows. A solver or beamformer has c = 0 and
+    minus_s = 1 instead, which lets the row through.
     """
     with scope("squares"):
         square, too_large = square_sum(core, pipe, control, pivot, leaks.square)

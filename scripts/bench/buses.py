@@ -1,7 +1,5 @@
 """What a core with --bus does alone, and what its shell costs."""
 
-from dataclasses import replace
-
 import numpy as np
 
 import qrhdl
@@ -10,6 +8,7 @@ from qrhdl.models.bus.packets import SAMPLE
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import relative_error
 from qrhdl.operations.accuracy import exact_residuals
+from qrhdl.rtl.cores import make_core
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.synthesis import totals
 from qrhdl.verif.matrices import gaussian
@@ -27,13 +26,14 @@ def accuracy(pages: Pages) -> None:
     rng, channels = np.random.default_rng(1), pages.public("channels/wifi_4x4.npy").astype(complex)
     a, b = (_at_random_levels(each, rng) for each in (channels, gaussian(rng, (len(channels), 4, 1), is_complex=True)))
     rows = []
-    for label, function, given, options, exact in (
-        ("invert", qrhdl.inv, [a], {}, np.linalg.inv(a)),
-        ("solve", qrhdl.solve, [a, b], {}, np.linalg.solve(a, b)),
+    for label, results, exact in (
+        ("invert", [qrhdl.inv(a, bus=bus, sim="model") for bus in (32, None)], np.linalg.inv(a)),
+        ("solve", [qrhdl.solve(a, b, bus=bus, sim="model") for bus in (32, None)], np.linalg.solve(a, b)),
     ):
         rows.append([f"`{label}`"])
-        for x in (function(*given, bus=bus, sim="model", **options) for bus in (32, None)):
-            rows[-1] += [f"{np.median(relative_error(np.asarray(x), exact)):.1e}", f"{np.mean(x.run.flags != 0):.2%}"]
+        for each in results:
+            error = np.median(relative_error(np.asarray(each), exact))
+            rows[-1] += [f"{error:.1e}", f"{np.mean(each.run.flags != 0):.2%}"]
     pages.table("bus-channels", ["Command", "`--bus 32`: median error", "flagged", "With the host", "flagged"], rows)
 
     x, s, rows = pages.public("array/radar_8.npy"), np.ones(8), []
@@ -55,7 +55,7 @@ def cost(pages: Pages) -> None:
         ("beamformer --n 8 --fold 32", _RADAR),
     ):
         report = totals(core, "xc7")
-        plain = totals(replace(core, **{key: None for key in ("bus", "m") if key in core.parameters}), "xc7")
+        plain = totals(make_core(core.name, core.parameters | {"bus": None, "m": None}), "xc7")
         counts = (
             f"{report[key]:,} ({report[key] - plain[key]:+,})" for key in ("dsps", "luts", "flip_flops", "block_rams")
         )
