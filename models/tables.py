@@ -1,4 +1,4 @@
-"""Look-up tables for log2, 2**x and 1/sqrt, shared by the bit-true models and the RTL."""
+"""Look-up tables for log2, 2**x, 1/x and 1/sqrt, shared by the bit-true models and the RTL."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -79,3 +79,9 @@ def exp_table(index_bits: int, rest_bits: int, frac: int) -> Table:
 def root_table(index_bits: int, rest_bits: int, frac: int) -> Table:
     """1/sqrt(x) - 1 for x >= 1/4. Only zero is normalised to less, and its result is never used."""
     return _tabulate("root", lambda x: np.maximum(x, 0.25) ** -0.5 - 1, index_bits, rest_bits, frac)
+
+
+@cache
+def reciprocal_table(index_bits: int, rest_bits: int, frac: int) -> Table:
+    """2/(1 + x) - 1."""
+    return _tabulate("reciprocal", lambda x: 2 / (1 + x) - 1, index_bits, rest_bits, frac)

@@ -50,6 +50,12 @@ def interpolate(table: Table, segment: Segment) -> Value:
     return (segment.base + (segment.slope * segment.rest).floor(0)).bits(table.frac).at(table.frac)
 
 
+def leading_bits(x: Value, frac: int, bits: int) -> tuple[Value, Value]:
+    """For an x that is zero or at least 2**-frac: its bit length from there up, and the bits below its leading one."""
+    length = bit_length(x.floor(frac)).named("length")
+    return length, ((x.floor(frac + bits) << 1) >> length).bits(bits).named("mantissa")
+
+
 class Root(NamedTuple):
     """The square root of the raw input is root * 2**exponent, and inverse = 1/root."""
 

@@ -34,19 +34,46 @@ def inv(
     arith: str | None = None,
     stages: int | None = None,
     preset: str | None = None,
+    schedule: str | None = None,
+    complex: bool | None = None,
     estimate: bool | None = None,
     bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
 ) -> Result:
-    """The inverse of a matrix, or of each in a stack, from `mgs-inverse`. Real up to 16×16, complex up to 8×8.
+    """The inverse of a matrix, or of each in a stack, from `mgs-inverse`. Up to 16×16.
+
+    With schedule="fast", complex data chooses the complex core. Otherwise it goes through a real matrix of twice the
+    size, and so only up to 8×8.
 
     A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
     """
     engine = Engine(
-        sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, estimate=estimate, bus=bus
-    )
+        sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset,
+        schedule=schedule, complex=complex, estimate=estimate, bus=bus,
+    )  # fmt: skip
     return engine.complete(prepare_inverse(engine, a))
+
+
+def _choose_core(engine: Engine, n: int, has_imaginary: bool) -> MgsInverse:
+    """The complex core where the caller's options allow it, and else a real one, for a complex A of twice its size."""
+    given = engine.parameters
+    is_native = given.get("complex", has_imaginary and given.get("schedule") == "fast" and given.get("n") != 2 * n)
+    if n > MAX_SIZE:
+        raise InputError(f"A is {n}×{n}, and the array inverts up to 16×16; split the problem into blocks")
+    size = 2 * n if has_imaginary and not is_native else n
+    if size > MAX_SIZE:
+        raise InputError(
+            f"A is {n}×{n}, and a real array inverts complex matrices up to 8×8; "
+            "--schedule fast --complex and pinv take them up to 16×16"
+        )
+    return engine.core(MgsInverse, n=max(size, 2), complex=is_native)
+
+
+def _as_job(core: MgsInverse, a: Array) -> Array:
+    """The smallest array is 2×2, which a scalar fills by standing twice on the diagonal."""
+    a = embed(a) if np.iscomplexobj(a) and not core.is_complex else a
+    return a * np.eye(2) if a.shape[1] == 1 else a
 
 
 def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
@@ -54,15 +81,7 @@ def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
     rows, n = a.shape[1:]
     if rows != n:
         raise InputError(f"A is {rows}×{n}, and only a square matrix has an inverse; try pinv or solve")
-    is_complex = np.iscomplexobj(a)
-    if n * (1 + is_complex) > MAX_SIZE:
-        advice = "pinv takes complex matrices up to 16×16" if n <= MAX_SIZE else "split the problem into blocks"
-        raise InputError(
-            f"A is {n}×{n}, and the array inverts real matrices up to 16×16 and complex up to 8×8; {advice}"
-        )
-
-    # The smallest array is 2×2, which the embedding of a real scalar fills as well.
-    core = engine.core(MgsInverse, n=n * (1 + (is_complex or n == 1)))
+    core = _choose_core(engine, n, np.iscomplexobj(a))
     if packets.uses_packets(engine):
         return _in_packets(core, a).then(lambda found: estimated_result(engine, *found, leading))
     row_exponent = row_exponents(a)
@@ -105,13 +124,13 @@ def _attempt(core: MgsInverse, a: Array, row_exponent: Array, column_exponent: A
 
     def finish(answer: Beats) -> _Inverses:
         x, flags = core.decode(answer)
-        x = extract(x) if np.iscomplexobj(a) else x[:, :n, :n]
+        x = (x.real if np.isrealobj(a) else x if core.is_complex else extract(x))[:, :n, :n]
         estimate = _unscaled_estimate(
             core, core.with_estimate.estimates(answer), x, column_exponent.mT, row_exponent.mT
         )
         return _Inverses(scaled(x, column_exponent.mT + row_exponent.mT), flags, estimate)
 
-    return Prepared(core, core.encode(embed(balanced) if core.n > n else balanced), finish)
+    return Prepared(core, core.encode(_as_job(core, balanced)), finish)
 
 
 def _unscaled_estimate(core: MgsInverse, estimate: Array, x: Array, left: Array, right: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from qrhdl.models.estimate import FIRST_SINGULAR_CODE
+from qrhdl.models.estimate import FIRST_SINGULAR_CODE, STEPS, level
 from qrhdl.models.formats import Array, Format, exact, growth, round_off
 from qrhdl.models.mgs.arithmetic import Arithmetic, Divisor, Factor, arithmetic_of
 from qrhdl.models.mgs.estimate import Estimator, RunningEstimate
@@ -30,16 +30,13 @@ class Column(NamedTuple, Generic[Factor, Divisor]):
     r_inverse: Factor
 
 
-class Factorisation(Generic[Factor, Divisor]):
-    """Orthogonalises a stack column by column, and gathers each matrix's flags and error estimate.
+class Ledger:
+    """Gathers the flags and the error estimate of each matrix in a stack."""
 
-    R⁻¹ comes from Z: the identity under the column operations that turn A into Q.
-    """
-
-    def __init__(self, estimator: Estimator, arithmetic: Arithmetic[Factor, Divisor], a: Array) -> None:
-        self.core, self.estimator, self.arithmetic, self.a = estimator.core, estimator, arithmetic, a
-        self.estimate = RunningEstimate(estimator, a.shape[-1])
-        self.overflow = np.zeros(a.shape[-1], bool)
+    def __init__(self, estimator: Estimator, count: int) -> None:
+        self.core, self.estimator = estimator.core, estimator
+        self.estimate = RunningEstimate(estimator, count)
+        self.overflow = np.zeros(count, bool)
 
     @property
     def flags(self) -> Array:
@@ -50,11 +47,22 @@ class Factorisation(Generic[Factor, Divisor]):
         self.overflow |= overflow.reshape(-1, len(self.overflow)).any(axis=0)
         return value
 
-    def product(self, a: Factor, b: Factor, number: Format | None = None) -> Array:
-        return self.watch(self.arithmetic.product(a, b, number or self.core.term))
-
     def accumulate(self, base: Array, term: Array) -> Array:
         return self.watch(self.core.work.saturate(base + round_off(term, 1)))
+
+
+class Factorisation(Ledger, Generic[Factor, Divisor]):
+    """Orthogonalises a stack column by column.
+
+    R⁻¹ comes from Z: the identity under the column operations that turn A into Q.
+    """
+
+    def __init__(self, estimator: Estimator, arithmetic: Arithmetic[Factor, Divisor], a: Array) -> None:
+        super().__init__(estimator, a.shape[-1])
+        self.arithmetic, self.a = arithmetic, a
+
+    def product(self, a: Factor, b: Factor, number: Format | None = None) -> Array:
+        return self.watch(self.arithmetic.product(a, b, number or self.core.term))
 
     def narrow(self, term: Array) -> Array:
         return self.watch(self.core.format.saturate(round_off(term, self.core.term.frac - self.core.frac)))
@@ -93,7 +101,7 @@ class Factorisation(Generic[Factor, Divisor]):
             r = self.watch(arithmetic.factor(inner, core.term.frac, negated=True))
             self._probe(w, square, inner)
             z[k, k] = 1 << self.estimator.z_unit_bits
-            self.estimate.take(z[: k + 1, k], square, inner)
+            self.estimate.take(z[None, : k + 1, k], level(square) + STEPS, inner)
             yield Column(square, pivot, q, inner, r, self._update_z(z[: k + 1, k:], pivot, r))
             w = self.accumulate(w[:, 1:], self.product(q[:, None], r[None]))
 

@@ -11,6 +11,9 @@ from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bittrue
 from qrhdl.models.mgs.estimate import Estimator
+from qrhdl.models.mgs.fast import bittrue as fast
+from qrhdl.models.mgs.fast.estimate import FastEstimator
+from qrhdl.models.mgs.fast.parameters import ScheduleParameters
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flags_of, quantize
 
@@ -25,59 +28,60 @@ def _elements(letter: str, rows: int, columns: int) -> list[str]:
 class MgsModel(MgsParameters):
     @cached_property
     def inputs(self) -> Stream:
-        return Stream(self.word, fields(_elements("a", self.rows, self.n), self.frac))
+        return Stream(self.word, fields(_elements("a", self.rows, self.n), self.frac, is_complex=self.is_complex))
 
     def encode(self, a: Array) -> Beats:
-        """One beat for each real matrix, whose values must already fit the format."""
+        """One beat for each matrix, whose values must already fit the format."""
         a = as_stack(a, self.rows, self.n)
-        return Beats.of(quantize(a, self.format).reshape(len(a), self.rows * self.n))
+        return Beats.of(quantize(a, self.format, is_complex=self.is_complex).reshape(len(a), len(self.inputs.fields)))
 
     def _respond(self, beats: Beats) -> Beats:
         data, user = (
             np.empty((len(beats), len(self.outputs.fields)), np.int64),
             np.empty(len(beats), np.uint16),
         )
-        step = CHUNK_ELEMENTS // (self.rows * self.n)
+        step = CHUNK_ELEMENTS // len(self.inputs.fields)
         for start in range(0, len(beats), step):
             chunk = slice(start, start + step)
-            result, user[chunk] = self._compute(
-                np.ascontiguousarray(beats.data[chunk].T).reshape(self.rows, self.n, -1)
-            )
+            a = beats.data[chunk].T.reshape(self.rows, self.n, self.parts, -1)
+            result, user[chunk] = self._compute(np.ascontiguousarray(np.moveaxis(a, 2, 0)))
             data[chunk] = result.T
         return Beats.of(data, user=user)
 
     @abstractmethod
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        """(field, matrix) results and m_axis_tuser, for raw (row, column, matrix) input."""
+        """(field, matrix) results and m_axis_tuser, for raw (part, row, column, matrix) input."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class MgsInverseModel(Estimating, MgsModel):
+class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
     name = "mgs-inverse"
 
     def __post_init__(self) -> None:
         self._require_integer("n", 2, MAX_SIZE)
         super().__post_init__()
 
-    @property
-    def is_complex(self) -> bool:
-        return False
-
     @cached_property
     def outputs(self) -> Stream:
-        return Stream(self.word, fields(_elements("x", self.n, self.n), self.frac), user_bits=self.user_bits)
+        x = fields(_elements("x", self.n, self.n), self.frac, is_complex=self.is_complex)
+        return Stream(self.word, x, user_bits=self.user_bits)
 
     @cached_property
     def estimator(self) -> Estimator:
-        return Estimator.for_inverse(self)
+        return (FastEstimator if self.is_fast else Estimator).for_inverse(self)
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """The stack of inverses, and their flags."""
-        return dequantize(beats.data, self.format).reshape(-1, self.n, self.n), flags_of(beats.user)
+        x = dequantize(beats.data, self.format, is_complex=self.is_complex)
+        return x.reshape(-1, self.n, self.n), flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        x, flags, code = bittrue.invert(self.estimator, a)
-        return x.reshape(self.n**2, -1), self._user(flags, code)
+        if isinstance(self.estimator, FastEstimator):
+            parts, flags, code = fast.invert(self.estimator, self.fast_arithmetic, a)
+            x = np.moveaxis(parts, 0, 2)
+        else:
+            x, flags, code = bittrue.invert(self.estimator, a[0])
+        return x.reshape(len(self.outputs.fields), -1), self._user(flags, code)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,5 +116,5 @@ class MgsQrModel(MgsModel):
         return q.reshape(-1, self.m, self.n), r, flags_of(beats.user)
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
-        q, r, flags = bittrue.factorise(self.estimator, a)
+        q, r, flags = bittrue.factorise(self.estimator, a[0])
         return np.concatenate([q.reshape(self.m * self.n, -1), r[np.triu_indices(self.n)]]), flags

@@ -14,6 +14,7 @@ is small unless its elements share a sign. A large array measures that *lean* to
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -51,11 +52,11 @@ class Estimator:
     is_inverse: bool
 
     @classmethod
-    def for_inverse(cls, core: MgsParameters) -> "Estimator":
+    def for_inverse(cls, core: MgsParameters) -> Self:
         return cls(core, core.work.frac, is_inverse=True)
 
     @classmethod
-    def for_qr(cls, core: MgsParameters) -> "Estimator":
+    def for_qr(cls, core: MgsParameters) -> Self:
         """Only Z's leading bits matter here, so it starts small, and saturates only once the estimate is past 10%.
 
         Linear arithmetic needs bits left after dividing it by the largest norm.
@@ -68,6 +69,11 @@ class Estimator:
         return self.core.arithmetic.relative_error / (np.sqrt(3) if self.core.preset else 1)
 
     @property
+    def quotient_error(self) -> float:
+        """Absolute, of an element of q."""
+        return self.core.arithmetic.factor_error
+
+    @property
     def relative_noise(self) -> float:
         """Per element, as a share of the column's norm.
 
@@ -76,13 +82,14 @@ class Estimator:
         """
         n = self.core.n
         averaged = n if self.is_inverse else min(n, 2 * np.sqrt(n))
-        truncation = self.core.arithmetic.factor_error * max(np.sqrt(n), 2) / 4
+        truncation = self.quotient_error * max(np.sqrt(n), 2) / 4
         return float(np.hypot(self.product_error / np.sqrt(averaged), truncation))
 
     @property
     def rounding(self) -> float:
         """Per element of A or of the result: half an LSB at the port, and n roundings inside."""
-        return float(np.hypot(self.core.format.lsb / 2, self.core.work.lsb * np.sqrt(self.core.n / 12)))
+        core = self.core
+        return float(np.sqrt(core.parts) * np.hypot(core.format.lsb / 2, core.work.lsb * np.sqrt(core.n / 12)))
 
     @property
     def least_noise(self) -> int:
@@ -95,7 +102,7 @@ class Estimator:
     @property
     def square_levels(self) -> int:
         """How many levels a raw squared norm can have, counted from that of zero."""
-        return STEPS * (self.core.square.word + growth(self.core.rows))
+        return STEPS * (self.core.square.word + growth(self.core.rows * self.core.parts))
 
     @cached_property
     def noise_by_square(self) -> Array:
@@ -112,9 +119,9 @@ class Estimator:
     @cached_property
     def noise_by_inner(self) -> Array:
         """By the bits that the largest inner product has beyond those. A column can be far longer than its pivot."""
-        term = self.core.term
-        bits = np.arange(self.quiet_inner_bits, term.word + growth(self.core.rows))
-        return self._noise(term.lsb * 2.0 ** (bits - 1))
+        inner = self.core.inner
+        bits = np.arange(self.quiet_inner_bits, inner.word)
+        return self._noise(inner.lsb * 2.0 ** (bits - 1))
 
     @property
     def least_size(self) -> int:
@@ -124,7 +131,7 @@ class Estimator:
     @property
     def size_levels(self) -> int:
         """Room for the largest column, and for n of them."""
-        z_bits = self.core.work.word - self.z_unit_bits + Z_FRAC + growth(self.core.n)
+        z_bits = self.core.work.word - self.z_unit_bits + Z_FRAC + growth(self.core.n * self.core.parts)
         return STEPS * (z_bits + growth(self.core.n)) + self.square_levels // 2
 
     @property
@@ -135,8 +142,8 @@ class Estimator:
     def lean_noise(self) -> int:
         """Half an LSB for each term, in each of a column's inner products. Linear arithmetic truncates q as well."""
         core = self.core
-        terms = core.rows * np.sqrt(core.n) * core.term.lsb / 2
-        quotients = core.arithmetic.factor_error * core.inverse_column_norm
+        terms = core.parts * core.rows * np.sqrt(core.n) * core.term.lsb / 2
+        quotients = self.quotient_error * core.inverse_column_norm
         return int(_levels(SAFETY * np.hypot(terms, quotients))) - self.least_noise
 
     @property
@@ -161,22 +168,22 @@ class RunningEstimate:
         self.size, self.lean, self.noise = np.zeros((3, count), np.int64)
         self.has_vanished = np.zeros(count, bool)
 
-    def take(self, z: Array, square: Array, inner: Array) -> None:
-        """A column of Z, the pivot's squared norm, and its inner products with the later columns."""
-        estimator, square_level = self.estimator, level(square) + STEPS
+    def take(self, z: Array, square_level: Array, inner: Array) -> None:
+        """The parts of a column of Z, the level of the pivot's raw squared norm above zero's, and its inner products."""
+        estimator = self.estimator
         z = z >> (estimator.z_unit_bits - Z_FRAC)
         column, lean = (
             2 * (level(z_sum) + STEPS) + estimator.square_levels - square_level
-            for z_sum in (_magnitude(z).sum(axis=0), _magnitude(z.sum(axis=0)))
+            for z_sum in (magnitude(z).sum(axis=(0, 1)), magnitude(z.sum(axis=1)).sum(axis=0))
         )
         self.lean, column = np.maximum(self.lean, lean >> 1), column << (SIZE_FRAC - 1)
         gap = np.clip((self.size - column) >> SIZE_FRAC, -WIDEST_GAP, WIDEST_GAP - 1)
         self.size = np.maximum(self.size, column) + BOOSTS[gap + WIDEST_GAP]
 
-        inner_bits = bit_length(_magnitude(inner).max(axis=0, initial=0) >> estimator.quiet_inner_bits)
+        inner_bits = bit_length(magnitude(inner).max(axis=0, initial=0) >> estimator.quiet_inner_bits)
         noise = np.maximum(estimator.noise_by_square[square_level >> 1], estimator.noise_by_inner[inner_bits])
         self.noise = np.maximum(self.noise, noise)
-        self.has_vanished |= square == 0
+        self.has_vanished |= square_level == 0
 
     @property
     def code(self) -> Array:
@@ -188,5 +195,6 @@ class RunningEstimate:
         return code_of(quadrature(magnified, estimator.result_error_by_size[size]), self.has_vanished)
 
 
-def _magnitude(raw: Array) -> Array:
+def magnitude(raw: Array) -> Array:
+    """One less where negative."""
     return raw ^ (raw >> 63)

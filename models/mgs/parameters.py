@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from qrhdl.models.core import MAX_SIZE, CoreModel
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Format
+from qrhdl.models.formats import Format, growth
 from qrhdl.models.mgs.linear import LinearArithmetic
 from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.root import RootUnit
@@ -47,6 +47,15 @@ class MgsParameters(CoreModel):
         return self.n
 
     @property
+    def is_complex(self) -> bool:
+        return False
+
+    @property
+    def parts(self) -> int:
+        """The real numbers in an element."""
+        return 1 + self.is_complex
+
+    @property
     def work(self) -> Format:
         """The columns and accumulators. Guard bits keep n roundings per element below the result's LSB."""
         return self.format.grown(frac=0 if self.preset else GUARD_BITS)
@@ -55,6 +64,11 @@ class MgsParameters(CoreModel):
     def term(self) -> Format:
         """A truncated product. Its extra bit lets the adder that takes it round for free."""
         return self.work.grown(frac=1)
+
+    @property
+    def inner(self) -> Format:
+        """An inner product."""
+        return self.term.grown(whole=growth(self.rows))
 
     @property
     def square(self) -> Format:

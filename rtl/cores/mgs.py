@@ -6,8 +6,10 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.mgs.cores import MgsInverseModel, MgsQrModel
 from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.cores.packets import InverseShell
+from qrhdl.rtl.mgs.fast.array import fast_inverse
 from qrhdl.rtl.mgs.inverse import mgs_inverse
 from qrhdl.rtl.mgs.qr import mgs_qr
+from qrhdl.rtl.top import Circuit
 
 
 def _flag_meanings(error: str) -> str:
@@ -19,17 +21,20 @@ def _flag_meanings(error: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class MgsInverse(MgsInverseModel, Core):
-    """The inverse of a real n×n matrix in `stages` × (5n - 2) clocks."""
+    """The inverse of an n×n matrix in `stages` × (5n - 2) clocks, or × 2n with schedule="fast", which can be complex."""
 
-    _circuit = mgs_inverse
     _packets = InverseShell
+
+    def _choose_circuit(self) -> Circuit:
+        return fast_inverse if self.is_fast else mgs_inverse
 
     @property
     def usage(self) -> str:
-        norm = self.inverse_column_norm
+        norm, kind = self.inverse_column_norm, "complex" if self.is_complex else "real"
+        embedding = "" if self.is_complex else " For a complex H, send [[Re H, −Im H], [Im H, Re H]]."
         return (
-            f"A job is one real {self.n}×{self.n} matrix A in one beat, and gives its inverse in one beat. For a "
-            "complex H, send [[Re H, −Im H], [Im H, Re H]].\n\n"
+            f"A job is one {kind} {self.n}×{self.n} matrix A in one beat, and gives its inverse in one beat."
+            f"{embedding}\n\n"
             f"Scale each column of A by a power of two so that its norm lies between {norm / 2:g} and {norm:g}, and "
             "multiply that *row* of the result by the same power. The inverse must stay within "
             f"±{self.format.limit:g}: after an overflow, try norms of up to {self.fullest_column_norm:.3g}.\n\n"

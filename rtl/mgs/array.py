@@ -16,7 +16,6 @@ Z is the identity under the same column operations, so its pivot column over the
 from itertools import chain
 from typing import Generic
 
-from qrhdl.models.formats import growth
 from qrhdl.models.mgs.estimate import Estimator
 from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
 from qrhdl.rtl.mgs.control import Step, control
@@ -48,7 +47,7 @@ class Array(Generic[Factor, Ahead, Divisor]):
         self._w = state("w", [[word(core.work)] * n] * m)
         self._square = state("square", count(m * core.square.highest, core.square.frac))
         self._ahead = state("normal", arithmetic.gather(self._square)[1])
-        self._inner = state("inner_product", [word(core.term.grown(whole=growth(m)))] * (n - 1))
+        self._inner = state("inner_product", [word(core.inner)] * (n - 1))
         # Z moves left with the columns, and is zero below its diagonal: only a triangle needs registers.
         self._z = state("z", [[word(core.work)] * max(n - 1 - i, 1) for i in range(n)])
         self.z = ring.carry("z", self._z)

@@ -27,6 +27,13 @@ class Schedule(NamedTuple):
     result_valid: Bit
 
 
+class Handshake(NamedTuple):
+    ready: Bit
+    accepted: Bit
+    leaving: Bit
+    result_valid: Bit
+
+
 @unit
 def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: Bit) -> Schedule:
     """From the step of the matrix that is ending a time unit: its next step, its column, and whether it is `leaving`.
@@ -40,13 +47,8 @@ def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: 
     update(held_column, (column + as_number(step.update)).bits(held_column.width - 1), clear=~step.busy)
     update(held_is_last, column.equals(core.n - 1))
 
-    accepted = (~step.busy & s_valid).named("accepted")
-    valid = state("result_valid", LOW)
-    free = (~valid | m_ready).named("free")
     finished = ((step.inner & is_last) | step.waiting).named("finished")
-    leaving = (finished & free & _is_oldest(core, ring, step, accepted, finished & free)).named("leaving")
-    update(valid, leaving, enable=free, clear=RST)
-
+    _, accepted, leaving, valid = handshake(core, ring, step.busy, finished, s_valid, m_ready)
     following = Step(
         norm=accepted | step.update,
         divide=step.norm,
@@ -59,13 +61,24 @@ def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: 
     return Schedule(following, column, is_last, leaving, valid)
 
 
-def _is_oldest(core: MgsParameters, ring: Ring, step: Step, accepted: Bit, could_leave: Bit) -> Bit:
-    """Tickets keep the results in order when several are waiting."""
-    if core.stages == 1:
-        return HIGH
+def handshake(
+    core: MgsParameters, ring: Ring, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, *, refills: bool = False
+) -> Handshake:
+    """For the place in the ring that is ending a time unit. Tickets keep the results in order when several wait.
+
+    With `refills`, the place takes a matrix on the clock at which one leaves it for an empty output. So `ready` never
+    depends on `m_ready`.
+    """
+    valid = state("result_valid", LOW)
     ticket, issued, served = (state(name, count(core.stages - 1)) for name in ("ticket", "issued", "served"))
     held, bits = ring.carry("ticket", ticket), ticket.width - 1
-    update(ticket, mux(step.busy, held, issued))
+    is_next = finished & (held.equals(served) if core.stages > 1 else HIGH)
+    free = (~valid | m_ready).named("free")
+    leaving = (is_next & free).named("leaving")
+    ready = ~busy | (is_next & ~valid & Bit(refills))
+    accepted = (ready & s_valid).named("accepted")
+    update(valid, leaving, enable=free, clear=RST)
+    update(ticket, mux(ready, issued, held))
     update(issued, (issued + 1).bits(bits), enable=accepted, clear=RST)
-    update(served, (served + 1).bits(bits), enable=could_leave & held.equals(served), clear=RST)
-    return held.equals(served)
+    update(served, (served + 1).bits(bits), enable=leaving, clear=RST)
+    return Handshake(ready, accepted, leaving, valid)

@@ -49,11 +49,11 @@ def _table(index: Value, entries: list[int]) -> Value:
     return rom(index, (entries + entries[-1:] * index.high)[: index.high + 1])
 
 
-def measure_pivot(estimator: Estimator, ring: Ring, z: list[Value], square: Value) -> Measures:
-    """From a column of Z and the pivot's squared norm at point 0, that column's measures at point 3."""
-    z = [element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in z]
-    sums = [total([magnitude(element) for element in z]), magnitude(total(z))]
-    sums, square_level = ring.carry("pivot", (sums, level(square) + STEPS), 0, 1)
+def measure_pivot(estimator: Estimator, ring: Ring, z: list[list[Value]], square_level: Value) -> Measures:
+    """From the parts of a column of Z and the level of its squared norm at point 0, its measures at point 3."""
+    z = [[element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in part] for part in z]
+    sums = [total([magnitude(element) for part in z for element in part]), total([magnitude(total(part)) for part in z])]
+    sums, square_level = ring.carry("pivot", (sums, square_level), 0, 1)
     levels, square_level = ring.carry("levels", ([level(z_sum) + STEPS for z_sum in sums], square_level), 1, 2)
     size, lean = (z_level + (estimator.square_levels - square_level).at(1) for z_level in levels)
     noise = _table(square_level.at(1).floor(0), estimator.noise_by_square.tolist())
@@ -74,6 +74,23 @@ def add_sizes(size: Value, column: Value) -> Value:
     return mux(difference.negative, column, size) + rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
 
 
+def no_measures(estimator: Estimator, column: Measures) -> Measures:
+    """The registers that gather a matrix's measures."""
+    loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
+    size = count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC)
+    return state("all", Measures(size, column.lean, count(loudest), LOW))
+
+
+def add_measures(held: Measures, column: Measures, has_pivot: Bit, has_noise: Bit) -> Measures:
+    return Measures(
+        # size_levels has room for the sum of n columns.
+        mux(has_pivot, add_sizes(held.size, column.size).bits(held.size.width - 1).at(SIZE_FRAC), held.size),
+        mux(has_pivot & (column.lean > held.lean), column.lean, held.lean),
+        mux(has_noise & (column.noise > held.noise), column.noise, held.noise),
+        held.has_vanished | (has_pivot & column.has_vanished),
+    )
+
+
 def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
     """From a matrix's measures at point 0, the level of its relative error at point 3."""
     size = matrix.size.floor(0)
@@ -83,6 +100,12 @@ def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
     magnified += estimator.least_size + estimator.least_noise
     terms = ring.carry("terms", (magnified, _table(size, estimator.result_error_by_size.tolist())), 0, 2)
     return ring.carry("error", quadrature(*terms).named("error"), 2)
+
+
+def verdict(estimator: Estimator, ring: Ring, matrix: Measures, carried: Measures) -> Verdict:
+    """From a matrix's measures at point 0, and the same `carried` to point 3, the verdict there."""
+    error = error_level(estimator, ring, matrix)
+    return Verdict(is_singular(error, carried.has_vanished), code_of(error, carried.has_vanished))
 
 
 @unit
@@ -95,19 +118,10 @@ def estimate(
     clock {ring.clock[3]}, and the results hold in every time unit after the last `divide`. All of it works on levels:
     logarithms from leading bits, {STEPS} steps to a factor of two. The code is that of m_axis_tuser.
     """
-    loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
-    column = measure_pivot(estimator, ring, z, square)
-    size = count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC)
-    so_far = state("all", Measures(size, column.lean, count(loudest), LOW))
+    column = measure_pivot(estimator, ring, [z], level(square) + STEPS)
+    so_far = no_measures(estimator, column)
     held = ring.carry("all", so_far)
-    noise = mux(step.scale, measure_inner(estimator, ring, inner), column.noise) if inner else column.noise
-    following = Measures(
-        # size_levels has room for the sum of n columns.
-        mux(step.divide, add_sizes(held.size, column.size).bits(held.size.width - 1).at(SIZE_FRAC), held.size),
-        mux(step.divide & (column.lean > held.lean), column.lean, held.lean),
-        mux((step.divide | step.scale) & (noise > held.noise), noise, held.noise),
-        held.has_vanished | (step.divide & column.has_vanished),
-    )
-    update(so_far, following, clear=~step.busy)
-    error = error_level(estimator, ring, so_far)
-    return Verdict(is_singular(error, held.has_vanished), code_of(error, held.has_vanished))
+    if inner:
+        column = column._replace(noise=mux(step.scale, measure_inner(estimator, ring, inner), column.noise))
+    update(so_far, add_measures(held, column, step.divide, step.divide | step.scale), clear=~step.busy)
+    return verdict(estimator, ring, so_far, held)

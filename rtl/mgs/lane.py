@@ -21,7 +21,7 @@ class Lane(NamedTuple):
     square: Value = ZERO
 
 
-def _accumulate(core: MgsParameters, base: Value, term: Value) -> tuple[Value, Bit]:
+def accumulate(core: MgsParameters, base: Value, term: Value) -> tuple[Value, Bit]:
     # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
     padded = ~(~base.floor(core.work.frac)).floor(term.frac)
     total, overflow = saturate(padded + term, core.work)
@@ -45,7 +45,7 @@ def lane(
     """
     product = arithmetic.product(a, b, wanted, core.term)
     term, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
-    total, sum_saturated = _accumulate(core, base, term)
+    total, sum_saturated = accumulate(core, base, term)
     return Lane(term, total, (term_saturated & watch.term) | (sum_saturated & watch.sum))
 
 
@@ -74,6 +74,6 @@ def pivot_lane(
     term, wide_saturated, term_saturated = arithmetic.ring.carry(
         "term", (term.named("narrowed"), wide_saturated, term_saturated.named("clamped")), arithmetic.term_point
     )
-    total, sum_saturated = _accumulate(core, base, term)
+    total, sum_saturated = accumulate(core, base, term)
     overflow = (wide_saturated & busy) | ((term_saturated & watch.term) | (sum_saturated & watch.sum))
     return Lane(term, total, overflow, square)

@@ -56,19 +56,27 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
 
 
+def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[Value, Value]:
+    """The mantissa of 2**logarithm, and how many places it lies below the top of `number`."""
+    table, logarithm = tables.exp_table, logarithm.floor(tables.frac)
+    mantissa = 1 + exp_table(table, logarithm.bits(tables.frac, tables.frac - table.argument_bits))
+    return mantissa, ((number.whole - 1) - logarithm.floor(0)).named("headroom")
+
+
+def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Power:
+    largest = mantissa.scaled(number.whole - 1).floor(number.frac)
+    shifted = (largest >> headroom.bits(headroom.width - 1)).named("shifted")
+    magnitude = mux(zero, 0, mux(headroom.negative, Value.constant(number.highest, number.frac), shifted))
+    return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), headroom.negative & ~zero)
+
+
 @unit
 def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Power:
     """From a sign, a zero flag and a logarithm: the value as a term in {number}, and whether that saturated.
 
     Combinational. The term is truncated, and in ones' complement where negative.
     """
-    table, logarithm = tables.exp_table, x.log.floor(tables.frac)
-    mantissa = 1 + exp_table(table, logarithm.bits(tables.frac, tables.frac - table.argument_bits))
-    headroom = ((number.whole - 1) - logarithm.floor(0)).named("headroom")
-    largest = mantissa.scaled(number.whole - 1).floor(number.frac)
-    shifted = (largest >> headroom.bits(headroom.width - 1)).named("shifted")
-    magnitude = mux(x.zero, 0, mux(headroom.negative, Value.constant(number.highest, number.frac), shifted))
-    return Power(complement_if(x.neg & ~x.zero, magnitude.named("magnitude")), headroom.negative & ~x.zero)
+    return exp_shift(x.neg, x.zero, *exp_parts(tables, x.log, number), number)
 
 
 @unit

@@ -18,7 +18,8 @@ from qrhdl.scripts.commands.output import Exit
 def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: Path | None, as_json: bool) -> Exit:
     """Invert a matrix or a stack on the MGS array.
 
-    A is a file, or FILE:NAME for one of its variables. Real up to 16×16, complex up to 8×8.
+    A is a file, or FILE:NAME for one of its variables. Up to 16×16; a complex matrix above 8×8 needs
+    --schedule fast, which inverts it as it is, with no real embedding.
 
     \b
     Example:

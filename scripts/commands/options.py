@@ -47,6 +47,12 @@ _MGS: dict[str, Decorator] = {
     "stages": click.option("--stages", type=int, help="MGS clocks per time unit, 1 to 4.  [default: 1]"),
     "preset": click.option("--preset", type=click.Choice(["paper"]), help="The published MGS design, at 16/10."),
 }
+_SCHEDULE: dict[str, Decorator] = {
+    "schedule": click.option(
+        "--schedule", type=click.Choice(["classic", "fast"]), help="Invert in 5n - 2 time units, or 2n.  [default: classic]"
+    ),
+    "complex": click.option("--complex", is_flag=True, default=None, help="The fast schedule on complex elements."),
+}
 _ESTIMATE: dict[str, Decorator] = {
     "estimate": click.option(
         "--estimate/--no-estimate", default=None, help="Bring the error estimate out.  [default: beamformer only]"
@@ -74,6 +80,7 @@ _STRUCTURE: dict[str, Decorator] = (
         ),
         "forward": click.option("--forward", is_flag=True, default=None, help="givens-solve: for wide systems."),
     }
+    | _SCHEDULE
     | _ESTIMATE
     | _FOLD
     | _BUS
@@ -104,7 +111,7 @@ reading_options = _group("reading", _READING)
 # `settings`: keywords of the Python functions.
 beam_settings = _group("settings", _FORMAT | _FOLD | _BUS | _SIMULATION)
 solver_settings = _group("settings", _FORMAT | _ESTIMATE | _FOLD | _BUS | _SIMULATION)
-inverter_settings = _group("settings", _FORMAT | _MGS | _ESTIMATE | _BUS | _SIMULATION)
+inverter_settings = _group("settings", _FORMAT | _MGS | _SCHEDULE | _ESTIMATE | _BUS | _SIMULATION)
 qr_settings = _group("settings", _FORMAT | _MGS | _FOLD | _BUS | _SIMULATION)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")

@@ -1,0 +1,65 @@
+"""What the fast array asks of an arithmetic. `models.mgs.fast.arithmetic` defines v and the quotients.
+
+A time unit has five points that can hold pipeline registers, as in `ring`:
+
+    1  within the making of the factors     2  before each lane picks its two
+    3  after it has picked them             4  within its product                5  before its adder
+"""
+
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, Protocol
+
+from qrhdl.rtl.mgs.arithmetic import Factor
+from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.net import Bit, Value
+from qrhdl.rtl.net.complex import Complex
+
+LAST_POINT = 5
+
+
+class Sources(NamedTuple):
+    """What the factors are made from, at point 0.
+
+    In `inner`: the bank `w`, the bit `length` of its pivot column, and a copy in `head` of its first row from column 1.
+    In `update`: that length as `held_length`, v·v as `square`, and in `head` for each column but the last either its
+    inner product or, if it is `finished`, its element of Z. While `waiting`, the update's factors must give zero.
+    """
+
+    w: list[list[Complex]]
+    length: Value
+    head: list[Complex]
+    finished: Sequence[Bit]
+    held_length: Value
+    square: Value
+    waiting: Bit
+
+
+class Outer(NamedTuple, Generic[Factor]):
+    """Lane (i, j) multiplies rows[i] by columns[j]."""
+
+    rows: list[Factor]
+    columns: list[Factor]
+
+
+class Factors(NamedTuple, Generic[Factor]):
+    """All between points 1 and 2. `v`, `elements` and `z` are for `inner`; `update` and `overflow` for `update`.
+
+    Column 0 of `elements` is v, scaled to fill a term. `z` finishes the update before, and has no row n - 1.
+    """
+
+    v: list[Factor]
+    elements: list[list[Factor]]
+    z: Outer[Factor]
+    update: Outer[Factor]
+    overflow: Bit
+
+
+class Arithmetic(Protocol[Factor]):
+    ring: Ring
+
+    def factors(self, sources: Sources) -> Factors[Factor]: ...
+
+    def conjugate(self, x: Factor) -> Factor: ...
+
+    def product(self, a: Factor, b: Factor) -> tuple[Complex, Bit]:
+        """From point 2, the term a·b at the last point, and whether it saturated."""

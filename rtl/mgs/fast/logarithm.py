@@ -1,0 +1,121 @@
+"""The fast array's arithmetic in the log domain. Sums of logarithms are exact, so their order is free."""
+
+from typing import NamedTuple
+
+from qrhdl.models.formats import Format
+from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLog
+from qrhdl.models.mgs.logarithm import LogArithmetic
+from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Outer, Sources
+from qrhdl.rtl.mgs.logarithm import LogNumber, Power, exp_parts, exp_shift, log, log_table
+from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, total, unit
+from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.units import leading_bits
+
+NOTHING = LogNumber(LOW, HIGH, ZERO)
+
+
+class LogComplex(NamedTuple):
+    re: LogNumber
+    im: LogNumber = NOTHING
+
+    @property
+    def parts(self) -> tuple[LogNumber, ...]:
+        return self[:1] if self.im.zero.source is True else self
+
+    def scaled(self, power: Value | int) -> "LogComplex":
+        return LogComplex(*(part._replace(log=part.log + power) for part in self.parts))
+
+
+def _negated(x: LogNumber) -> LogNumber:
+    return x._replace(neg=~x.neg)
+
+
+@unit
+def log_square(tables: LogArithmetic, ring: Ring, square: Value, waiting: Bit) -> LogNumber:
+    """From v.v on clock 0 of a time unit, its logarithm on clock {ring.clock[1]}. It counts as zero while `waiting`.
+
+    v.v is zero or at least 2^-{SQUARE_FRAC}, so this is quicker than any other logarithm.
+    """
+    length, mantissa = leading_bits(square, SQUARE_FRAC, tables.log_table.argument_bits)
+    zero, length, mantissa = ring.carry("normal", (length.equals(0) | waiting, length, mantissa), 0, 1)
+    return LogNumber(LOW, zero, (length - (SQUARE_FRAC + 1)) + log_table(tables.log_table, mantissa))
+
+
+@unit
+def divide(x: LogComplex, square: LogNumber) -> LogComplex:
+    """From the logarithms of x and v.v, that of -x/(v.v). Combinational. Dividing by zero gives zero."""
+    return LogComplex(*(LogNumber(~part.neg, part.zero | square.zero, part.log - square.log) for part in x.parts))
+
+
+@unit
+def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Power:
+    """From two logarithms on clock {ring.clock[2]} of a time unit, their product in {number} on clock {ring.clock[4]}.
+
+    It is the exp of their sum, truncated, and in ones' complement where negative. `overflow` says that it saturated.
+    """
+    logarithm = (a.log + b.log).floor(tables.exp_table.argument_bits).named("logarithm")
+    product = ring.carry("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero, logarithm), 2, 3)
+    parts = ring.carry("parts", (product.neg, product.zero, *exp_parts(tables, product.log, number)), 3, 4)
+    return exp_shift(*parts, number)
+
+
+class LogLanes:
+    """An `Arithmetic`. The logs of the first row come from `head`, so in `update` they serve the inner products."""
+
+    REGISTERED = ((), (3,), (2, 4), (1, 3, 5))
+
+    def __init__(self, model: FastLog, stages: int) -> None:
+        self.work, self.tables = model.work, model.tables
+        self.ring = Ring(self.REGISTERED[stages - 1], LAST_POINT)
+        self._log_ring = Ring(tuple(point for point in self.ring.registered if point == 1))
+
+    def _log(self, name: str, x: Complex) -> LogComplex:
+        logs = []
+        for suffix, part in zip(("", "_im"), x[: 2 - x.im.is_zero], strict=False):
+            with scope(f"{name}{suffix}_log"):
+                logs.append(log(self.tables, self._log_ring, part))
+        return LogComplex(*logs)
+
+    def _divide(self, name: str, values: list[LogComplex], square: LogNumber) -> list[LogComplex]:
+        quotients = []
+        for index, x in enumerate(values):
+            with scope(f"{name}{index}_divide"):
+                quotients.append(divide(x, square))
+        return quotients
+
+    def factors(self, sources: Sources) -> Factors[LogComplex]:
+        ring, frac = self.ring, self.work.frac
+        power = ring.carry("power", frac - sources.length, 0, 1)
+        v = [self._log(f"w{i}_0", row[0]).scaled(power) for i, row in enumerate(sources.w)]
+        head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]
+        rest = [[self._log(f"w{i}_{j}", x) for j, x in enumerate(row) if j] for i, row in enumerate(sources.w) if i]
+        elements = [[x.scaled(self.work.whole - 1), *row] for x, row in zip(v, [head, *rest], strict=True)]
+
+        held_power, finished = ring.carry("offer", (frac - sources.held_length, sources.finished), 0, 1)
+        columns = [x.scaled(mux(is_z, held_power, 0)) for x, is_z in zip(head, finished, strict=False)]
+        columns.append(LogComplex(LogNumber(HIGH, LOW, held_power)))
+        square = log_square(self.tables, self._log_ring, sources.square, sources.waiting)
+        # v is ready long before the columns, so it is the one to divide.
+        update = Outer(self._divide("v", ring.hold("v", v), square), columns)
+        held = ring.hold("column", columns)
+        z = Outer(self._divide("share", held[:-1], ring.hold("square_log", square)), held)
+        return Factors(v, elements, z, update, LOW)
+
+    def conjugate(self, x: LogComplex) -> LogComplex:
+        return LogComplex(x.re, *map(_negated, x.parts[1:]))
+
+    def product(self, a: LogComplex, b: LogComplex) -> tuple[Complex, Bit]:
+        def times(name: str, x: LogNumber, y: LogNumber) -> Power:
+            with scope(name):
+                return multiply(self.tables, self.ring, x, y, self.work.grown(frac=1))
+
+        if len(a.parts) == 1:
+            groups = [[times("multiply", a.re, b.re)]]
+        else:
+            groups = [
+                [times("re_re", a.re, b.re), times("im_im", a.im, _negated(b.im))],
+                [times("re_im", a.re, b.im), times("im_re", a.im, b.re)],
+            ]
+        term = Complex(*(total([power.term for power in group]) for group in groups))
+        return self.ring.carry("term", (term, any_of(power.overflow for group in groups for power in group)), 4)
