@@ -47,8 +47,8 @@ class Ledger:
         self.overflow |= overflow.reshape(-1, len(self.overflow)).any(axis=0)
         return value
 
-    def accumulate(self, base: Array, term: Array) -> Array:
-        return self.watch(self.core.work.saturate(base + round_off(term, 1)))
+    def accumulate(self, base: Array, term: Array, half_up: Array | int = 1) -> Array:
+        return self.watch(self.core.work.saturate(base + ((term + half_up) >> 1)))
 
 
 class Factorisation(Ledger, Generic[Factor, Divisor]):

@@ -22,12 +22,16 @@ def _backward_error(core: MgsParameters, size: Array) -> Array:
     return _product_error(core) * size + core.term.lsb * core.n * np.sqrt(core.rows)
 
 
-def _lost_orthogonality(core: MgsParameters, size: Array, smallest: Array) -> Array:
+def lost_orthogonality(n: int, norm_error: Array, backward_error: Array, sum_error: Array, smallest: Array) -> Array:
     """Equation 9: ‖I - QᵀQ‖. Each side of the diagonal is F R⁻¹, for the errors F of the updates and sums."""
+    off_diagonal = np.sqrt(2) * np.hypot(backward_error, sum_error) / smallest
+    return np.hypot(2 * np.sqrt(n) * norm_error, off_diagonal)
+
+
+def _lost_orthogonality(core: MgsParameters, size: Array, smallest: Array) -> Array:
     norm_error = _product_error(core) + core.rows * core.square.lsb / smallest**2
     sum_error = np.hypot(_product_error(core), norm_error) * size + core.rows * core.n * core.term.lsb
-    off_diagonal = np.sqrt(2) * np.hypot(_backward_error(core, size), sum_error) / smallest
-    return np.hypot(2 * np.sqrt(core.n) * norm_error, off_diagonal)
+    return lost_orthogonality(core.n, norm_error, _backward_error(core, size), sum_error, smallest)
 
 
 def orthogonality_tolerance(core: MgsParameters, a: Array) -> Array:

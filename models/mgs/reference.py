@@ -43,6 +43,19 @@ def inverse(a: Array) -> Array:
     return triangular_inverse(r) @ q.mT.conj()
 
 
+def fast_inverse(a: Array) -> Array:
+    """With no square root: A = WU for orthogonal w, so A⁻¹ = Σ z wᴴ/(w·w) over the columns of W and Z = U⁻¹."""
+    n = a.shape[-1]
+    w, z, x = a.copy(), np.zeros_like(a) + np.eye(n), np.zeros_like(a)
+    for k in range(n):
+        pivot, column = w[..., k, None], z[..., k, None]
+        inner = pivot.mT.conj() @ w[..., k:]
+        x += column @ pivot.mT.conj() / inner[..., :1]
+        w[..., k + 1 :] -= pivot @ inner[..., 1:] / inner[..., :1]
+        z[..., k + 1 :] -= column @ inner[..., 1:] / inner[..., :1]
+    return x
+
+
 def embed(h: Array) -> Array:
     """The real matrix of twice the size that acts as the complex one does."""
     return np.block([[h.real, -h.imag], [h.imag, h.real]])

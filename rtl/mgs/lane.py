@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
-from qrhdl.rtl.net import ZERO, Bit, Value, saturate, unit
+from qrhdl.rtl.net import HIGH, ZERO, Bit, Value, mux, saturate, unit
 
 
 class Watch(NamedTuple):
@@ -21,9 +21,10 @@ class Lane(NamedTuple):
     square: Value = ZERO
 
 
-def accumulate(core: MgsParameters, base: Value, term: Value) -> tuple[Value, Bit]:
+def accumulate(core: MgsParameters, base: Value, term: Value, half_up: Bit = HIGH) -> tuple[Value, Bit]:
     # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
-    padded = ~(~base.floor(core.work.frac)).floor(term.frac)
+    base = base.floor(core.work.frac)
+    padded = mux(half_up, ~(~base).floor(term.frac), base)
     total, overflow = saturate(padded + term, core.work)
     return total.named("sum"), overflow
 

@@ -102,8 +102,9 @@ def _alone(core: Any, rows: Array, errors: Callable[[Array], Array]) -> Judged:
 
 
 def _inverter(_rng: np.random.Generator, a: Array, build: dict[str, Any]) -> Judged:
-    a = embed(a) if np.iscomplexobj(a) else a
-    core = qrhdl.MgsInverse(n=a.shape[2], estimate=True, **build)
+    is_native = np.iscomplexobj(a) and "schedule" in build
+    a = embed(a) if np.iscomplexobj(a) and not is_native else a
+    core = qrhdl.MgsInverse(n=a.shape[2], complex=is_native, estimate=True, **build)
     a = scaled(a, norm_exponent(a, 1, core.inverse_column_norm))
     return _alone(core, a, lambda x: inverse_errors(a, x))
 
@@ -128,6 +129,8 @@ def _forward_solver(rng: np.random.Generator, a: Array, build: dict[str, Any]) -
 
 _WORDS: list[dict[str, Any]] = [{"word": 18}, {"word": 24}]
 _MGS = [*_WORDS, {"word": 18, "arith": "linear"}, {"preset": "paper"}]
+# These take complex matrices as they are.
+_MGS += [{"schedule": "fast", **build} for build in _MGS]
 # For each route: its trial, the shapes it takes, and the builds that are published.
 ROUTES: dict[str, tuple[Trial, Sequence[tuple[int, int]], list[dict[str, Any]]]] = {
     "`inv`": (_inv, SQUARES, _MGS),
@@ -145,7 +148,7 @@ def measure(route: str, build: dict[str, Any], rng: np.random.Generator, per_fam
     """Conditions run up to 2**word. Without full rank there is no one right answer, so any is counted as wrong."""
     (trial, shapes, _), parts = ROUTES[route], []
     for (m, n), is_complex in product(shapes, (False, True)):
-        if not (is_complex and 2 * n > 16 and trial in (_inv, _inverter)):
+        if not (is_complex and 2 * n > 16 and trial in (_inv, _inverter) and "schedule" not in build):
             worst = 2.0 ** build.get("word", 16)
             stacks = [
                 families.sample(rng, name, per_family, m, n, worst, is_complex=is_complex) for name in families.FAMILIES

@@ -1,5 +1,6 @@
 """`mgs-inverse` and `mgs-qr`."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -7,15 +8,19 @@ import numpy as np
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
+from qrhdl.models.mgs.fast import bounds as fast_bounds
 from qrhdl.models.mgs.parameters import MAX_LOG_WORD
 from qrhdl.models.norms import condition_number, frobenius, orthogonality_error, relative_error
-from qrhdl.models.ports import Beats
+from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
 from qrhdl.verif import matrices
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
 
 M = TypeVar("M", MgsInverse, MgsQr)
+
+_FAST: dict[str, Any] = {"schedule": "fast"}
+_COMPLEX = {**_FAST, "complex": True}
 
 
 class _MgsDescription(Description[M]):
@@ -28,7 +33,7 @@ class _MgsDescription(Description[M]):
         "stages": ("1", "2", "3", "4"),
         "tables": ("direct", "interpolated"),
     }
-    crosses = (
+    crosses: Sequence[tuple[str, str]] = (
         ("arith", "stages"),
         ("arith", "flag"),
         ("stages", "traffic"),
@@ -50,7 +55,7 @@ class _MgsDescription(Description[M]):
         return {"arith": arith, "stages": rng.integers(1, 5), **number}
 
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
-        return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format))
+        return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex))
 
     def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array, share: Array) -> Accuracy:
         missed = matrices.has_dependent_column(a) & (flags == 0)
@@ -65,6 +70,15 @@ class _MgsDescription(Description[M]):
 class MgsInverseDescription(_MgsDescription[MgsInverse]):
     core_type = MgsInverse
     error_name = "‖X − A⁻¹‖/‖A⁻¹‖"
+    goals = {  # noqa: RUF012
+        **_MgsDescription.goals,
+        **table_goals("reciprocal"),
+        "form": ("classic", "fast", "complex"),
+    }
+    crosses = (
+        *_MgsDescription.crosses,
+        *(("form", point) for point in ("arith", "flag", "traffic", "structure", "condition", "saturation")),
+    )
     builds = (
         {"n": 2},
         {"n": 3, "word": 12, "frac": 8, "stages": 2, "estimate": True},
@@ -75,19 +89,33 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 3, "arith": "linear", "word": 14, "frac": 12, "estimate": True},
         {"n": 4, "arith": "linear", "word": 24, "frac": 12, "stages": 2},
         {"n": 4},
+        {"n": 4, **_FAST, "preset": "paper", "stages": 3, "estimate": True},
+        {"n": 3, **_FAST, "arith": "linear", "word": 32, "stages": 2, "estimate": True},
+        {"n": 2, **_COMPLEX, "word": 13, "frac": 10, "stages": 4, "estimate": True},
+        {"n": 3, **_COMPLEX, "arith": "linear", "estimate": True},
     )
     large_builds = (
         *({"n": n} for n in (5, 6, 7, 8, 16)),
         {"n": 8, "word": 24},
         {"n": 16, "word": 32, "arith": "linear", "estimate": True},
+        *({"n": n, **_FAST, "stages": n - 4} for n in (5, 6, 7, 8)),
+        {"n": 4, **_COMPLEX, "word": 24, "stages": 3},
+        {"n": 16, **_FAST, "preset": "paper", "estimate": True},
+        {"n": 16, **_COMPLEX, "arith": "linear", "estimate": True},
     )
 
+    def traits(self, core: MgsInverse) -> dict[str, str]:
+        return {**super().traits(core), "form": "complex" if core.is_complex else core.schedule}
+
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
-        return MgsInverse(n=int(rng.integers(2, 5)), estimate=bool(rng.integers(2)), **self._random_parameters(rng))
+        form = ({}, _FAST, _COMPLEX)[rng.integers(3)]
+        n, estimate = int(rng.integers(2, 4 if form is _COMPLEX else 5)), bool(rng.integers(2))
+        return MgsInverse(n=n, estimate=estimate, **form, **self._random_parameters(rng))
 
     def accuracy(self, core: MgsInverse, jobs: Beats, results: Beats) -> Accuracy:
-        a, (x, flags) = core.inputs.values(jobs).reshape(-1, core.n, core.n), core.decode(results)
-        tolerance = bounds.inverse_tolerance(core, a)
+        a = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
+        x, flags = core.decode(results)
+        tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a)
         invertible = np.linalg.det(a) != 0
         error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
         revealing = core.with_estimate

@@ -77,7 +77,7 @@ class FastLinear:
     unit: ReciprocalUnit
     parts: int
 
-    truncations = 1
+    is_centred = False
 
     @property
     def quotient(self) -> Format:
@@ -156,13 +156,14 @@ class FastLog:
     factor_error = 0.0
 
     @property
-    def truncations(self) -> int:
-        """In each part of a term."""
-        return self.parts
+    def is_centred(self) -> bool:
+        """Each part of a complex term is the difference of two truncated products, so it errs either way."""
+        return self.parts == 2
 
     @property
     def relative_error(self) -> float:
-        return self.tables.relative_error
+        """Of a product with v/(v·v), which has a third logarithm."""
+        return float(np.hypot(self.tables.relative_error, np.log(2) * self.tables.log_table.error))
 
     def _scaled(self, x: LogNumbers, power: Array | int) -> LogNumbers:
         return LogNumbers(x.sign, x.log + (power << self.tables.frac))
@@ -194,6 +195,6 @@ class FastLog:
         straight, overflow = self.tables.product(a[:1], b, term)
         if self.parts == 1:
             return straight, overflow
-        signs = np.array([1, -1] if conjugate else [-1, 1]).reshape(2, *[1] * (b.sign.ndim - 1))
+        signs = np.array([-1, 1] if conjugate else [1, -1]).reshape(2, *[1] * (b.sign.ndim - 1))
         crossed, also = self.tables.product(a[1:], LogNumbers(signs * b.sign[::-1], b.log[::-1]), term)
-        return straight + crossed, overflow | also
+        return straight - crossed, overflow | also

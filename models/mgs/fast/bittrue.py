@@ -23,6 +23,10 @@ def invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -
     def product(left: Factor, right: Factor, *, conjugate: bool = False) -> Array:
         return run.watch(arithmetic.product(left, right, conjugate=conjugate))
 
+    def accumulate(base: Array, term: Array) -> Array:
+        # A term that errs either way needs its halves rounded either way too.
+        return run.accumulate(base, term, base & 1 if core.fast_arithmetic.is_centred else 1)
+
     w, z, y = a << guard, np.zeros_like(a), np.empty_like(a)
     y.T[:] = core.start
     for k in range(core.n):
@@ -36,7 +40,7 @@ def invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -
         estimator.take(run.estimate, z[:, : k + 1, k], length, square, inner)
 
         shares = run.watch(arithmetic.divide(arithmetic.inner(inner), square))
-        w = run.accumulate(w[:, :, 1:], product(v, shares))
+        w = accumulate(w[:, :, 1:], product(v, shares))
         offered = run.watch(arithmetic.offer(z[:, None, :k, k], length))
         power, reciprocal, overflow = arithmetic.diagonal(length, square)
         run.overflow |= overflow
@@ -44,9 +48,9 @@ def invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -
             (slice(k), offered, run.watch(arithmetic.divide(offered, square))),
             (slice(k, k + 1), power[:, None, None], reciprocal[:, None, None]),
         ):
-            y[:, :, rows] = run.accumulate(y[:, :, rows], product(v, weights))
+            y[:, :, rows] = accumulate(y[:, :, rows], product(v, weights))
             change = product(shares, scaled[:, 0, :, None], conjugate=True)
-            z[:, rows, k + 1 :] = run.accumulate(z[:, rows, k + 1 :], change)
+            z[:, rows, k + 1 :] = accumulate(z[:, rows, k + 1 :], change)
     y[1:] = ~y[1:]
     return y.swapaxes(1, 2) >> guard, run.flags, run.estimate.code
 

@@ -22,8 +22,8 @@ class FastEstimator(Estimator):
 
     @property
     def quotient_error(self) -> float:
-        """No column is divided: the pivot is only shifted, which `product_error` counts."""
-        return 0.0
+        """Here it is Z's column that is cut to a fixed point, and then multiplied by the length of A's."""
+        return self.core.fast_arithmetic.factor_error
 
     def take(self, running: RunningEstimate, z: Array, length: Array, square: Array, inner: Array) -> None:
         """A column of Z down to its diagonal, and the rest as `fast.arithmetic` has them. Parts come first."""

@@ -60,7 +60,7 @@ class ScheduleParameters(MgsParameters):
     @property
     def inner_offset(self) -> int:
         """In a term's LSB: what the truncations in an inner product lose on average."""
-        return self.n * self.fast_arithmetic.truncations // 2
+        return 0 if self.fast_arithmetic.is_centred else self.n // 2
 
     @property
     def start(self) -> list[int]:

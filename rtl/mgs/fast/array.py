@@ -1,5 +1,6 @@
 """The fast array: one lane per element, and one bank of registers in which the inverse grows as A's columns leave."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 from qrhdl.models.mgs.cores import MgsInverseModel
@@ -15,6 +16,7 @@ from qrhdl.rtl.mgs.fast.logarithm import LogLanes
 from qrhdl.rtl.mgs.lane import Watch, accumulate
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.net import (
+    HIGH,
     LOW,
     RST,
     ZERO,
@@ -57,7 +59,9 @@ def lane(core: MgsInverseModel, arithmetic: Arithmetic[Factor], a: Factor, b: Fa
     {arithmetic.ring.clock[5]}, and the results leave on that. `overflow` says that a watched one saturated.
     """
     term, saturated = arithmetic.product(a, b)
-    sums, clamped = zip(*(accumulate(core, base[part], term[part]) for part in range(core.parts)), strict=True)
+    # A term that errs either way needs its halves rounded either way too.
+    half_up = [part.bit(0) if core.fast_arithmetic.is_centred else HIGH for part in base[: core.parts]]
+    sums, clamped = zip(*map(partial(accumulate, core), base, term, half_up), strict=True)
     # The term is read only in inner products, where v's parts are at most 1.
     narrow = term.wrapped(core.term.word + core.parts)
     return Lane(narrow, Complex(*sums), (saturated & watch.term) | (any_of(clamped) & watch.sum))

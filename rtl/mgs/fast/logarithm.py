@@ -8,7 +8,7 @@ from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Outer, Sources
 from qrhdl.rtl.mgs.logarithm import LogNumber, Power, exp_parts, exp_shift, log, log_table
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, total, unit
+from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, unit
 from qrhdl.rtl.net.complex import Complex
 from qrhdl.rtl.units import leading_bits
 
@@ -111,11 +111,11 @@ class LogLanes:
                 return multiply(self.tables, self.ring, x, y, self.work.grown(frac=1))
 
         if len(a.parts) == 1:
-            groups = [[times("multiply", a.re, b.re)]]
+            powers = [times("multiply", a.re, b.re)]
+            term = Complex(powers[0].term)
         else:
-            groups = [
-                [times("re_re", a.re, b.re), times("im_im", a.im, _negated(b.im))],
-                [times("re_im", a.re, b.im), times("im_re", a.im, b.re)],
-            ]
-        term = Complex(*(total([power.term for power in group]) for group in groups))
-        return self.ring.carry("term", (term, any_of(power.overflow for group in groups for power in group)), 4)
+            # Subtracting one truncated product from another leaves no lean.
+            powers = [times("re_re", a.re, b.re), times("im_im", a.im, b.im)]
+            powers += [times("re_im", a.re, b.im), times("im_re", _negated(a.im), b.re)]
+            term = Complex(powers[0].term - powers[1].term, powers[2].term - powers[3].term)
+        return self.ring.carry("term", (term, any_of(power.overflow for power in powers)), 4)

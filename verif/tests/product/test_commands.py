@@ -68,7 +68,7 @@ def test_each_command_agrees_with_float64_and_writes_its_keys(cli, words, keys):
         (np.ones((0, 0)), ["invert"], "a.npy"),
         (np.full((2, 2), np.nan), ["invert"], "not finite"),
         (np.eye(17), ["invert"], "up to 16×16"),
-        (np.eye(9) * 1j, ["invert"], "complex up to 8×8"),
+        (np.eye(9) * 1j, ["invert"], "up to 8×8; --schedule fast"),
         (np.ones(3), ["pinv"], "must be a matrix"),
         (np.eye(17), ["qr"], "at most 16"),
         (A, ["invert", "--word", "40"], "12 to 32"),
