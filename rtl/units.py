@@ -50,10 +50,21 @@ def interpolate(table: Table, segment: Segment) -> Value:
     return (segment.base + (segment.slope * segment.rest).floor(0)).bits(table.frac).at(table.frac)
 
 
+def shift_down(x: Value, places: Value) -> Value:
+    """x >> places, with the largest shift first.
+
+    From a bit length that select is ready soonest, and it leaves the fewest bits for the later steps. Synthesis builds
+    the operator itself the other way round.
+    """
+    for place in reversed(range(places.high.bit_length())):
+        x = mux(places.bit(place), x.at(1 << place).floor(0).at(x.frac), x)
+    return x
+
+
 def leading_bits(x: Value, frac: int, bits: int) -> tuple[Value, Value]:
     """For an x that is zero or at least 2**-frac: its bit length from there up, and the bits below its leading one."""
     length = bit_length(x.floor(frac)).named("length")
-    return length, ((x.floor(frac + bits) << 1) >> length).bits(bits).named("mantissa")
+    return length, shift_down(x.floor(frac + bits) << 1, length).bits(bits).named("mantissa")
 
 
 class Root(NamedTuple):

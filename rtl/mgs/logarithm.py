@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.formats import Format
+from qrhdl.models.formats import Format, growth
 from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.tables import Table
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, as_number, bit_length, complement_if, mux, pack, register, scope, unit
-from qrhdl.rtl.units import interpolate, read_table
+from qrhdl.rtl.net import LOW, ZERO, Bit, Value, bit_length, complement_if, mux, register, scope, unit
+from qrhdl.rtl.units import interpolate, read_table, shift_down
 
 
 class LogNumber(NamedTuple):
@@ -48,11 +48,11 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     The magnitude of a negative x is taken as its ones' complement followed by ones, which needs no adder.
     """
     negative, bits = x.negative, tables.log_table.argument_bits
-    magnitude = complement_if(negative, x).named("magnitude")
-    length = bit_length(pack([(as_number(negative), 1), (magnitude, x.width - 1)])).named("length")
-    mantissa = complement_if(negative, ((x << (bits + 2)) >> length).bits(bits)).bits(bits).named("mantissa")
+    magnitude = complement_if(negative, x).bits(x.width - 1).named("magnitude")
+    length = bit_length(magnitude).named("length")
+    mantissa = complement_if(negative, shift_down(x << (bits + 1), length)).bits(bits).named("mantissa")
     negative, zero, length, mantissa = ring.carry("normal", (negative, x.equals(0), length, mantissa), 0, 1)
-    logarithm = (length - (x.frac + 2)) + log_table(tables.log_table, mantissa)
+    logarithm = (length - (x.frac + 1)) + log_table(tables.log_table, mantissa)
     return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
 
 
@@ -64,10 +64,11 @@ def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[
 
 
 def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Power:
-    largest = mantissa.scaled(number.whole - 1).floor(number.frac)
-    shifted = (largest >> headroom.bits(headroom.width - 1)).named("shifted")
-    magnitude = mux(zero, 0, mux(headroom.negative, Value.constant(number.highest, number.frac), shifted))
-    return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), headroom.negative & ~zero)
+    bits, places = number.word - 1, growth(number.word - 1)
+    shifted = shift_down(mantissa.floor(bits - 1).at(0), headroom.bits(places)).named("shifted")
+    overflow, is_inside = headroom.negative & ~zero, headroom.at(places).floor(0).equals(0) & ~zero
+    magnitude = mux(is_inside, shifted, mux(overflow, number.highest, 0)).at(number.frac)
+    return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), overflow)
 
 
 @unit

@@ -8,7 +8,7 @@ from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Outer, Sources
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.net import LOW, Bit, Value, any_of, half_lsb, mux, saturate, scope, unit
 from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.units import interpolate, leading_bits, read_table
+from qrhdl.rtl.units import interpolate, leading_bits, read_table, shift_down
 
 
 class Divisor(NamedTuple):
@@ -49,13 +49,12 @@ def scale(model: FastLinear, w: Complex, length: Value) -> Complex:
     Combinational. No part of the column is longer than that, so v fits.
     """
     number = model.pivot_format
-    return w.each(lambda part: ((part << number.frac) >> length).wrapped(number.word).at(number.frac))
+    return w.each(lambda part: shift_down(part << number.frac, length).wrapped(number.word).at(number.frac))
 
 
 def _offer(model: FastLinear, z: Complex, length: Value) -> tuple[Complex, Bit]:
-    return z.each(lambda part: part.scaled(model.work.frac).floor(model.dividend.frac) >> length).saturate(
-        model.dividend
-    )
+    largest = z.each(lambda part: part.scaled(model.work.frac).floor(model.dividend.frac))
+    return largest.each(lambda part: shift_down(part, length)).saturate(model.dividend)
 
 
 @unit
@@ -67,7 +66,7 @@ def divide(model: FastLinear, ring: Ring, head: Complex, finished: Bit, length: 
     """
     # An element of Z is a lane's sum, so it fits `work`.
     offered, early = _offer(model, head.each(lambda part: part.floor(model.work.frac).wrapped(model.work.word)), length)
-    x = mux(finished, offered, head).each(lambda part: (part << SQUARE_FRAC + 1) >> square.length)
+    x = mux(finished, offered, head).each(lambda part: shift_down(part << SQUARE_FRAC + 1, square.length))
     x, late = x.saturate(model.dividend)
     offered, x, overflow = ring.carry("dividend", (offered, x, (early & finished) | late), 0, 1)
     frac = model.quotient.frac
@@ -84,7 +83,7 @@ def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> C
     offered, early, places = ring.carry("power", (offered, early, length + square.length), 0, 1)
     frac = model.quotient.frac
     largest = square.inverse.scaled(model.work.frac + SQUARE_FRAC + 1).floor(frac + 1)
-    quotient, late = saturate((largest >> places).rounded(frac), model.quotient)
+    quotient, late = saturate(shift_down(largest, places).rounded(frac), model.quotient)
     return Column(offered, Complex(quotient), early | late)
 
 
