@@ -48,7 +48,7 @@ class Ledger:
         return value
 
     def accumulate(self, base: Array, term: Array, half_up: Array | int = 1) -> Array:
-        return self.watch(self.core.work.saturate(base + ((term + half_up) >> 1)))
+        return self.watch(self.core.work.saturate(base + np.right_shift(term + half_up, 1)))
 
 
 class Factorisation(Ledger, Generic[Factor, Divisor]):

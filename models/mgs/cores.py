@@ -77,7 +77,7 @@ class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
         if isinstance(self.estimator, FastEstimator):
-            parts, flags, code = fast.invert(self.estimator, self.fast_arithmetic, a)
+            parts, flags, code = fast.invert(self.estimator, a)
             x = np.moveaxis(parts, 0, 2)
         else:
             x, flags, code = bittrue.invert(self.estimator, a[0])

@@ -169,7 +169,7 @@ class RunningEstimate:
         self.has_vanished = np.zeros(count, bool)
 
     def take(self, z: Array, square_level: Array, inner: Array) -> None:
-        """The parts of a column of Z, the level of the pivot's raw squared norm above zero's, and its inner products."""
+        """A column of Z by parts, the level of the pivot's raw squared norm above zero's, and its inner products."""
         estimator = self.estimator
         z = z >> (estimator.z_unit_bits - Z_FRAC)
         column, lean = (

@@ -21,7 +21,7 @@ def _flag_meanings(error: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class MgsInverse(MgsInverseModel, Core):
-    """The inverse of an n×n matrix in `stages` × (5n - 2) clocks, or × 2n with schedule="fast", which can be complex."""
+    """The inverse of an n×n matrix in `stages` × (5n - 2) clocks, or × 2n, real or complex, by the fast schedule."""
 
     _packets = InverseShell
 

@@ -52,7 +52,10 @@ def _table(index: Value, entries: list[int]) -> Value:
 def measure_pivot(estimator: Estimator, ring: Ring, z: list[list[Value]], square_level: Value) -> Measures:
     """From the parts of a column of Z and the level of its squared norm at point 0, its measures at point 3."""
     z = [[element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in part] for part in z]
-    sums = [total([magnitude(element) for part in z for element in part]), total([magnitude(total(part)) for part in z])]
+    sums = [
+        total([magnitude(element) for part in z for element in part]),
+        total([magnitude(total(part)) for part in z]),
+    ]
     sums, square_level = ring.carry("pivot", (sums, square_level), 0, 1)
     levels, square_level = ring.carry("levels", ([level(z_sum) + STEPS for z_sum in sums], square_level), 1, 2)
     size, lean = (z_level + (estimator.square_levels - square_level).at(1) for z_level in levels)

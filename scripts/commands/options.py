@@ -49,7 +49,9 @@ _MGS: dict[str, Decorator] = {
 }
 _SCHEDULE: dict[str, Decorator] = {
     "schedule": click.option(
-        "--schedule", type=click.Choice(["classic", "fast"]), help="Invert in 5n - 2 time units, or 2n.  [default: classic]"
+        "--schedule",
+        type=click.Choice(["classic", "fast"]),
+        help="Invert in 5n - 2 time units, or 2n.  [default: classic]",
     ),
     "complex": click.option("--complex", is_flag=True, default=None, help="The fast schedule on complex elements."),
 }

@@ -4,6 +4,8 @@ With A = WU for orthogonal columns w, A⁻¹ = Σ z wᴴ/(w·w) over the columns
 conjugate transpose of that, and holds Z conjugated and negated, so that every update adds v times one quotient.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qrhdl.models.formats import Array, bit_length
@@ -15,8 +17,13 @@ from qrhdl.models.mgs.fast.estimate import FastEstimator
 from qrhdl.models.observe import probe, probing
 
 
-def invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -> tuple[Array, Array, Array]:
+def invert(estimator: FastEstimator, a: Array) -> tuple[Array, Array, Array]:
     """The inverse, its flags, and the code of its estimated error."""
+    arithmetic: Arithmetic[Any] = estimator.core.fast_arithmetic
+    return _invert(estimator, arithmetic, a)
+
+
+def _invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -> tuple[Array, Array, Array]:
     core, run = estimator.core, Ledger(estimator, a.shape[-1])
     guard = core.work.frac - core.frac
 

@@ -52,7 +52,9 @@ class Lane(NamedTuple):
 
 
 @unit
-def lane(core: MgsInverseModel, arithmetic: Arithmetic[Factor], a: Factor, b: Factor, base: Complex, watch: Watch) -> Lane:
+def lane(
+    core: MgsInverseModel, arithmetic: Arithmetic[Factor], a: Factor, b: Factor, base: Complex, watch: Watch
+) -> Lane:
     """term = a b, truncated to {core.term.frac} fractional bits; and sum = base + term, rounded to {core.work}.
 
     a and b come on clock {arithmetic.ring.clock[2]} of a time unit. `base` and `watch` come on its last, clock
@@ -118,14 +120,18 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     update(square, total([row[0].term.re for row in lanes]).bits(square.width - 1).at(square.frac))
 
     assert isinstance(core.estimator, FastEstimator)
-    singular, code = estimate(core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.ready)
+    singular, code = estimate(
+        core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.ready
+    )
     raised, dividing = state("overflowed", LOW), ring.carry("dividing", factors.overflow & early.step.update, 1)
     fresh = any_of([dividing, *(each.overflow for row in lanes for each in row)])
     overflow = (ring.carry("overflowed", raised) | fresh).named("overflow")
     update(raised, overflow, clear=port.ready)
 
     # A waiting matrix adds zero, so the sums are the result for as long as it has to wait.
-    x = [Complex(each.re, ~each.im if core.is_complex else ZERO) for column in zip(*sums, strict=True) for each in column]
+    x = [
+        Complex(each.re, ~each.im if core.is_complex else ZERO) for column in zip(*sums, strict=True) for each in column
+    ]
     result = register("result", [part.floor(core.frac) for part in flatten(x, core.is_complex)], enable=port.leaving)
     user = flags(singular.named("singular"), overflow, code if core.estimate else ZERO)
     return port.ready, Beat(port.result_valid, result, user=register("result_flags", user, enable=port.leaving))

@@ -14,7 +14,7 @@ from qrhdl.rtl.net import ZERO, Bit, Value, mux, unit, update
 from qrhdl.rtl.net.complex import Complex
 
 # By the number of stages: the points that hold registers before the sum, and after it.
-REGISTERED = (((), ()), ((3,), ()), ((2,), (1,)), ((2,), (1, 2)))
+REGISTERED = (((), ()), ((3,), ()), ((3,), (1,)), ((2,), (1, 2)))
 
 
 def _square_level(estimator: FastEstimator, square: Value, length: Value) -> Value:
@@ -37,9 +37,9 @@ def estimate(
 ) -> Verdict:
     """From each pivot's v.v and bit length, and the elements of Z and inner products in `head`: the error so far.
 
-    Those come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and `ready`
-    starts a new matrix. All of it works on levels: logarithms from leading bits, {STEPS} steps to a factor of two.
-    The code is that of m_axis_tuser.
+    Those come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and
+    `ready` starts a new matrix. All of it works on levels: logarithms from leading bits, {STEPS} steps to a factor of
+    two. The code is that of m_axis_tuser.
     """
     core = estimator.core
     before, after = map(Ring, REGISTERED[core.stages - 1])

@@ -13,9 +13,9 @@ from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "mgs-qr")
 
-formats = pytest.mark.parametrize(
-    "parameters", [{}, {"word": 24}, {"arith": "linear"}, {"word": 24, "arith": "linear"}, {"preset": "paper"}], ids=str
-)
+FORMATS = [{}, {"word": 24}, {"arith": "linear"}, {"word": 24, "arith": "linear"}, {"preset": "paper"}]
+formats = pytest.mark.parametrize("parameters", FORMATS, ids=str)
+inverters = pytest.mark.parametrize("parameters", FORMATS + [{**each, "schedule": "fast"} for each in FORMATS], ids=str)
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def assert_honest(error, estimate, flags):
     assert (~trusted[error < 0.001]).sum() <= 0.05 * (error < 0.001).sum()
 
 
-@formats
+@inverters
 @pytest.mark.parametrize("n", [2, 5, 16])
 def test_the_core_covers_its_error_and_flags_by_its_estimate(parameters, n, rng):
     core = qrhdl.MgsInverse(n=n, estimate=True, **parameters)
@@ -53,7 +53,7 @@ def test_the_core_covers_its_error_and_flags_by_its_estimate(parameters, n, rng)
     assert ((flags & SINGULAR != 0) == (estimate > LARGEST_TRUSTED_ERROR)).all()
 
 
-@formats
+@inverters
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_the_estimate_is_in_the_callers_units(parameters, is_complex, rng):
     # Where the inverse has zeros, unscaling can make the rounding of one the largest error.
@@ -63,7 +63,7 @@ def test_the_estimate_is_in_the_callers_units(parameters, is_complex, rng):
     assert_honest(relative_error(x, np.linalg.inv(a) / columns / rows.mT), x.run.estimate, x.run.flags)
 
 
-@formats
+@inverters
 def test_the_estimate_covers_truncations_that_add_up_along_an_inverse_of_one_sign(parameters, rng):
     core = qrhdl.MgsInverse(n=16, estimate=True, **parameters)
     a = np.eye(16) - rng.uniform(0, 0.25 if core.preset else 0.6, (400, 1, 1)) * np.tril(np.ones((16, 16)), -1)
