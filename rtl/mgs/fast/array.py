@@ -87,6 +87,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     )
     n, ring, element = core.n, arithmetic.ring, complex_word(core.work, core.is_complex)
 
+    # The state, on the first clock of a time unit.
     first = Progress(state("step", Step(*[LOW] * len(Step._fields))), state("finished", [LOW] * n))
     w = state("w", [[element] * n] * n)
     z = state("z", [[element] * j for j in range(1, n - 1)])
@@ -96,6 +97,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     held_length = ring.hold("length", length)
     factors = arithmetic.factors(Sources(w, length, head, first.finished, held_length, square, first.step.waiting))
 
+    # The same matrix's progress after point 1, after point 2, and on the last clock.
     early = _carry(ring, first, 0, 1)
     picking = _carry(ring, early, 1, 2)
     last = _carry(ring, picking, 2, ring.last)
@@ -108,6 +110,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     lanes = _lanes(core, arithmetic, pairs, last, held_w, held_z)
     sums, inner, port = [[each.sum for each in row] for row in lanes], last.step.inner, schedule.port
 
+    # The next state. Lane (0, j) gives head[j - 1] its element of Z in `inner`, and the bank's first row in `update`.
     a, start = elements(incoming.data, core.is_complex), [Value.constant(raw, core.work.frac) for raw in core.start]
     for i, row in enumerate(w):
         given, moved = a[i * n : (i + 1) * n], [*held_w[i][1:], Complex(*start)]
@@ -129,10 +132,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     update(raised, overflow, clear=port.ready)
 
     # A waiting matrix adds zero, so the sums are the result for as long as it has to wait.
-    x = [
-        Complex(each.re, ~each.im if core.is_complex else ZERO) for column in zip(*sums, strict=True) for each in column
-    ]
-    result = register("result", [part.floor(core.frac) for part in flatten(x, core.is_complex)], enable=port.leaving)
+    result = register("result", _inverse(core, sums), enable=port.leaving)
     user = flags(singular.named("singular"), overflow, code if core.estimate else ZERO)
     return port.ready, Beat(port.result_valid, result, user=register("result_flags", user, enable=port.leaving))
 
@@ -183,6 +183,13 @@ def _lanes(
             return lane(core, arithmetic, *pairs[i][j], base, watch)
 
     return [[build(i, j) for j in range(core.n)] for i in range(core.n)]
+
+
+def _inverse(core: MgsInverseModel, bank: list[list[Complex]]) -> list[Value]:
+    """The fields of the bank's conjugate transpose. `core.start` makes the complement exact and the floor round."""
+    columns = zip(*bank, strict=True)
+    x = [Complex(each.re, ~each.im) for column in columns for each in column]
+    return [part.floor(core.frac) for part in flatten(x, core.is_complex)]
 
 
 def _inner_product(core: MgsInverseModel, terms: list[Complex]) -> Complex:

@@ -139,7 +139,7 @@ def test_options_that_cannot_be_built_are_refused(parameters, message):
 def test_a_complex_lane_has_three_multipliers():
     """Beside those, each part of three columns is divided, and one table interpolates."""
     netlist = qrhdl.MgsInverse(arith="linear", complex=True, **FAST)._elaborate().netlist
-    assert netlist.multipliers() == 3 * 16 + 2 * 3 + 1
+    assert len(netlist.multipliers()) == 3 * 16 + 2 * 3 + 1
 
 
 @arithmetics
