@@ -16,6 +16,9 @@ class Table:
 
     The argument's top `index_bits` choose a segment. Its other `rest_bits`, if any, interpolate.
     `error` bounds the absolute error for any real argument that truncates to the one given.
+
+    With `guard_bits`, the base has that many bits more, and each row of the interpolating product is cut there. That
+    leaves out nearly half of the multiplier. The slopes must be positive.
     """
 
     name: str
@@ -25,6 +28,7 @@ class Table:
     base: Array
     slope: Array
     error: float
+    guard_bits: int = 0
 
     @property
     def argument_bits(self) -> int:
@@ -35,10 +39,22 @@ class Table:
         if not self.rest_bits:
             return self.base[argument]
         index, rest = argument >> self.rest_bits, argument & ((1 << self.rest_bits) - 1)
-        return self.base[index] + ((self.slope[index] * rest) >> self.rest_bits)
+        return (self.base[index] + _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)) >> self.guard_bits
 
 
-def _tabulate(name: str, function: Callable[[Array], Array], index_bits: int, rest_bits: int, frac: int) -> Table:
+def _rise(slope: Array, rest: Array | int, rest_bits: int, guard_bits: int) -> Array:
+    if not guard_bits:
+        return (slope * rest) >> rest_bits
+    rise, row = np.zeros_like(slope), slope << guard_bits
+    for place in reversed(range(rest_bits)):
+        row = row >> 1
+        rise += row * (rest >> place & 1)
+    return rise
+
+
+def _tabulate(
+    name: str, function: Callable[[Array], Array], index_bits: int, rest_bits: int, frac: int, guard_bits: int = 0
+) -> Table:
     step, one = 2.0**-index_bits, 1 << frac
     # Each argument stands for the middle of the values that truncate to it.
     start = (np.arange(1 << index_bits) + 0.5 / (1 << rest_bits)) * step
@@ -51,28 +67,30 @@ def _tabulate(name: str, function: Callable[[Array], Array], index_bits: int, re
         base = np.rint(left).astype(np.int64)
         return Table(name, index_bits, 0, frac, base, np.zeros_like(base), (truncation + 0.5) / one)
 
-    # Lifting the chord by half its sag halves the error; the other half ulp offsets the floor in __call__.
+    slope, scale = np.rint(right - left).astype(np.int64), 1 << guard_bits
+    reach = _rise(slope, (1 << rest_bits) - 1, rest_bits, guard_bits)
+    # In ulps: the most that the cut rows lose together, and the most that the last truncation loses.
+    cut, floor = (slope * (1 - 2.0**-rest_bits) - reach / scale, 1 - 1 / scale) if guard_bits else (0, 1)
+    # Lifting the chord by half its sag, and by half of those, halves the error.
     sag = middle - (left + right) / 2
-    wanted = np.rint(left + sag / 2 + 0.5).astype(np.int64)
-    slope = np.rint(right - left).astype(np.int64)
-    reach = (slope * ((1 << rest_bits) - 1)) >> rest_bits
-    base = np.clip(wanted, np.maximum(-reach, 0), one - 1 - np.maximum(reach, 0))
-    rounding = 1.5  # half an ulp each for the base, the slope and the floor
+    wanted = np.rint((left + sag / 2 + (cut + floor) / 2) * scale).astype(np.int64)
+    base = np.clip(wanted, np.maximum(-reach, 0), one * scale - 1 - np.maximum(reach, 0))
+    rounding = 0.5 / scale + 0.5 + floor / 2  # of the base, of the slope, and that truncation
     # A curve that is not quite a parabola sags most just off the middle.
-    error = (1.01 * np.abs(sag) / 2 + np.abs(base - wanted)).max() + rounding + truncation
-    return Table(name, index_bits, rest_bits, frac, base, slope, error / one)
+    error = (1.01 * np.abs(sag) / 2 + cut / 2 + np.abs(base - wanted) / scale).max() + rounding + truncation
+    return Table(name, index_bits, rest_bits, frac, base, slope, error / one, guard_bits)
 
 
 @cache
-def log_table(index_bits: int, rest_bits: int, frac: int) -> Table:
+def log_table(index_bits: int, rest_bits: int, frac: int, guard_bits: int = 0) -> Table:
     """log2(1 + x)."""
-    return _tabulate("log", lambda x: np.log2(1 + x), index_bits, rest_bits, frac)
+    return _tabulate("log", lambda x: np.log2(1 + x), index_bits, rest_bits, frac, guard_bits)
 
 
 @cache
-def exp_table(index_bits: int, rest_bits: int, frac: int) -> Table:
+def exp_table(index_bits: int, rest_bits: int, frac: int, guard_bits: int = 0) -> Table:
     """2**x - 1."""
-    return _tabulate("exp", lambda x: np.exp2(x) - 1, index_bits, rest_bits, frac)
+    return _tabulate("exp", lambda x: np.exp2(x) - 1, index_bits, rest_bits, frac, guard_bits)
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.root import RootUnit
 from qrhdl.models.tables import Table
-from qrhdl.rtl.net import ZERO, Value, bit_length, field, half_lsb, mux, rom, round_difference
+from qrhdl.rtl.net import ZERO, Value, bit_length, field, half_lsb, mux, rom, round_difference, total
 from qrhdl.rtl.net.node import signed_width
 
 DSP_BITS = 18
@@ -39,15 +39,21 @@ def read_table(table: Table, argument: Value) -> Segment:
     if not table.rest_bits:
         return Segment(rom(index, table.base.tolist()), ZERO, ZERO)
     # One ROM holds both, which halves the HDL.
-    entry = rom(index, ((table.slope << table.frac) + table.base).tolist())
+    bits = table.frac + table.guard_bits
+    entry = rom(index, ((table.slope << bits) + table.base).tolist())
     low, high = int(table.slope.min()), int(table.slope.max())
-    slope = entry.at(table.frac).floor(0) if low >= 0 else field(entry, table.frac, Format(signed_width(low, high), 0))
-    return Segment(entry.bits(table.frac), slope, argument.bits(table.rest_bits).at(table.rest_bits))
+    slope = entry.at(bits).floor(0) if low >= 0 else field(entry, bits, Format(signed_width(low, high), 0))
+    return Segment(entry.bits(bits).at(table.guard_bits), slope, argument.bits(table.rest_bits).at(table.rest_bits))
 
 
 def interpolate(table: Table, segment: Segment) -> Value:
     """In [0, 1): the table is built so that no sum leaves that range."""
-    return (segment.base + (segment.slope * segment.rest).floor(0)).bits(table.frac).at(table.frac)
+    base, slope, rest = segment
+    if not table.guard_bits:
+        return (base + (slope * rest).floor(0)).bits(table.frac).at(table.frac)
+    places = range(table.rest_bits)
+    rows = [mux(rest.bit(at), slope.scaled(at - table.rest_bits).floor(table.guard_bits), 0) for at in places]
+    return total([*rows, base]).floor(0).bits(table.frac).at(table.frac)
 
 
 def shift_down(x: Value, places: Value) -> Value:

@@ -21,6 +21,8 @@ BENCHMARKS = {
     "bus-cost": "buses.cost",
     "asic": "silicon.asic",
     "fpga": "silicon.fpga",
+    "inverters": "inverters.table",
+    "inverter-fpga": "inverters.fpga",
     "questions": "silicon.questions",
 }
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)

@@ -21,6 +21,8 @@ def tables(pages: Pages) -> None:
         {"word": 24},
         {"word": 18, "arith": "linear"},
         {"word": 32, "arith": "linear"},
+        {"word": 18, "schedule": "fast"},
+        {"word": 18, "schedule": "fast", "arith": "linear"},
     ]
     for x in [
         *(qrhdl.inv(h, sim="model", **each) for each in formats),
@@ -28,6 +30,7 @@ def tables(pages: Pages) -> None:
     ]:
         errors, flagged, core = accuracy.inverse_errors(h, x), x.run.flags != 0, x.run.core
         label = f"`{core.name}` {core.format} {getattr(core, 'arith', 'pinv')}"
+        label += ", fast, complex" * getattr(core, "is_fast", False)
         rows.append([label, f"{np.median(errors):.1e}", f"{errors[~flagged].max():.1e}", f"{flagged.mean():.2%}"])
     pages.table("inverses", ["Core", "Median error", "Worst unflagged", "Flagged"], rows)
 

@@ -9,11 +9,13 @@ from qrhdl.models.mgs.fast.arithmetic import FastLinear, FastLog
 from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.models.reciprocal import ReciprocalUnit
-from qrhdl.models.tables import log_table
+from qrhdl.models.tables import exp_table, log_table
 
 UNITS_PER_COLUMN = 2
 # The paper's exp table reads eight fractional bits of a sum of three logarithms.
 PAPER_LOG_FRAC = 10
+# With these, a table whose product is cut short is as accurate as the classic schedule's.
+TABLE_GUARD_BITS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +52,12 @@ class ScheduleParameters(MgsParameters):
     def fast_arithmetic(self) -> FastLog | FastLinear:
         tables = self.arithmetic
         if isinstance(tables, LogArithmetic):
+            index_bits = tables.log_table.index_bits
             if self.preset:
-                tables = LogArithmetic(log_table(tables.log_table.index_bits, 0, PAPER_LOG_FRAC), tables.exp_table)
+                tables = LogArithmetic(log_table(index_bits, 0, PAPER_LOG_FRAC), tables.exp_table)
+            else:
+                shape = index_bits, tables.frac - index_bits, tables.frac, TABLE_GUARD_BITS
+                tables = LogArithmetic(log_table(*shape), exp_table(*shape))
             return FastLog(self.work, tables, self.parts)
         # A three-multiplier product adds v's parts. At 18 bits, that sum fits the narrow port of an FPGA's DSP block.
         bits = self.word - self.is_complex

@@ -46,8 +46,10 @@ def test_exp_is_within_its_bound_and_saturates(preset, sign):
 
 
 @pytest.mark.parametrize("word", range(12, 25))
-def test_interpolated_tables_keep_their_range_and_their_bound(word):
-    tables = MgsInverseModel(word=word).arithmetic
+@pytest.mark.parametrize("schedule", ["classic", "fast"])
+def test_interpolated_tables_keep_their_range_and_their_bound(word, schedule):
+    core = MgsInverseModel(word=word, schedule=schedule)
+    tables = core.fast_arithmetic.tables if core.is_fast else core.arithmetic
     for table, function in ((tables.log_table, lambda x: np.log2(1 + x)), (tables.exp_table, lambda x: 2**x - 1)):
         argument = np.arange(1 << table.argument_bits)
         value = table(argument) * 2.0**-table.frac
