@@ -41,7 +41,7 @@ def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout,
     assert printed.startswith(str(tmp_path / "site")) and "latency 18" in printed
 
 
-@pytest.mark.parametrize("page", ["tutorial", "python", "beamformer", "own-design", "bus"])
+@pytest.mark.parametrize("page", ["tutorial", "python", "beamformer", "own-design", "bus", "mgs-fast"])
 def test_the_examples_of_the_manual_run(page, checkout, cli, need):
     need("icarus")
     shutil.copytree(checkout / "docs" / "examples", "docs/examples")
