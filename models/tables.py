@@ -39,7 +39,8 @@ class Table:
         if not self.rest_bits:
             return self.base[argument]
         index, rest = argument >> self.rest_bits, argument & ((1 << self.rest_bits) - 1)
-        return (self.base[index] + _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)) >> self.guard_bits
+        value: Array = self.base[index] + _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)
+        return value >> self.guard_bits
 
 
 def _rise(slope: Array, rest: Array | int, rest_bits: int, guard_bits: int) -> Array:
