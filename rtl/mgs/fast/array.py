@@ -147,10 +147,12 @@ def _pick(
 ) -> list[list[tuple[Factor, Factor]]]:
     """The two factors of each lane, at point 2. What a row or a column shares is picked once, before that point."""
     ring, conjugate, inner = arithmetic.ring, arithmetic.conjugate, early.step.inner
-    rows = named("row_factor", mux(inner, [conjugate(v) for v in factors.v], factors.update.rows))
-    columns = [factors.update.columns[0], *mux(inner, factors.z.columns[1:], factors.update.columns[1:])]
+    rows = named("row_factor", mux(inner, [conjugate(v) for v in factors.v], ring.hold("v", factors.v)))
+    # Z's update comes a time unit after the bank's: each finished column's offer, times each unfinished one's quotient.
+    offered, quotients = ring.hold("offered", factors.offered), ring.hold("quotient", factors.quotients)
+    columns = [factors.quotients[0], *mux(inner, offered[1:], factors.quotients[1:])]
     rows, columns = ring.carry("row_factor", rows, 1, 2), ring.carry("column_factor", columns, 1, 2)
-    shares = ring.carry("z_factor", [conjugate(share) for share in factors.z.rows], 1, 2)
+    shares = ring.carry("z_factor", [conjugate(share) for share in quotients], 1, 2)
     own = ring.carry("element", factors.elements, 1, 2)
 
     def pick(i: int, j: int) -> tuple[Factor, Factor]:

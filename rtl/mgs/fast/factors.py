@@ -22,7 +22,7 @@ class Sources(NamedTuple):
 
     In `inner`: the bank `w`, the bit `length` of its pivot column, and a copy in `head` of its first row from column 1.
     In `update`: that length as `held_length`, v·v as `square`, and in `head` for each column but the last either its
-    inner product or, if it is `finished`, its element of Z. While `waiting`, the update's factors must give zero.
+    inner product or, if it is `finished`, its element of Z. While `waiting`, the quotients must be zero.
     """
 
     w: list[list[Complex]]
@@ -34,23 +34,17 @@ class Sources(NamedTuple):
     waiting: Bit
 
 
-class Outer(NamedTuple, Generic[Factor]):
-    """Lane (i, j) multiplies rows[i] by columns[j]."""
-
-    rows: list[Factor]
-    columns: list[Factor]
-
-
 class Factors(NamedTuple, Generic[Factor]):
-    """All between points 1 and 2. `v`, `elements` and `z` are for `inner`; `update` and `overflow` for `update`.
+    """All between points 1 and 2.
 
-    Column 0 of `elements` is v, scaled to fill a term. `z` finishes the update before, and has no row n - 1.
+    In `inner`: v, and the bank's `elements`, whose column 0 is v scaled to fill a term. In `update`, for each column:
+    what it `offered` if it is finished, its quotient, and whether any of those saturated.
     """
 
     v: list[Factor]
     elements: list[list[Factor]]
-    z: Outer[Factor]
-    update: Outer[Factor]
+    offered: list[Factor]
+    quotients: list[Factor]
     overflow: Bit
 
 

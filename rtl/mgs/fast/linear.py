@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear
 from qrhdl.models.reciprocal import ReciprocalUnit
-from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Outer, Sources
+from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.net import LOW, Bit, Value, any_of, half_lsb, mux, saturate, scope, unit
 from qrhdl.rtl.net.complex import Complex
@@ -109,10 +109,8 @@ class LinearLanes:
             with scope(f"divide{j}"):
                 columns.append(divide(model, ring, head, finished, sources.held_length, square))
         columns.append(diagonal(model, ring, sources.held_length, square))
-        quotients = [column.quotient for column in columns]
-        z = Outer(ring.hold("share", quotients[:-1]), ring.hold("offered", [column.offered for column in columns]))
-        update = Outer(ring.hold("v", v), quotients)
-        return Factors(v, elements, z, update, any_of(column.overflow for column in columns))
+        offered, quotients, overflows = map(list, zip(*columns, strict=True))
+        return Factors(v, elements, offered, quotients, any_of(overflows))
 
     def conjugate(self, x: Complex) -> Complex:
         return Complex(x.re, -x.im)

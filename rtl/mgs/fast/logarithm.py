@@ -1,11 +1,11 @@
-"""The fast array's arithmetic in the log domain. Sums of logarithms are exact, so their order is free."""
+"""The fast array's arithmetic in the log domain."""
 
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLog
 from qrhdl.models.mgs.logarithm import LogArithmetic
-from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Outer, Sources
+from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.logarithm import LogNumber, Power, exp_parts, exp_shift, log, log_table
 from qrhdl.rtl.mgs.ring import Ring
 from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, unit
@@ -52,22 +52,16 @@ def divide(x: LogComplex, square: LogNumber) -> LogComplex:
 def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Power:
     """From two logarithms on clock {ring.clock[2]} of a time unit, their product in {number} on clock {ring.clock[4]}.
 
-    a comes divided by {number.limit:g}, so the sum of the logarithms is negative unless the product saturates, which is
-    an `overflow`. The product is truncated, and in ones' complement where negative.
+    It is the exp of their sum, truncated, and in ones' complement where negative. `overflow` says that it saturated.
     """
-    fraction = Format(number.word, number.word - 1)
     logarithm = (a.log + b.log).floor(tables.exp_table.argument_bits).named("logarithm")
     product = ring.carry("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero, logarithm), 2, 3)
-    parts = ring.carry("parts", (product.neg, product.zero, *exp_parts(tables, product.log, fraction)), 3, 4)
-    term, overflow = exp_shift(*parts, fraction)
-    return Power(term.at(number.frac), overflow)
+    parts = ring.carry("parts", (product.neg, product.zero, *exp_parts(tables, product.log, number)), 3, 4)
+    return exp_shift(*parts, number)
 
 
 class LogLanes:
-    """An `Arithmetic`. The logs of the first row come from `head`, so in `update` they serve the inner products.
-
-    Every row's factor is divided by the format's limit, which saves each lane a subtraction.
-    """
+    """An `Arithmetic`. The logs of the first row come from `head`, so in `update` they serve the inner products."""
 
     REGISTERED = ((), (3,), (2, 4), (1, 3, 5))
 
@@ -83,31 +77,23 @@ class LogLanes:
                 logs.append(log(self.tables, self._log_ring, part))
         return LogComplex(*logs)
 
-    def _divide(self, name: str, values: list[LogComplex], square: LogNumber) -> list[LogComplex]:
-        quotients = []
-        for index, x in enumerate(values):
-            with scope(f"{name}{index}_divide"):
-                quotients.append(divide(x, square))
-        return quotients
-
     def factors(self, sources: Sources) -> Factors[LogComplex]:
         ring, frac, whole = self.ring, self.work.frac, self.work.whole
-        power = ring.carry("power", (frac - whole) - sources.length, 0, 1)
+        power = ring.carry("power", frac - sources.length, 0, 1)
         v = [self._log(f"w{i}_0", row[0]).scaled(power) for i, row in enumerate(sources.w)]
         head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]
         rest = [[self._log(f"w{i}_{j}", x) for j, x in enumerate(row) if j] for i, row in enumerate(sources.w) if i]
-        elements = [[x.scaled(2 * whole - 1), *row] for x, row in zip(v, [head, *rest], strict=True)]
+        elements = [[x.scaled(whole - 1), *row] for x, row in zip(v, [head, *rest], strict=True)]
 
         held_power, finished = ring.carry("offer", (frac - sources.held_length, sources.finished), 0, 1)
         columns = [x.scaled(mux(is_z, held_power, 0)) for x, is_z in zip(head, finished, strict=False)]
         columns.append(LogComplex(LogNumber(HIGH, LOW, held_power)))
         square = log_square(self.tables, self._log_ring, sources.square, sources.waiting)
-        # v is ready long before the columns, so it is the one to divide.
-        update = Outer(self._divide("v", ring.hold("v", v), square), columns)
-        held = ring.hold("column", columns)
-        divisor = ring.hold("divisor", square._replace(log=square.log + whole))
-        z = Outer(self._divide("share", held[:-1], divisor), held)
-        return Factors(v, elements, z, update, LOW)
+        quotients = []
+        for j, x in enumerate(columns):
+            with scope(f"divide{j}"):
+                quotients.append(divide(x, square))
+        return Factors(v, elements, columns, quotients, LOW)
 
     def conjugate(self, x: LogComplex) -> LogComplex:
         return LogComplex(x.re, *map(_negated, x.parts[1:]))
