@@ -39,11 +39,11 @@ class Table:
         if not self.rest_bits:
             return self.base[argument]
         index, rest = argument >> self.rest_bits, argument & ((1 << self.rest_bits) - 1)
-        value: Array = self.base[index] + _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)
-        return value >> self.guard_bits
+        rise = _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)
+        return (self.base[index] + rise) >> self.guard_bits
 
 
-def _rise(slope: Array, rest: Array | int, rest_bits: int, guard_bits: int) -> Array:
+def _rise(slope: Array, rest: Array, rest_bits: int, guard_bits: int) -> Array:
     if not guard_bits:
         return (slope * rest) >> rest_bits
     rise, row = np.zeros_like(slope), slope << guard_bits
@@ -69,7 +69,7 @@ def _tabulate(
         return Table(name, index_bits, 0, frac, base, np.zeros_like(base), (truncation + 0.5) / one)
 
     slope, scale = np.rint(right - left).astype(np.int64), 1 << guard_bits
-    reach = _rise(slope, (1 << rest_bits) - 1, rest_bits, guard_bits)
+    reach = _rise(slope, np.array((1 << rest_bits) - 1), rest_bits, guard_bits)
     # In ulps: the most that the cut rows lose together, and the most that the last truncation loses.
     cut, floor = (slope * (1 - 2.0**-rest_bits) - reach / scale, 1 - 1 / scale) if guard_bits else (0, 1)
     # Lifting the chord by half its sag, and by half of those, halves the error.

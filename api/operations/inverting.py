@@ -76,6 +76,12 @@ def _as_job(core: MgsInverse, a: Array) -> Array:
     return a * np.eye(2) if a.shape[1] == 1 else a
 
 
+def _from_job(core: MgsInverse, a: Array, x: Array) -> Array:
+    """A's inverse, from that of its job."""
+    n = a.shape[1]
+    return (x.real if np.isrealobj(a) else x if core.is_complex else extract(x))[:, :n, :n]
+
+
 def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
     a, leading = matrices("A", given)
     rows, n = a.shape[1:]
@@ -109,22 +115,22 @@ def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
 
 
 def _in_packets(core: MgsInverse, a: Array) -> Prepared[_Inverses]:
-    n, job = a.shape[1], embed(a) if core.n > a.shape[1] else a
+    job = _as_job(core, a)
 
     def finish(answers: tuple[Array, Array, Array]) -> _Inverses:
         x, flags, estimate = answers
-        return _Inverses(extract(x) if np.iscomplexobj(a) else x[:, :n, :n], flags, estimate)
+        return _Inverses(_from_job(core, a, x), flags, estimate)
 
     return packets.prepare_matrices(core, job, job[:, :, :0]).then(finish)
 
 
 def _attempt(core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> Prepared[_Inverses]:
     """In the caller's units, for an A whose rows are scaled already."""
-    n, balanced = a.shape[1], scaled(a, column_exponent)
+    balanced = scaled(a, column_exponent)
 
     def finish(answer: Beats) -> _Inverses:
         x, flags = core.decode(answer)
-        x = (x.real if np.isrealobj(a) else x if core.is_complex else extract(x))[:, :n, :n]
+        x = _from_job(core, a, x)
         estimate = _unscaled_estimate(
             core, core.with_estimate.estimates(answer), x, column_exponent.mT, row_exponent.mT
         )

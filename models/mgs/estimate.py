@@ -119,7 +119,7 @@ class Estimator:
     @cached_property
     def noise_by_inner(self) -> Array:
         """By the bits that the largest inner product has beyond those. A column can be far longer than its pivot."""
-        inner = self.core.inner
+        inner = self.core.inner_product
         bits = np.arange(self.quiet_inner_bits, inner.word)
         return self._noise(inner.lsb * 2.0 ** (bits - 1))
 

@@ -66,8 +66,7 @@ class MgsParameters(CoreModel):
         return self.work.grown(frac=1)
 
     @property
-    def inner(self) -> Format:
-        """An inner product."""
+    def inner_product(self) -> Format:
         return self.term.grown(whole=growth(self.rows))
 
     @property

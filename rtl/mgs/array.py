@@ -47,7 +47,7 @@ class Array(Generic[Factor, Ahead, Divisor]):
         self._w = state("w", [[word(core.work)] * n] * m)
         self._square = state("square", count(m * core.square.highest, core.square.frac))
         self._ahead = state("normal", arithmetic.gather(self._square)[1])
-        self._inner = state("inner_product", [word(core.inner)] * (n - 1))
+        self._inner = state("inner_product", [word(core.inner_product)] * (n - 1))
         # Z moves left with the columns, and is zero below its diagonal: only a triangle needs registers.
         self._z = state("z", [[word(core.work)] * max(n - 1 - i, 1) for i in range(n)])
         self.z = ring.carry("z", self._z)

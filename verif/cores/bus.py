@@ -26,6 +26,7 @@ BUILDS: dict[str, Sequence[Mapping[str, Any]]] = {
         {"n": 2, "word": 12, "bus": 128},
         {"n": 3, "arith": "linear", "stages": 3, "bus": 32},
         {"n": 4, "preset": "paper", "bus": 64},
+        {"n": 2, "schedule": "fast", "complex": True, "arith": "linear", "stages": 2, "bus": 128},
         {"n": 2, "word": 14, "estimate": True, "bus": "aligned"},
     ),
     "mgs-qr": ({"m": 2, "n": 1, "word": 13, "bus": "aligned"},),

@@ -39,9 +39,9 @@ class ScheduleParameters(MgsParameters):
         return self.complex
 
     @property
-    def inner(self) -> Format:
+    def inner_product(self) -> Format:
         """A part of v can be -1, so a term can reach the format's limit once for each part."""
-        return self.term.grown(whole=(self.n * self.parts).bit_length()) if self.is_fast else super().inner
+        return self.term.grown(whole=(self.n * self.parts).bit_length()) if self.is_fast else super().inner_product
 
     @property
     def square(self) -> Format:

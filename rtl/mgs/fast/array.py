@@ -91,7 +91,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     first = Progress(state("step", Step(*[LOW] * len(Step._fields))), state("finished", [LOW] * n))
     w = state("w", [[element] * n] * n)
     z = state("z", [[element] * j for j in range(1, n - 1)])
-    head = state("head", [complex_word(core.inner, core.is_complex)] * (n - 1))
+    head = state("head", [complex_word(core.inner_product, core.is_complex)] * (n - 1))
     square = state("square", count(n * core.parts << core.work.word - 1, core.work.word - 1))
     length = bit_length(peak([row[0] for row in w])).named("length")
     held_length = ring.hold("length", length)
@@ -198,4 +198,4 @@ def _inner_product(core: MgsInverseModel, terms: list[Complex]) -> Complex:
     """Each term is at most the format's limit for each part of v, so the sum fits."""
     offset = Value.constant(core.inner_offset, core.term.frac)
     parts = (total([*(term[part] for term in terms), offset]) for part in range(core.parts))
-    return Complex(*parts).wrapped(core.inner.word)
+    return Complex(*parts).wrapped(core.inner_product.word)
