@@ -5,7 +5,10 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 
 STRUCTURES = ("dense", "triangular", "diagonal", "zero", "zero column", "repeated column", "extreme")
-_SPECIALS = ("low rank", "tiny column", "integers", "large column", "large element", "column units", "leaning")
+_SPECIALS = (
+    "low rank", "tiny column", "integers", "large column", "brimming column", "large element", "column units",
+    "leaning",
+)  # fmt: skip
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], *, is_complex: bool = False) -> Array:
@@ -65,6 +68,10 @@ def random_matrix(
             a[:, one] = (
                 gaussian(rng, (rows,), is_complex=is_complex) * number.limit * rng.uniform(0.5, 2) / np.sqrt(rows)
             )
+        case "brimming column":
+            # The first diagonal is within an LSB of the range: its root can round up to overflow while its square fits.
+            rest = np.sqrt(2 * number.highest * rng.uniform(0.4, 1.1))
+            a[:, 0] = rng.permutation(np.pad([number.highest, rest], (0, rows))[:rows]) * number.lsb
         case "large element":
             a[rng.integers(rows), one] = number.limit * rng.choice([-1, 1]) * 2 ** -rng.uniform(0, 3)
         case "integers":

@@ -52,6 +52,8 @@ def judge(core: Core, script: Script, trace: Trace) -> Verdict:
 
 def check_bits(core: Core, script: Script, trace: Trace) -> None:
     """The quick part of `judge`: the port rules, and every beat against the model."""
+    if trace.complaint:
+        raise Mismatch("assertion", max(len(trace.seen) - 1, 0), trace.complaint)
     check_protocol(trace, is_bus=bool(core.bus))
     end = len(trace.seen) - 1
     for epoch in trace.epochs():

@@ -9,7 +9,7 @@ import numpy as np
 from qrhdl.exporting.vectors import FLAGS, Vectors
 from qrhdl.models.estimate import CODE_BITS, Estimating
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import FLAG_BITS, Stream
+from qrhdl.models.ports import FLAG_BITS, WRONG_LENGTH, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 
@@ -110,7 +110,7 @@ def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
     """The model's error against float64 on the unflagged jobs, by condition number."""
     description, (jobs, results) = exercise(core), vectors.measured()
     judged = description.accuracy(core, jobs, results)
-    flagged = core._flags(results)[results.last] & sum(FLAGS.values()) != 0
+    flagged = core._flags(results)[results.last] & (WRONG_LENGTH + sum(FLAGS.values())) != 0
     bounded = np.isfinite(judged.tolerance)
     groups: dict[str, Array] = {
         f"condition number {label}": bounded & (judged.condition >= low) & ((judged.condition < high) | np.isinf(high))

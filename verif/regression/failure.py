@@ -4,13 +4,14 @@ import hashlib
 import re
 import shlex
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from qrhdl.models.atomic import write_text
-from qrhdl.models.errors import CheckError
+from qrhdl.models.errors import CheckError, InputError
 from qrhdl.verif.monitors import Mismatch
 from qrhdl.verif.regression.cases import Case, Evidence
 from qrhdl.verif.regression.probes import WrongSignal, first_wrong_signal
@@ -38,10 +39,12 @@ class Failure:
 
     def write(self, folder: Path = FOLDER) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
-        paths = [folder / Path(self.stem + ending).name for ending in (*self.files, ".gtkw")]
-        for path, text in zip(paths, self.files.values(), strict=False):
+        paths = [folder / Path(self.stem + ending).name for ending in self.files]
+        for path, text in zip(paths, self.files.values(), strict=True):
             write_text(path, text)
-        write_save_file(paths[-1].with_suffix(".vcd"), paths[-1], self.clock, self.signals)
+        if ".vcd" in self.files:
+            paths.append(paths[0].with_suffix(".gtkw"))
+            write_save_file(paths[0].with_suffix(".vcd"), paths[-1], self.clock, self.signals)
         return paths
 
 
@@ -91,9 +94,12 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
             judge(core, script, trace)
         except Mismatch as again:
             mismatch = again
-        dump = Dump(vcd)
-        wrong, files[".vcd"] = first_wrong_signal(core, script, trace, dump), vcd.read_text()
-        if design.own:
+        dump = wrong = None
+        # A crash can leave a dump without a single clock.
+        with suppress(InputError):
+            dump = Dump(vcd)
+            wrong, files[".vcd"] = first_wrong_signal(core, script, trace, dump), vcd.read_text()
+        if design.own and dump:
             simulate(Design(core), script, replay.simulator, vcd=vcd)
             files[".good.vcd"] = vcd.read_text()
 
@@ -114,7 +120,7 @@ def _stem(name: str) -> str:
     return re.sub("_(re|im)$", "", name)
 
 
-def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump, stem: Path) -> str:
+def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path) -> str:
     beats, own = replay.script.beats, replay.design.own
     facts = {
         "core": f"{replay.design.core}, in {replay.simulator}" + (f", from {own}" if isinstance(own, Path) else ""),
@@ -122,7 +128,7 @@ def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump
         "mismatch": str(mismatch),
     }
     clock, patterns = mismatch.clock, []
-    if wrong and dump.legend:
+    if wrong and dump and dump.legend:
         lsb = 2.0 ** -(dump.legend.signals.get(wrong.name) or 0)
         actual = "X" if wrong.actual is None else f"{wrong.actual * lsb:.10g}"
         facts["first wrong"] = (
@@ -131,10 +137,10 @@ def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump
         clock, patterns = wrong.clock, _neighbours(wrong.name, list(dump.legend.signals))
     if not callable(own):
         facts["replay"] = f"qrhdl verify --replay {stem}.json"
-    facts["look"] = shlex.join(
-        ["qrhdl", "waves", "table", f"{stem}.vcd", *patterns, "--clocks", f"{max(clock - 3, 0)}:{clock}"]
-    )
-    if own:
-        facts["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
-    facts["view"] = f"gtkwave {stem}.gtkw"
+    if dump:
+        clocks = f"{max(clock - 3, 0)}:{min(clock, dump.clocks - 1)}"
+        facts["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *patterns, "--clocks", clocks])
+        if own:
+            facts["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
+        facts["view"] = f"gtkwave {stem}.gtkw"
     return "\n".join(f"{label:<12}{fact}" for label, fact in facts.items())

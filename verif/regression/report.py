@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.atomic import write_text
-from qrhdl.verif.cores import describe
+from qrhdl.verif.cores import DESCRIPTIONS, describe
 from qrhdl.verif.regression import coverage, plan
 from qrhdl.verif.regression.summary import Summary
 
@@ -43,11 +43,23 @@ def _coverage_groups(summary: Summary, core: str) -> dict[str, list[tuple[str, i
     return groups
 
 
-def _plan_rows(summary: Summary) -> list[tuple[plan.Point, str]]:
-    rows = []
+def _status(statuses: set[str]) -> str:
+    if "failed" in statuses or len(statuses) == 1:
+        return "failed" if "failed" in statuses else next(iter(statuses))
+    return "partly run" if statuses & {"passed", "partly run"} else "not run"
+
+
+def plan_rows(summary: Summary) -> list[tuple[plan.Point, str, list[str]]]:
+    """Each claim with its status and its tests'. It has passed only if every one of them ran in full."""
+    selection, rows = summary.selection, []
+    is_narrowed = not selection.is_whole or len(selection.cores) < len(DESCRIPTIONS)
     for point in plan.points():
-        seen = {outcome.status for outcome in summary.outcomes if outcome.test in point.tests}
-        rows.append((point, next((status for status in ("failed", "passed", "skipped") if status in seen), "not run")))
+        tests = []
+        for test in point.tests:
+            outcomes = [outcome for outcome in summary.outcomes if outcome.test == test]
+            is_cut = is_narrowed and any(outcome.evidence for outcome in outcomes)
+            tests.append(_status({outcome.status for outcome in outcomes} | ({"not run"} if is_cut else set())))
+        rows.append((point, _status(set(tests)), tests))
     return rows
 
 
@@ -83,7 +95,7 @@ def write_report(summary: Summary, folder: Path) -> Path:
         cores=cores,
         failures=failures,
         holes=summary.failing_holes,
-        plan=_plan_rows(summary),
+        plan=plan_rows(summary),
         outcomes=sorted(summary.outcomes, key=lambda outcome: outcome.name),
     )
     write_text(folder / "index.html", page)

@@ -1,8 +1,9 @@
-"""Runs the packaged pytest suite for `qrhdl verify`, whatever folder it is started in."""
+"""Runs the packaged pytest suite for `qrhdl verify`, apart from any pytest settings or plug-ins of the user's."""
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,10 +15,28 @@ from qrhdl.verif.regression.summary import Summary
 
 SUITE = "qrhdl.verif.tests.cores"
 PLUGIN = "qrhdl.verif.regression.plugin"
+_FIXTURES = "qrhdl.verif.tests.conftest"
+
+
+@contextmanager
+def _own_environment() -> Iterator[None]:
+    """pytest takes options and plug-ins from the environment, and from every installed package."""
+    theirs = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PYTEST_")}
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    try:
+        yield
+    finally:
+        del os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"]
+        os.environ.update(theirs)
 
 
 class _Catcher:
     summary: Summary | None = None
+    is_interrupted = False
+
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        # pytest ends a session with subclasses of its own.
+        self.is_interrupted = excinfo.type is KeyboardInterrupt
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.summary = session.config.pluginmanager.get_plugin("qrhdl-collector").summary  # type: ignore[union-attr]
@@ -26,8 +45,9 @@ class _Catcher:
 def run(selection: Selection, workers: int, gateways: Sequence[str], report: Path | None) -> Summary:
     # Each option is one word, because xdist would rewrite a word that names a local path for remote workers.
     arguments = [
-        f"-c{os.devnull}", f"-p{PLUGIN}", "-pno:cacheprovider", "--import-mode=importlib", "-q", "--tb=short",
-        "--no-header", "-rfEs", f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", SUITE,
+        f"-c{os.devnull}", "--noconftest", "-pxdist.plugin", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider",
+        "--import-mode=importlib", "-q", "--tb=short", "--no-header", "-rfEs",
+        f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", SUITE,
     ]  # fmt: skip
     specs = [*gateways, *["popen"] * (workers if workers > 1 or gateways else 0)]
     if specs:
@@ -40,7 +60,11 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
         arguments.append(f"--junitxml={report / 'junit.xml'}")
 
     catcher = _Catcher()
-    status = pytest.main(arguments, plugins=[catcher])
+    with _own_environment():
+        status = pytest.main(arguments, plugins=[catcher])
+    if catcher.is_interrupted:
+        raise KeyboardInterrupt
     if catcher.summary is None or status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
         raise ToolError(f"the regression did not finish ({pytest.ExitCode(status).name.lower()}); see the lines above")
+    catcher.summary.fail_what_is_unchecked()
     return catcher.summary

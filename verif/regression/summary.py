@@ -32,6 +32,18 @@ class Summary:
     def count(self, status: str) -> int:
         return sum(outcome.status == status for outcome in self.outcomes)
 
+    def fail_what_is_unchecked(self) -> None:
+        """A case that never reported is a failure, and so is a core of which no job was checked."""
+        if self.count("failed"):
+            return
+        reported = "".join(outcome.name for outcome in self.outcomes)
+        lost = [str(case) for case in self.selection.cases() if f"[{case}" not in reported]
+        idle = [core for core in self.selection.cores if not any(each.jobs for each in self.evidence(core))]
+        self.outcomes += [Outcome("", name, "failed", 0, "this case was never run") for name in lost]
+        self.outcomes += [
+            Outcome("", core, "failed", 0, "no job was checked; is a simulator missing?") for core in idle
+        ]
+
     def evidence(self, core: str) -> list[Evidence]:
         found = [outcome.evidence for outcome in self.outcomes if outcome.evidence and outcome.evidence.core == core]
         return sorted(found, key=lambda evidence: (evidence.build, evidence.simulator))

@@ -66,6 +66,8 @@ def simulate(
         run = Run(design, Program.compile(core, script), Path(folder), vcd is not None, progress or (lambda _: None))
         trace = SIMULATORS[simulator].run(run)
         if vcd:
+            # A design that crashes at once leaves no dump.
+            Path(folder, DUMP).touch()
             legend = legend_of(core)
             with replacing(vcd) as scratch, scratch.open("wb") as out, Path(folder, DUMP).open("rb") as dump:
                 out.write(legend.comment().encode())

@@ -1,5 +1,6 @@
 """What a simulator is given, and what it must provide."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from qrhdl.verif.sim.script import Program, Trace
 # Called with the share of the work that is done.
 Progress = Callable[[float], object]
 DUMP = "dump.vcd"
+ENDED = "the design ended the simulation"
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,12 @@ def trace_of(stream: Stream, seen: Sequence[int], offers: Sequence[Sequence[int]
     """From each clock's Seen bits, and the (tlast, tuser, tdata) of each clock with M_VALID."""
     last, user, data = ([offer[part] for offer in offers] for part in range(3))
     return Trace(np.array(seen, np.uint8), Beats.of(stream.from_integers(data), np.array(last), np.array(user)))
+
+
+def complaint(design: Design, printed: str, pattern: str, status: int = 0) -> str:
+    """Why a design ended its run, or did not pass it: the first line that matches, or else the last lines."""
+    lines = [line.strip() for line in printed.splitlines() if line.strip()]
+    errors = [line for line in lines if re.search(pattern, line)]
+    how = f"the simulator crashed with signal {-status}" if status < 0 else ENDED
+    said = errors[0] if errors else "; ".join([how, *lines[-2:]])
+    return re.sub(r"\bdesign\.v(hd)?\b", lambda _: Path(str(design.own)).name, said) if design.own else said

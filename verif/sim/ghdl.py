@@ -1,12 +1,17 @@
 """The converted VHDL in GHDL. MyHDL has no bridge to it, so a VHDL bench reads and writes files."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 from qrhdl.verif.sim import tools
-from qrhdl.verif.sim.base import DUMP, Run, Simulator, trace_of
+from qrhdl.verif.sim.base import DUMP, Run, Simulator, complaint, trace_of
 from qrhdl.verif.sim.script import Trace
 
 _LARGEST_INTEGER = 2**31 - 1
+_ASSERTION = r"\((assertion|report) (error|failure)\)"
+# The bench's last line.
+_END = "end"
 
 
 def _write_program(run: Run, folder: Path) -> None:
@@ -38,12 +43,20 @@ def _run(run: Run) -> Trace:
     options = [f"-g{name}={value}" for name, value in generics.items()] + [f"--vcd={DUMP}"] * run.tracing
     # Nothing is cached: GHDL's mcode back end compiles anew for every run.
     tools.run([ghdl, "-a", "--std=08", "design.vhd", "bench.vhd"], folder)
-    tools.run([ghdl, "--elab-run", "--std=08", "bench", "--ieee-asserts=disable-at-0", *options], folder)
+    checks = ["--ieee-asserts=disable-at-0", "--assert-level=error"]
+    status, printed = tools.attempt([ghdl, "--elab-run", "--std=08", "bench", *checks, *options], folder)
+    written = (folder / "trace.txt").read_text() if (folder / "trace.txt").exists() else ""
+    if status > 0 and not written and not re.search(_ASSERTION, printed):
+        raise tools.failed(ghdl, status, printed)
 
-    clocks = [[int(word, 2) for word in line.split()] for line in (folder / "trace.txt").read_text().splitlines()]
-    return trace_of(
-        run.design.core.outputs, [clock[0] for clock in clocks], [clock[1:] for clock in clocks if clock[1:]]
-    )
+    # A run that was cut short may have left half a line.
+    lines = written.split("\n")[:-1]
+    clocks = [[int(word, 2) for word in line.split()] for line in lines if line != _END]
+    offers = [clock[1:] for clock in clocks if clock[1:]]
+    trace = trace_of(run.design.core.outputs, [clock[0] for clock in clocks], offers)
+    if not status and lines[-1:] == [_END]:
+        return trace
+    return replace(trace, complaint=complaint(run.design, printed, f"{_ASSERTION}|:error:", status))
 
 
 GHDL = Simulator("vhdl", lambda: tools.find("ghdl"), _run)

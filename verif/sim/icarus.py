@@ -1,22 +1,26 @@
 """The converted Verilog in Icarus, driven by the Python bench through MyHDL's Cosimulation."""
 
+import re
 import shutil
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 from myhdl import Cosimulation, CosimulationError, Signal
 
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.verif.sim import tools
-from qrhdl.verif.sim.base import Run, Simulator
+from qrhdl.verif.sim.base import ENDED, Run, Simulator, complaint, trace_of
 from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.python_bench import drive, own_signals
-from qrhdl.verif.sim.script import Trace
+from qrhdl.verif.sim.python_bench import HALF_PERIOD, drive, own_signals
+from qrhdl.verif.sim.script import Seen, Trace
 
 # Cosimulation cannot set a folder or redirect output, so a shell does. Paths go in as arguments, not as script.
 # Without the trap, vvp dies of the closed pipe before it has flushed its dump.
 _IN_FOLDER = 'trap "" PIPE; cd "$1" && shift && exec "$@" >log.txt 2>&1 </dev/null'
+_ASSERTION = r"\b(ERROR|FATAL): "
 
 
 def _version() -> str:
@@ -52,7 +56,7 @@ def _compiled(design: Design) -> Path:
 
 
 def _run(run: Run) -> Trace:
-    vvp = [Path(tools.find("iverilog")).with_name("vvp"), "-m", _bridge(), _compiled(run.design)]
+    vvp = [Path(tools.find("iverilog")).with_name("vvp"), "-n", "-m", _bridge(), _compiled(run.design)]
     command = ["sh", "-c", _IN_FOLDER, "sh", run.folder, *vvp, *(["+trace"] if run.tracing else [])]
     with own_signals():
         ports, unknown = run.design.core.ports(), Signal(False)
@@ -65,9 +69,19 @@ def _run(run: Run) -> Trace:
             "unknown": unknown,
         }  # fmt: skip
         try:
-            return drive(run, Cosimulation([str(word) for word in command], **wires), ports, unknown)
-        except CosimulationError as error:
-            raise ToolError(f"Icarus stopped early: {(run.folder / 'log.txt').read_text()[-400:]}") from error
+            trace = drive(run, Cosimulation([str(word) for word in command], **wires), ports, unknown)
+        except CosimulationError:
+            trace = replace(trace_of(run.design.core.outputs, [], []), complaint=ENDED)
+    printed = (run.folder / "log.txt").read_text(errors="replace")
+    if not (trace.complaint or re.search(_ASSERTION, printed)):
+        return trace
+    if not run.design.own:
+        raise ToolError(f"Icarus stopped early: {printed[-400:]}")
+    # After $error the run goes on, so the trace is cut at its time, which is in picoseconds.
+    fired = re.search(rf"{_ASSERTION}.*\n\s*Time: (\d+)", printed)
+    seen = trace.seen[: int(fired[2]) // (2000 * HALF_PERIOD) + 1] if fired else trace.seen
+    offered = trace.offered[: np.count_nonzero(seen & np.uint8(Seen.M_VALID))]
+    return Trace(seen, offered, complaint(run.design, printed, _ASSERTION))
 
 
 ICARUS = Simulator("verilog", _version, _run)

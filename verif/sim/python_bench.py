@@ -1,14 +1,15 @@
 """The bench as a MyHDL generator, and MyHDL's own simulator."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
-from myhdl import Simulation, StopSimulation, _intbv, _simulator, delay, traceSignals
+from myhdl import CosimulationError, Simulation, StopSimulation, _intbv, _simulator, delay, traceSignals
 
 from qrhdl.rtl.net.speedup import replaced
 from qrhdl.rtl.top import Ports
-from qrhdl.verif.sim.base import DUMP, Run, Simulator, trace_of
+from qrhdl.verif.sim.base import DUMP, ENDED, Run, Simulator, trace_of
 from qrhdl.verif.sim.script import Command, Sink, Trace
 
 HALF_PERIOD = 5
@@ -37,9 +38,10 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
         zip(program.commands.tolist(), program.beats.last.tolist(), program.beats.user.tolist(),
             core.inputs.to_integers(program.beats.data), strict=True)
     )  # fmt: skip
-    sink, seen, offers = program.sink.tolist(), [], []
+    sink, seen, offers, has_finished = program.sink.tolist(), [], [], False
 
     def bench() -> Iterator[Any]:
+        nonlocal has_finished
         step, quiet, waiting = 0, 0, False
         for clock in range(program.clock_limit):
             command, stepping = Command.IDLE, step < len(steps)
@@ -67,17 +69,18 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
             run.progress((step + len(seen) / program.patience) / (len(steps) + 2 + len(seen) / program.patience))
             if quiet > program.patience:
                 break
+        has_finished = True
         raise StopSimulation
 
     simulation = Simulation(dut, bench())
     try:
-        with replaced(_intbv, "bin", _bits):
+        with replaced(_intbv, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
             simulation.run(quiet=True)
     finally:
         # An interrupt would otherwise block every later simulation in this process.
         if not simulation._finished:
             simulation.quit()
-    return trace_of(core.outputs, seen, offers)
+    return replace(trace_of(core.outputs, seen, offers), complaint=None if has_finished else ENDED)
 
 
 def _run(run: Run) -> Trace:

@@ -111,10 +111,14 @@ class Epoch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`seen` holds the Seen bits of each clock, and `offered` the output at each clock with M_VALID."""
+    """`seen` holds the Seen bits of each clock, and `offered` the output at each clock with M_VALID.
+
+    `complaint` is what the design said if an assertion in it fired, or if it ended the run or crashed.
+    """
 
     seen: Array
     offered: Beats
+    complaint: str | None = None
 
     def where(self, high: int, low: int = 0) -> Array:
         return np.flatnonzero(self.seen & np.uint8(high | low) == high)

@@ -25,8 +25,8 @@ INSTALL = {
 
 
 class MissingToolError(ToolError):
-    def __init__(self, tool: str) -> None:
-        super().__init__(f"{tool} is not installed ({INSTALL[tool]})")
+    def __init__(self, tool: str, lack: str = "is not installed") -> None:
+        super().__init__(f"{tool} {lack} ({INSTALL[tool]})")
 
 
 def find(tool: str) -> str:
@@ -37,8 +37,10 @@ def find(tool: str) -> str:
     return path
 
 
-def run(command: Sequence[str | Path], folder: Path | None = None, env: Mapping[str, str] | None = None) -> str:
-    """Everything that the command printed."""
+def attempt(
+    command: Sequence[str | Path], folder: Path | None = None, env: Mapping[str, str] | None = None
+) -> tuple[int, str]:
+    """The command's status, and everything that it printed."""
     done = subprocess.run(
         command,
         cwd=folder,
@@ -49,11 +51,21 @@ def run(command: Sequence[str | Path], folder: Path | None = None, env: Mapping[
         text=True,
         errors="replace",
     )
-    if done.returncode:
-        lines = done.stdout.strip().splitlines()
-        shown = lines if len(lines) <= 12 else [*lines[:6], "...", *lines[-6:]]
-        raise ToolError("\n".join([f"{Path(command[0]).name} failed with status {done.returncode}:", *shown]))
-    return done.stdout
+    return done.returncode, done.stdout
+
+
+def failed(tool: str | Path, status: int, printed: str) -> ToolError:
+    lines = printed.strip().splitlines()
+    shown = lines if len(lines) <= 12 else [*lines[:6], "...", *lines[-6:]]
+    return ToolError("\n".join([f"{Path(tool).name} failed with status {status}:", *shown]))
+
+
+def run(command: Sequence[str | Path], folder: Path | None = None, env: Mapping[str, str] | None = None) -> str:
+    """Everything that the command printed, if it succeeded."""
+    status, printed = attempt(command, folder, env)
+    if status:
+        raise failed(command[0], status, printed)
+    return printed
 
 
 @cache

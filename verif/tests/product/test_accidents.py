@@ -1,0 +1,199 @@
+"""The regression cannot pass by accident, and a user's HDL cannot take its caller down."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import myhdl
+import pytest
+
+import qrhdl
+from qrhdl.rtl.givens import row
+from qrhdl.rtl.net import LOW
+from qrhdl.verif.regression.cases import Evidence, Selection
+from qrhdl.verif.regression.report import plan_rows
+from qrhdl.verif.regression.summary import Outcome, Summary
+from qrhdl.verif.sim import tools, verilator
+from qrhdl.verif.sim.hdl import converted
+
+CORE = qrhdl.Vectorer(word=12, real=True)
+VERIFY = [sys.executable, "-m", "qrhdl", "verify", "--json"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def with_statement(language, statement):
+    """The core, which also runs the statement whenever it gives a result."""
+    text, path = converted(CORE, language).read_text(), Path("mine" + converted(CORE, language).suffix)
+    if language == "verilog":
+        head, end, tail = text.rpartition("endmodule")
+        added = f"always @(posedge clk) if (!rst && m_axis_tvalid) {statement};\n"
+    else:
+        head, end, tail = text.rpartition("end architecture")
+        added = (
+            f"process (clk) begin if rising_edge(clk) and result_valid = '1' then {statement}; end if; end process;\n"
+        )
+    path.write_text(head + added + end + tail)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("simulator", "statement", "quoted"),
+    [
+        ("icarus", '$error("my rule")', r"mine\.v:\d+: my rule"),
+        ("icarus", "$finish", "ended the simulation"),
+        ("icarus", "$stop", "ended the simulation"),
+        ("verilator", 'assert (0) else $error("my rule")', r"mine\.v:\d+: .*my rule"),
+        ("verilator", "$finish", r"ended the simulation.*\$finish"),
+        ("verilator", '$c("abort();")', "crashed with signal 6"),
+        ("ghdl", 'assert false report "my rule"', r"mine\.vhd:\d+.*my rule"),
+        ("ghdl", "std.env.finish", "ended the simulation"),
+    ],
+)
+def test_a_design_that_complains_or_stops_fails_with_its_message(simulator, statement, quoted, need):
+    need(simulator)
+    design = with_statement("vhdl" if simulator == "ghdl" else "verilog", statement)
+    with pytest.raises(AssertionError, match=rf"assertion at clock \d+: .*{quoted}"):
+        qrhdl.check(CORE, design, count=2, sim=simulator)
+    assert list(Path("waves/out").glob("*.json"))
+
+
+@pytest.mark.parametrize(
+    ("simulator", "statement"), [("icarus", '$warning("hm")'), ("ghdl", 'report "hm" severity warning')]
+)
+def test_a_warning_is_no_failure(simulator, statement, need):
+    need(simulator)
+    assert qrhdl.check(CORE, with_statement("vhdl" if simulator == "ghdl" else "verilog", statement), sim=simulator)
+
+
+def test_a_myhdl_block_that_stops_the_simulation_fails():
+    @myhdl.block
+    def design(clk, rst, s_axis, m_axis):
+        @myhdl.always(m_axis.tvalid.posedge)
+        def stop():
+            raise myhdl.StopSimulation
+
+        return CORE.block(clk, rst, s_axis, m_axis), stop
+
+    with pytest.raises(AssertionError, match="ended the simulation"):
+        qrhdl.check(CORE, design, count=2)
+
+
+@pytest.mark.parametrize("workers", ["0", "2"])
+def test_the_users_pytest_settings_cannot_hide_a_fault(workers, need):
+    need("icarus")
+    skipping = "def pytest_collection_modifyitems(items):\n    items.clear()\n"
+    Path("conftest.py").write_text("raise RuntimeError")
+    Path("pytest.ini").write_text("[pytest]\naddopts = -k nothing")
+    for plugin in ("named", "installed"):
+        Path(f"{plugin}.py").write_text(skipping)
+    Path("installed-1.dist-info").mkdir()
+    Path("installed-1.dist-info/METADATA").write_text("Name: installed\nVersion: 1\n")
+    Path("installed-1.dist-info/entry_points.txt").write_text("[pytest11]\ninstalled = installed\n")
+    settings = {"PYTEST_ADDOPTS": "--collect-only", "PYTEST_PLUGINS": "named", "PYTHONPATH": ".", "PYTHONOPTIMIZE": "1"}
+    words = [*CORE.arguments, "--hdl", with_statement("verilog", '$error("my rule")'), "--sim", "icarus", "-n", workers]
+    done = subprocess.run([*VERIFY, *words], env=os.environ | settings, capture_output=True, text=True)
+    assert done.returncode == 1 and "my rule" in json.loads(done.stdout)["failures"][0]
+
+
+def test_checking_nothing_is_a_failure():
+    selection = Selection(["vectorer"], "smoke")
+    (case,) = selection.cases()
+    for outcomes, complaint in [
+        ([], "never run"),
+        ([Outcome("", f"test[{case}]", "skipped", 0)], "no job was checked"),
+    ]:
+        summary = Summary(selection, outcomes)
+        summary.fail_what_is_unchecked()
+        assert complaint in summary.as_json()["failures"][0]
+
+
+def test_a_claim_passes_only_if_all_of_its_tests_ran():
+    def status(selection, *outcomes):
+        return next(status for point, status, _ in plan_rows(Summary(selection, outcomes)) if "X or Z" in point.claim)
+
+    random = Outcome("test_random.py::test_random_jobs", "", "passed", 0, evidence=Evidence("vectorer", "", ""))
+    directed = Outcome("test_simulators.py::test_unknown_bits_are_found", "", "passed", 0)
+    skipped = Outcome(random.test, "", "skipped", 0)
+    assert [status(Selection()), status(Selection(), random, directed)] == ["not run", "passed"]
+    assert status(Selection(), random) == status(Selection(), random, skipped, directed) == "partly run"
+    assert status(Selection(["vectorer"]), random, directed) == "partly run"
+
+
+def in_mid_run(*words):
+    """A regression whose design blocks on its first result, and the process that is simulating it."""
+    os.mkfifo("gate")
+    design = with_statement("verilog", 'begin : wait_here integer f; f = $fopen("%s", "r"); f = $fgetc(f); end if (0)')
+    design.write_text(design.read_text().replace("%s", str(Path("gate").absolute())))
+    command = [*VERIFY, *CORE.arguments, "--hdl", design, "--sim", "icarus", *words]
+    process = subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    while process.poll() is None:
+        try:
+            return process, os.open("gate", os.O_WRONLY | os.O_NONBLOCK)
+        except OSError:
+            time.sleep(0.1)
+    pytest.fail(process.stderr.read())
+
+
+def test_ctrl_c_exits_130(need):
+    need("icarus")
+    process, gate = in_mid_run()
+    os.killpg(process.pid, signal.SIGINT)
+    Path("gate").unlink()
+    os.close(gate)
+    assert "Traceback" not in process.communicate(timeout=120)[1] and process.returncode == 130
+
+
+def test_a_killed_worker_fails_the_run(need):
+    need("icarus")
+    process, gate = in_mid_run("-n", "2")
+    children = "".join(each.read_text() for each in Path(f"/proc/{process.pid}/task").glob("*/children"))
+    for worker in children.split():
+        os.kill(int(worker), signal.SIGKILL)
+    Path("gate").unlink()
+    os.close(gate)
+    assert "crashed" in json.loads(process.communicate(timeout=120)[0])["failures"][0] and process.returncode == 1
+
+
+def test_two_runs_share_one_build_after_an_interrupted_one(need, tmp_path):
+    need("icarus")
+    environment, command = os.environ | {"QRHDL_CACHE": str(tmp_path / "cache")}, [*VERIFY, *CORE.arguments]
+    command += ["--sim", "icarus"]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, start_new_session=True) as killed:
+        while killed.poll() is None and not list(tmp_path.glob("cache/hdl/*.partial")):
+            time.sleep(0.02)
+        os.killpg(killed.pid, signal.SIGKILL)
+    runs = [subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) for _ in range(2)]
+    assert [run.wait() for run in runs] == [0, 0] and len(list(tmp_path.glob("cache/hdl/*/*.v"))) == 1
+    assert not list(tmp_path.glob("cache/*/*.partial"))
+
+
+def test_an_old_verilator_counts_as_missing(monkeypatch, tmp_path):
+    old = tmp_path / "verilator"
+    old.write_text("#!/bin/sh\necho Verilator 4.038 2020-07-11")
+    old.chmod(0o755)
+    monkeypatch.setattr(verilator, "find_spec", lambda _: None)
+    monkeypatch.setattr(tools, "find", lambda _: str(old))
+    with pytest.raises(tools.MissingToolError, match=r"5\.002 or later.* is 4\.038"):
+        verilator.installation.__wrapped__()
+
+
+def test_the_stimulus_reaches_an_overflow_of_the_rounded_root_alone(monkeypatch):
+    marking = row._mark
+    monkeypatch.setattr(row, "_mark", lambda *given: marking(*given[:-1], given[-1]._replace(r_overflow=LOW)))
+    with pytest.raises(AssertionError, match=r"flags at clock \d+.*overflow"):
+        qrhdl.check(qrhdl.GivensQr(n=1, rhs=0, word=12, real=True), count=400)
