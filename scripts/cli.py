@@ -30,6 +30,11 @@ def qrhdl() -> None:
     Example:
       qrhdl invert channels.npy -o inverses.npz
 
+    \b
+    A file may be FILE:NAME for a variable or FILE:a.b for a field, followed by any of these steps:
+      @columns=1-3,gain  pick columns    @iq         pair I and Q columns    @imag=FILE  add imaginary parts
+      @transpose         swap the axes   @bits=18    read as two's complement
+
     Exit status: 0 fine; 1 a check failed; 2 bad usage or input; 3 finished, but some results are flagged.
     """
 

@@ -1,7 +1,7 @@
 """Reading users' matrix files and writing results."""
 
 from qrhdl.files.options import ReadOptions
-from qrhdl.files.reading import read_array
+from qrhdl.files.reading import read_array, read_described
 from qrhdl.files.writing import check_destination, holds_several, write_results
 
-__all__ = ["ReadOptions", "check_destination", "holds_several", "read_array", "write_results"]
+__all__ = ["ReadOptions", "check_destination", "holds_several", "read_array", "read_described", "write_results"]

@@ -1,4 +1,4 @@
-"""From an array as stored to finite doubles with the stack axis first."""
+"""From an array as stored to finite doubles with the stack axes first."""
 
 import math
 
@@ -12,13 +12,13 @@ from qrhdl.models.errors import InputError
 _LARGEST_CORE_SIZE = 16
 
 
-def arrange(stored: Stored, stack_axis: StackAxis | None, shape: tuple[int, ...] | None) -> np.ndarray:
+def arrange(stored: Stored, stack_axis: StackAxis | None) -> np.ndarray:
     check_shape(stored.values.shape)
     values = np.atleast_1d(stored.values).astype(complex if np.iscomplexobj(stored.values) else float, copy=False)
     _check_finite(values, stored.counts_from)
-    if values.ndim == 3 and _stack_axis(stored, stack_axis) == "last":
-        values = np.moveaxis(values, -1, 0)
-    return np.ascontiguousarray(values if shape is None else _reshaped(values, tuple(shape)))
+    if values.ndim > 2 and _stack_axis(stored, stack_axis) == "last":
+        return np.moveaxis(values, (0, 1), (-2, -1))
+    return values
 
 
 def _check_finite(values: np.ndarray, counts_from: int) -> None:
@@ -35,19 +35,20 @@ def _stack_axis(stored: Stored, asked: StackAxis | None) -> StackAxis:
         return stored.stack_axis
     if asked is not None:
         return asked
-    first, middle, last = stored.values.shape
-    count, far_end = (first, last) if stored.stack_axis == "first" else (last, first)
-    only_other_fits = max(count, middle) <= _LARGEST_CORE_SIZE < far_end
-    only_other_is_square = 1 < count == middle < far_end
+    shape = stored.values.shape
+    usual, other = (shape[-2:], shape[:2]) if stored.stack_axis == "first" else (shape[:2], shape[-2:])
+    only_other_fits = max(other) <= _LARGEST_CORE_SIZE < max(usual)
+    only_other_is_square = 1 < other[0] == other[1] < max(usual) and usual[0] != usual[1]
     if only_other_fits or only_other_is_square:
         raise InputError(
-            f"the stack axis of its {first}x{middle}x{last} array is unclear; give --stack-axis first for "
-            f"{first} matrices of {middle}x{last}, or --stack-axis last for {last} of {first}x{middle}"
+            f"the stack axis of its {shape_text(shape)} array is unclear; give --stack-axis first for "
+            f"{shape_text(shape[:-2])} matrices of {shape_text(shape[-2:])}, "
+            f"or --stack-axis last for {shape_text(shape[2:])} of {shape_text(shape[:2])}"
         )
     return stored.stack_axis
 
 
-def _reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
+def reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
     known = math.prod(size for size in asked if size != -1)
     count, surplus = divmod(values.size, known)
     if -1 in asked:
@@ -68,6 +69,6 @@ def _keeps_rows_whole(old: tuple[int, ...], new: tuple[int, ...]) -> bool:
     """A vector takes any shape. A table may hold matrices one below the other, or one to a line."""
     if max(old) == math.prod(old):
         return True
-    if len(old) == 3:
-        return old[1:] == new[-2:]
+    if len(old) > 2:
+        return old[-2:] == new[-2:]
     return len(new) > 1 and old[1] in (new[-1], new[-2] * new[-1])

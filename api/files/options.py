@@ -10,6 +10,8 @@ StackAxis = Literal["first", "last"]
 RawFormat = Literal["int16", "float32", "hex"]
 DecimalMark = Literal["point", "comma"]
 
+_MOST_SIZES = 16
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -27,8 +29,8 @@ class ReadOptions:
         if self.shape is None:
             return
         if not _is_shape(self.shape):
-            raise InputError("--shape takes one to three positive sizes, such as 4x4; one of them may be -1")
-        if len(self.shape) == 3 and self.stack_axis == "last":
+            raise InputError("--shape takes positive sizes, such as 4x4; one of them may be -1")
+        if len(self.shape) > 2 and self.stack_axis == "last":
             raise InputError("--shape counts matrices first; drop --stack-axis last, or give only ROWSxCOLS")
 
 
@@ -40,7 +42,7 @@ def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> Non
 def _is_shape(shape: object) -> bool:
     return (
         isinstance(shape, tuple | list)
-        and 1 <= len(shape) <= 3
+        and 1 <= len(shape) <= _MOST_SIZES
         and all(isinstance(size, Integral) and (int(size) > 0 or size == -1) for size in shape)
         and shape.count(-1) <= 1
     )

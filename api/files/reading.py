@@ -2,20 +2,27 @@
 
 import os
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from qrhdl.files.arranging import arrange
+from qrhdl.files.arranging import arrange, reshaped
+from qrhdl.files.described import Reading
 from qrhdl.files.market import read_market
-from qrhdl.files.matlab import read_mat, read_mat_hdf5
+from qrhdl.files.matlab import is_version_5, read_mat
+from qrhdl.files.matlab_hdf5 import read_mat_hdf5
 from qrhdl.files.numpy_files import read_npy, read_npz
 from qrhdl.files.octave import OCTAVE_HEADER, read_octave
 from qrhdl.files.options import ReadOptions
+from qrhdl.files.recordings import is_sigmf, is_wav, read_sigmf, read_wav
 from qrhdl.files.samples import read_samples
+from qrhdl.files.steps import STEPS, Step, apply_step, split_steps
 from qrhdl.files.stored import MAX_FILE_BYTES, Stored
 from qrhdl.files.table import RESULTS_COMMENT, read_results_table, read_table
 from qrhdl.files.text import decode_head, read_head
+from qrhdl.files.xilinx import COE_KEYWORD, read_coe
 from qrhdl.models.errors import InputError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -30,20 +37,25 @@ _NO_OPTIONS = ReadOptions()
 
 
 def read_array(source: str, options: ReadOptions = _NO_OPTIONS) -> np.ndarray:
-    """Read FILE or FILE:NAME as a float64 or complex128 vector, matrix or stack `(count, rows, cols)`."""
+    """Read FILE[:NAME][@STEP...] as a float64 or complex128 vector, matrix or stack `(..., rows, cols)`."""
+    return read_described(source, options)[0]
+
+
+def read_described(source: str, options: ReadOptions = _NO_OPTIONS) -> tuple[np.ndarray, list[Reading]]:
+    """The same, and what was read: of this file, then of any that its steps name."""
+    source = os.fspath(source)
+    others: list[Reading] = []
+
+    def read_other(other: str) -> np.ndarray:
+        values, readings = read_described(other, replace(options, shape=options.shape if options.raw else None))
+        others.extend(readings)
+        return values
+
     try:
-        path, name = _locate(os.fspath(source))
-        head = _checked_head(path)
         # Overflow gives infinities, which are refused with their place.
         with np.errstate(over="ignore", invalid="ignore"):
-            stored = _read_container(path, head, name)
-            if stored is None and name is not None:
-                raise InputError(f"this kind of file has no named variables; leave out :{name}")
-            stored = stored or _read_single(path, head, options)
-            if stored is None:
-                return arrange(_read_raw(path, options), None, options.shape)
-            # One set of options serves all files of a command, and beside --raw the shape is the raw file's.
-            return arrange(stored, options.stack_axis, None if options.raw else options.shape)
+            stored = _read(source, options, read_other)
+        return np.ascontiguousarray(stored.values), [Reading.of(source, stored), *others]
     except InputError as error:
         raise InputError(f"{source}: {error}") from error.__cause__
     except OSError as error:
@@ -52,12 +64,42 @@ def read_array(source: str, options: ReadOptions = _NO_OPTIONS) -> np.ndarray:
         raise InputError(f"{source}: does not fit in memory; split it into smaller files") from error
 
 
+def _read(source: str, options: ReadOptions, read_other: Callable[[str], np.ndarray]) -> Stored:
+    file, steps = (source, []) if Path(source).exists() else split_steps(source)
+    path, name = _locate(file)
+    head = _checked_head(path)
+    is_recording = is_sigmf(path) and not (options.raw and path.suffix == ".sigmf-data")
+    stored = None if is_recording else _read_container(path, head, name)
+    if stored is None and name is not None:
+        raise InputError(f"this kind of file has no named variables; leave out :{name}")
+    columns = steps[0].argument if steps and steps[0].verb == "columns" else None
+    stored = read_sigmf(path) if is_recording else stored or _read_single(path, head, options, columns)
+    if stored is None:
+        stored, shape, shaped_at = _read_raw(path, options), options.shape, 0
+    else:
+        # One set of options serves all files of a command, and beside --raw the shape is the raw file's.
+        shape, steps = None if options.raw else options.shape, steps[stored.is_picked :]
+        # Turning a list of values before it fills its matrices would do nothing.
+        shaped_at = len(steps) - (steps[-1:] == [Step("transpose", "")])
+    stored = replace(stored, values=arrange(stored, options.stack_axis))
+    for step in steps[:shaped_at]:
+        stored = apply_step(stored, step, read_other)
+    if shape is not None:
+        stored = replace(stored, values=reshaped(stored.values, tuple(shape)), names=())
+    for step in steps[shaped_at:]:
+        stored = apply_step(stored, step, read_other)
+    return stored
+
+
 def _locate(source: str) -> tuple[Path, str | None]:
     if source and Path(source).exists():
         return Path(source), None
     file, _, name = source.rpartition(":")
-    if file and Path(file).exists():
+    before, _, step = source.rpartition("@")
+    if file and Path(file).exists() and "@" not in name:
         return Path(file), name or None
+    if any(part and Path(part).is_file() for part in (file, before)):
+        raise InputError(f"@{step} is not a step; they are {STEPS}")
     raise InputError("there is no such file; check the path")
 
 
@@ -80,17 +122,19 @@ def _read_container(path: Path, head: bytes, name: str | None) -> Stored | None:
     text = decode_head(head)
     # Version 4 has no signature, so there the extension has to do.
     is_version_4 = text is None and path.suffix.lower() == ".mat" and b"\0" in head[:4]
-    if head.startswith(b"MATLAB 5.0 MAT") or is_version_4:
+    if is_version_5(head) or is_version_4:
         return read_mat(path, name)
     if text is not None and OCTAVE_HEADER.search(text.replace("\r", "\n")):
         return read_octave(path, name)
     return None
 
 
-def _read_single(path: Path, head: bytes, options: ReadOptions) -> Stored | None:
+def _read_single(path: Path, head: bytes, options: ReadOptions, columns: str | None) -> Stored | None:
     """The formats that hold one array. None leaves the file to --raw."""
     if head.startswith(b"\x93NUMPY"):
         return read_npy(path)
+    if is_wav(head):
+        return read_wav(path)
     suffix = path.suffix.lower()
     text = decode_head(head)
     if text is not None:
@@ -98,6 +142,8 @@ def _read_single(path: Path, head: bytes, options: ReadOptions) -> Stored | None
             return read_market(path, text)
         if comment := RESULTS_COMMENT.match(text):
             return read_results_table(path, comment)
+        if COE_KEYWORD.search(text.replace("\r", "\n")):
+            return read_coe(path)
         is_table = suffix in (".csv", ".tsv") or (suffix == ".txt" and options.raw != "hex")
         if options.raw and not is_table:
             return None
@@ -105,7 +151,7 @@ def _read_single(path: Path, head: bytes, options: ReadOptions) -> Stored | None
             return read_market(path, text)
         if suffix in (".hex", ".mem"):
             raise InputError("is named like $readmemh text; give --raw hex and its --shape, such as --shape 4x4")
-        return read_table(path, options.decimal)
+        return read_table(path, options.decimal, columns)
     if not options.raw:
         for signature, message in _UNREAD_FORMATS.items():
             if re.match(signature, head):

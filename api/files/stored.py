@@ -15,6 +15,9 @@ from qrhdl.models.errors import InputError
 
 MAX_VALUES = 100_000_000
 MAX_FILE_BYTES = 8 * 2**30
+MAX_DIMENSIONS = 16
+# The widest integer that a float64 holds.
+EXACT_BITS = 53
 
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
@@ -35,6 +38,15 @@ class Stored:
     axis_is_certain: bool = False
     counts_from: int = 0
     """The first index in the tool that wrote the file, so that messages name places as its user would."""
+    names: Sequence[str] = ()
+    """Of the columns, where a header gives them."""
+    skipped: Sequence[int] = ()
+    """The lines of title, header and comment."""
+    notes: tuple[str, ...] = ()
+    assumed_bits: int | None = None
+    """The width of two's-complement words, where only their digits tell it."""
+    is_picked: bool = False
+    """The reader has itself taken the columns that the first step asks for."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,8 @@ class Variable:
     kind: str
     is_numeric: bool
     load: Callable[[], np.ndarray]
+    members: "Callable[[], Mapping[str, Variable]] | None" = None
+    """Of a struct or a cell, by what follows its name: .field, (1) or {1}."""
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -61,11 +75,8 @@ def check_shape(shape: Sequence[int]) -> None:
     if any(size <= 0 for size in shape):
         raise InputError(f"the array is empty ({shape_text(shape)}); save it again with its values")
     check_count(math.prod(shape))
-    if len(shape) > 3:
-        raise InputError(
-            f"the array has {len(shape)} dimensions ({shape_text(shape)}); "
-            "reshape it to one matrix or one stack of matrices"
-        )
+    if len(shape) > MAX_DIMENSIONS:
+        raise InputError(f"the array has {len(shape)} dimensions; reshape it to at most {MAX_DIMENSIONS}")
 
 
 def check_version(version: int) -> None:
@@ -94,7 +105,7 @@ def choose(variables: Mapping[str, Variable], name: str | None) -> str:
     if name is None:
         name = _only_candidate(variables)
     if name not in variables:
-        raise InputError(f"has no variable {name!r}; it holds {_listing(variables)}")
+        raise InputError(f"has no variable {name!r}; it holds {listing(variables)}")
     if not variables[name].is_numeric:
         raise InputError(f"{name} holds {variables[name].kind} data; save it as a plain numeric array")
     check_shape(variables[name].shape)
@@ -111,14 +122,16 @@ def _only_candidate(variables: Mapping[str, Variable]) -> str:
     bookkeeping = (VERSION_KEY, FLAGS_KEY, ESTIMATE_KEY) if VERSION_KEY in variables else ()
     candidates = {key: entry for key, entry in variables.items() if entry.is_numeric and key not in bookkeeping}
     if not candidates:
-        raise InputError(f"holds no numeric array, but {_listing(variables)}; save the matrix as a plain array")
+        inside = next((key for key, entry in variables.items() if entry.members), None)
+        advice = f"add :{inside} to look inside it" if inside else "save the matrix as a plain array"
+        raise InputError(f"holds no numeric array, but {listing(variables)}; {advice}")
     first = next(iter(candidates))
     if len(candidates) > 1:
-        raise InputError(f"holds {_listing(candidates)}; choose one as FILE:NAME, such as by adding :{first}")
+        raise InputError(f"holds {listing(candidates)}; choose one as FILE:NAME, such as by adding :{first}")
     return first
 
 
-def _listing(variables: Mapping[str, Variable]) -> str:
+def listing(variables: Mapping[str, Variable]) -> str:
     entries = [
         f"{key} ({shape_text(entry.shape) if entry.is_numeric else entry.kind})" for key, entry in variables.items()
     ]

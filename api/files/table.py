@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from qrhdl.files.cells import NOT_FINITE, Dialect, batches, parse_number, parse_rows
 from qrhdl.files.dialect import detect_dialect, refuse_hex_words
+from qrhdl.files.headings import refuse_coded_words, refuse_lost_row, refuse_radix
 from qrhdl.files.options import DecimalMark
+from qrhdl.files.steps import column_indices
 from qrhdl.files.stored import VERSION_KEY, Stored, check_shape, check_version
 from qrhdl.files.text import Line, check_line_end, excerpt, read_lines, without_comments
+from qrhdl.files.xilinx import ILA_HEADER, read_ila
 from qrhdl.models.errors import InputError
 
 MAX_HEADING_LINES = 1000
@@ -28,24 +32,72 @@ _WORD = re.compile(r"\W*[^\W\d].*|\d+(?:[-/.]\d+){2}.*|\d+x\d+|[-=_*]{3,}")
 _MISSING = re.compile(r"(?i)#?n/?a|null|none|true|false")
 
 
-def read_table(path: Path, decimal: DecimalMark | None) -> Stored:
-    lines = _content(read_lines(path))
+def read_table(path: Path, decimal: DecimalMark | None, columns: str | None = None) -> Stored:
+    """`columns` are those that will be picked. The others may then hold text, such as times."""
+    skipped: list[int] = []
+    lines = _content(read_lines(path), skipped)
     opening = list(islice(lines, MAX_HEADING_LINES + 1))
+    for index, line in enumerate(opening):
+        if ILA_HEADER.match(line.text):
+            skipped += [heading.number for heading in opening[: index + 2]]
+            return replace(read_ila(line, chain(opening[index + 1 :], lines), columns), skipped=skipped)
+    try:
+        return _read_numbers(opening, lines, decimal, skipped)
+    except InputError:
+        if columns is None or not opening:
+            raise
+    skipped = []
+    dialect = detect_dialect(opening[len(opening) // 2 :], decimal)
+    lines = _only_columns(_content(read_lines(path), skipped), dialect, len(dialect.split(opening[-1].text)), columns)
+    return replace(_read_numbers(list(islice(lines, MAX_HEADING_LINES + 1)), lines, decimal, skipped), is_picked=True)
+
+
+def _read_numbers(
+    opening: list[Line], lines: Iterator[Line], decimal: DecimalMark | None, skipped: list[int]
+) -> Stored:
     refuse_hex_words(opening)
+    for line in takewhile(lambda line: _has_words(line.text), opening):
+        refuse_radix(line)
     start = _first_row_index(opening)
     headings, rows = opening[:start], chain(opening[start:], lines)
     sample = next(batches(rows))
+    refuse_coded_words(headings, sample)
     dialect = detect_dialect(sample, decimal)
     if _is_pandas_header(sample, dialect):
         headings.append(sample.pop(0))
     else:
         for heading in headings:
-            _refuse_damaged_row(heading, sample[0], dialect)
+            refuse_lost_row(heading, sample[0], dialect)
     names = dialect.split(headings[-1].text) if headings else []
     cells = [dialect.split(line.text) for line in sample]
-    width = len(cells[0])
-    values = parse_rows(chain(sample, rows), dialect, width, _filled_columns(cells, names))
-    return Stored(values[:, 1:] if _has_index_column(names, cells[0], values) else values)
+    width, filled = len(cells[0]), _filled_columns(cells, names)
+    values = parse_rows(chain(sample, rows), dialect, width, filled)
+    first = int(_has_index_column(names, cells[0], values))
+    return Stored(
+        values[:, first:],
+        names=names[filled][first:] if len(names) == width else (),
+        skipped=skipped + [heading.number for heading in headings],
+        notes=("without its column of row numbers",) * first,
+    )
+
+
+def _only_columns(lines: Iterable[Line], dialect: Dialect, width: int, columns: str) -> Iterator[Line]:
+    """The first line that is `width` cells wide may name them. Titles above it pass as they are."""
+    picked: list[int] = []
+    for number, text in lines:
+        cells = dialect.split(text)
+        if len(cells) != width:
+            if picked or not _has_words(text):
+                raise InputError(f"line {number} has {len(cells)} cells where others have {width}; make them match")
+            yield Line(number, text)
+            continue
+        if not picked:
+            # An unnamed first column holds row labels, and is not counted.
+            first = int(not cells[0])
+            picked = [first + index for index in column_indices(columns, cells[first:], width - first)]
+        elif not any(_is_number(cells[index].replace(",", "")) for index in picked):
+            raise InputError(f"line {number} has no number in @columns={columns}; correct it, or begin it with #")
+        yield Line(number, (dialect.delimiter or " ").join(f'"{cells[index]}"' for index in picked))
 
 
 def read_results_table(path: Path, comment: re.Match[str]) -> Stored:
@@ -69,10 +121,14 @@ def _ended(lines: Iterable[Line]) -> Iterator[Line]:
         yield line
 
 
-def _content(lines: Iterable[Line]) -> Iterator[Line]:
+def _content(lines: Iterable[Line], skipped: list[int]) -> Iterator[Line]:
+    """Lines that are all comment go to `skipped`."""
     for number, text in lines:
         if ("#" in text or "%" in text or "/" in text) and (comment := _COMMENT.search(text)):
+            refuse_radix(Line(number, text))
             text = text[: comment.start()]
+            if _EMPTY_ROW.fullmatch(text):
+                skipped.append(number)
         if not _EMPTY_ROW.fullmatch(text):
             yield Line(number, text.rstrip("\n\x1a"))
 
@@ -86,7 +142,7 @@ def _first_row_index(lines: list[Line]) -> int:
     suspect = next((line for line in lines if any(map(_is_number, _TOKEN.findall(line.text)))), lines[0])
     raise InputError(
         f"has no row of numbers alone (line {suspect.number} is {excerpt(suspect.text)}); "
-        "remove any labels and units beside the values"
+        "remove any labels and units beside the values, or pick the values with @columns="
     )
 
 
@@ -102,20 +158,6 @@ def _has_words(text: str) -> bool:
         and not re.match(_SPREADSHEET_ERROR, token)
         for token in tokens
     )
-
-
-def _refuse_damaged_row(heading: Line, first_row: Line, dialect: Dialect) -> None:
-    """A first row with a slip in it must not be skipped as a title."""
-    cells = dialect.split(heading.text)
-    is_number = [dialect.parse(cell) is not None and cell not in ("i", "j") for cell in cells]
-    is_as_wide = len(cells) == len(dialect.split(first_row.text))
-    is_half_numbers = 2 * sum(is_number) >= len(cells)
-    if (is_as_wide and (is_number[0] or is_half_numbers)) or (is_number[0] and is_half_numbers):
-        column = is_number.index(False) if False in is_number else 0
-        raise InputError(
-            f"line {heading.number}, column {column + 1}: {excerpt(cells[column])} is not a number; "
-            "correct it, or if the line is a title, begin it with #"
-        )
 
 
 def _is_pandas_header(rows: list[Line], dialect: Dialect) -> bool:

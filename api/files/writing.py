@@ -70,7 +70,7 @@ def _write_mat(file: BinaryIO, arrays: Arrays) -> None:
     from scipy.io import savemat
 
     entries: dict[str, Any] = {
-        key: np.moveaxis(values, 0, -1) if np.ndim(values) == 3 else values for key, values in arrays.items()
+        key: np.moveaxis(values, (-2, -1), (0, 1)) if np.ndim(values) > 2 else values for key, values in arrays.items()
     }
     entries[VERSION_KEY] = FORMAT_VERSION
     if vectors := [key for key, values in arrays.items() if np.ndim(values) < 2]:

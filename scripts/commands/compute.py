@@ -10,6 +10,7 @@ import click
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json, progress_bar
 
 if TYPE_CHECKING:
+    from qrhdl.files.described import Reading
     from qrhdl.models.formats import Array
     from qrhdl.operations.engine import Engine, Run
 
@@ -19,11 +20,27 @@ MOST_SHOWN = 256
 
 def read(source: str, reading: Mapping[str, Any], *, is_main: bool = True) -> "Array":
     """--shape and --raw describe the first file only."""
-    from qrhdl.files import ReadOptions, read_array
+    from qrhdl.files import ReadOptions, read_described
 
-    return read_array(
-        source, ReadOptions(**{key: value for key, value in reading.items() if is_main or key not in ("shape", "raw")})
-    )
+    given = {key: value for key, value in reading.items() if is_main or key not in ("shape", "raw")}
+    values, readings = read_described(source, ReadOptions(**given))
+    _readings().extend(readings)
+    return values
+
+
+def _readings() -> "list[Reading]":
+    """Of the command that is running."""
+    return click.get_current_context().meta.setdefault("qrhdl.readings", [])
+
+
+def read_facts() -> dict[str, str]:
+    """For a summary: a line for each file that the command has read."""
+    return {"read": "\n".join(map(str, _readings()))} if _readings() else {}
+
+
+def read_report() -> dict[str, Any]:
+    """The same for the JSON."""
+    return {"read": [reading._asdict() for reading in _readings()]}
 
 
 def read_or_list(source: str | None, reading: Mapping[str, Any]) -> Any:
@@ -111,14 +128,14 @@ def finish(
             "latency": run.latency,
             "cycles": run.cycles,
         }
-        print_json({**about, **counts, **spreads, **(more or {}), **shown, "files": written})
+        print_json({**read_report(), **about, **counts, **spreads, **(more or {}), **shown, "files": written})
         return status
 
     for name, array in shown.items():
         if array.ndim <= 2 and (errors or name == "weights"):
             text = np.array2string(array + 0, 160, 6, suppress_small=bool(abs(array).max() > 1e-2))
             click.echo(f"{name} =\n{text}\n")
-    summary: dict[str, object] = {"core": run.core, "simulator": run.simulator}
+    summary: dict[str, object] = {**read_facts(), "core": run.core, "simulator": run.simulator}
     summary["clocks"] = f"latency {run.latency}" + (
         " by formula" if run.cycles is None else f", {run.cycles:,} simulated"
     )

@@ -57,11 +57,12 @@ def command(
     with progress_bar("Exporting"):
         report = export_with(core, parameters, folder, language, top, arrays, [Path(each).name for each in sources])
     if as_json:
-        print_json(report)
+        print_json(report | compute.read_report() if sources else report)
         return
     shown, names, timing = Path(click.format_filename(folder)), Names(report["top"], language), report["timing"]
     print_facts(
         {
+            **compute.read_facts(),
             "core": make_core(core, report["parameters"]),
             "HDL": shown / names.hdl,
             "data sheet": shown / names.data_sheet,

@@ -18,7 +18,7 @@ from qrhdl.scripts.commands.output import Exit
 def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: Path | None, as_json: bool) -> Exit:
     """Invert a matrix or a stack on the MGS array.
 
-    A is a file, or FILE:NAME for one of its variables. Up to 16×16; a complex matrix above 8×8 needs
+    A is FILE[:NAME][@STEP...]; see qrhdl --help. Up to 16×16; a complex matrix above 8×8 needs
     --schedule fast, which inverts it as it is, with no real embedding.
 
     \b

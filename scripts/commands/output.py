@@ -24,10 +24,10 @@ def print_json(report: Mapping[str, Any]) -> None:
 
 
 def print_facts(facts: Mapping[str, object]) -> None:
-    """One aligned line per fact."""
+    """Each fact beside its label, aligned."""
     width = max(map(len, facts))
     for label, fact in facts.items():
-        click.echo(f"{label:<{width}}  {fact}")
+        click.echo(f"{label:<{width}}  {fact}".replace("\n", "\n" + " " * (width + 2)))
 
 
 @contextmanager

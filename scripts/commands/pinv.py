@@ -18,7 +18,7 @@ from qrhdl.scripts.commands.output import Exit
 def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: Path | None, as_json: bool) -> Exit:
     """Find pseudo-inverses on the Givens array.
 
-    A is a file, or FILE:NAME for one of its variables. A matrix without full rank is flagged.
+    A is FILE[:NAME][@STEP...]; see qrhdl --help. A matrix without full rank is flagged.
 
     \b
     Example:

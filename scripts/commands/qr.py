@@ -30,7 +30,7 @@ def command(
 ) -> Exit:
     """Factorise a matrix or a stack as QR, LQ or RQ.
 
-    A is a file, or FILE:NAME for one of its variables.
+    A is FILE[:NAME][@STEP...]; see qrhdl --help.
 
     \b
     Example:

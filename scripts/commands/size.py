@@ -73,9 +73,12 @@ def command(
     if plot:
         _draw(plot, trials, target, share)
     if as_json:
-        print_json(report)
+        print_json(report | compute.read_report() if files else report)
         return status
 
+    if files:
+        print_facts(compute.read_facts())
+        click.echo()
     click.echo(f"format  {f'{share:.0%} within':>11}  {'median':>9}  flagged")
     for trial in trials:
         click.echo(

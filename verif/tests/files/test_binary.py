@@ -83,7 +83,7 @@ def test_nan_is_placed_as_the_tool_counts(tmp_path, refusal, name, place):
         (np.array([{}], dtype=object), "pickled"),
         (np.array(["1"]), "text"),
         (np.zeros((0, 3)), "empty"),
-        (np.zeros((2, 2, 2, 2)), "4 dimensions"),
+        (np.zeros((1,) * 17), "17 dimensions"),
     ],
 )
 @pytest.mark.parametrize("name", ["a.npy", "a.npz"])
