@@ -29,6 +29,7 @@ _COMMENT = re.compile(rf'(?:^"?|(?<=\s))(?:(?!{_SPREADSHEET_ERROR})#|//)|^"?\s*%
 _EMPTY_ROW = re.compile(r'[\s,;|"\x1a]*')
 _TOKEN = re.compile(r"""[^\s,;|"'()\[\]]+""")
 _WORD = re.compile(r"\W*[^\W\d].*|\d+(?:[-/.]\d+){2}.*|\d+x\d+|[-=_*]{3,}")
+_DATE_AND_TIME = re.compile(r"\d{1,4}(?:[-/.]\d{1,4}){2}[ T]\d\d?(?::\d\d){1,2}(?:\.\d+)?")
 _MISSING = re.compile(r"(?i)#?n/?a|null|none|true|false")
 
 
@@ -47,7 +48,9 @@ def read_table(path: Path, decimal: DecimalMark | None, columns: str | None = No
         if columns is None or not opening:
             raise
     skipped = []
-    dialect = detect_dialect(opening[len(opening) // 2 :], decimal)
+    # The later lines are rows. The space inside a date and time separates no values.
+    rows = [Line(number, _DATE_AND_TIME.sub("time", text)) for number, text in opening[len(opening) // 2 :]]
+    dialect = detect_dialect(rows, decimal)
     lines = _only_columns(_content(read_lines(path), skipped), dialect, len(dialect.split(opening[-1].text)), columns)
     return replace(_read_numbers(list(islice(lines, MAX_HEADING_LINES + 1)), lines, decimal, skipped), is_picked=True)
 

@@ -15,7 +15,7 @@ from qrhdl.files.text import Line, excerpt, read_lines
 from qrhdl.models.errors import InputError
 
 _DATA_KEYWORDS = "memory_initialization_vector|coefdata|memdata"
-COE_KEYWORD = re.compile(rf"(?im)^[ \t]*(?:memory_initialization_radix|{_DATA_KEYWORDS})\s*=")
+COE_KEYWORD = re.compile(rf"(?im)^[ \t]*(?:radix\s*=\s*\d+;\s*)?(?:memory_initialization_radix|{_DATA_KEYWORDS})\s*=")
 ILA_HEADER = re.compile(r'\s*"?Sample in Buffer"?\s*?([,;\t])')
 
 _DIGITS = {2: re.compile("[01]+"), 8: re.compile("[0-7]+"), 16: re.compile("[0-9a-fA-F]+")}
