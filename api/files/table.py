@@ -52,7 +52,11 @@ def read_table(path: Path, decimal: DecimalMark | None, columns: str | None = No
     rows = [Line(number, _DATE_AND_TIME.sub("time", text)) for number, text in opening[len(opening) // 2 :]]
     dialect = detect_dialect(rows, decimal)
     lines = _only_columns(_content(read_lines(path), skipped), dialect, len(dialect.split(opening[-1].text)), columns)
-    return replace(_read_numbers(list(islice(lines, MAX_HEADING_LINES + 1)), lines, decimal, skipped), is_picked=True)
+    opening = list(islice(lines, MAX_HEADING_LINES + 1))
+    try:
+        return replace(_read_numbers(opening, lines, decimal, skipped), is_picked=True)
+    except InputError as error:
+        raise InputError(f"counting only the picked columns, {error}") from None
 
 
 def _read_numbers(

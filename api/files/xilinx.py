@@ -16,11 +16,11 @@ from qrhdl.models.errors import InputError
 
 _DATA_KEYWORDS = "memory_initialization_vector|coefdata|memdata"
 COE_KEYWORD = re.compile(rf"(?im)^[ \t]*(?:radix\s*=\s*\d+;\s*)?(?:memory_initialization_radix|{_DATA_KEYWORDS})\s*=")
-ILA_HEADER = re.compile(r'\s*"?Sample in Buffer"?\s*?([,;\t])')
+ILA_HEADER = re.compile(r"(?i)(?:.*[,;\t])?[ \"]*Sample in (?:Buffer|Window)[ \"]*(?:[,;\t]|$)")
 
 _DIGITS = {2: re.compile("[01]+"), 8: re.compile("[0-7]+"), 16: re.compile("[0-9a-fA-F]+")}
 _ASSIGNMENT = re.compile(r"\s*(\w+)\s*=(.*)")
-_ILA_COLUMNS = ["Sample in Buffer", "Sample in Window", "TRIGGER"]
+_ILA_COLUMNS = ("sample in buffer", "sample in window", "trigger")
 _ILA_RADIXES = {"HEX": 16, "OCTAL": 8, "BINARY": 2, "SIGNED": 10, "UNSIGNED": 10}
 _BIT_RANGE = re.compile(r"\[(\d{1,4}):(\d{1,4})\]$")
 
@@ -111,31 +111,34 @@ def _coe_statements(lines: Iterable[Line]) -> Iterator[Line]:
 
 def read_ila(header: Line, lines: Iterator[Line], columns: str | None) -> Stored:
     """Only the wanted probes are parsed, so that others may hold states' names or wide buses."""
-    dialect = Dialect(next(mark for mark in ",;\t" if mark in header.text))
-    names, own = dialect.split(header.text), len(_ILA_COLUMNS)
-    if names[:own] != _ILA_COLUMNS or len(names) == own:
-        raise InputError(f"line {header.number} should name {', '.join(_ILA_COLUMNS)} and the probes; export it again")
-    second = next(lines, header)
+    dialect = Dialect(next((mark for mark in ",;\t" if mark in header.text), ","))
+    titles, second = dialect.split(header.text), next(lines, header)
     radixes = [cell.upper().removeprefix("RADIX - ") for cell in dialect.split(second.text)]
-    if "radix" not in second.text.lower() or len(radixes) != len(names):
+    if len(radixes) != len(titles) or _ILA_RADIXES.keys().isdisjoint(radixes):
         raise InputError(
             f"is an ILA export without a radix for each column; under line {header.number}, add a line such as "
-            f"Radix - UNSIGNED,UNSIGNED,UNSIGNED{',HEX' * min(len(names) - own, 8)}"
+            f"Radix - UNSIGNED,UNSIGNED,UNSIGNED{',HEX' * min(len(titles) - len(_ILA_COLUMNS), 8)}"
         )
-    names, radixes = names[own:], radixes[own:]
-    picked = range(len(names)) if columns is None else column_indices(columns, names, len(names))
-    probes = [(own + index, names[index], *_probe_format(names[index], radixes[index])) for index in picked]
+    # A spreadsheet may have moved the columns, or added empty ones. A probe of the user's may be called trigger too.
+    lowered = [title.lower() for title in titles]
+    own = {lowered.index(title) for title in _ILA_COLUMNS if title in lowered}
+    places = [at for at, title in enumerate(titles) if at not in own and (title or radixes[at])]
+    if columns is not None:
+        places = [places[index] for index in column_indices(columns, [titles[at] for at in places], len(places))]
+    if not places:
+        raise InputError("is an ILA export without probes; export it again")
+    probes = [(at, titles[at], *_probe_format(titles[at], radixes[at])) for at in places]
     rows: list[list[float]] = []
     for number, text in lines:
         cells = dialect.split(text)
-        if len(cells) != own + len(names):
-            raise InputError(f"line {number} has {len(cells)} cells, not {own + len(names)}; is the file cut off?")
+        if len(cells) != len(titles):
+            raise InputError(f"line {number} has {len(cells)} cells, not {len(titles)}; is the file cut off?")
         rows.append([_value(cells[at], radix, bits, f"line {number}, {name}") for at, name, radix, bits in probes])
         check_count(len(rows) * len(probes))
-    formats = ", ".join(dict.fromkeys(radixes[index] for index in picked))
+    formats = ", ".join(dict.fromkeys(radixes[at] for at in places))
     return Stored(
         np.fromiter(chain.from_iterable(rows), float).reshape(-1, len(probes)),
-        names=tuple(names[index] for index in picked),
+        names=[titles[at] for at in places],
         notes=(f"ILA probes in {formats}, without the ILA's own three columns",),
         is_picked=columns is not None,
     )

@@ -39,6 +39,11 @@ def test_each_probe_has_its_own_radix_and_width(saved, read):
     assert read(saved(header + "0,0,1,3e2,1110,200,77,1\n")).tolist() == [[-30, -2, 200, -1, 1]]
 
 
+def test_an_export_that_went_through_a_spreadsheet(saved, read):
+    text = "A[7:0];TRIGGER;SAMPLE IN BUFFER;\r\nHEX;UNSIGNED;Radix - UNSIGNED;\r\nfe;1;0;\r\n"
+    assert read(saved(text)).tolist() == [[-2]]
+
+
 def test_probes_that_are_not_picked_may_hold_anything(saved, read, refusal):
     path = saved(f"{ILA}top/state[1:0],top/re[7:0],top/im[7:0]\n{RADIX}ENUM,HEX,SIGNED\n0,0,1,IDLE,ff,-3\n")
     assert "@columns=" in refusal(path)
