@@ -13,5 +13,9 @@ class ToolError(QrhdlError, RuntimeError):
     """An external tool is missing or failed."""
 
 
+class Notice(UserWarning):
+    """The run goes on, but its user should know. The command line prints the message alone."""
+
+
 class CheckError(AssertionError):
     """The hardware did something wrong. The command line exits 1."""

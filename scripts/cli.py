@@ -8,7 +8,7 @@ from importlib import import_module
 import click
 
 from qrhdl.models.errors import CheckError, QrhdlError
-from qrhdl.scripts.commands.output import Exit
+from qrhdl.scripts.commands.output import Exit, showing_notices
 
 COMMANDS = ("invert", "qr", "solve", "pinv", "beamform", "size", "export", "synth", "verify", "waves")
 
@@ -43,7 +43,8 @@ def run(arguments: list[str]) -> int:
     """The exit status. A command returns its own, or None for 0."""
     status = Exit.BAD_INPUT
     try:
-        return qrhdl.main(arguments, "qrhdl", standalone_mode=False) or Exit.FINE
+        with showing_notices():
+            return qrhdl.main(arguments, "qrhdl", standalone_mode=False) or Exit.FINE
     except click.ClickException as error:
         error.show()
         message = error.format_message()

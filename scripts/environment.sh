@@ -9,9 +9,9 @@ ensure_installed() {
     if [ ! -x "$venv/bin/pip" ]; then
         python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
             { echo "qrhdl needs Python 3.11 or later as python3." >&2; exit 2; }
-        python3 -m venv "$venv"
+        python3 -m venv "$venv" || exit 2
     fi
     echo "Installing qrhdl$1 into $venv" >&2
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile --editable "$root$1" >&2
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile --editable "$root$1" >&2 || return
     cp "$root/setup.cfg" "$stamp"
 }

@@ -1,17 +1,18 @@
 """Runs beats through a simulator or the model, and keeps the record of it."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from qrhdl.models.errors import InputError
+from qrhdl.models.errors import InputError, Notice, ToolError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.scoreboard import check_bits
-from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
+from qrhdl.verif.sim import SIMULATORS, simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
 
@@ -22,6 +23,8 @@ Dump = str | PathLike[str] | None
 
 # MyHDL's cost grows with signals times clocks. About here, it takes as long as a first Verilator build.
 LARGEST_MYHDL_JOB = 1_200_000
+# Roughly as measured; a warning needs only the order of magnitude.
+MYHDL_WORK_PER_SECOND = 100_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,27 @@ class Prepared(Generic[Now]):
         return Prepared(self.core, self.beats, lambda answer: step(self.finish(answer)))
 
 
+def _simulator_for(work: int) -> str:
+    """`work` is signals times clocks."""
+    if work <= LARGEST_MYHDL_JOB:
+        return "myhdl"
+    try:
+        SIMULATORS["verilator"].require()
+    except ToolError as missing:
+        minutes = work / MYHDL_WORK_PER_SECOND / 60
+        duration = (
+            f"{minutes / 60:.0f} hours" if minutes > 100 else f"{minutes:.0f} minutes" if minutes > 1.5 else "a minute"
+        )
+        warnings.warn(
+            f"this will take roughly {duration} in MyHDL. Verilator is far faster, but {missing}. "
+            "--sim model gives the same bits at once, without simulating hardware.",
+            Notice,
+            stacklevel=5,
+        )
+        return "myhdl"
+    return "verilator"
+
+
 class Engine:
     """`parameters` are the caller's choices for the core; an operation adds the sizes from the data."""
 
@@ -91,8 +115,7 @@ class Engine:
             return core.model(beats)
         if self._sim == "auto":
             clocks = 2 * core.latency(length) + beats.last.sum() * core.interval(length)
-            is_large = clocks * len(core._elaborate().netlist.names) > LARGEST_MYHDL_JOB
-            self._sim = "verilator" if is_large and is_installed("verilator") else "myhdl"
+            self._sim = _simulator_for(int(clocks) * len(core._elaborate().netlist.names))
 
         script, vcd = Script.plain(beats), None if self._first else self._vcd
         trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)

@@ -1,6 +1,9 @@
 """What commands print. Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import IntEnum
@@ -8,7 +11,10 @@ from typing import Any
 
 import click
 
+from qrhdl.models.errors import Notice
 from qrhdl.reports import plain
+
+SECONDS_BETWEEN_LINES = 10.0
 
 
 class Exit(IntEnum):
@@ -31,10 +37,26 @@ def print_facts(facts: Mapping[str, object]) -> None:
 
 
 @contextmanager
+def showing_notices() -> Iterator[None]:
+    """Each once, and without Python's file and line. Other warnings are shown as usual."""
+    shown: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, Notice):
+            usual(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings(action="always", category=Notice):
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
 def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done. A terminal gets a bar; a log gets a line now and then."""
-    import time
-
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
@@ -45,12 +67,22 @@ def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
             yield lambda share: bar.update(task, total=1, completed=share)
         return
 
-    reported = time.monotonic()
+    started, finished = time.monotonic(), threading.Event()
+    done = ""
 
-    def log(share: float) -> None:
-        nonlocal reported
-        if time.monotonic() - reported > 5:
-            reported = time.monotonic()
-            click.echo(f"{activity}: {share:.0%}", err=True)
+    def note(share: float) -> None:
+        nonlocal done
+        done = f", {share:.0%}"
 
-    yield log
+    def log() -> None:
+        # A build reports no share, so the clock prompts these lines.
+        while not finished.wait(SECONDS_BETWEEN_LINES):
+            click.echo(f"{activity}: {time.monotonic() - started:.0f} s{done}", err=True)
+
+    logger = threading.Thread(target=log, daemon=True)
+    logger.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        logger.join()
