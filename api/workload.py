@@ -44,7 +44,8 @@ def _factors(method: str, engine: Engine, a: Array) -> Prepared[Outcome]:
 
 def _solution(engine: Engine, a: Array, b: Array | None = None) -> Prepared[Outcome]:
     if b is None and engine.parameters.get("forward"):
-        b = np.eye(matrices("A", a)[0].shape[1])
+        rows = matrices("A", a)[0].shape[1]
+        b = np.broadcast_to(np.eye(rows), (*a.shape[:-2], rows, rows))
 
     def judge(x: Result) -> Outcome:
         errors = accuracy.inverse_errors(a, x) if b is None else accuracy.solution_errors(a, b, x)

@@ -47,6 +47,12 @@ def warning(found: dict[str, Any]) -> str | None:
     )
 
 
+def convention(is_steered: bool) -> str:
+    if is_steered:
+        return "MVDR: the output is wᴴx, and wᴴa = 1"
+    return "LCMV: the output is xᵀw, and Sw = T; conjugate the weights to use them as wᴴx"
+
+
 def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = None) -> dict[str, Any]:
     error, estimate = abs(alongside(result.residual, exact) - exact), alongside(result.estimate, exact)
     unit = max(error.max(), abs(exact).max()) or 1
@@ -98,7 +104,7 @@ def _smoothed(power: Array) -> tuple[Array, Array]:
     return starts, np.where(means > 0, _decibels(means), np.nan)
 
 
-def draw(path: Path, snapshots: Array, result: Results, exact: Array, places: Array | None) -> None:
+def draw(path: Path, snapshots: Array, result: Results, exact: Array, places: Array | None, is_steered: bool) -> None:
     """Of the first matrix, if there is a stack."""
     residual, estimate, weights = (array.reshape(-1, array.shape[-1])[0] for array in result)
     panels = 2 if places is None else 3
@@ -119,7 +125,7 @@ def draw(path: Path, snapshots: Array, result: Results, exact: Array, places: Ar
     if places is not None:
         reach = 180 if np.ptp(places[:, 1]) else 90
         degrees = np.linspace(-reach, reach, 1441)
-        gain = pattern(weights, places, degrees)
+        gain = pattern(weights.conj() if is_steered else weights, places, degrees)
         beam[0].plot(degrees, gain)
         beam[0].set(
             title="Beam pattern", xlabel="degrees from broadside", ylabel="dB", ylim=(gain.max() - 80, gain.max() + 5)

@@ -11,7 +11,7 @@ from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.constraints import checked
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import matrices
-from qrhdl.operations.solving import paired
+from qrhdl.operations.sides import paired, ridge_roots
 
 # The float beamformer is a Python loop, so long streams are checked on their start.
 CHECKED_SNAPSHOTS = 20_000
@@ -47,14 +47,16 @@ def solution_errors(
     given_a: ArrayLike,
     given_b: ArrayLike,
     x: ArrayLike,
-    ridge: float = 0.0,
+    ridge: ArrayLike = 0.0,
     constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
+    per_matrix: str | None = None,
 ) -> Array:
-    a, b = paired(given_a, given_b)[:2]
-    count, _, n = a.shape
-    if ridge:
-        a = np.concatenate([a, np.broadcast_to(np.sqrt(ridge) * np.eye(n), (count, n, n))], axis=1)
+    a, b, leading, _ = paired(given_a, given_b, per_matrix)
+    n, root = a.shape[2], ridge_roots(ridge, leading)
+    x = np.transpose(x) if per_matrix == "column" else x
+    if root.any():
+        a = np.concatenate([a, root * np.eye(n)], axis=1)
         b = np.pad(b, ((0, 0), (0, n), (0, 0)))
     if constraints is None:
         return _errors(x, _pinv(a) @ b)

@@ -18,9 +18,10 @@ from qrhdl.operations.scaling import matrices, non_negative, unstack
 
 def beamform(
     x: ArrayLike,
-    constraints: ArrayLike,
+    constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
     *,
+    steering: ArrayLike | None = None,
     forget: float = 1.0,
     loading: float = 0.0,
     word: int | None = None,
@@ -35,9 +36,23 @@ def beamform(
     For each row n, w(n) minimises Σ forgetⁿ⁻ⁱ |xᵢᵀw|² + loading forgetⁿ ‖w‖² subject to constraints w = response
     (all ones by default). residual[n] is xₙᵀw(n), and estimate[n] is meant to cover its error. The weights are
     the last ones, and their flags are added to the last snapshot's.
+
+    That is LCMV with the output xᵀw, so those weights are the conjugate of the textbook's. Give `steering` a in place
+    of the constraints for the textbook's MVDR weights: the output is wᴴx, and wᴴa = 1 for each row a.
     """
     engine = Engine(sim, vcd, word=word, frac=frac, fold=fold, bus=bus)
-    return engine.complete(prepare_beamforming(engine, x, constraints, response, forget, loading))
+    rows = constraint_rows(constraints, response, steering)
+    return engine.complete(prepare_beamforming(engine, x, rows, response, forget, loading, steering is not None))
+
+
+def constraint_rows(constraints: ArrayLike | None, response: ArrayLike | None, steering: ArrayLike | None) -> ArrayLike:
+    """wᴴa = 1 is aᵀw̄ = 1, so a steering vector is a constraint as it stands, and only the weights are conjugated."""
+    rows = constraints if steering is None else steering
+    if rows is None or (constraints is not None and steering is not None):
+        raise InputError("give either --steering, for MVDR weights with the output wᴴx, or --constraints, for xᵀw")
+    if steering is not None and response is not None:
+        raise InputError("--steering keeps a gain of 1; for another --response, use --constraints")
+    return rows
 
 
 def prepare_beamforming(
@@ -47,12 +62,14 @@ def prepare_beamforming(
     response: ArrayLike | None = None,
     forget: float = 1.0,
     loading: float = 0.0,
+    is_steered: bool = False,
 ) -> Prepared[Results]:
     x, leading = matrices("X", given)
     n = x.shape[2]
     if not 2 <= n <= MAX_SIZE:
         raise InputError(
-            f"X has {n} column(s), and the beamformer takes 2 to {MAX_SIZE} sensors; each row is one snapshot"
+            f"X has {n} column(s), and the beamformer takes 2 to {MAX_SIZE} sensors; "
+            "each row is one snapshot, so add @transpose to a file with a sensor in each row"
         )
     s, t = checked(constraints, response, n)
     loading, forget = non_negative("loading", loading), non_negative("forget", forget)
@@ -60,7 +77,8 @@ def prepare_beamforming(
     def finish(adapted: Adapted) -> Results:
         flags = adapted.residual_flags
         flags[:, -1] |= adapted.weights.flags
-        arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": adapted.weights.x[:, :, 0]}
+        weights = adapted.weights.x[:, :, 0].conj() if is_steered else adapted.weights.x[:, :, 0]
+        arrays = {"residual": adapted.residual, "estimate": adapted.estimate, "weights": weights}
         is_complex = any(map(np.iscomplexobj, (x, s, t)))
         arrays = {name: unstack(values if is_complex else values.real, leading) for name, values in arrays.items()}
         return Results.of(arrays, engine.record(unstack(flags, leading)))

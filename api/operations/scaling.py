@@ -20,7 +20,8 @@ def numbers(name: str, given: ArrayLike) -> Array:
         raise InputError(f"{name} has masked values; fill them first")
     try:
         values = np.asarray(given)
-        values = values.astype(float) if values.dtype == object else values
+        if values.dtype == object:
+            values = values.astype(complex if any(map(np.iscomplexobj, values.flat)) else float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers") from error
     if values.dtype.kind not in "biufc":

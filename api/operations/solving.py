@@ -11,7 +11,8 @@ from qrhdl.operations.constrained import prepare_constrained
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.passes import array_for, identity, solutions_in_passes
 from qrhdl.operations.results import Result, estimated_result
-from qrhdl.operations.scaling import HEADROOM, matrices, non_negative, numbers, row_exponents, unstack
+from qrhdl.operations.scaling import HEADROOM, matrices, row_exponents
+from qrhdl.operations.sides import paired, ridge_roots, warn_if_ambiguous
 from qrhdl.operations.solutions import Solved, shrinking
 from qrhdl.rtl.cores.givens import GivensSolve
 
@@ -20,9 +21,10 @@ def solve(
     a: ArrayLike,
     b: ArrayLike,
     *,
-    ridge: float = 0.0,
+    ridge: ArrayLike = 0.0,
     constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
+    per_matrix: str | None = None,
     word: int | None = None,
     frac: int | None = None,
     estimate: bool | None = None,
@@ -33,11 +35,14 @@ def solve(
 ) -> Result:
     """The x that minimises ‖ax - b‖² + ridge ‖x‖²: the shortest one where `a` is wide.
 
+    For a stack, `ridge` is one value or one for each matrix. `per_matrix` says what each matrix takes of `b`: a "row"
+    or a "column", which x then has too, or "all". Without it the shapes decide, with a warning where they allow both.
+
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
     no exception: see `result.run.flags` and `result.run.estimate`.
     """
     engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold, bus=bus)
-    return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response))
+    return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response, per_matrix))
 
 
 def pinv(
@@ -67,48 +72,28 @@ def prepare_pseudo_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]
     return _tall(engine, a, identity(*a.shape[:2])).then(finish)
 
 
-def paired(given_a: ArrayLike, given_b: ArrayLike) -> tuple[Array, Array, tuple[int, ...], bool]:
-    """Stacks of A and B of one length, their leading shape, and whether B was given as vectors."""
-    (a, leading), b = matrices("A", given_a), numbers("B", given_b)
-    rows = a.shape[1]
-    if b.shape == (1, rows) and rows > 1:
-        b = b[0]
-    is_vector = b.shape == (rows,) or (b.shape == (*leading, rows) and b.shape[-2] != rows)
-    columns = b[..., None] if is_vector else b
-    try:
-        both = np.broadcast_shapes(leading, columns.shape[:-2])
-    except ValueError:
-        raise InputError(
-            f"A is a stack of {leading} and B of {columns.shape[:-2]}; give one B, or one for each A"
-        ) from None
-    if columns.ndim < 2 or columns.shape[-2] != rows:
-        raise InputError(f"A has {rows} rows, so B needs {rows} too, but its shape is {b.shape}")
-    a, b = (
-        np.broadcast_to(part, (*both, *part.shape[-2:])).reshape(-1, *part.shape[-2:])
-        for part in (unstack(a, leading), columns)
-    )
-    return a, b, both, is_vector
-
-
 def prepare_solution(
     engine: Engine,
     given_a: ArrayLike,
     given_b: ArrayLike,
-    ridge: float = 0.0,
+    ridge: ArrayLike = 0.0,
     constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
+    per_matrix: str | None = None,
 ) -> Prepared[Result]:
-    a, b, leading, is_vector = paired(given_a, given_b)
-    (count, m, n), root = a.shape, np.sqrt(non_negative("ridge", ridge))
+    a, b, leading, is_vector = paired(given_a, given_b, per_matrix)
+    (count, m, n), root = a.shape, ridge_roots(ridge, leading)
+    if per_matrix is None:
+        warn_if_ambiguous(np.shape(given_a), np.shape(given_b))
     if constraints is None and response is not None:
         raise InputError("a response needs its constraints; add --constraints")
     if packets.uses_packets(engine) and (constraints is not None or m < n):
         raise packets.refuse(engine, "a wide system" if constraints is None else "--constraints in solve")
     if m < n and constraints is None:
         # The ridge solution is the head of the shortest solution of [A √D·I] x = b.
-        prepared = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root else a, b, n)
+        prepared = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root.any() else a, b, n)
     else:
-        if root:
+        if root.any():
             a, b = np.concatenate([a, root * identity(count, n)], axis=1), np.pad(b, ((0, 0), (0, n), (0, 0)))
         prepared = (
             _tall(engine, a, b) if constraints is None else prepare_constrained(engine, a, b, constraints, response)
@@ -116,7 +101,8 @@ def prepare_solution(
 
     def finish(solved: Solved) -> Result:
         x = solved.x[:, :, 0] if is_vector else solved.x
-        return estimated_result(engine, x, solved.flags, solved.estimate, leading)
+        result = estimated_result(engine, x, solved.flags, solved.estimate, leading)
+        return Result.of(np.asarray(result).T, result.run) if per_matrix == "column" else result
 
     return prepared.then(finish)
 

@@ -1,4 +1,4 @@
-"""Writes a scene for the beamformer: eight sensors in a line, a weak signal at broadside, and two jammers."""
+"""Writes a scene for the beamformer: eight sensors in a line, a weak signal from 10°, and two jammers."""
 
 import numpy as np
 
@@ -15,6 +15,6 @@ def noise(*shape):
 
 
 x = noise(1000, 8)
-for degrees, decibels in ((0, 0), (-40, 40), (25, 30)):
+for degrees, decibels in ((10, 0), (-40, 40), (35, 30)):
     x += 10 ** (decibels / 20) * noise(1000, 1) * steering(degrees)
-np.savez("scene.npz", x=x, s=steering(0), positions=positions)
+np.savez("scene.npz", x=x, a=steering(10), positions=positions)

@@ -11,7 +11,8 @@ from qrhdl.scripts.commands.output import Exit
 
 @click.command("beamform")
 @click.argument("x")
-@click.option("--constraints", metavar="S", required=True, help="One row per constraint Sw = T.")
+@click.option("--steering", metavar="A", help="MVDR: the output is wᴴx, and wᴴa = 1 for each row a.")
+@click.option("--constraints", metavar="S", help="LCMV: the output is xᵀw, and Sw = T, with a row per constraint.")
 @options.response_option
 @click.option("--forget", type=float, default=1.0, metavar="L", help="The forgetting factor, above 0.5.  [default: 1]")
 @click.option("--loading", type=float, default=0.0, metavar="D", help="Initial diagonal loading.  [default: 0]")
@@ -23,7 +24,8 @@ from qrhdl.scripts.commands.output import Exit
 @options.json_option
 def command(
     x: str,
-    constraints: str,
+    steering: str | None,
+    constraints: str | None,
     response: str | None,
     forget: float,
     loading: float,
@@ -34,21 +36,23 @@ def command(
     output: Path | None,
     as_json: bool,
 ) -> Exit:
-    """Run snapshots through the constrained beamformer.
+    """Run snapshots through the MVDR or LCMV beamformer.
 
     Each row of X is one snapshot. Gives each residual with the hardware's estimate of its error, and the
-    final weights.
+    final weights. With --steering they are the textbook's, used as wᴴx. With --constraints they are the
+    conjugate, used as xᵀw. Either way, give a steering vector as the array receives it, not conjugated.
 
     \b
     Example:
-      qrhdl beamform snapshots.npy --constraints steering.npy --forget 0.99 --word 24 --plot beam.png
+      qrhdl beamform snapshots.npy --steering a.npy --forget 0.99 --word 24 --plot beam.png
     """
     from qrhdl.operations.accuracy import exact_residuals
-    from qrhdl.operations.beamforming import perturbation_bounds, prepare_beamforming
+    from qrhdl.operations.beamforming import constraint_rows, perturbation_bounds, prepare_beamforming
     from qrhdl.scripts import beam_report, plots
 
     snapshots = compute.read(x, reading)
-    s, t = compute.read_or_list(constraints, reading), compute.read_or_list(response, reading)
+    s, t, a = (compute.read_or_list(source, reading) for source in (constraints, response, steering))
+    s, is_steered = constraint_rows(s, t, a), a is not None
     positions = (
         None
         if geometry is None
@@ -59,7 +63,7 @@ def command(
     elif geometry:
         raise click.UsageError("--geometry is for the picture; add --plot FILE")
     with compute.running(settings, output) as engine:
-        result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading))
+        result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered))
 
     first, epsilon = snapshots.reshape(-1, *snapshots.shape[-2:])[0], 2.0 ** (1 - result.run.core.word)
     exact = exact_residuals(snapshots, s, t, forget, loading)
@@ -67,9 +71,11 @@ def command(
         result, exact, perturbation_bounds(first, s, t, epsilon=epsilon, forget=forget, loading=loading)
     )
     if plot:
-        beam_report.draw(plot, first, result, exact, positions)
+        beam_report.draw(plot, first, result, exact, positions, is_steered)
     arrays = dict(zip(result.names, result, strict=True))
-    status = compute.finish(arrays, result.run, {}, output, as_json, figures, beam_report.facts(figures))
+    convention = {"convention": beam_report.convention(is_steered)}
+    facts = convention | beam_report.facts(figures)
+    status = compute.finish(arrays, result.run, {}, output, as_json, convention | figures, facts)
     if warning := beam_report.warning(figures):
         click.echo(warning, err=True)
     return status

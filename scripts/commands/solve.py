@@ -13,7 +13,15 @@ from qrhdl.scripts.commands.output import Exit
 @click.argument("a")
 @click.argument("b")
 @click.option(
-    "--ridge", type=float, default=0.0, metavar="D", help="Add D‖x‖² to the cost: MMSE, with D the noise power."
+    "--ridge",
+    default="0",
+    metavar="D",
+    help="Add D‖x‖² to the cost: MMSE, with D the noise power. A number, or a list or file with one for each matrix.",
+)
+@click.option(
+    "--per-matrix",
+    type=click.Choice(["row", "column", "all"]),
+    help="What each matrix of a stack takes of B. MATLAB's pages want column.  [default: by the shapes]",
 )
 @click.option("--constraints", metavar="S", help="Also require Sx = T.")
 @options.response_option
@@ -24,7 +32,8 @@ from qrhdl.scripts.commands.output import Exit
 def command(
     a: str,
     b: str,
-    ridge: float,
+    ridge: str,
+    per_matrix: str | None,
     constraints: str | None,
     response: str | None,
     settings: dict[str, Any],
@@ -34,8 +43,8 @@ def command(
 ) -> Exit:
     """Solve least-squares problems on the Givens array.
 
-    Minimises ‖Ax − B‖² + D‖x‖², and gives the shortest solution where A is wide. A and B are files, or
-    FILE:NAME for one of their variables.
+    Minimises ‖Ax − B‖² + D‖x‖², and gives the shortest solution where A is wide. A and B are
+    FILE[:NAME][@STEP...]; see qrhdl --help.
 
     \b
     Example:
@@ -46,7 +55,11 @@ def command(
 
     matrices, sides = compute.read(a, reading), compute.read(b, reading, is_main=False)
     s, t = compute.read_or_list(constraints, reading), compute.read_or_list(response, reading)
+    try:
+        ridges: Any = float(ridge)
+    except ValueError:
+        ridges = compute.read_or_list(ridge, reading)
     with compute.running(settings, output) as engine:
-        x = engine.complete(prepare_solution(engine, matrices, sides, ridge, s, t))
-    errors = {"relative_error": solution_errors(matrices, sides, x, ridge, s, t)}
+        x = engine.complete(prepare_solution(engine, matrices, sides, ridges, s, t, per_matrix))
+    errors = {"relative_error": solution_errors(matrices, sides, x, ridges, s, t, per_matrix)}
     return compute.finish({"x": x}, x.run, errors, output, as_json)
