@@ -23,8 +23,13 @@ class Step(NamedTuple):
 
 def split_steps(source: str) -> tuple[str, list[Step]]:
     """Any other @ belongs to the path."""
-    file, *steps = _STEP_START.split(source)
-    return file, [Step(*step.partition("=")[::2]) for step in steps]
+    file, *texts = _STEP_START.split(source)
+    steps = []
+    for index, text in enumerate(texts):
+        verb, _, argument = text.partition("=")
+        # The imaginary parts go through the same steps as the real ones have.
+        steps.append(Step(verb, "@".join([argument, *texts[:index]]) if verb == "imag" else argument))
+    return file, steps
 
 
 def apply_step(stored: Stored, step: Step, read: Callable[[str], np.ndarray]) -> Stored:
@@ -52,7 +57,7 @@ def apply_step(stored: Stored, step: Step, read: Callable[[str], np.ndarray]) ->
         raise InputError(
             f"@imag needs {shape_text(values.shape)} real values, and {step.argument} has "
             f"{shape_text(imaginary.shape)}{' complex' * np.iscomplexobj(imaginary)}; "
-            "put @imag before the steps that are meant for both parts"
+            "save both parts in the same form"
         )
     return replace(stored, values=values + 1j * imaginary)
 

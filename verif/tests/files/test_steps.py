@@ -47,6 +47,7 @@ def test_imaginary_parts_from_another_file(tmp_path, saved, read, refusal):
     real, other = saved("1,2\n"), tmp_path / "b.mat"
     scipy.io.savemat(other, {"im": [[3, 4]], "short": [[3]]})
     assert read(f"{real}@imag={other}:im@transpose").tolist() == [[1 + 3j], [2 + 4j]]
+    assert read(f"{real}@columns=2@bits=3@imag={other}:im").tolist() == [[2 - 4j]]
     assert "needs 1x2 real values" in refusal(f"{real}@imag={other}:short")
 
 
