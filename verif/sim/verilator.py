@@ -60,7 +60,13 @@ def _toolchain() -> tuple[object, ...]:
         tools.version(installation()[0], "--version"),
         tools.version(*tools.compiler(), "--version"),
         _CXXFLAGS,
+        *_libraries(),
     )
+
+
+def _libraries() -> list[str]:
+    """On Linux, Clang leaves a call in Verilator's runtime to libatomic, and does not link it unasked."""
+    return ["-latomic"] if sys.platform == "linux" and Path(tools.compiler()[0]).name == "clang++" else []
 
 
 def _compile(sources: list[Path], folder: Path, *flags: str) -> None:
@@ -107,10 +113,8 @@ def library(design: Design, *, tracing: bool = False) -> Path:
         (folder / "bench.cpp").write_text(bench)
         verilate([*options, "design.v"], folder)
         _compile(_group(folder), folder, f"-DVM_TRACE={int(tracing)}")
-        tools.run(
-            [*tools.compiler(), "-shared", "-pthread", "-o", "bench.so", *folder.glob("*.o"), *_runtime()],
-            folder,
-        )
+        objects = [*folder.glob("*.o"), *_runtime()]
+        tools.run([*tools.compiler(), "-shared", "-pthread", "-o", "bench.so", *objects, *_libraries()], folder)
         for leftover in set(folder.iterdir()) - {folder / "bench.so"}:
             leftover.unlink()
 

@@ -60,6 +60,7 @@ def test_the_order_of_compilers(bare_path, monkeypatch):
     for name in ("clang++", "g++"):
         program(bare_path / name)
         assert tools.compiler() == (str(bare_path / name),)
+        assert ("-latomic" in verilator._libraries()) == (name == "clang++" and sys.platform == "linux")
 
 
 def test_a_long_myhdl_run_is_announced_before_it_starts(cli, bare_path, monkeypatch):
