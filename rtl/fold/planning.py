@@ -12,8 +12,8 @@ from qrhdl.rtl.net.node import Node
 BARE, REGISTERED, SHARED = 1, 2, 3
 # Delays are in rough nanoseconds of a slow FPGA, wires included. Only their proportions matter.
 _GATE, _SHARING_MUX, _RAM, _BLOCK_RAM, _MULTIPLIER = 0.8, 1.8, 2.5, 6, 7
-# From this many bits on, FPGA tools put a table and the register after it in a block RAM.
-_BLOCK_RAM_BITS = 2048
+# Synthesis takes a table of this many entries for a memory; and with this many bits, for a block RAM.
+_MEMORY_ENTRIES, _BLOCK_RAM_BITS = 32, 2048
 _SHORTEST_STAGE, _LONGEST_STAGE, _GROWTH = 4.0, 200.0, 1.06
 
 
@@ -49,7 +49,7 @@ class Plan:
     # For each node, its clock and how far into that clock it is ready.
     ready: dict[Node, tuple[int, float]] = field(default_factory=dict)
     products: dict[Node, Product] = field(default_factory=dict)
-    # The tables that are read at the clock before they are ready, as a block RAM is.
+    # The tables that are read at the clock before they are ready, into a register of their own.
     fetched: set[Node] = field(default_factory=set)
     # For each shared multiplier, the phases at which it is taken.
     taken: list[frozenset[int]] = field(default_factory=list)
@@ -79,10 +79,6 @@ def delay_of(node: Node) -> float:
     return _GATE if primitive in (p.both, p.either, p.differ) else 0
 
 
-def _is_large_table(node: Node) -> bool:
-    return node.primitive is p.look_up and len(node.operands[1]) * (node.width or 1) >= _BLOCK_RAM_BITS
-
-
 class Planner:
     """`nodes` are in an order with no step backwards. `inputs` are ready at clock 0; all else outside is steady."""
 
@@ -108,12 +104,10 @@ class Planner:
         for group in self._groups:
             if group[0] in self._states:
                 plan = self._close_loop(plan, group, stage, usual, patience)
-            elif _is_large_table(group[0]) and group[0].sources[0] in plan.ready and stage < 2 * _BLOCK_RAM:
-                self._place(plan, group[0], stage, usual, patience)
-                plan.fetched.add(group[0])
-                plan.ready[group[0]] = plan.ready[group[0]][0] + 1, _BLOCK_RAM
             else:
                 self._place(plan, group[0], stage, usual, patience)
+                if group[0].primitive is p.look_up and group[0] in plan.ready and stage < 2 * _BLOCK_RAM:
+                    _fetch(plan, group[0])
         return plan
 
     def _close_loop(self, before: Plan, loop: list[Node], stage: float, usual: int, patience: int) -> Plan:
@@ -162,6 +156,15 @@ class Planner:
                     return Product(clock, SHARED, number)
         plan.taken.append(phases(earliest))
         return Product(earliest, SHARED, len(plan.taken) - 1)
+
+
+def _fetch(plan: Plan, table: Node) -> None:
+    """A memory needs a register after it, or it takes its address's, and so joins the stage before."""
+    entries = len(table.operands[1])
+    if entries >= _MEMORY_ENTRIES:
+        is_block_ram = entries * (table.width or 1) >= _BLOCK_RAM_BITS
+        plan.ready[table] = plan.ready[table][0] + 1, _BLOCK_RAM * is_block_ram
+        plan.fetched.add(table)
 
 
 def _concessions(stage: float, usual: int) -> Iterator[tuple[float, int]]:
