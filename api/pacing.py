@@ -6,7 +6,7 @@ from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
-from qrhdl.models.core import BUS_WIDTHS
+from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.givens.parameters import MAX_FOLD, Foldable
@@ -33,13 +33,14 @@ def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array
     if not isinstance(core, Foldable):
         foldable = ", ".join(each for each, kind in CORES.items() if issubclass(kind, Foldable))
         raise InputError(f"{name} does not fold; --rate and --clock are for {foldable}")
-    if core.bus in BUS_WIDTHS:
-        raise InputError("--rate counts the core's rows, not a bus's beats; choose the fold without --bus")
-    # A job of the other cores also pays for its drain and its solver.
-    rows = None if core.forgets else int(beats.job_spans()[1][0])
-    rates = {
-        fold: float(clock * rows / replace(core, fold=fold).interval(rows) if rows else clock / fold)
-        for fold in range(1, MAX_FOLD + 1)
-    }
+    rows = None if core.forgets else getattr(core, "packet_rows", int(beats.job_spans()[1][0]))
+    rates = {fold: float(clock / _row_clocks(replace(core, fold=fold), rows)) for fold in range(1, MAX_FOLD + 1)}
     chosen = max((fold for fold, most in rates.items() if most >= rate), default=None)
     return Pace(chosen, rates[chosen] if chosen else max(rates.values()), rows)
+
+
+def _row_clocks(core: Foldable, rows: int | None) -> float:
+    """A job also pays for its drain and its solver, and packets for the width of their bus."""
+    if rows:
+        return core.interval(rows) / rows
+    return core.snapshot_clocks if isinstance(core, BeamPackets) else core.fold

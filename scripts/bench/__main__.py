@@ -23,6 +23,9 @@ BENCHMARKS = {
     "fpga": "silicon.fpga",
     "inverters": "inverters.table",
     "inverter-fpga": "inverters.fpga",
+    "folds": "folding.resources",
+    "fold-targets": "folding.targets",
+    "multipliers": "folding.multipliers",
     "questions": "silicon.questions",
 }
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)

@@ -10,7 +10,7 @@ from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.synthesis import synth
+from qrhdl.synthesis import synth, totals
 from qrhdl.verif.matrices import conditioned
 
 ASIC_BUILDS: dict[str, Core] = {
@@ -24,9 +24,11 @@ ASIC_BUILDS: dict[str, Core] = {
     "beamformer --n 2 --word 16": Beamformer(n=2, word=16),
     "beamformer --n 2 --word 16 --no-estimate": Beamformer(n=2, word=16, estimate=False),
 }
-FPGA_BUILDS: dict[str, tuple[Core, str]] = {
-    "mgs-inverse --arith linear --stages 3": (MgsInverse(arith="linear", stages=3), "6"),
-    "beamformer --speed 8": (Beamformer(), "8"),
+# Each with the size of its ECP5.
+FPGA_BUILDS: dict[str, tuple[Core, int]] = {
+    "mgs-inverse --arith linear --stages 3": (MgsInverse(arith="linear", stages=3), 25),
+    "givens-solve --fold 32": (GivensSolve(fold=32), 25),
+    "beamformer --n 8 --fold 32": (Beamformer(n=8, fold=32), 45),
 }
 _SPEED_HEADER = ["MHz", "Latency, clocks", "ns", "Million jobs a second"]
 
@@ -48,10 +50,11 @@ def asic(pages: Pages) -> None:
 
 def fpga(pages: Pages) -> None:
     rows = []
-    for label, (core, grade) in FPGA_BUILDS.items():
-        report = synth(core, target="ecp5", speed=grade)
-        rows.append([f"`{label}`", *(f"{report[key]:,}" for key in ("luts", "dsps", "flip_flops")), *_speed(report)])
-    pages.table("fpga", ["Build", "LUTs", "DSPs", "Flip-flops", *_SPEED_HEADER], rows)
+    for label, (core, device) in FPGA_BUILDS.items():
+        report = totals(core, "ecp5", device=device)
+        counts = (f"{report[key]:,}" for key in ("luts", "dsps", "flip_flops", "block_rams"))
+        rows.append([f"`{label}`", device, *counts, *_speed(report)])
+    pages.table("fpga", ["Build", "ECP5", "LUTs", "DSPs", "Flip-flops", "Block RAMs", *_SPEED_HEADER], rows)
 
 
 def _median_error(operation: Any, n: int, *, is_complex: bool = False, **parameters: Any) -> str:

@@ -41,6 +41,16 @@ def test_the_largest_fold_that_keeps_up_at_100_mhz(name, shape, rate, fold):
     assert pace.fold == fold and (pace.rows_per_second >= rate) == (fold is not None)
 
 
+def test_a_narrow_bus_limits_the_rate():
+    """Eight complex int16 samples are eight beats of 32 bits, or two of 128."""
+    x = [RNG.normal(size=(50, 8)) + 1j]
+    assert choose_fold("beamformer", {"bus": 32}, x, 2e7, 1e8)[:2] == (None, 1e8 / 8)
+    assert choose_fold("beamformer", {"bus": 128}, x, 2e7, 1e8)[:2] == (5, 2e7)
+    a = RNG.normal(size=(4, 4)) + 1j
+    for bus in ("aligned", 32):
+        assert choose_fold("givens-solve", {"bus": bus}, [a, a[0]], 2e6, 1e8) == (25, 2e6, 4)
+
+
 @pytest.mark.parametrize(
     ("core", "options", "advice"),
     [
