@@ -97,16 +97,15 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     held_length = ring.hold("length", length)
     factors = arithmetic.factors(Sources(w, length, head, first.finished, held_length, square, first.step.waiting))
 
-    # The same matrix's progress after point 1, after point 2, and on the last clock.
-    early = _carry(ring, first, 0, 1)
-    picking = _carry(ring, early, 1, 2)
+    # The same matrix's progress after point 2, and on the last clock.
+    picking = _carry(ring, first, 0, 2)
     last = _carry(ring, picking, 2, ring.last)
     schedule = control(core, ring, last.step, last.finished, incoming.valid, m_ready)
     update(first.step, schedule.following, clear=RST)
     update(first.finished, schedule.following_finished)
 
     held_w, held_z = ring.carry("w", w), ring.carry("z", z)
-    pairs = _pick(arithmetic, factors, early, picking)
+    pairs = _pick(arithmetic, factors, picking)
     lanes = _lanes(core, arithmetic, pairs, last, held_w, held_z)
     sums, inner, port = [[each.sum for each in row] for row in lanes], last.step.inner, schedule.port
 
@@ -126,7 +125,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     singular, code = estimate(
         core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.ready
     )
-    raised, dividing = state("overflowed", LOW), ring.carry("dividing", factors.overflow & early.step.update, 1)
+    raised, dividing = state("overflowed", LOW), ring.carry("dividing", factors.overflow & picking.step.update, 2)
     fresh = any_of([dividing, *(each.overflow for row in lanes for each in row)])
     overflow = (ring.carry("overflowed", raised) | fresh).named("overflow")
     update(raised, overflow, clear=port.ready)
@@ -142,24 +141,20 @@ def _carry(ring: Ring, progress: Progress, start: int, stop: int) -> Progress:
     return Progress(step, ring.carry("finished", progress.finished, start, stop))
 
 
-def _pick(
-    arithmetic: Arithmetic[Factor], factors: Factors[Factor], early: Progress, picking: Progress
-) -> list[list[tuple[Factor, Factor]]]:
-    """The two factors of each lane, at point 2. What a row or a column shares is picked once, before that point."""
-    ring, conjugate, inner = arithmetic.ring, arithmetic.conjugate, early.step.inner
+def _pick(arithmetic: Arithmetic[Factor], factors: Factors[Factor], now: Progress) -> list[list[tuple[Factor, Factor]]]:
+    """The two factors of each lane. What a row or a column shares is picked once."""
+    ring, conjugate, inner = arithmetic.ring, arithmetic.conjugate, now.step.inner
     rows = named("row_factor", mux(inner, [conjugate(v) for v in factors.v], ring.hold("v", factors.v)))
     # Z's update comes a time unit after the bank's: each finished column's offer, times each unfinished one's quotient.
     offered, quotients = ring.hold("offered", factors.offered), ring.hold("quotient", factors.quotients)
     columns = [factors.quotients[0], *mux(inner, offered[1:], factors.quotients[1:])]
-    rows, columns = ring.carry("row_factor", rows, 1, 2), ring.carry("column_factor", columns, 1, 2)
-    shares = ring.carry("z_factor", [conjugate(share) for share in quotients], 1, 2)
-    own = ring.carry("element", factors.elements, 1, 2)
+    shares = [conjugate(share) for share in quotients]
 
     def pick(i: int, j: int) -> tuple[Factor, Factor]:
-        inner, finished = picking.step.inner, picking.finished[j]
+        own, finished = factors.elements[i][j], now.finished[j]
         if i < j:
-            return mux(inner & finished, shares[i], rows[i]), mux(inner & ~finished, own[i][j], columns[j])
-        return rows[i], mux(inner, own[i][j], columns[j])
+            return mux(inner & finished, shares[i], rows[i]), mux(inner & ~finished, own, columns[j])
+        return rows[i], mux(inner, own, columns[j])
 
     return [[pick(i, j) for j in range(len(columns))] for i in range(len(rows))]
 

@@ -2,8 +2,8 @@
 
 A time unit has five points that can hold pipeline registers, as in `ring`:
 
-    1  within the making of the factors     2  before each lane picks its two
-    3  after it has picked them             4  within its product                5  before its adder
+    1, 2  within the making of the factors     3  after each lane has picked its two
+    4     within its product                   5  before its adder
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class Sources(NamedTuple):
 
 
 class Factors(NamedTuple, Generic[Factor]):
-    """All between points 1 and 2.
+    """All between points 2 and 3.
 
     In `inner`: v, and the bank's `elements`, whose column 0 is v scaled to fill a term. In `update`, for each column:
     what it `offered` if it is finished, its quotient, and whether any of those saturated.

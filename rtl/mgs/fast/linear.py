@@ -88,7 +88,7 @@ def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> C
 
 
 class LinearLanes:
-    """An `Arithmetic`."""
+    """An `Arithmetic`. It has no register at point 2, so the factors are ready after point 1."""
 
     REGISTERED = ((), (3,), (1, 3), (1, 3, 5))
 

@@ -33,13 +33,14 @@ def _negated(x: LogNumber) -> LogNumber:
 
 @unit
 def log_square(tables: LogArithmetic, ring: Ring, square: Value, waiting: Bit) -> LogNumber:
-    """From v.v on clock 0 of a time unit, its logarithm on clock {ring.clock[1]}. It counts as zero while `waiting`.
+    """From v.v on clock 0 of a time unit, its logarithm on clock {ring.clock[2]}. It counts as zero while `waiting`.
 
     v.v is zero or at least 2^-{SQUARE_FRAC}, so this is quicker than any other logarithm.
     """
     length, mantissa = leading_bits(square, SQUARE_FRAC, tables.log_table.argument_bits)
     zero, length, mantissa = ring.carry("normal", (length.equals(0) | waiting, length, mantissa), 0, 1)
-    return LogNumber(LOW, zero, (length - (SQUARE_FRAC + 1)) + log_table(tables.log_table, mantissa))
+    logarithm = (length - (SQUARE_FRAC + 1)) + log_table(tables.log_table, mantissa)
+    return ring.carry("log", LogNumber(LOW, zero, logarithm), 1, 2)
 
 
 @unit
@@ -68,27 +69,26 @@ class LogLanes:
     def __init__(self, model: FastLog, stages: int) -> None:
         self.work, self.tables = model.work, model.tables
         self.ring = Ring(self.REGISTERED[stages - 1], LAST_POINT)
-        self._log_ring = Ring(tuple(point for point in self.ring.registered if point == 1))
 
     def _log(self, name: str, x: Complex) -> LogComplex:
         logs = []
         for suffix, part in zip(("", "_im"), x[: 2 - x.im.is_zero], strict=False):
             with scope(f"{name}{suffix}_log"):
-                logs.append(log(self.tables, self._log_ring, part))
+                logs.append(log(self.tables, self.ring, part))
         return LogComplex(*logs)
 
     def factors(self, sources: Sources) -> Factors[LogComplex]:
         ring, frac, whole = self.ring, self.work.frac, self.work.whole
-        power = ring.carry("power", frac - sources.length, 0, 1)
+        power = ring.carry("power", frac - sources.length, 0, 2)
         v = [self._log(f"w{i}_0", row[0]).scaled(power) for i, row in enumerate(sources.w)]
         head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]
         rest = [[self._log(f"w{i}_{j}", x) for j, x in enumerate(row) if j] for i, row in enumerate(sources.w) if i]
         elements = [[x.scaled(whole - 1), *row] for x, row in zip(v, [head, *rest], strict=True)]
 
-        held_power, finished = ring.carry("offer", (frac - sources.held_length, sources.finished), 0, 1)
+        held_power, finished = ring.carry("offer", (frac - sources.held_length, sources.finished), 0, 2)
         columns = [x.scaled(mux(is_z, held_power, 0)) for x, is_z in zip(head, finished, strict=False)]
         columns.append(LogComplex(LogNumber(HIGH, LOW, held_power)))
-        square = log_square(self.tables, self._log_ring, sources.square, sources.waiting)
+        square = log_square(self.tables, ring, sources.square, sources.waiting)
         quotients = []
         for j, x in enumerate(columns):
             with scope(f"divide{j}"):
