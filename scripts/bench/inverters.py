@@ -1,4 +1,4 @@
-"""The 4×4 inverters side by side: area, speed, and the error that each reaches."""
+"""The fast 4×4 inverters side by side: area, speed, and the error that each reaches."""
 
 from typing import Any
 
@@ -12,38 +12,34 @@ from qrhdl.verif.matrices import conditioned
 
 # Singh, Prasad and Balsara's chip: inversions a second for each gate.
 PAPER_RATE = 4.1e6 / 72e3
-# Whether the matrices are complex, and the options of `invert`, which chooses the core for them.
-BUILDS: list[tuple[bool, dict[str, Any]]] = [
-    (False, {"schedule": "fast", "preset": "paper"}),
-    (False, {"schedule": "fast", "preset": "paper", "stages": 3}),
-    (False, {"schedule": "fast", "word": 16}),
-    (False, {"schedule": "classic", "word": 16}),
-    (True, {"schedule": "fast", "word": 16}),
-    (True, {"schedule": "classic", "word": 16}),
-]
+BUILDS: dict[str, dict[str, Any]] = {
+    "--preset paper": {"preset": "paper"},
+    "--preset paper --stages 3": {"preset": "paper", "stages": 3},
+    "--word 16": {"word": 16},
+    "--word 16 --complex": {"word": 16, "complex": True},
+}
 FPGA_BUILD = qrhdl.MgsInverse(schedule="fast", complex=True, arith="linear", stages=4)
 
 
 def table(pages: Pages) -> None:
     rows = []
-    for is_complex, options in BUILDS:
-        a = conditioned(np.random.default_rng(1), (2000, 4, 4), 10, is_complex=is_complex)
-        x = qrhdl.inv(a, sim="model", **options)
+    for label, options in BUILDS.items():
+        a = conditioned(np.random.default_rng(1), (2000, 4, 4), 10, is_complex="complex" in options)
+        x = qrhdl.inv(a, schedule="fast", sim="model", **options)
         report = totals(x.run.core, "osu018")
         rows.append(
             [
-                "complex" if is_complex else "real",
-                "`{}`".format(" ".join(f"--{name} {value}" for name, value in options.items())),
+                f"`{label}`",
                 f"{report['gates']:,}",
                 f"{report['mhz']:.0f}",
                 report["latency_clocks"],
-                f"{report['latency_ns']:.0f}",
+                f"{report['latency_ns']:.1f}",
                 f"{report['jobs_per_second'] / 1e6:.3g}",
                 f"{report['jobs_per_second'] / report['gates'] / PAPER_RATE:.3g}",
                 f"{np.median(inverse_errors(a, x)):.2%}",
             ]
         )
-    header = ["4×4", "Build", "Gates", "MHz", "Latency, clocks", "ns", "Million a second", "Per gate", "Error"]
+    header = ["Build", "Gates", "MHz", "Latency, clocks", "ns", "Million a second", "Per gate", "Error"]
     pages.table("inverters", header, rows)
 
 
