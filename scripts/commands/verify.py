@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 @click.command("verify")
 @click.argument("cores", metavar="[CORE]...", nargs=-1)
 @click.option(
-    "--profile", type=click.Choice(["smoke", "full", "overnight"]), help="[default: full, or smoke without Verilator]"
+    "--profile",
+    type=click.Choice(["smoke", "full", "overnight", "proof"]),
+    help="[default: full, or smoke without Verilator]",
 )
 @click.option("--seed", type=int, default=1, show_default=True)
 @click.option("--count", type=click.IntRange(1), help="Random jobs per build.")
@@ -70,6 +72,7 @@ def command(
         facts = {
             name: ", ".join(["{jobs:,} jobs checked, coverage {coverage:.1%}".format(**core), *core["simulators"]])
             for name, core in totals["cores"].items()
+            if profile != "proof"
         }
         facts["result"] = "{passed} passed, {failed} failed, {skipped} skipped ({profile}, seed {seed})".format(
             **totals
@@ -110,6 +113,16 @@ def _select(
         str(hdl.absolute()) if hdl else None,
     )
 
+    if profile == "proof":
+        from qrhdl.verif import proof
+        from qrhdl.verif.proof import builds, harness
+
+        if sim or count or (hdl and builds.selected(selection)[0].design.language != "verilog"):
+            raise InputError("proofs are of Verilog, and simulate nothing; leave out --sim, --count and any VHDL file")
+        for each in builds.selected(selection):
+            harness.render(each.design.core, each.design.hdl("verilog")[1] if hdl else "")
+        proof.require()
+        return selection
     cases = selection.cases()
     usable = next((case for case in cases if is_installed(case.simulator)), cases[0])
     SIMULATORS[FAST if selection.is_whole else usable.simulator].require()

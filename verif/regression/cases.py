@@ -20,6 +20,8 @@ from qrhdl.verif.sim.script import Script
 from qrhdl.verif.traffic import SINKS, SOURCES, mixed_sink, reset_storm, with_traffic
 
 FAST = "verilator"
+# The profile that simulates nothing.
+PROOF = "proof"
 STEERING_POOL = 300
 STEERING_ROUNDS = 3
 SOAK_FROM_JOBS = 400
@@ -110,10 +112,10 @@ class Selection:
     @property
     def is_whole(self) -> bool:
         """Whether the directed tests run too, and a coverage hole is a failure."""
-        return self.profile != "smoke" and self.simulator is None and self.parameters is None
+        return self.profile not in ("smoke", PROOF) and self.simulator is None and self.parameters is None
 
     def cases(self) -> list[Case]:
-        return [case for name in self.cores for case in self._cases(name)]
+        return [] if self.profile == PROOF else [case for name in self.cores for case in self._cases(name)]
 
     def _cases(self, name: str) -> Iterator[Case]:
         profile, description = PROFILES[self.profile], describe(name)

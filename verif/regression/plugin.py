@@ -8,6 +8,8 @@ from typing import Any
 
 import pytest
 
+from qrhdl.models.errors import CheckError, ToolError
+from qrhdl.verif.proof.builds import selected
 from qrhdl.verif.regression.cases import FAST, Evidence, Selection
 from qrhdl.verif.regression.failure import Failure, RegressionError
 from qrhdl.verif.regression.summary import Outcome, Summary
@@ -32,6 +34,8 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "random_case" in metafunc.fixturenames:
         metafunc.parametrize("random_case", _selection(metafunc.config).cases(), ids=str)
+    if "proof" in metafunc.fixturenames:
+        metafunc.parametrize("proof", selected(_selection(metafunc.config)), ids=str)
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
@@ -60,6 +64,8 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
         report.qrhdl_evidence = {**vars(found), "hits": dict(found.hits)}
     if call.excinfo and isinstance(call.excinfo.value, RegressionError):
         report.qrhdl_failure, report.longrepr = asdict(call.excinfo.value.failure), str(call.excinfo.value)
+    elif call.excinfo and isinstance(call.excinfo.value, CheckError | ToolError):
+        report.longrepr = str(call.excinfo.value)
     report.qrhdl_test = f"{item.path.name}::{getattr(item, 'originalname', item.name)}"
     return report
 

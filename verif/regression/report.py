@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from qrhdl.models.atomic import write_text
 from qrhdl.verif.cores import DESCRIPTIONS, describe
 from qrhdl.verif.regression import coverage, plan
+from qrhdl.verif.regression.cases import PROOF
 from qrhdl.verif.regression.summary import Summary
 
 
@@ -52,12 +53,13 @@ def _status(statuses: set[str]) -> str:
 def plan_rows(summary: Summary) -> list[tuple[plan.Point, str, list[str]]]:
     """Each claim with its status and its tests'. It has passed only if every one of them ran in full."""
     selection, rows = summary.selection, []
-    is_narrowed = not selection.is_whole or len(selection.cores) < len(DESCRIPTIONS)
+    is_whole = selection.is_whole or (selection.profile == PROOF and selection.parameters is None)
+    is_narrowed = not is_whole or len(selection.cores) < len(DESCRIPTIONS)
     for point in plan.points():
         tests = []
         for test in point.tests:
             outcomes = [outcome for outcome in summary.outcomes if outcome.test == test]
-            is_cut = is_narrowed and any(outcome.evidence for outcome in outcomes)
+            is_cut = is_narrowed and any(outcome.evidence or selection.profile == PROOF for outcome in outcomes)
             tests.append(_status({outcome.status for outcome in outcomes} | ({"not run"} if is_cut else set())))
         rows.append((point, _status(set(tests)), tests))
     return rows
@@ -82,6 +84,7 @@ def write_report(summary: Summary, folder: Path) -> Path:
             "error_name": describe(core).error_name,
         }
         for core in summary.selection.cores
+        if summary.selection.profile != PROOF
     }
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),

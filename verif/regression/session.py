@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from qrhdl.models.errors import InputError, ToolError
-from qrhdl.verif.regression.cases import Selection
+from qrhdl.verif.regression.cases import PROOF, Selection
 from qrhdl.verif.regression.summary import Summary
 
-SUITE = "qrhdl.verif.tests.cores"
+SUITE, PROOFS = "qrhdl.verif.tests.cores", "qrhdl.verif.tests.proofs"
 PLUGIN = "qrhdl.verif.regression.plugin"
 _FIXTURES = "qrhdl.verif.tests.conftest"
 
@@ -47,7 +47,7 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
     arguments = [
         f"-c{os.devnull}", "--noconftest", "-pxdist.plugin", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider",
         "--import-mode=importlib", "-q", "--tb=short", "--no-header", "-rfEs",
-        f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", SUITE,
+        f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", PROOFS if selection.profile == PROOF else SUITE,
     ]  # fmt: skip
     specs = [*gateways, *["popen"] * (workers if workers > 1 or gateways else 0)]
     if specs:

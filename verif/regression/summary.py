@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from qrhdl.verif.proof.builds import selected
 from qrhdl.verif.regression import coverage
-from qrhdl.verif.regression.cases import Evidence, Selection
+from qrhdl.verif.regression.cases import PROOF, Evidence, Selection
 from qrhdl.verif.regression.failure import Failure
 
 FORMAT_VERSION = 1
@@ -35,6 +36,11 @@ class Summary:
     def fail_what_is_unchecked(self) -> None:
         """A case that never reported is a failure, and so is a core of which no job was checked."""
         if self.count("failed"):
+            return
+        if self.selection.profile == PROOF:
+            proved = "".join(outcome.name for outcome in self.outcomes if outcome.status == "passed")
+            lost = [str(proof) for proof in selected(self.selection) if f"[{proof}]" not in proved]
+            self.outcomes += [Outcome("", name, "failed", 0, "this proof was never run") for name in lost]
             return
         reported = "".join(outcome.name for outcome in self.outcomes)
         lost = [str(case) for case in self.selection.cases() if f"[{case}" not in reported]

@@ -1,0 +1,46 @@
+"""What is claimed of a core, as Verilog around it."""
+
+from pathlib import Path
+
+from jinja2 import StrictUndefined, Template
+
+from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
+from qrhdl.models.bus.matrix import MatrixPackets
+from qrhdl.models.core import BUS_WIDTHS
+from qrhdl.models.errors import InputError
+from qrhdl.models.givens.cores import ArrayModel
+from qrhdl.rtl.cores import Core
+
+
+def _is_one_beat(core: Core) -> bool:
+    return core.bus not in BUS_WIDTHS and not isinstance(core, ArrayModel | BeamParameters)
+
+
+def claims(core: Core) -> list[str]:
+    return ["stream", "beats", "progress", *["latency"] * _is_one_beat(core)]
+
+
+def _answer(core: Core) -> dict[str, object]:
+    """How many beats answer a job; which beats count, and which of those are its; which inputs get one of their own."""
+    usual = {"answer": 1, "counted": "1'b1", "in_answer": "1'b1", "streamed": "1'b0"}
+    if isinstance(core, MatrixPackets):
+        return usual | {"answer": core.answer_beats}
+    if core.bus in BUS_WIDTHS:
+        return usual | {"counted": "m_axis_tlast"}
+    if isinstance(core, BeamParameters):
+        is_weight, is_snapshot = f"m_axis_tuser[{WEIGHT.bit_length() - 1}]", f"s_axis_tuser[1:0] == {Kind.SNAPSHOT:d}"
+        return usual | {"answer": core.n, "in_answer": is_weight, "streamed": is_snapshot}
+    if getattr(core, "full", False):
+        raise InputError("there is no proof for --full, whose answer grows with its job; leave it out")
+    return usual | {"answer": core.n if isinstance(core, ArrayModel) and not core.last_beat_bypasses else 1}
+
+
+def render(core: Core, top: str) -> str:
+    text, (clock, reset) = Path(__file__).with_name("harness.v.j2").read_text(), core._clock_and_reset
+    answer = _answer(core)
+    inside = 2 * core.latency() / core.interval() + 8 if not isinstance(core, BeamParameters) else core.latency()
+    return Template(text, trim_blocks=True, undefined=StrictUndefined).render(
+        top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus),
+        claims=claims(core), has_jobs=not _is_one_beat(core), latency=core.latency(), **answer,
+        patience=core._longest_silence + 2, owed_bits=(int(inside) * int(str(answer["answer"]))).bit_length(),
+    )  # fmt: skip

@@ -1,0 +1,8 @@
+from qrhdl.verif.proof import prove, require
+from qrhdl.verif.regression.failure import FOLDER
+
+
+def test_proofs(proof, need):
+    """The claim holds for all data and all stalls, from any state and one clock of reset; and its cover is reached."""
+    need(require)
+    prove(proof, FOLDER)
