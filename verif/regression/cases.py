@@ -37,10 +37,14 @@ class Profile:
     slow_builds: int
     random_builds: int
     has_large_builds: bool = False
+    # Without fast jobs, the simulators that run the smallest builds.
+    simulators: tuple[str, ...] = ("myhdl",)
 
 
 PROFILES = {
     "smoke": Profile(fast_jobs=0, slow_jobs=8, slow_builds=1, random_builds=0),
+    # For scripts/test.
+    "quick": Profile(fast_jobs=0, slow_jobs=8, slow_builds=1, random_builds=0, simulators=tuple(SIMULATORS)),
     "full": Profile(fast_jobs=400, slow_jobs=8, slow_builds=2, random_builds=1),
     "overnight": Profile(fast_jobs=40_000, slow_jobs=200, slow_builds=99, random_builds=40, has_large_builds=True),
 }
@@ -112,7 +116,7 @@ class Selection:
     @property
     def is_whole(self) -> bool:
         """Whether the directed tests run too, and a coverage hole is a failure."""
-        return self.profile not in ("smoke", PROOF) and self.simulator is None and self.parameters is None
+        return self.profile in ("full", "overnight") and self.simulator is None and self.parameters is None
 
     def cases(self) -> list[Case]:
         return [] if self.profile == PROOF else [case for name in self.cores for case in self._cases(name)]
@@ -139,7 +143,7 @@ class Selection:
         large = [
             Design(make_core(name, parameters)) for parameters in description.large_builds * profile.has_large_builds
         ]
-        for simulator in [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else ["myhdl"]:
+        for simulator in [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else profile.simulators:
             chosen = builds[: profile.slow_builds] + on_bus[: profile.slow_builds - 1]
             chosen = builds + on_bus + large if simulator == FAST and profile.fast_jobs else chosen
             yield from (case(design, simulator) for design in chosen)

@@ -27,6 +27,7 @@ def _selection(config: pytest.Config) -> Selection:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "cores(*names): the cores that a directed test is about")
+    config.addinivalue_line("markers", "slow: only scripts/test --full runs it")
     if not hasattr(config, "workerinput"):
         config.pluginmanager.register(Collector(_selection(config)), "qrhdl-collector")
 

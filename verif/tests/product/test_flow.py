@@ -22,6 +22,7 @@ def test_export_gives_what_its_command_does(cli):
     np.save("a.npy", A)
     words = "mgs-inverse --word 12 --lang vhdl --name tiny --vectors a.npy -o out --json"
     printed = cli("export", *words.split()).json
+    assert printed.pop("read")[0]["source"] == "a.npy"
     Path("out").rename("by command")
     assert qrhdl.export("mgs-inverse", "out", lang="vhdl", name="tiny", vectors="a.npy", word=12) == printed
     assert all(Path("out", name).read_bytes() == Path("by command", name).read_bytes() for name in printed["files"])
@@ -40,7 +41,7 @@ def test_a_tuple_of_vectors_sets_the_sizes(tmp_path):
 def test_size_gives_what_its_command_does(cli):
     np.save("a.npy", A)
     printed = cli("size", "mgs-inverse", "a.npy", "--error", "3e-3", "--json").json
-    assert printed["word"] > SMALL.word
+    assert printed.pop("read") and printed["word"] > SMALL.word
     assert qrhdl.size("mgs-inverse", A.tolist(), error=3e-3) == qrhdl.size(SMALL, Path("a.npy"), error=3e-3) == printed
 
 

@@ -14,6 +14,7 @@ def test_size_confirms_and_exports_the_fold_that_it_chose(cli):
     np.save("a.npy", a)
     words = ["size", "givens-qr", "a.npy", "--real", "--error", "0.1", "--rate", "3e7", "--clock"]
     printed = cli(*words, "1e8", "--json").json
+    del printed["read"]
     assert (printed["fold"], printed["rows_per_second"]) == (3, 1e8 / 3) and "--fold 3" in printed["export"]
     assert qrhdl.size("givens-qr", a, real=True, error=0.1, rate=3e7, clock=1e8) == printed
     slow = cli(*words, "100")

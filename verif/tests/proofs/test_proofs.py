@@ -1,7 +1,10 @@
+import pytest
+
 from qrhdl.verif.proof import prove, require
 from qrhdl.verif.regression.failure import FOLDER
 
 
+@pytest.mark.slow
 def test_proofs(proof, need):
     """The claim holds for all data and all stalls, from any state and one clock of reset; and its cover is reached."""
     need(require)
