@@ -143,7 +143,9 @@ class Selection:
         large = [
             Design(make_core(name, parameters)) for parameters in description.large_builds * profile.has_large_builds
         ]
-        for simulator in [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else profile.simulators:
+        for simulator in (
+            [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else profile.simulators
+        ):
             chosen = builds[: profile.slow_builds] + on_bus[: profile.slow_builds - 1]
             chosen = builds + on_bus + large if simulator == FAST and profile.fast_jobs else chosen
             yield from (case(design, simulator) for design in chosen)

@@ -82,7 +82,7 @@ def test_a_broken_port_fails(names, tmp_path, failure, port, verilog, vhdl, comp
 
 @pytest.mark.parametrize(("constant", "complaint"), [("LATENCY", "latency: expected"), ("OUTPUT_BEATS", "is extra")])
 def test_a_late_or_extra_beat_fails(names, tmp_path, failure, constant, complaint):
-    edit(tmp_path / names.bench, rf"({constant}[ :a-z]*= \d+)", r"\1 - 1")
+    edit(tmp_path / names.bench, rf"\b({constant}[ :a-z]*= \d+)", r"\1 - 1")
     assert complaint in failure()
 
 
@@ -138,4 +138,4 @@ def test_flags_that_the_first_jobs_miss_are_searched_for(smallest, monkeypatch):
     monkeypatch.setattr(vectors, "GENERATED_JOBS", 2)
     made = vectors.make_vectors(smallest("givens-qr"))
     assert made.job_count > 2
-    assert all(made.flagged_beats.values())
+    assert all(made.flagged_beats(smallest("givens-qr")).values())

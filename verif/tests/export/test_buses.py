@@ -20,6 +20,7 @@ ALIGNED = MgsInverse(n=2, arith="linear", bus="aligned")
 
 
 @pytest.mark.parametrize("core", [ALIGNED, INVERTER, Beamformer(n=2, word=12, bus=128)], ids=str)
+@pytest.mark.slow
 def test_the_bundle_passes_its_bench_and_lint(core, language, shell, tmp_path, need):
     report = qrhdl.export(core, tmp_path, lang=language)
     assert list(report["ports"])[:2] == ["aclk", "aresetn"] and {"s_axis_tlast", "m_axis_tlast"} < set(report["ports"])
@@ -53,6 +54,7 @@ def test_the_default_ports_say_where_they_depart(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_standard_axi_models_drive_it_from_the_data_sheet(core, bench, need, tmp_path):
     need("icarus")
     runners = pytest.importorskip("cocotb_tools.runner")

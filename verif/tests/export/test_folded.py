@@ -31,6 +31,7 @@ def test_it_passes_its_bench_and_lint(language, export, shell, tmp_path, need):
         assert "%Warning" not in verilate(["--lint-only", "-Wall", hdl.name], tmp_path)
 
 
+@pytest.mark.slow
 def test_its_tidied_logic_equals_myhdls(language, need, tmp_path):
     need(lambda: tools.find("yosys"))
     raw, tidy = (converted(FOLDED, language, tidy=tidy).read_text() for tidy in (False, True))

@@ -36,6 +36,7 @@ def prove(language, need, tmp_path):
 
 
 @pytest.mark.parametrize("core", BUILDS, ids=lambda core: core.name)
+@pytest.mark.slow
 def test_tidied_logic_equals_myhdls(prove, core):
     assert prove(core) == []
 

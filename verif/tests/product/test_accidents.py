@@ -57,6 +57,7 @@ def with_statement(language, statement):
         ("ghdl", "std.env.finish", "ended the simulation"),
     ],
 )
+@pytest.mark.slow
 def test_a_design_that_complains_or_stops_fails_with_its_message(simulator, statement, quoted, need):
     need(simulator)
     design = with_statement("vhdl" if simulator == "ghdl" else "verilog", statement)
@@ -87,6 +88,7 @@ def test_a_myhdl_block_that_stops_the_simulation_fails():
 
 
 @pytest.mark.parametrize("workers", ["0", "2"])
+@pytest.mark.slow
 def test_the_users_pytest_settings_cannot_hide_a_fault(workers, need):
     need("icarus")
     skipping = "def pytest_collection_modifyitems(items):\n    items.clear()\n"
@@ -158,6 +160,7 @@ def test_ctrl_c_exits_130(need):
     assert "Traceback" not in process.communicate(timeout=120)[1] and process.returncode == 130
 
 
+@pytest.mark.slow
 def test_a_killed_worker_fails_the_run(need):
     need("icarus")
     process, gate = in_mid_run("-n", "2")
@@ -169,6 +172,7 @@ def test_a_killed_worker_fails_the_run(need):
     assert "crashed" in json.loads(process.communicate(timeout=120)[0])["failures"][0] and process.returncode == 1
 
 
+@pytest.mark.slow
 def test_two_runs_share_one_build_after_an_interrupted_one(need, tmp_path):
     need("icarus")
     environment, command = os.environ | {"QRHDL_CACHE": str(tmp_path / "cache")}, [*VERIFY, *CORE.arguments]

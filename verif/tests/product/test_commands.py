@@ -30,6 +30,7 @@ def test_flagged_results_are_written_and_exit_3(cli):
     assert (np.load("x.npz")["flags"] != 0).tolist() == [False, True, False]
 
 
+@pytest.mark.slow
 def test_auto_takes_verilator_for_a_large_job(cli, need):
     need("verilator")
     np.save("a.npy", np.tile(A, (2000, 1, 1)))
@@ -122,6 +123,7 @@ def test_size_says_when_no_format_will_do(cli):
 @pytest.mark.parametrize(
     "core", ["mgs-qr --n 2", "vectorer", "givens-qr --n 2 --rhs 0", "givens-solve --n 2 --forward", "beamformer --n 2"]
 )
+@pytest.mark.slow
 def test_size_takes_every_core(cli, core):
     done = cli("size", *core.split(), "--cond", "2", "--error", "0.05", "--json")
     assert done.status == 0 and 12 <= done.json["word"] <= 16

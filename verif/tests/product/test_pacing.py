@@ -9,6 +9,7 @@ from qrhdl.pacing import choose_fold
 RNG = np.random.default_rng(2)
 
 
+@pytest.mark.slow
 def test_size_confirms_and_exports_the_fold_that_it_chose(cli):
     a = np.eye(2) + 0.2 * RNG.normal(size=(2, 2, 2))
     np.save("a.npy", a)

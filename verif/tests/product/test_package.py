@@ -19,6 +19,7 @@ FOLDERS = {"api": "qrhdl", **{name: f"qrhdl/{name}" for name in ("models", "rtl"
 SHELL_SCRIPTS = {"run", "test", "lint", "environment.sh"}
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout, tmp_path):
     source, wanted = tmp_path / "source", set()
     for folder, package in FOLDERS.items():
@@ -42,6 +43,7 @@ def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout,
 
 
 @pytest.mark.parametrize("page", ["tutorial", "python", "beamformer", "own-design", "bus", "mgs-fast"])
+@pytest.mark.slow
 def test_the_examples_of_the_manual_run(page, checkout, cli, need):
     need("icarus")
     shutil.copytree(checkout / "docs" / "examples", "docs/examples")

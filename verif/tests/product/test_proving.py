@@ -12,6 +12,7 @@ from qrhdl.verif.proof import Proof, prove, require
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.product.test_verify import verify
+from qrhdl.waves.dump import Dump
 
 CORE = qrhdl.Vectorer(word=12, real=True)
 
@@ -38,11 +39,13 @@ def faulty(cli, need):
         ("latency", r"(m_axis_tvalid = )", r"\1m_axis_tready & "),
     ],
 )
+@pytest.mark.slow
 def test_a_planted_fault_breaks_the_claim_and_leaves_a_dump(claim, pattern, replacement, faulty, cli):
     with pytest.raises(CheckError, match=f"{claim} is broken") as caught:
         prove(Proof(faulty(pattern, replacement), claim), Path("out"))
-    shown = cli(*shlex.split(str(caught.value).partition("qrhdl ")[2]), "rst", "s_axis_tdata*", "m_axis_tvalid")
-    assert shown.status == 0 and "x1" in shown.out and re.search(r"^ *0 +1 ", shown.out, re.MULTILINE)
+    command = shlex.split(str(caught.value).partition("qrhdl ")[2])
+    shown, resets = cli(*command, "s_axis_tdata*"), Dump(command[-1]).resets()
+    assert shown.status == 0 and "x1" in shown.out and resets[0] and len(resets) > 1 and not any(resets[1:])
 
 
 def test_a_claim_that_holds_only_because_nothing_happens_fails(faulty):
@@ -50,6 +53,7 @@ def test_a_claim_that_holds_only_because_nothing_happens_fails(faulty):
         prove(Proof(faulty(r"(m_axis_tvalid = )", r"\1!1'b1 & "), "stream"), Path("out"))
 
 
+@pytest.mark.slow
 def test_the_profile_runs_on_workers_and_reaches_the_report(cli, need):
     need(require)
     status, result = verify("vectorer", "--profile", "proof", "-n", "2", "--report", "out")

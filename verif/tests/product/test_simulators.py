@@ -58,6 +58,7 @@ def test_unknown_bits_are_found(need, tmp_path, monkeypatch):
         qrhdl.check(CORE, "leaky.v", count=2)
 
 
+@pytest.mark.slow
 def test_a_core_that_never_answers_meets_the_watchdog(simulator, need, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if simulator == "myhdl":

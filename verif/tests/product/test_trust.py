@@ -24,6 +24,7 @@ def rng():
 @pytest.mark.parametrize(
     ("route", "build"), [(route, build) for route, (_, _, builds) in trust.ROUTES.items() for build in builds], ids=str
 )
+@pytest.mark.slow
 def test_flags_and_estimates_on_the_families(route, build, rng):
     # About 2,500 results, so that one in a thousand can be told from none.
     found = trust.measure(route, build, rng, 80 // len(trust.ROUTES[route][1]))

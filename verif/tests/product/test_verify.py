@@ -50,6 +50,7 @@ def test_every_point_of_the_plan_has_tests_that_exist():
     assert [point.claim for point in plan.points() if not point.tests or not set(point.tests) <= defined] == []
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_transactions_with_any_number_of_workers(cli):
     smoke = ["vectorer", "mgs-inverse", "--profile", "smoke"]
     (status, alone), (_, shared), (_, other) = (
@@ -77,6 +78,7 @@ def test_steering_picks_the_jobs_that_fill_holes():
     assert coverage.steer(core, jobs, hits) == jobs[1:2]
 
 
+@pytest.mark.slow
 def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
     status, result = verify(*buggy, "--report", "out")
     (failure,) = result["failures"]
@@ -95,6 +97,7 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
     assert cli(*replay).status == 0
 
 
+@pytest.mark.slow
 def test_a_bug_in_the_myhdl_source_is_traced_by_the_model_alone(cli, monkeypatch):
     def swapping(core, pipe, control, rotation, x):
         return rotator(core, pipe, control, rotation, x._replace(value=Complex(x.value.im, x.value.re)))
