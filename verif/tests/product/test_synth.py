@@ -76,3 +76,9 @@ def test_another_library_or_tool_is_measured_afresh(need, tmp_path, monkeypatch)
     sta.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     assert osu018.ingredients(core) != ingredients
+
+
+def test_the_command_counts_an_fpgas_resources_without_timing(cli, need):
+    need(osu018.require)
+    report = cli("synth", "vectorer", "--word", "12", "--real", "--target", "xc7", "--json").json
+    assert report["dsps"] > 0 and "Artix-7 35T" in report["fits"] and not report.get("mhz")

@@ -44,6 +44,7 @@ def test_the_json_of_verify_keeps_its_keys(cli):
     assert new.keys() >= old.keys() and new["cores"]["vectorer"].keys() >= old["cores"]["vectorer"].keys()
 
 
+@pytest.mark.slow
 def test_the_json_of_synth_keeps_its_keys(cli, need):
     need(osu018.require)
     old, new = stored_json("synth1.json"), cli("synth", "mgs-inverse", "--n", 2, "--word", 12, "--json").json
