@@ -45,7 +45,7 @@ class _Catcher:
 def run(selection: Selection, workers: int, gateways: Sequence[str], report: Path | None) -> Summary:
     # Each option is one word, because xdist would rewrite a word that names a local path for remote workers.
     arguments = [
-        f"-c{os.devnull}", "--noconftest", "-pxdist.plugin", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider",
+        f"-c{os.devnull}", "--noconftest", "-pxdist", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider",
         "--import-mode=importlib", "-q", "--tb=short", "--no-header", "-rfEs",
         f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", PROOFS if selection.profile == PROOF else SUITE,
     ]  # fmt: skip
