@@ -49,10 +49,10 @@ def _model(design: Design) -> Path:
     return cached("proof", (tools.version(yosys, "-V", line=-1), _YOSYS, source, text), build)
 
 
-def _check(proof: Proof, output: int, engine: str) -> tuple[str, str]:
+def _check(model: Path, output: int, engine: str) -> tuple[str, str]:
     """What ABC printed for one output of the harness, and any inputs that it found to raise it."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model.aig").symlink_to(_model(proof.design) / "model.aig")
+        Path(folder, "model.aig").symlink_to(model / "model.aig")
         # Inputs keep their places, so that a counterexample fits the whole model.
         script = f"read model.aig; cone -O {output} -s; strash; scleanup; dc2; scleanup; {engine}; write_cex -a found"
         printed, found = tools.run([tools.find("yosys-abc"), "-c", script], Path(folder)), Path(folder, "found")
@@ -61,20 +61,18 @@ def _check(proof: Proof, output: int, engine: str) -> tuple[str, str]:
 
 def prove(proof: Proof, folder: Path) -> None:
     """Raises CheckError if the claim is broken, with a dump in `folder`, or holds only because nothing happens."""
-    output, search = 2 * harness.claims(proof.design.core).index(proof.claim), f"bmc3 -T {SECONDS}"
+    core, model = proof.design.core, _model(proof.design)
+    output, search = 2 * harness.claims(core).index(proof.claim), f"bmc3 -T {SECONDS}"
     # A count of what a pipeline holds is a small BDD, but takes PDR a great many clauses.
     engine = f"{'pdr' if proof.claim == 'stream' else 'reach -B 1000000 -F 100000'} -T {SECONDS}"
-    printed, _ = _check(proof, output, engine)
+    printed, _ = _check(model, output, engine)
     if re.search(_BROKEN, printed):
-        core = proof.design.core
-        dump = folder / f"{core.top}-{proof.claim}-{_model(proof.design).name[:6]}.vcd"
+        dump = folder / f"{core.top}-{proof.claim}-{model.name[:6]}.vcd"
         folder.mkdir(parents=True, exist_ok=True)
-        write_text(
-            dump, as_vcd(core, (_model(proof.design) / "model.aag").read_text(), _check(proof, output, search)[1])
-        )
+        write_text(dump, as_vcd(core, (model / "model.aag").read_text(), _check(model, output, search)[1]))
         raise CheckError(f"{proof} is broken at the last clock of: qrhdl waves table {dump}")
     if not re.search(_PROVED, printed):
         raise ToolError(f"{proof} is undecided; try a smaller build. ABC said: {printed.strip().splitlines()[-2:]}")
-    depth = 4 * proof.design.core._longest_silence
-    if not re.search(_BROKEN, _check(proof, output + 1, f"{search} -F {depth}")[0]):
+    depth = 4 * core._longest_silence
+    if not re.search(_BROKEN, _check(model, output + 1, f"{search} -F {depth}")[0]):
         raise CheckError(f"{proof} holds, but its cover is not reached in {depth} clocks, so it says nothing")
