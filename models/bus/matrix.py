@@ -20,6 +20,7 @@ from qrhdl.models.core import UNSET
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import CODE_OF_ONE, FIRST_SINGULAR_CODE, NO_ANSWER, STEPS, level, level_of
 from qrhdl.models.formats import Array, bit_length, shift
+from qrhdl.models.givens.estimate import peak
 from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.ports import FLAG_BITS, OVERFLOW, SINGULAR, WRONG_LENGTH, Beats, as_stack, quantize
 
@@ -34,11 +35,6 @@ TRAILER_WORDS = 2
 
 # The shell's stages, without the clocks that depend on sizes.
 MEASURING_CLOCKS, LIFTING_CLOCKS, SCALING_CLOCKS, JUDGING_CLOCKS, READING_CLOCKS, RETRYING_CLOCKS = 9, 4, 5, 7, 2, 3
-
-
-def _peaks(parts: Array) -> Array:
-    """With the leading bit of the larger part."""
-    return np.bitwise_or.reduce(parts ^ (parts >> 63), axis=-1)
 
 
 class MatrixPackets(PacketModel):
@@ -177,7 +173,7 @@ class MatrixPackets(PacketModel):
 
         Without the second limit, a row that is only small in a dominant column would swamp the other columns.
         """
-        lengths = bit_length(_peaks(samples[:, :, : self.n]))
+        lengths = bit_length(peak(samples[:, :, : self.n, None]))
         room = (lengths.max(axis=1, keepdims=True) - lengths).min(axis=2, keepdims=True)
         shortfall = lengths.max(axis=(1, 2), keepdims=True) - lengths.max(axis=2, keepdims=True)
         return np.clip(np.minimum(shortfall - 1, room + 1), 0, HIGHEST_LIFT * self.lifts_rows)
@@ -218,10 +214,10 @@ class MatrixPackets(PacketModel):
         The error may all lie in the element that is magnified most. In an inverse, only the rounding may: the error
         from A's noise is smaller in the smaller rows.
         """
-        peak, highest, scaled_peak = (each.max(axis=(1, 2)) for each in (levels, units, levels + units))
-        error = code + peak + highest
+        largest, highest, scaled_peak = (each.max(axis=(1, 2)) for each in (levels, units, levels + units))
+        error = code + largest + highest
         if self.is_inverse:
-            rounding = self.rounding_code + np.maximum(peak, STEPS * self.frac) + highest
+            rounding = self.rounding_code + np.maximum(largest, STEPS * self.frac) + highest
             error = np.maximum(code + (levels.max(axis=2) + units.max(axis=2)).max(axis=1), rounding)
         return np.where(code == NO_ANSWER, NO_ANSWER, np.minimum(error - scaled_peak, NO_ANSWER - 1))
 
@@ -233,7 +229,7 @@ class MatrixPackets(PacketModel):
     def _respond(self, beats: Beats) -> Beats:
         samples, is_wrong = self._framed(beats)
         x, exponents, user, _ = self._solved(samples)
-        code = self._magnified(user >> FLAG_BITS, level(_peaks(x)), STEPS * exponents)
+        code = self._magnified(user >> FLAG_BITS, level(peak(x[..., None, :])), STEPS * exponents)
         flags = user & OVERFLOW | SINGULAR * (code >= FIRST_SINGULAR_CODE) | WRONG_LENGTH * is_wrong
         # The estimate counts rounding, not saturation.
         estimate = estimate_bits(np.where(user & OVERFLOW, NO_ANSWER, code))
