@@ -10,7 +10,7 @@ from qrhdl.rtl.net.complex import Complex
 
 def magnitude(value: Value) -> Value:
     """|raw|, one less where negative, which saves an adder."""
-    return complement_if(value.negative, value).bits(value.width - 1)
+    return complement_if(value.negative, value).unsigned(value.width - 1)
 
 
 def level(size: Value) -> Value:
@@ -40,7 +40,7 @@ def quadrature(a: Value, b: Value) -> Value:
 
 def code_of(error_level: Value, has_no_answer: Bit) -> Value:
     code = error_level + CODE_OF_ONE
-    inside = mux(code.negative, 0, mux(code >= NO_ANSWER, NO_ANSWER - 1, code.bits(CODE_BITS)))
+    inside = mux(code.negative, 0, mux(code >= NO_ANSWER, NO_ANSWER - 1, code.unsigned(CODE_BITS)))
     return mux(has_no_answer, NO_ANSWER, inside)
 
 

@@ -28,7 +28,7 @@ def to_polar(x: Complex) -> Polar:
     """x's raw value as a level, {STEPS} steps to a factor of two, and one of 16 angles. Combinational."""
     re, im = magnitude(x.re), magnitude(x.im)
     length = bit_length(re | im)
-    leading = [(((size << LEADING_BITS) >> length).bits(LEADING_BITS), LEADING_BITS) for size in (im, re)]
+    leading = [(((size << LEADING_BITS) >> length).unsigned(LEADING_BITS), LEADING_BITS) for size in (im, re)]
     entry = rom(pack(leading), conversion_table().tolist())
     angle = mux(x.re.negative, HALF_TURN - entry.bits(ANGLE_BITS), entry.bits(ANGLE_BITS))
     level = (length << STEP_BITS) - STEPS + entry.at(ANGLE_BITS).floor(0)

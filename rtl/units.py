@@ -50,10 +50,10 @@ def interpolate(table: Table, segment: Segment) -> Value:
     """In [0, 1): the table is built so that no sum leaves that range."""
     base, slope, rest = segment
     if not table.guard_bits:
-        return (base + (slope * rest).floor(0)).bits(table.frac).at(table.frac)
+        return (base + (slope * rest).floor(0)).unsigned(table.frac).at(table.frac)
     places = range(table.rest_bits)
     rows = [mux(rest.bit(at), slope.scaled(at - table.rest_bits).floor(table.guard_bits), 0) for at in places]
-    return total([*rows, base]).floor(0).bits(table.frac).at(table.frac)
+    return total([*rows, base]).floor(0).unsigned(table.frac).at(table.frac)
 
 
 def shift_down(x: Value, places: Value) -> Value:
@@ -95,7 +95,7 @@ def normalise(unit: RootUnit, square: Value) -> Normal:
     for place in reversed(range(exponent.high.bit_length())):
         step = 2 << place
         kept = bits + step - 2
-        window = mux(exponent.bit(place), window.bits(kept + step, step), window.bits(kept))
+        window = mux(exponent.bit(place), window.unsigned(kept + step, step), window.unsigned(kept))
     return Normal(exponent, window.at(bits))
 
 
@@ -110,9 +110,9 @@ def inverse_root(unit: RootUnit, normal: Normal, cut: Cut = no_cut) -> Root:
 
     # One Newton step, shared: with e = 1 - m t², both t and m t are mended by the factor 1 + e/2.
     exponent, seed, rough = cut("rough", (exponent, seed, (mantissa * seed + half_lsb(bits)).floor(bits)))
-    shortfall = round_difference(Value.constant(1), rough * seed, bits).wrapped(unit.shortfall_bits)
+    shortfall = round_difference(Value.constant(1), rough * seed, bits).narrowed(unit.shortfall_bits)
     exponent, seed, rough, half = cut("shortfall", (exponent, seed, rough, shortfall.scaled(-1)))
     inverse = (seed + half_lsb(unit.frac) + seed * half).floor(unit.frac)
     root = (rough + half_lsb(unit.frac) + rough.floor(table.frac) * half).floor(unit.frac)
     # inverse <= 2 and root <= 1, give or take an ulp.
-    return Root(exponent, inverse.bits(unit.frac + 2).at(unit.frac), root.bits(unit.frac + 1).at(unit.frac))
+    return Root(exponent, inverse.unsigned(unit.frac + 2).at(unit.frac), root.unsigned(unit.frac + 1).at(unit.frac))

@@ -46,7 +46,7 @@ def _clip(value: Value) -> Value:
 def _held(core: BeamParameters, pipe: Pipe, probe: Value, rotate: Bit) -> Value:
     """A probe can cancel by chance, so its peaks are held. They fall a step for each row, to the input's noise."""
     excess, floor = pipe.state("peak", count(2 * LEVEL.highest)), noise_level(core, 0)
-    now = maximum(maximum(excess - 1, probe - floor), ZERO).bits(LEVEL.word)
+    now = maximum(maximum(excess - 1, probe - floor), ZERO).unsigned(LEVEL.word)
     pipe.update(excess, now, when=rotate)
     return now + floor
 
@@ -83,7 +83,7 @@ def error_vectorer(
     has_ignored, faded = pipe.state("has_ignored", LOW), pipe.state("faded", count(2 * LEVEL.highest))
     pipe.update(has_ignored, r.is_zero & (has_ignored | is_blind), when=pace.rotate)
     dropped = maximum(faded - mux(pace.fade, STEPS // 2, 0), ZERO)
-    dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).bits(LEVEL.word)
+    dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).unsigned(LEVEL.word)
     pipe.update(faded, dropped, when=pace.rotate)
 
     over_r = pivot.noise._replace(level=mux(r.is_zero, LOWEST, _clip(pivot.noise.level - r.level)))
@@ -123,5 +123,5 @@ def residual_estimate(
     weighted = pipe.cut("weighted", held + pipe.cut("late_gamma", gamma))
     tilted = pipe.cut("tilted", pipe.cut("late_tilt", tilt.level, 2 - LAG) + norm, LAG + 1)
     total = pipe.cut("total", quadrature(pipe.cut("partial", quadrature(weighted, own)), tilted) + STEPS)
-    index = mux(total.negative, 0, _clip(total)).bits(LEVEL.word - 1)
+    index = mux(total.negative, 0, _clip(total)).unsigned(LEVEL.word - 1)
     return pipe.cut("value", rom(pipe.cut("index", index, ESTIMATE_CLOCKS - LAG - 5), estimates(core)).at(core.frac))

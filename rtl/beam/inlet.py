@@ -68,9 +68,9 @@ def _keep_time(
     spent = phase + leak
     fade, is_open = spent.bit(core.word - 1), halves < 2
     counting = rotate & is_open & (rows < core.most_rows)
-    pipe.update(rows, (rows + 1).bits(rows.width - 1), when=counting, clear=restarts)
+    pipe.update(rows, (rows + 1).unsigned(rows.width - 1), when=counting, clear=restarts)
     pipe.update(phase, spent.bits(core.word - 1).at(core.word), clear=restarts)
-    pipe.update(halves, (halves + 1).bits(2), when=fade & is_open, clear=restarts)
+    pipe.update(halves, (halves + 1).unsigned(2), when=fade & is_open, clear=restarts)
     pipe.update(number, (number + 1).bits(ANGLE_BITS), when=rotate, clear=restarts)
     return fade, bit_length(rows), pipe.cut("entered_number", number)
 
@@ -84,4 +84,4 @@ class Occupancy:
 
     def follow(self, entering: Bit, leaving: Token, enable: Bit) -> None:
         inside = self._inside + as_number(entering) - as_number(leaving.rotate | leaving.drain)
-        update(self._inside, inside.bits(self._inside.width - 1), enable=enable, clear=RST)
+        update(self._inside, inside.unsigned(self._inside.width - 1), enable=enable, clear=RST)

@@ -93,10 +93,10 @@ def judge(core: MatrixPackets, has_ticket: Bit, issued: Ticket, result: Beat) ->
     code, error, scaled_peak = register("weighed", (code, error, scaled_peak))
     overflow, job, is_wrong = register("weighed_pass", (overflow, job, is_wrong))
     raised = error - scaled_peak
-    code = mux(code.equals(NO_ANSWER), NO_ANSWER, mux(raised >= NO_ANSWER, NO_ANSWER - 1, raised.bits(CODE_BITS)))
+    code = mux(code.equals(NO_ANSWER), NO_ANSWER, mux(raised >= NO_ANSWER, NO_ANSWER - 1, raised.unsigned(CODE_BITS)))
     ends, again = delay("ends", valid & last, 2, reset=True), overflow & (job.attempt < len(core.target_levels) - 1)
     stands, retries = register("outcome", (ends & ~again, ends & again), reset=True)
-    following = register("following", Pass(job.slot, (job.attempt + 1).bits(job.attempt.width - 1)))
+    following = register("following", Pass(job.slot, (job.attempt + 1).unsigned(job.attempt.width - 1)))
     verdict = register("verdict", Verdict(code, overflow, is_wrong))
     return Judged(place.is_last | Bit(not core.is_inverse), row, stands, verdict, retries, following)
 
@@ -127,7 +127,7 @@ def answerer(core: MatrixPackets, row: ResultRow, stands: Bit, slot: Value, verd
     for index, bit in enumerate(done):
         update(bit, (stands & slot.equals(index)) | (bit & ~(frees_slot & oldest.value.equals(index))), clear=RST)
 
-    stored_row = place.value.bits((core.n - 1).bit_length()) if core.n > 1 else row.number
+    stored_row = place.value.unsigned((core.n - 1).bit_length()) if core.n > 1 else row.number
     x, exponents = results.read("read", address(oldest.value, stored_row), enable=free)
     code, overflow, is_wrong = verdicts.read("read_verdict", oldest.value, enable=free)
     number, last = register("read_row", (place.value, place.is_last), enable=free)

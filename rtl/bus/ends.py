@@ -62,8 +62,8 @@ def to_float(word: Word, enable: Bit) -> Value:
     size, exponent, length = register("sized", (size, exponent, bit_length(size)), enable=enable)
     kept = min(size.high.bit_length(), FRACTION_BITS + 2)
     # No scale that a shell can choose leaves the range of a normal float32.
-    biased = mux(length.equals(0), 0, (length + exponent + (BIAS - 2)).bits(8))
-    leading, biased = register("normal", (((size << kept) >> length).bits(kept).at(kept), biased), enable=enable)
+    biased = mux(length.equals(0), 0, (length + exponent + (BIAS - 2)).unsigned(8))
+    leading, biased = register("normal", (((size << kept) >> length).unsigned(kept).at(kept), biased), enable=enable)
     # The leading bit, and any carry from rounding, add themselves to the exponent.
     unsigned = (biased << FRACTION_BITS) + leading.rounded(FRACTION_BITS + 1).at(0)
     negative, bits = delay("aside", (negative, word.bits), FLOAT_CLOCKS, enable=enable)

@@ -45,8 +45,8 @@ def framer(beat: Beat, length: Value, ready: Bit) -> Handed:
     update((started, padding), (~is_final, has_ended & ~is_final), enable=moving, clear=RST)
     update(dropping, mux(moving, is_long, dropping & ~drop_ends), clear=RST)
     update(valid, (moving & ~is_long) | drop_ends, enable=free, clear=RST)
-    update(remaining, (left - lanes).bits(remaining.width - 1), enable=moving)
-    spare = (lanes - left).bits((lanes - 1).bit_length()) if lanes > 1 else ZERO
+    update(remaining, (left - lanes).unsigned(remaining.width - 1), enable=moving)
+    spare = (lanes - left).unsigned((lanes - 1).bit_length()) if lanes > 1 else ZERO
     framed = Words(LOW, mux(padding, [ZERO] * lanes, beat.data), is_final, padding | is_long, spare, ~started)
     return Handed(dropping | (free & ~padding), register("framed", framed, enable=moving)._replace(valid=valid))
 
@@ -74,7 +74,7 @@ def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> Handed:
     has_room = (kept < part).named("has_room")
     accepted.drive(given.valid & has_room)
     added = mux(accepted, mux(given.first, (lanes + lead) // step, lanes // step), 0)
-    update(filled, (kept + added).bits(filled.width - 1), clear=RST)
+    update(filled, (kept + added).unsigned(filled.width - 1), clear=RST)
 
     starts = [size - max(steps * step, width) for steps in range(size // step + 1)]
     words = select(filled, [buffer[start : start + width] for start in starts])

@@ -40,7 +40,7 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
 
     answered = answerer(core, judged.row, judged.stands, judged.retry.slot, judged.verdict, packer_takes)
     change = as_number(arriving.valid & arriving.last) - as_number(answered.frees_slot)
-    update(occupied, (occupied + change).bits(occupied.width - 1), clear=RST)
+    update(occupied, (occupied + change).unsigned(occupied.width - 1), clear=RST)
     ready, outgoing = ends.packed(core, answered.out, m_ready)
     packer_takes.drive(ready)
     return s_ready, outgoing

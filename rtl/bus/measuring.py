@@ -47,7 +47,7 @@ class Counter:
         self.is_last = self.value.equals(size - 1)
 
     def step(self, when: Bit) -> None:
-        following = mux(self.is_last, 0, self.value + 1).bits(self.value.width - 1)
+        following = mux(self.is_last, 0, self.value + 1).unsigned(self.value.width - 1)
         update(self.value, following, enable=when, clear=RST)
 
 
@@ -78,7 +78,7 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     gaps = [top - length for top, length in zip(peaks, lengths, strict=True)]
     room, shortfall = register("room", (tree(minimum, gaps) + 1, tree(maximum, peaks) - tree(maximum, lengths) - 1))
     wanted = minimum(room, shortfall)
-    lift = mux(wanted > HIGHEST_LIFT, HIGHEST_LIFT, mux(wanted.negative, 0, wanted)).bits(HIGHEST_LIFT.bit_length())
+    lift = mux(wanted > HIGHEST_LIFT, HIGHEST_LIFT, mux(wanted.negative, 0, wanted)).unsigned(HIGHEST_LIFT.bit_length())
     valid, last = delay("leaving", (is_reading, reading.is_last), 3, reset=True)
     is_wrong, x = delay("lifted", (is_wrong, x), 2)
     return Row(valid, last, is_wrong, x, register("lift", lift))
@@ -107,6 +107,6 @@ def meter(core: MatrixPackets, row: Row) -> Measured:
             lifted = x.re.width + core.lifts_rows * (1 if index < core.n else HIGHEST_LIFT)
             bits = 2 * lifted + growth(core.packet_rows)
             total = state("total", count((1 << bits) - 1))
-            update(total, (mux(is_begun, total, 0) + term).bits(bits), enable=valid)
+            update(total, (mux(is_begun, total, 0) + term).unsigned(bits), enable=valid)
             levels.append(register("level", level(total)))
     return Measured(delay("measured", valid & last, 2, reset=True), delay("wrong", row.is_wrong, summing + 2), levels)

@@ -8,7 +8,7 @@ MAGNITUDE_CLOCKS, ENERGY_CLOCKS = 2, 3
 
 
 def absolute(value: Value) -> Value:
-    return (complement_if(value.negative, value) + as_number(value.negative)).bits(value.width)
+    return (complement_if(value.negative, value) + as_number(value.negative)).unsigned(value.width)
 
 
 @unit
@@ -17,14 +17,14 @@ def magnitude(x: Complex, enable: Bit) -> Value:
     re, im = register("absolute", x.each(absolute), enable=enable)
     larger, smaller = mux(re < im, (im, re), (re, im))
     # No part is over 2^15.
-    return register("magnitude", (larger + smaller.at(1).rounded(0)).bits(x.re.width), enable=enable)
+    return register("magnitude", (larger + smaller.at(1).rounded(0)).unsigned(x.re.width), enable=enable)
 
 
 @unit
 def energy(size: Value, lift: Value, enable: Bit) -> Value:
     """(size * 2^lift)^2 from the leading bits, so at most 13% over, {ENERGY_CLOCKS} enabled clocks later."""
     size, lift, length = register("sized", (size, lift, bit_length(size)), enable=enable)
-    square = rom(((size << LEADING_BITS) >> length).bits(LEADING_BITS), SQUARES)
+    square = rom(((size << LEADING_BITS) >> length).unsigned(LEADING_BITS), SQUARES)
     square, places = register("squared", (square, length + lift), enable=enable)
     return register("energy", (square.at(2 * LEADING_BITS) << (places << 1)).floor(0), enable=enable)
 
@@ -35,11 +35,11 @@ def scaler(x: Complex, drop: Value, word: int, enable: Bit) -> Complex:
 
     The exponent comes from a bound on a norm that includes x, so the result fits.
     """
-    shifted = register("shifted", x.each(lambda part: ((part << word + 1) >> drop).wrapped(word + 1)), enable=enable)
-    return shifted.each(lambda part: part.at(1).rounded(0).wrapped(word))
+    shifted = register("shifted", x.each(lambda part: ((part << word + 1) >> drop).narrowed(word + 1)), enable=enable)
+    return shifted.each(lambda part: part.at(1).rounded(0).narrowed(word))
 
 
 def drop_for(exponent: Value, word: int) -> Value:
     """What makes a scaler multiply by 2**exponent. Only a zero can be given a larger exponent than its word."""
     drop = word - exponent
-    return drop.bits(drop.high.bit_length())
+    return drop.unsigned(drop.high.bit_length())

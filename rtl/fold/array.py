@@ -32,7 +32,7 @@ class Pace:
         self._is_new = register("slot_is_new", self.enable, enable=self._tick, reset=True)
         self._slots = state("slots", count(network.schedule.length // fold + 2))
         is_counting = self._tick & (self._slots < network.schedule.length // fold + 2)
-        update(self._slots, (self._slots + 1).bits(self._slots.width - 1), enable=is_counting, clear=RST)
+        update(self._slots, (self._slots + 1).unsigned(self._slots.width - 1), enable=is_counting, clear=RST)
         # The first slot after a reset clears the states that it meets.
         self.is_first = self._slots.equals(1).named("slot_is_first")
 

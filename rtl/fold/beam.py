@@ -78,10 +78,10 @@ def shared_eliminator(
 
     def cell(pipe: Pipe, _: object) -> Eliminated:
         factor = pipe.state("constraint", complex_word(core.constraint, True))
-        newest = total.sum.each(lambda part: part.floor(core.frac).wrapped(core.word).at(core.constraint.frac))
+        newest = total.sum.each(lambda part: part.floor(core.frac).narrowed(core.word).at(core.constraint.frac))
         pipe.update(factor, newest, when=setting.loads)
         oldest = first_total(core, factor.each(lambda part: part.at(core.frac)))
-        moved = mux(setting.loads, oldest, total.sum.minus(pivot.times(factor)).wrapped(_partial_format(core).word))
+        moved = mux(setting.loads, oldest, total.sum.minus(pivot.times(factor)).narrowed(_partial_format(core).word))
 
         sample, has_signal = reduced(core, moved)
         columns, place = (

@@ -27,7 +27,9 @@ class Network:
         fold = schedule.fold
         self._phase = state("phase", count(fold - 1))
         update(
-            self._phase, mux(self._phase.equals(fold - 1), 0, self._phase + 1).bits(self._phase.width - 1), clear=RST
+            self._phase,
+            mux(self._phase.equals(fold - 1), 0, self._phase + 1).unsigned(self._phase.width - 1),
+            clear=RST,
         )
 
     def phase_is(self, clock: int) -> Bit:

@@ -200,7 +200,7 @@ class _Builder:
         made = Node(node.primitive, tuple(self._at(each, clock) for each in node.operands), node.width)
         if node not in self._copies:
             made.name, made.frac = node.name, node.frac
-        made.scope = node.scope
+        made.scope, made.claim = node.scope, node.claim
         self._copies.setdefault(node, {})[clock] = made
 
     def _fetch(self, table: Node) -> None:
@@ -258,7 +258,7 @@ class _Builder:
             pairs = zip(held.following, held.held, strict=True)
             new = [_whole(self._at(node, written), old.width) for node, old in pairs]
             new = [
-                leaf if isinstance(leaf, Bit) else leaf.wrapped(old.width)
+                leaf if isinstance(leaf, Bit) else leaf.narrowed(old.width)
                 for leaf, old in zip(new, pattern, strict=True)
             ]
             if address.is_zero:

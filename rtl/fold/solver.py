@@ -101,7 +101,7 @@ def _term(core: GivensParameters, n: int, is_forward: bool, pipe: Pipe, given: O
     order, token, zero = given.order, given.token, Complex(ZERO)
     total, product = pipe.state("sum", any_sum(core, n)), given.element.times(given.known.x)
     term = mux(order.start, given.element, zero.minus(mux(order.subtract, product, zero)))
-    following = mux(order.start | order.clear, zero, total).plus(term).wrapped(sum_format(core, n).word)
+    following = mux(order.start | order.clear, zero, total).plus(term).narrowed(sum_format(core, n).word)
     total = pipe.update(total, following)
     with scope("divide"):
         division = divider(core, pipe, total, token.divisor, token.negligible)
@@ -188,9 +188,9 @@ def sequencer(program: Program, has_job: Bit, has_relay: Bit, has_room: Bit) -> 
     is_due, is_last = timer.equals(0) & has_room, place.equals(len(program.steps) - 1)
     steps, relays = is_due & (is_running | has_job), is_due & ~is_running & has_relay
     update(is_running, ~is_last, enable=steps, clear=RST)
-    update(place, mux(is_last, 0, place + 1).bits(place.width - 1), enable=steps, clear=RST)
+    update(place, mux(is_last, 0, place + 1).unsigned(place.width - 1), enable=steps, clear=RST)
     # Within a job the timer never stops, as the shared multipliers rely on its beat.
-    following = mux(timer.equals(program.step_clocks - 1), 0, timer + 1).bits(timer.width - 1)
+    following = mux(timer.equals(program.step_clocks - 1), 0, timer + 1).unsigned(timer.width - 1)
     update(timer, following, enable=~timer.equals(0) | is_running | steps | relays, clear=RST)
 
     padded = program.steps + program.steps[-1:] * (place.high + 1 - len(program.steps))

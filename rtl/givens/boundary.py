@@ -59,7 +59,7 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
         # r² less the floor of what leaks, in one sum. The leak is less than r², so the sum is never negative.
         leaked = square * leak
         ceiling = Value.constant(1, square.frac) - Value.constant(1, leaked.frac)
-        total = (square + (energy + ceiling) - leaked).floor(square.frac).bits(2 * core.word).at(square.frac)
+        total = (square + (energy + ceiling) - leaked).floor(square.frac).unsigned(2 * core.word).at(square.frac)
     else:
         total = mux(empties, 0, square) + mux(adding, energy, 0)
     total, too_large = saturate(total, core.square)
@@ -84,12 +84,12 @@ def coefficients(
     1 - (r - the earlier r)/r, so that a row of zeros gives exactly 1 and a long job does not drift.
     """
     # r is at least |pivot|/√2, even where it saturates.
-    c = over_root(core, pipe, aligned_to(core, pivot, root), root).wrapped(core.word)
+    c = over_root(core, pipe, aligned_to(core, pivot, root), root).narrowed(core.word)
 
     # Forgetting can lower the exponent by one.
-    drop = (root.exponent + 1 - earlier.exponent).bits(root.exponent.width - 1)
+    drop = (root.exponent + 1 - earlier.exponent).unsigned(root.exponent.width - 1)
     increase = root.root - (earlier.root.scaled(1).floor(earlier.root.frac + 1) >> drop)
-    increase = pipe.cut("increase", increase.wrapped(increase.frac + 2))
+    increase = pipe.cut("increase", increase.narrowed(increase.frac + 2))
     inverse = pipe.cut("s_inverse", root.inverse)
     is_first = pipe.cut("is_first", control.empties(core) | earlier.exponent.equals(0))
     is_zero, control = pipe.cut("zero_root", root.exponent.equals(0)), control.delayed(pipe, "dividing")
@@ -98,7 +98,7 @@ def coefficients(
     is_slight = (coarse.equals(0) | coarse.equals(-1)) & ~is_first & control.rotate
     s = round_carrying(pipe, "s_remainder", 1 - increase * inverse, frac, is_slight, control.empties(core))
     # s is at most √2, with the strongest forgetting.
-    return pipe.cut("divided", Coefficients(c, mux(is_first, 0, s.wrapped(frac + 2)), is_slight, is_zero))
+    return pipe.cut("divided", Coefficients(c, mux(is_first, 0, s.narrowed(frac + 2)), is_slight, is_zero))
 
 
 @unit
@@ -111,14 +111,14 @@ def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: L
     frac = core.coefficient.frac
 
     def leaked(value: Value) -> Value:
-        return (value + half_lsb(frac) - value * leaks.root).floor(frac).wrapped(core.word)
+        return (value + half_lsb(frac) - value * leaks.root).floor(frac).narrowed(core.word)
 
     keep = round_carrying(pipe, "keep_remainder", found.s - found.s * leaks.square, frac, found.is_slight)
-    rotation = pipe.cut("leaked", Rotation(found.c, keep.wrapped(core.word), found.c.each(leaked), leaked(found.s)))
+    rotation = pipe.cut("leaked", Rotation(found.c, keep.narrowed(core.word), found.c.each(leaked), leaked(found.s)))
     is_zero = pipe.cut("is_dead", found.is_zero)
     gain, release = mux(is_zero, [Complex(ZERO)] * 2, [rotation.gain, rotation.release])
     # An r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L where it should be 1.
-    minus_s = mux(is_zero | ~any_nonzero([rotation.gain]), -1, -rotation.minus_s).wrapped(core.word)
+    minus_s = mux(is_zero | ~any_nonzero([rotation.gain]), -1, -rotation.minus_s).narrowed(core.word)
     return Rotation(gain, rotation.keep, release, minus_s)
 
 
@@ -169,7 +169,7 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
             rotation = forgetting(core, pipe, found, pipe.cut("leak", leaks))
     else:
         c = mux(found.is_zero, Complex(ZERO if core.skips_dead_columns else ONE), found.c)
-        minus_s = mux(found.is_zero & Bit(core.skips_dead_columns), ONE, -found.s).wrapped(core.word)
+        minus_s = mux(found.is_zero & Bit(core.skips_dead_columns), ONE, -found.s).narrowed(core.word)
         rotation = Rotation(c, found.s, c, minus_s)
 
     before = pipe.cut("before", Divisor(earlier.exponent, earlier.inverse))

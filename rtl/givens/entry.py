@@ -18,13 +18,13 @@ class Drain:
         self.active = state("draining", LOW)
         self.pending = state("drain_pending", LOW)
         self._step = state("drain_step", count(n - 1))
-        self.index = (n - 1 - self._step if reverse else self._step).bits(self._step.width - 1)
+        self.index = (n - 1 - self._step if reverse else self._step).unsigned(self._step.width - 1)
 
     def follow(self, job_ends: Bit, enable: Bit) -> Bit:
         """Returns whether a new drain starts. A job that ends during a drain waits, as `pending`."""
         continuing, wanted = self.active & ~self._step.equals(self._n - 1), job_ends | self.pending
         update((self.active, self.pending), (continuing | wanted, continuing & wanted), enable=enable, clear=RST)
-        update(self._step, mux(continuing, self._step + 1, 0).bits(self._step.width - 1), enable=enable, clear=RST)
+        update(self._step, mux(continuing, self._step + 1, 0).unsigned(self._step.width - 1), enable=enable, clear=RST)
         return wanted & ~continuing
 
 
@@ -46,7 +46,7 @@ def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
     rotate, starts = accepted & ~bypass, drain.follow(accepted & beat.last, enable)
 
     rows = state("rows", count(core.most_rows))
-    counted = (rows + as_number(rotate & (rows < core.most_rows))).bits(rows.width - 1)
+    counted = (rows + as_number(rotate & (rows < core.most_rows))).unsigned(rows.width - 1)
     update(rows, mux(starts, 0, counted), enable=enable, clear=RST)
     age = bit_length(register("drained_rows", counted, enable=enable & starts))
 

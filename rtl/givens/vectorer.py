@@ -22,7 +22,7 @@ def vectorer(core: VectorerModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     x0, x1 = delay("late", (x0, x1), 1 + clocks, enable=advance)
     with scope("c"):
         # r is at least |x0|/√2, even where it saturates.
-        c = over_root(core, pipe, aligned_to(core, x0, root), root).wrapped(word)
+        c = over_root(core, pipe, aligned_to(core, x0, root), root).narrowed(word)
     with scope("s"):
         # x1 can be far above r, if the square that came with it is not its own.
         aligned, early = aligned_to(core, Complex(x1), root).saturate(core.coefficient.grown(frac=2))

@@ -44,7 +44,7 @@ def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: 
     """
     held_column, held_is_last = state("held_column", count(core.n - 1)), state("held_is_last", LOW)
     column, is_last = ring.carry("column", held_column), ring.carry("is_last", held_is_last)
-    update(held_column, (column + as_number(step.update)).bits(held_column.width - 1), clear=~step.busy)
+    update(held_column, (column + as_number(step.update)).unsigned(held_column.width - 1), clear=~step.busy)
     update(held_is_last, column.equals(core.n - 1))
 
     finished = ((step.inner & is_last) | step.waiting).named("finished")

@@ -87,7 +87,7 @@ def no_measures(estimator: Estimator, column: Measures) -> Measures:
 def add_measures(held: Measures, column: Measures, has_pivot: Bit, has_noise: Bit) -> Measures:
     return Measures(
         # size_levels has room for the sum of n columns.
-        mux(has_pivot, add_sizes(held.size, column.size).bits(held.size.width - 1).at(SIZE_FRAC), held.size),
+        mux(has_pivot, add_sizes(held.size, column.size).unsigned(held.size.width - 1).at(SIZE_FRAC), held.size),
         mux(has_pivot & (column.lean > held.lean), column.lean, held.lean),
         mux(has_noise & (column.noise > held.noise), column.noise, held.noise),
         held.has_vanished | (has_pivot & column.has_vanished),

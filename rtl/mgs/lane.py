@@ -70,7 +70,7 @@ def pivot_lane(
     unit, in {core.square}. A product beyond that format is an overflow whenever `busy`.
     """
     wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, (squaring, x))
-    square = wide.bits(core.square.word - 1).at(wide.frac)
+    square = wide.unsigned(core.square.word - 1).at(wide.frac)
     term, term_saturated = saturate(wide, core.term)
     term, wide_saturated, term_saturated = arithmetic.ring.carry(
         "term", (term.named("narrowed"), wide_saturated, term_saturated.named("clamped")), arithmetic.term_point

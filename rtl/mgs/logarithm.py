@@ -48,7 +48,7 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     The magnitude of a negative x is taken as its ones' complement followed by ones, which needs no adder.
     """
     negative, bits = x.negative, tables.log_table.argument_bits
-    magnitude = complement_if(negative, x).bits(x.width - 1).named("magnitude")
+    magnitude = complement_if(negative, x).unsigned(x.width - 1).named("magnitude")
     length = bit_length(magnitude).named("length")
     mantissa = complement_if(negative, shift_down(x << (bits + 1), length)).bits(bits).named("mantissa")
     negative, zero, length, mantissa = ring.carry("normal", (negative, x.equals(0), length, mantissa), 0, 1)
@@ -65,7 +65,7 @@ def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[
 
 def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Power:
     bits, places = number.word - 1, growth(number.word - 1)
-    shifted = shift_down(mantissa.floor(bits - 1).at(0), headroom.bits(places)).named("shifted")
+    shifted = shift_down(mantissa.floor(bits - 1).at(0), headroom.unsigned(places)).named("shifted")
     overflow, is_inside = headroom.negative & ~zero, headroom.at(places).floor(0).equals(0) & ~zero
     magnitude = mux(is_inside, shifted, mux(overflow, number.highest, 0)).at(number.frac)
     return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), overflow)

@@ -32,10 +32,10 @@ class Complex(NamedTuple):
 
     def energy(self) -> Value:
         squared = self.re * self.re + self.im * self.im
-        return squared.bits(squared.high.bit_length()).at(squared.frac)
+        return squared.unsigned(squared.high.bit_length()).at(squared.frac)
 
-    def wrapped(self, bits: int) -> "Complex":
-        return self.each(lambda part: part.wrapped(bits))
+    def narrowed(self, bits: int) -> "Complex":
+        return self.each(lambda part: part.narrowed(bits))
 
     def saturate(self, number: Format) -> tuple["Complex", Bit]:
         (re, re_clamped), (im, im_clamped) = saturate(self.re, number), saturate(self.im, number)

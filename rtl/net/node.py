@@ -1,6 +1,7 @@
 """The graph that formulas build: one node per signal, each driven by one primitive block."""
 
 import itertools
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,14 @@ _serials = itertools.count()
 def signed_width(low: int, high: int) -> int:
     """At least two bits, as MyHDL does not convert a one-bit signed number."""
     return max((~low).bit_length() if low < 0 else 0, max(high, 0).bit_length(), 1) + 1
+
+
+def formula_line() -> str:
+    """As module:line, where a circuit called into this package."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals["__name__"].startswith(__name__.rpartition(".")[0]):
+        frame = frame.f_back
+    return f"{frame.f_globals['__name__']}:{frame.f_lineno}"
 
 
 class Instance:
@@ -37,10 +46,12 @@ class Node:
     """A signal of `width` bits (None for a boolean), driven by `primitive(signal, *operands)`.
 
     A port of the top has no primitive. With a `depth`, it is an array of such signals. Only ports and addresses
-    are ever unsigned.
+    are ever unsigned. A slice that should lose no top bits has a `claim`: the source line that says so.
     """
 
-    __slots__ = ("depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "scope", "serial", "width")
+    __slots__ = (
+        "claim", "depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "scope", "serial", "width",
+    )  # fmt: skip
 
     def __init__(
         self, primitive: Any, operands: tuple[Any, ...], width: int | None, *, is_signed: bool = True, depth: int = 0
@@ -49,6 +60,7 @@ class Node:
         self.serial = next(_serials)
         self.owner, self.scope = _Place.instance, _Place.scope
         self.name: str | None = None
+        self.claim: str | None = None
         self.frac = 0
         self.drive(primitive, operands)
 

@@ -1,6 +1,7 @@
 """Fixed-point signals with Python's operators. Every result is as wide as its exact value needs.
 
-Bits are lost only where a formula says so: `floor`, `rounded`, `saturate`, `wrapped` and `bits`.
+Bits are lost only where a formula says so: `floor`, `rounded`, `saturate`, `wrapped` and `bits`. `narrowed` and
+`unsigned` drop top bits too, but claim that none is lost, and the regression checks that.
 """
 
 from typing import Any, Self
@@ -8,7 +9,7 @@ from typing import Any, Self
 from qrhdl.models.formats import Format
 from qrhdl.rtl.net import primitives
 from qrhdl.rtl.net.bit import HIGH, LOW, Bit
-from qrhdl.rtl.net.node import RESET, Node, signed_width
+from qrhdl.rtl.net.node import RESET, Node, formula_line, signed_width
 
 # Larger literals convert wrongly inside an expression.
 LITERAL_LIMIT = 1 << 30
@@ -96,12 +97,27 @@ class Value:
         return Bit.made_by(primitives.pick_bit, self.source, min(index, self.width - 1))
 
     def wrapped(self, word: int) -> "Value":
-        """The low `word` bits, for a value that the mathematics keeps in that range."""
+        """The low `word` bits as a signed number."""
         number = Format(word, self.frac)
         if number.lowest <= self.low and self.high <= number.highest:
             return self
         low, high = number.lowest, number.highest
         return Value.made_by(primitives.signed_slice, self.signal(), word, 0, low=low, high=high, frac=self.frac)
+
+    def narrowed(self, word: int) -> "Value":
+        """`wrapped`, for a value that the mathematics keeps in that range whenever it matters."""
+        cut = self.wrapped(word)
+        return self if cut is self else cut._claimed()
+
+    def unsigned(self, high: int, low: int = 0) -> "Value":
+        """`bits`, for a raw value that the mathematics keeps in [0, 2**high) whenever it matters."""
+        cut = self.bits(high, low)
+        return cut if self.low >= 0 and not self.high >> high else cut._claimed()
+
+    def _claimed(self) -> Self:
+        if isinstance(self.source, Node):
+            self.source.claim = formula_line()
+        return self
 
     @property
     def negative(self) -> Bit:

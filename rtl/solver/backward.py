@@ -42,7 +42,7 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
     known, element = select(column, x), select(column, lanes[:n])
     factor, unknowns = pipe.cut("factor", element), pipe.cut("unknown", known)
     reduced = [
-        total.minus(factor.times(unknown)).wrapped(sum_format(core, n).word)
+        total.minus(factor.times(unknown)).narrowed(sum_format(core, n).word)
         for total, unknown in zip(totals, unknowns, strict=True)
     ]
     update(totals, mux(busy, reduced, slot.lanes[n:]), enable=advance & (step.adding | ~busy))
@@ -59,7 +59,7 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
     sending = (step.storing & is_top) | (step.sending & ~is_last)
     pipe.update(step, Step(starting | more, more, step.fetching & at_diagonal, step.scaling, step.dividing, sending))
     moved = mux(more, column - 1, mux(step.sending, column + 1, column))
-    update(column, mux(busy, moved, n - 1).bits(column.width - 1), enable=advance)
+    update(column, mux(busy, moved, n - 1).unsigned(column.width - 1), enable=advance)
 
     lost_rank, overflow = raised = state("lost_rank", LOW), state("overflow", LOW)
     gathered = lost_rank | token.has_lost_rank(core), any_of([overflow, token.overflow, *overflows])

@@ -57,7 +57,7 @@ def forward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, 
         division = divider(core, pipe, picked, token.divisor, token.negligible)
     y = pipe.cut("y", division.quotient)
     moved = [
-        (total.minus if column < n else total.plus)(y.times(lane)).wrapped(sum_format(core, n).word)
+        (total.minus if column < n else total.plus)(y.times(lane)).narrowed(sum_format(core, n).word)
         for column, (total, lane) in enumerate(zip(totals, lanes, strict=True))
     ]
     half = Complex(*[half_lsb(core.frac)] * (1 + core.is_complex))

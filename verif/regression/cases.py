@@ -26,6 +26,7 @@ STEERING_POOL = 300
 STEERING_ROUNDS = 3
 SOAK_FROM_JOBS = 400
 PLOTTED_JOBS = 40
+FEWEST_JOBS = 8
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,12 @@ class Selection:
                 if simulator == FAST
                 else profile.slow_jobs
             )
-            counted = simulator == FAST or not self.is_whole
-            return Case(design, simulator, self.count if self.count and counted else jobs, self.seed)
+            if self.count and simulator != FAST and self.is_whole:
+                # The slow simulators keep their share of a lower count.
+                jobs = int(np.clip(jobs * self.count // profile.fast_jobs, FEWEST_JOBS, jobs))
+            elif self.count:
+                jobs = self.count
+            return Case(design, simulator, jobs, self.seed)
 
         if self.parameters is not None:
             design = Design(make_core(name, self.parameters), Path(self.hdl) if self.hdl else None)

@@ -56,7 +56,7 @@ class RegressionError(CheckError):
 
 def mismatch_in(replay: Replay) -> Mismatch | None:
     try:
-        judge(replay.design.core, replay.script, simulate(replay.design, replay.script, replay.simulator))
+        judge(replay.design.core, replay.script, simulate(replay.design.watched, replay.script, replay.simulator))
     except Mismatch as mismatch:
         return mismatch
     return None
@@ -67,10 +67,10 @@ def run_case(case: Case, evidence: Evidence) -> None:
     core = case.design.core
     try:
         for script in case.scripts(evidence.hits):
-            trace = simulate(case.design, script, case.simulator)
+            trace = simulate(case.design.watched, script, case.simulator)
             evidence.add(case, script, judge(core, script, trace), len(trace.seen))
         for script in case.soaks():
-            trace = simulate(case.design, script, case.simulator)
+            trace = simulate(case.design.watched, script, case.simulator)
             check_bits(core, script, trace)
             evidence.jobs += int(trace.delivered.last.sum())
             evidence.clocks += len(trace.seen)
@@ -89,7 +89,7 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
     files = {".json": replay.text()}
     with tempfile.TemporaryDirectory() as folder:
         vcd, mismatch = Path(folder, "dump.vcd"), fallback
-        trace = simulate(design, script, replay.simulator, vcd=vcd)
+        trace = simulate(design.watched, script, replay.simulator, vcd=vcd)
         try:
             judge(core, script, trace)
         except Mismatch as again:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,18 @@ _TEMPLATES = Environment(
 
 @dataclass(frozen=True)
 class Design:
-    """`own` is an HDL file, or a MyHDL block taking (clk, rst, s_axis, m_axis)."""
+    """`own` is an HDL file, or a MyHDL block taking (clk, rst, s_axis, m_axis).
+
+    With `is_watched`, Verilator also checks the claims of a circuit of ours.
+    """
 
     core: Core
     own: Path | Callable[..., Any] | None = None
+    is_watched: bool = False
+
+    @property
+    def watched(self) -> "Design":
+        return replace(self, is_watched=self.own is None)
 
     @property
     def language(self) -> str | None:

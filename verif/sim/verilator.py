@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from qrhdl.models.ports import Beats, Stream
-from qrhdl.verif.sim import stepping, tools
+from qrhdl.verif.sim import claims, stepping, tools
 from qrhdl.verif.sim.base import DUMP, Progress, Run, Simulator, complaint
 from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.design import Design
@@ -100,6 +100,7 @@ def _group(folder: Path) -> list[Path]:
 
 def library(design: Design, *, tracing: bool = False) -> Path:
     source, top = design.hdl("verilog")
+    source += claims.monitor(design.core).verilog if design.is_watched else ""
     bench = design.bench("bench.cpp.j2", top)
     options = [
         *_VERILATE,
@@ -154,11 +155,11 @@ class Session(stepping.Bench):
 
 def _run(run: Run) -> Trace:
     design, vcd = run.design, run.folder / DUMP if run.tracing else None
-    if design.own is None:
+    if design.own is None and not design.is_watched:
         with Session(design, vcd) as session:
             return session.run(run.program, run.progress)
 
-    # A user's HDL may stop, abort or crash, and must not take its caller with it.
+    # An assertion or a user's HDL may stop, abort or crash, and must not take its caller with it.
     (run.folder / stepping.REQUEST).write_bytes(pickle.dumps((_opening(design, vcd), _steps(design, run.program))))
     status, printed = tools.attempt([sys.executable, "-I", "-S", stepping.__file__], run.folder)
     slices = []
@@ -166,8 +167,10 @@ def _run(run: Run) -> Trace:
         while True:
             slices.append(pickle.load(results))
     trace = _trace(design.core.outputs, filter(None, slices), run.progress)
-    has_finished = not status and slices[-1:] == [None]
-    return replace(trace, complaint=None if has_finished else complaint(design, printed, r"%(Error|Fatal)", status))
+    if not status and slices[-1:] == [None]:
+        return trace
+    said = complaint(design, printed, r"%(Error|Fatal)", status)
+    return replace(trace, complaint=claims.monitor(design.core).explained(said) if design.is_watched else said)
 
 
 VERILATOR = Simulator("verilog", installation, _run)

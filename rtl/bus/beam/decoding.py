@@ -100,10 +100,10 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     ready = enable & (in_body | ~is_settings | inside.equals(0))
     taken = (row.valid & ready).named("taken")
     change = as_number(taken & ~in_body) - as_number(is_answered)
-    update(inside, (inside + change).bits(inside.width - 1), clear=RST)
+    update(inside, (inside + change).unsigned(inside.width - 1), clear=RST)
     update((in_body, held), (~row.last, content), enable=taken, clear=RST)
     # The last two steps repeat for each constraint.
-    update(step, mux(in_body, mux(step.equals(3), 2, step + 1), 0).bits(2), enable=taken)
+    update(step, mux(in_body, mux(step.equals(3), 2, step + 1), 0).unsigned(2), enable=taken)
     update(is_set, ~row.is_wrong, enable=taken & is_settings & row.last, clear=RST)
 
     forgetting, ordering, real, imaginary = (taken & in_body & is_settings & step.equals(each) for each in range(4))
@@ -111,7 +111,9 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     swaps = []
     for place, word in enumerate(row.words[: core.k]):
         other = word.bits(SWAP_BITS)
-        swaps.append(mux((other > place) & (other < core.n), other - place, 0).bits((core.n - 1 - place).bit_length()))
+        swaps.append(
+            mux((other > place) & (other < core.n), other - place, 0).unsigned((core.n - 1 - place).bit_length())
+        )
     scales = field(row.words[-1], 0, RESPONSE_EXPONENT), row.words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
     settings = Settings(leaks, *register("set", (swaps, *scales), enable=ordering, reset=True))
 

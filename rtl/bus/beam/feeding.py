@@ -97,7 +97,7 @@ def feeder(core: BeamPackets, item: Item, settings: Settings, gain: Gain, ready:
     update(is_adapting, ~forgetting & (is_adapting | role.snapshot), enable=advance, clear=RST)
     update(is_second, halving & ~is_second, enable=advance, clear=RST)
     # While halving, it is above the exponent.
-    lowered = (applied - as_number(is_second)).wrapped(applied.width)
+    lowered = (applied - as_number(is_second)).narrowed(applied.width)
     update(applied, mux(halving, lowered, gain.exponent), enable=advance & role.snapshot)
 
     passes, asks = role.snapshot & ~waits, role.asks_weights & ~waits

@@ -43,7 +43,7 @@ class Gain(NamedTuple):
 def _added(a: Value, b: Value) -> Value:
     gap = a - b
     boost = total([Value.constant(1), *(as_number((gap < each) & (gap > -each)) for each in gain.GAPS)])
-    return (mux(gap.negative, b, a) + boost).bits(_LEVEL_BITS)
+    return (mux(gap.negative, b, a) + boost).unsigned(_LEVEL_BITS)
 
 
 @unit
@@ -77,9 +77,9 @@ def gain_control(core: BeamPackets, item: Item, settings: Settings, enable: Bit)
     leak, largest = settings.leaks.re.bits(core.word - 1), 1 << core.word - gain.LARGEST_LEAK_BITS
     leak = register("leak", mux(leak > largest, largest, leak))
     # A step is small, so the phase passes its threshold before it can wrap.
-    update(phase, (mux(opens, 0, phase) + leak).bits(core.word), **at(0))
+    update(phase, (mux(opens, 0, phase) + leak).unsigned(core.word), **at(0))
     update(block, saturate(mux(opens, 0, block) + term, Format(block.width, 0))[0], **at(0))
-    block_level = register("block_level", (level(block) - gain.SILENT).bits(_LEVEL_BITS), enable=enable)
+    block_level = register("block_level", (level(block) - gain.SILENT).unsigned(_LEVEL_BITS), enable=enable)
     opens = delay("opened", opens, 2, enable=enable)
 
     previous, older, peak, bound = (

@@ -34,7 +34,7 @@ def _sensor(place: Value, swaps: list[Value]) -> Value:
     """Whose weight comes in this place."""
     bits = place.high.bit_length()
     for here, distance in reversed(list(enumerate(swaps))):
-        other = (here + distance).bits(bits)
+        other = (here + distance).unsigned(bits)
         place = mux(place.equals(here), other, mux(place.equals(other), here, place))
     return place
 
@@ -62,13 +62,13 @@ def recorder(core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, re
     weights.write(_sensor(place.value, settings.swaps), value, enable=collected)
     singular, overflow = result.user.bit(0), result.user.bit(1)
     code, is_unsure, has_overflowed = register(
-        "of_weights", (error.bits(CODE_BITS), singular, overflow), enable=collected
+        "of_weights", (error.unsigned(CODE_BITS), singular, overflow), enable=collected
     )
     exponent = settings.response_exponent - core.frac
     weight = [Word(part, exponent) for part in weights.read_now("weight", place.value)]
     weight += [estimate_word(code, has_overflowed), _flags(tag, is_unsure, has_overflowed, LOW)]
 
-    exponent = settings.response_exponent - tag.number.wrapped(_EXPONENT_BITS)
+    exponent = settings.response_exponent - tag.number.narrowed(_EXPONENT_BITS)
     residual = [Word(part, exponent) for part in value]
     residual += [infinite_if(overflow, Word(error, exponent)), _flags(tag, LOW, overflow, tag.restarts)]
     magic = Value.constant(MAGIC >> CONTENT_BITS), SAMPLE.word - CONTENT_BITS

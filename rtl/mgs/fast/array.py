@@ -65,7 +65,7 @@ def lane(
     half_up = [part.bit(0) if core.fast_arithmetic.is_centred else HIGH for part in base[: core.parts]]
     sums, clamped = zip(*map(partial(accumulate, core), base, term, half_up), strict=True)
     # The term is read only in inner products, where v's parts are at most 1.
-    narrow = term.wrapped(core.term.word + core.parts)
+    narrow = term.narrowed(core.term.word + core.parts)
     return Lane(narrow, Complex(*sums), (saturated & watch.term) | (any_of(clamped) & watch.sum))
 
 
@@ -119,7 +119,7 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
         product = _inner_product(core, [row[j].term for row in lanes])
         update(head[j - 1], mux(inner & ~last.finished[j], product, mux(port.ready, a[j], sums[0][j])))
     # The real part of the conjugate of v times v is not negative, and each part of v is at most 1.
-    update(square, total([row[0].term.re for row in lanes]).bits(square.width - 1).at(square.frac))
+    update(square, total([row[0].term.re for row in lanes]).unsigned(square.width - 1).at(square.frac))
 
     assert isinstance(core.estimator, FastEstimator)
     singular, code = estimate(
@@ -193,4 +193,4 @@ def _inner_product(core: MgsInverseModel, terms: list[Complex]) -> Complex:
     """Each term is at most the format's limit for each part of v, so the sum fits."""
     offset = Value.constant(core.inner_offset, core.term.frac)
     parts = (total([*(term[part] for term in terms), offset]) for part in range(core.parts))
-    return Complex(*parts).wrapped(core.inner_product.word)
+    return Complex(*parts).narrowed(core.inner_product.word)

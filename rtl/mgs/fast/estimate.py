@@ -22,7 +22,7 @@ def _square_level(estimator: FastEstimator, square: Value, length: Value) -> Val
     leading = square.floor(SQUARE_FRAC + STEP_BITS).at(0)
     above_zero = level(leading) + (length << STEP_BITS + 1) + STEPS * (1 - SQUARE_FRAC - STEP_BITS)
     # w·w is at least about one LSB squared, and within `square_levels`.
-    return mux(leading.equals(0), 0, above_zero.bits((estimator.square_levels - 1).bit_length()))
+    return mux(leading.equals(0), 0, above_zero.unsigned((estimator.square_levels - 1).bit_length()))
 
 
 @unit
@@ -48,7 +48,7 @@ def estimate(
     for x, is_z in zip(head, finished, strict=True):
         for column, part in zip(z, x, strict=False):
             # An element of Z is a lane's sum, so it fits `work`.
-            column.append(mux(is_z, part.floor(core.work.frac).wrapped(core.work.word), 0))
+            column.append(mux(is_z, part.floor(core.work.frac).narrowed(core.work.word), 0))
             inner.append(mux(is_z, 0, part))
     pivot = measure_pivot(estimator, before, z, _square_level(estimator, square, length))
     noise, updating = measure_inner(estimator, before, inner), before.carry("updating", updating)

@@ -36,9 +36,9 @@ def reciprocal(table: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -
     segment = read_table(table.table, mantissa.bits(frac, frac - table.table.argument_bits))
     inverse = (1 + interpolate(table.table, segment)).scaled(-1)
     if table.refine:
-        shortfall = (1 - (1 + mantissa.at(frac)) * inverse).floor(frac + 1).wrapped(table.shortfall_bits)
+        shortfall = (1 - (1 + mantissa.at(frac)) * inverse).floor(frac + 1).narrowed(table.shortfall_bits)
         # Newton's step errs low, so it stays below 1.
-        inverse = (inverse + inverse * shortfall).floor(frac + 1).bits(frac + 1).at(frac + 1)
+        inverse = (inverse + inverse * shortfall).floor(frac + 1).unsigned(frac + 1).at(frac + 1)
     return Divisor(length, ring.carry("inverse", mux(length.equals(0) | waiting, 0, inverse), 0, 1))
 
 
@@ -49,7 +49,7 @@ def scale(model: FastLinear, w: Complex, length: Value) -> Complex:
     Combinational. No part of the column is longer than that, so v fits.
     """
     number = model.pivot_format
-    return w.each(lambda part: shift_down(part << number.frac, length).wrapped(number.word).at(number.frac))
+    return w.each(lambda part: shift_down(part << number.frac, length).narrowed(number.word).at(number.frac))
 
 
 def _offer(model: FastLinear, z: Complex, length: Value) -> tuple[Complex, Bit]:
@@ -65,7 +65,9 @@ def divide(model: FastLinear, ring: Ring, head: Complex, finished: Bit, length: 
     the element of Z there times 2^-e, which also leaves as `offered`. `overflow` says that x saturated.
     """
     # An element of Z is a lane's sum, so it fits `work`.
-    offered, early = _offer(model, head.each(lambda part: part.floor(model.work.frac).wrapped(model.work.word)), length)
+    offered, early = _offer(
+        model, head.each(lambda part: part.floor(model.work.frac).narrowed(model.work.word)), length
+    )
     x = mux(finished, offered, head).each(lambda part: shift_down(part << SQUARE_FRAC + 1, square.length))
     x, late = x.saturate(model.dividend)
     offered, x, overflow = ring.carry("dividend", (offered, x, (early & finished) | late), 0, 1)
