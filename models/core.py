@@ -82,6 +82,11 @@ class CoreModel(ABC):
         return ("aclk", "aresetn") if self.bus else ("clk", "rst")
 
     @property
+    def has_packets(self) -> bool:
+        """Whether a shell takes int16 and gives float32."""
+        return self.bus in BUS_WIDTHS
+
+    @property
     def typical_beats(self) -> int:
         """The length of the job that quoted latencies and rates refer to."""
         return 1

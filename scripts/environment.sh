@@ -2,6 +2,9 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${QRHDL_VENV:-$root/.venv}
 
+# The tests start hundreds of Pythons, and each would otherwise compile NumPy again.
+unset PYTHONDONTWRITEBYTECODE
+
 # ensure_installed "[extra,extra]": installs again only when setup.cfg has changed.
 ensure_installed() {
     local stamp="$venv/installed$1"

@@ -9,7 +9,6 @@ from qrhdl.exporting.c_header import c_header
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
 from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
-from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.rtl.convert import EXTENSIONS
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.hdl import converted
@@ -38,7 +37,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         "summary": (type(core).__doc__ or "").partition("\n")[0],
         "usage": core.usage,
         "bus": core.bus,
-        "has_packets": core.bus in BUS_WIDTHS,
+        "has_packets": core.has_packets,
         "clock": core._clock_and_reset[0],
         "reset": core._clock_and_reset[1],
         "departures": facts.departures(core),
@@ -60,7 +59,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         names.fusesoc_file: render("fusesoc.core", **context),
         names.data_sheet: render("data_sheet.md", **context),
     }
-    if core.bus in BUS_WIDTHS:
+    if core.has_packets:
         files[names.c_header] = c_header(core, context)
     return Bundle(names, files, record)
 

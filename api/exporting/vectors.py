@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
 from qrhdl.rtl.cores import Core
@@ -95,7 +94,7 @@ def _beats_in(beats: Beats, jobs: int) -> int:
 def _capped(core: Core, beats: Beats) -> list[Beats]:
     """The leading whole jobs within the limits. If not even one fits, it is ended early, unless it is a packet."""
     head = beats[:MAX_USER_BEATS]
-    if core.bus in BUS_WIDTHS:
+    if core.has_packets:
         return head.jobs()[:MAX_USER_JOBS] or beats.jobs()[:1]
     return head.jobs()[:MAX_USER_JOBS] or [Beats.of(head.data, np.arange(len(head)) == len(head) - 1, head.user)]
 

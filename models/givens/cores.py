@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qrhdl.models.core import BUS_WIDTHS, MAX_SIZE, UNSET
+from qrhdl.models.core import MAX_SIZE, UNSET
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.fold.graphs import array_schedule
@@ -161,7 +161,7 @@ class GivensSolveModel(Estimating, ArrayModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.m is not UNSET and self.bus not in BUS_WIDTHS:
+        if self.m is not UNSET and not self.has_packets:
             raise InputError(f"{self.name} takes jobs of any length; --m is only for --bus 32, 64 or 128")
         self._require_integer("rhs", 1, MAX_SIZE)
         self._require_choice("forward", False, True)

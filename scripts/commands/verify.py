@@ -114,14 +114,13 @@ def _select(
     )
 
     if profile == "proof":
-        from qrhdl.verif import proof
         from qrhdl.verif.proof import builds, harness
 
         if sim or count or (hdl and builds.selected(selection)[0].design.language != "verilog"):
             raise InputError("proofs are of Verilog, and simulate nothing; leave out --sim, --count and any VHDL file")
         for each in builds.selected(selection):
             harness.render(each.design.core, each.design.hdl("verilog")[1] if hdl else "")
-        proof.require()
+        builds.require()
         return selection
     cases = selection.cases()
     usable = next((case for case in cases if is_installed(case.simulator)), cases[0])

@@ -6,14 +6,18 @@ from jinja2 import StrictUndefined, Template
 
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.bus.matrix import MatrixPackets
-from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.models.errors import InputError
 from qrhdl.models.givens.cores import ArrayModel
 from qrhdl.rtl.cores import Core
 
+TOP = "harness"
+REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"
+# What a folded core's queues add to the beats that it can owe.
+_QUEUED = 64
+
 
 def _is_one_beat(core: Core) -> bool:
-    return core.bus not in BUS_WIDTHS and not isinstance(core, ArrayModel | BeamParameters)
+    return not core.has_packets and not isinstance(core, ArrayModel | BeamParameters)
 
 
 def claims(core: Core) -> list[str]:
@@ -25,7 +29,7 @@ def _answer(core: Core) -> dict[str, object]:
     usual = {"answer": 1, "counted": "1'b1", "in_answer": "1'b1", "streamed": "1'b0"}
     if isinstance(core, MatrixPackets):
         return usual | {"answer": core.answer_beats}
-    if core.bus in BUS_WIDTHS:
+    if core.has_packets:
         return usual | {"counted": "m_axis_tlast"}
     if isinstance(core, BeamParameters):
         is_weight, is_snapshot = f"m_axis_tuser[{WEIGHT.bit_length() - 1}]", f"s_axis_tuser[1:0] == {Kind.SNAPSHOT:d}"
@@ -35,12 +39,14 @@ def _answer(core: Core) -> dict[str, object]:
     return usual | {"answer": core.n if isinstance(core, ArrayModel) and not core.last_beat_bypasses else 1}
 
 
-def render(core: Core, top: str) -> str:
+def render(core: Core, top: str, bound: int = 0) -> str:
+    """With a `bound`, the source sends only that many packets, or without packets, beats."""
     text, (clock, reset) = Path(__file__).with_name("harness.v.j2").read_text(), core._clock_and_reset
     answer = _answer(core)
     inside = 2 * core.latency() / core.interval() + 8 if not isinstance(core, BeamParameters) else core.latency()
+    most = int(inside) * int(str(answer["answer"])) + _QUEUED * (getattr(core, "fold", 1) > 1)
     return Template(text, trim_blocks=True, undefined=StrictUndefined).render(
-        top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus),
-        claims=claims(core), has_jobs=not _is_one_beat(core), latency=core.latency(), **answer,
-        patience=core._longest_silence + 2, owed_bits=(int(inside) * int(str(answer["answer"]))).bit_length(),
+        top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus), bound=bound,
+        has_jobs=not _is_one_beat(core), has_packets=core.has_packets, latency=core.latency(), **answer,
+        owed_bits=most.bit_length(),
     )  # fmt: skip

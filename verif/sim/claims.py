@@ -133,7 +133,7 @@ class _Marks:
         if primitive is p.read_word:
             return self._word(a, rest[0], low, high)
         if primitive is p.choose:
-            return _any([self.of(a), self._chosen(a, self.of(rest[0]), self.of(rest[1]))])
+            return _any([self._selecting(a, *rest), self._chosen(a, *map(self.of, rest))])
         if primitive in (p.shift_left, p.shift_right):
             return _any([self.of(a), self._unless(a, 0, self.of(rest[0]))])
         if primitive in (p.both, p.multiply) or (primitive is p.either and node.width is None):
@@ -150,6 +150,12 @@ class _Marks:
             return mark
         doubt = "" if self.of(other) == _CLEAN else f" || {self.of(other)} != 0"
         return _when(f"{self.taps[other]} != {deciding}{doubt}", mark)
+
+    def _selecting(self, condition: Node, a: Node | int, b: Node | int) -> str:
+        """A choice between equal values does not depend on its condition."""
+        if (mark := self.of(condition)) == _CLEAN:
+            return mark
+        return _when(f"{self.taps[a]} != {self.taps[b]} || ({_any([self.of(a), self.of(b)])}) != 0", mark)
 
     def _chosen(self, condition: Node | int, when_high: str, when_low: str) -> str:
         if isinstance(condition, int) or when_high == when_low:

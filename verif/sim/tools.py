@@ -25,6 +25,7 @@ INSTALL = {
     "osu018": "apt-get install qflow-tech-osu018, or set QRHDL_OSU018 to osu018_stdcells.lib",
     "yosys": "apt-get install yosys, or brew install yosys",
     "yosys-abc": "apt-get install yosys, or brew install yosys",
+    "oxidd": f"{_FROM_CHECKOUT} '.[proof]'",
     "sta": "apt-get install opensta",
 }
 

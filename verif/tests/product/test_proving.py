@@ -8,49 +8,87 @@ import pytest
 
 import qrhdl
 from qrhdl.models.errors import CheckError
-from qrhdl.verif.proof import Proof, prove, require
+from qrhdl.verif.proof.builds import Proof, require, selected
+from qrhdl.verif.regression.cases import Selection
+from qrhdl.verif.sim import tools
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.product.test_verify import verify
 from qrhdl.waves.dump import Dump
 
 CORE = qrhdl.Vectorer(word=12, real=True)
+# Each is a list of (pattern, replacement) for the body of the top module.
+FAULTS = {
+    # Only one value of the input sets this off, which random stimulus would not find.
+    "stream": [(r"assign m_axis_tdata = ", r"\g<0>(s_axis_tdata[11:0] == 12'h123) ^ ")],
+    # The core does not notice the first beat that leaves, and gives it again.
+    "beats": [
+        (r"(?<![.\w])m_axis_tready", "(m_axis_tready & has_given)"),
+        (r"^", "reg has_given; always @(posedge CLOCK) has_given <= RUNNING & (has_given | m_axis_tvalid);\n"),
+    ],
+    # Its output waits for a request on the input, which need never come.
+    "progress": [
+        (r"(?<![.\w])m_axis_tready", "(m_axis_tready & s_axis_tvalid)"),
+        (r"assign m_axis_tvalid = ", r"\g<0>s_axis_tvalid & "),
+    ],
+    "latency": [(r"assign m_axis_tvalid = ", r"\g<0>m_axis_tready & ")],
+}
 
 
 @pytest.fixture
-def faulty(cli, need):
-    def plant(pattern, replacement):
-        need(require)
-        text, count = re.subn(pattern, replacement, converted(CORE, "verilog").read_text())
-        assert count
-        Path("vectorer.v").write_text(text)
-        return Design(CORE, Path("vectorer.v"))
+def prove_with(cli, need):
+    need(require)
+    from qrhdl.verif.proof.proving import prove
 
-    return plant
+    def run(core, claim, edits):
+        head, body = re.match(r"(.*\n\);\n)(.*)", converted(core, "verilog").read_text(), re.DOTALL).groups()
+        for pattern, replacement in edits:
+            body, count = re.subn(pattern, replacement, body)
+            assert count
+        body = body.replace("CLOCK", core._clock_and_reset[0]).replace("RUNNING", "aresetn" if core.bus else "!rst")
+        Path(f"{core.top}.v").write_text(head + body)
+        prove(Proof(Design(core, Path(f"{core.top}.v")), claim), Path("out"))
+
+    return run
+
+
+@pytest.mark.parametrize("planted", selected(Selection()), ids=str)
+@pytest.mark.slow
+def test_a_planted_fault_breaks_each_proof_and_leaves_a_dump(planted, prove_with, cli):
+    with pytest.raises(CheckError, match=f"{planted.claim}.* is broken") as caught:
+        prove_with(planted.design.core, planted.claim, FAULTS[planted.claim])
+    command = shlex.split(str(caught.value).partition("qrhdl ")[2])
+    shown, resets = cli(*command, "m_axis_tvalid"), Dump(command[-1]).resets()
+    assert shown.status == 0 and resets[0] and len(resets) > 1 and not any(resets[1:])
 
 
 @pytest.mark.parametrize(
-    ("claim", "pattern", "replacement"),
+    ("core", "claim", "register"),
     [
-        # Only one value of one field sets this off, which random stimulus would not find.
-        ("stream", r"(m_axis_tuser = )", r"\1(s_axis_tdata[35:0] == 36'h123456789) ^ "),
-        ("beats", r"spare_valid <= 0;", ""),
-        ("progress", r"(m_axis_tvalid = )", r"\1!spare_valid & "),
-        ("latency", r"(m_axis_tvalid = )", r"\1m_axis_tready & "),
+        (CORE, "beats", "spare_valid"),
+        (qrhdl.GivensQr(word=12, n=1, real=True, rhs=0, fold=32), "beats", "queue_tail"),
     ],
+    ids=str,
 )
-@pytest.mark.slow
-def test_a_planted_fault_breaks_the_claim_and_leaves_a_dump(claim, pattern, replacement, faulty, cli):
-    with pytest.raises(CheckError, match=f"{claim} is broken") as caught:
-        prove(Proof(faulty(pattern, replacement), claim), Path("out"))
-    command = shlex.split(str(caught.value).partition("qrhdl ")[2])
-    shown, resets = cli(*command, "s_axis_tdata*"), Dump(command[-1]).resets()
-    assert shown.status == 0 and "x1" in shown.out and resets[0] and len(resets) > 1 and not any(resets[1:])
+def test_a_register_that_reset_misses_is_found(core, claim, register, prove_with):
+    with pytest.raises(CheckError, match="is broken"):
+        prove_with(core, claim, [(f"{register} <= 0;", "")])
 
 
-def test_a_claim_that_holds_only_because_nothing_happens_fails(faulty):
+@pytest.mark.parametrize("claim", ["stream", "beats"])
+def test_a_claim_that_holds_only_because_nothing_happens_fails(claim, prove_with):
+    silenced = [(r"assign m_axis_tvalid = ", r"\g<0>!1'b1 & "), (r"assign s_axis_tready = ", r"\g<0>!1'b1 & ")]
     with pytest.raises(CheckError, match="cover is not reached"):
-        prove(Proof(faulty(r"(m_axis_tvalid = )", r"\1!1'b1 & "), "stream"), Path("out"))
+        prove_with(CORE, claim, silenced)
+
+
+def test_the_proof_extra_needs_no_yosys_of_the_systems(prove_with, monkeypatch):
+    find = tools.find
+    monkeypatch.setattr(tools, "find", lambda tool: find("no-such-tool" if tool == "yosys-abc" else tool))
+    monkeypatch.setitem(tools.INSTALL, "no-such-tool", "")
+    prove_with(CORE, "stream", [])
+    with pytest.raises(CheckError, match="is broken"):
+        prove_with(CORE, "stream", FAULTS["stream"])
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 import pytest
 
-from qrhdl.verif.proof import prove, require
+from qrhdl.verif.proof.builds import require
 from qrhdl.verif.regression.failure import FOLDER
 
 
@@ -8,4 +8,6 @@ from qrhdl.verif.regression.failure import FOLDER
 def test_proofs(proof, need):
     """The claim holds for all data and all stalls, from any state and one clock of reset; and its cover is reached."""
     need(require)
+    from qrhdl.verif.proof.proving import prove
+
     prove(proof, FOLDER)
