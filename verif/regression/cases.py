@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.cores import make_core
+from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.scoreboard import Verdict
@@ -97,6 +97,12 @@ class Case:
             yield replace(Script.plain(Beats.join(long_jobs)), sink=mixed_sink(core, rng))
 
 
+def fixed_builds(name: str) -> tuple[list[Core], list[Core]]:
+    """Those that every seed runs, without a bus and with one."""
+    plain, on_bus = ([make_core(name, each) for each in listed] for listed in (describe(name).builds, bus.BUILDS[name]))
+    return plain, on_bus
+
+
 def _generator(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng(list(hashlib.sha256(f"{seed} {purpose}".encode()).digest()))
 
@@ -143,8 +149,7 @@ class Selection:
             yield from (case(design, each) for each in ([self.simulator] if self.simulator else simulators_for(design)))
             return
 
-        builds = [Design(make_core(name, parameters)) for parameters in description.builds]
-        on_bus = [Design(make_core(name, parameters)) for parameters in bus.BUILDS[name]]
+        builds, on_bus = (list(map(Design, each)) for each in fixed_builds(name))
         large = [
             Design(make_core(name, parameters)) for parameters in description.large_builds * profile.has_large_builds
         ]

@@ -9,7 +9,6 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from qrhdl.rtl.cores import Core
@@ -45,12 +44,13 @@ def monitor(core: Core) -> Monitor:
     beat = _any(marks.of(node) for port, node in drives.items() if not port.endswith(("valid", "ready")))
     seen = _any([*handshakes, _when(marks.taps[drives["m_axis_tvalid"]], beat)])
     marks.finish()
+    check = f'if (!{marks.taps[RESET]} && broken != 0) $error("broken claims %h", broken);'
     lines = [
         "module qrhdl_claims;", *marks.taps.lines, *marks.lines,
         f"wire {_MARK} broken = {_any([seen, *marks.stray_writes])};",
-        f"always @(posedge {marks.taps[CLOCK]}) begin", *marks.clocked,
-        f'if (!{marks.taps[RESET]} && broken != 0) $error("broken claims %h", broken);',
-        "end", "endmodule", f"bind {core.top} qrhdl_claims qrhdl_monitor();",
+        # Verilator takes very long to order the statements of one long process.
+        *(f"always @(posedge {marks.taps[CLOCK]}) {statement}" for statement in (*marks.clocked, check)),
+        "endmodule", f"bind {core.top} qrhdl_claims qrhdl_monitor();",
     ]  # fmt: skip
     return Monitor("\n".join(lines) + "\n", marks.claims)
 
@@ -186,8 +186,8 @@ class _Marks:
         if node.primitive is p.fetch_word:
             return [loaded(name, self._word(data, controls[1], low, high), controls[0])]
         if node.primitive is p.shift_stages:
-            stages = [self.of(data, low, high), *(f"{name}[{stage}]" for stage in range(node.depth))]
-            return [loaded(held, new, *controls) for new, held in pairwise(stages)]
+            first, later = loaded(f"{name}[0]", self.of(data, low, high), *controls), loaded(f"{name}[at]", f"{name}[at - 1]", *controls)
+            return [f"begin {first} for (int at = 1; at < {node.depth}; at++) {later} end"]
         enable, address = controls
         self.stray_writes += [self.of(enable), self._chosen(enable, self.of(address), _CLEAN)]
         return [f"if ({self.taps[enable]}) {name}[{self.taps[address]}] <= {self.of(data, low, high)};"]

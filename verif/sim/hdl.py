@@ -16,7 +16,7 @@ from qrhdl.verif.sim.cache import cached
 
 
 @cache
-def _source_digest(circuit: Circuit) -> str:
+def source_digest(circuit: Circuit) -> str:
     digest = hashlib.sha256(Path(inspect.getfile(circuit)).read_bytes())
     for package in (models, rtl):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
@@ -32,7 +32,7 @@ def converted(core: Core, language: str, top: str | None = None, *, tidy: bool =
         (folder / "request").write_bytes(pickle.dumps((core, language, top, tidy)))
         tools.run([sys.executable, "-m", __name__], folder)
 
-    key = _source_digest(core._choose_circuit()), core, language, top, tidy
+    key = source_digest(core._choose_circuit()), core, language, top, tidy
     return cached("hdl", key, build) / (top + EXTENSIONS[language])
 
 
