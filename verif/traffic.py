@@ -54,6 +54,12 @@ def mixed_sink(core: Core, rng: np.random.Generator) -> Array:
     return np.concatenate([runs, *(_sink(pattern, rng, core.latency()) for pattern in SINKS)])
 
 
+def under_stalls(core: Core, beats: Beats, rng: np.random.Generator) -> Script:
+    """With a few gaps too, but no reset."""
+    gaps = (rng.random(len(beats)) < 0.05) * rng.integers(1, 4, len(beats))
+    return Script(beats, gaps, np.zeros(len(beats), bool), mixed_sink(core, rng))
+
+
 def reset_storm(core: Core, jobs: Beats, rng: np.random.Generator) -> Script:
     """Short bursts of the jobs, each cut off by a reset; between them they reset every stage while it is busy."""
     starts, latency = jobs.job_spans()[0], core.latency()

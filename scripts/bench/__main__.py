@@ -16,7 +16,7 @@ BENCHMARKS = {
     "model": "speed.model",
     "simulators": "speed.simulators",
     "stream": "speed.stream",
-    "mutation": "mutation.score",
+    "mutation": "mutation.scoring.score",
     "bus": "buses.accuracy",
     "bus-cost": "buses.cost",
     "asic": "silicon.asic",
@@ -38,7 +38,7 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 def main(names: tuple[str, ...], docs: Path | None, data: Path | None) -> None:
     """Measure, and print the tables."""
     for name in names:
-        module, function = BENCHMARKS[name].split(".")
+        module, function = BENCHMARKS[name].rsplit(".", 1)
         try:
             getattr(import_module(f"qrhdl.scripts.bench.{module}"), function)(Pages(docs, data))
         except QrhdlError as error:

@@ -1,7 +1,7 @@
 """What the regression knows of a core: how to exercise it, and how to judge its results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -45,8 +45,6 @@ class Exercise(ABC, Generic[C]):
 
     # A core whose jobs are quick to make and to judge gets this many times as many in Verilator.
     effort = 1
-    # The length of the run that is checked for its bits alone: about a second of the model.
-    soak_beats = 80_000
     # What `Accuracy.error` measures, for data sheets and plots.
     error_name: str
 
@@ -70,11 +68,9 @@ class Exercise(ABC, Generic[C]):
         """Jobs of up to thousands of beats, for the counters. They are checked for their bits alone."""
         return []
 
-    def varied(self, jobs: Beats, count: int, rng: np.random.Generator) -> Beats:
-        """The jobs, repeated with new gains and noise until there are `count` beats."""
-        beats = Beats.join([jobs] * -(-count // len(jobs)))
-        gains = rng.uniform(0.4, 1, beats.last.sum())[beats.job_numbers(), None]
-        return Beats.of(np.rint(beats.data * gains * rng.uniform(0.8, 1, beats.data.shape)), beats.last, beats.user)
+    @abstractmethod
+    def soak(self, core: C, rng: np.random.Generator) -> Iterator[Beats]:
+        """Runs of many jobs, each from a reset, for a few seconds in all. They too are checked for their bits alone."""
 
 
 class Description(Exercise[C]):

@@ -1,5 +1,6 @@
 """`beamformer`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from qrhdl.models.beam.bittrue import Settings
 from qrhdl.models.beam.parameters import Kind
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, Format
 from qrhdl.models.givens import bounds
 from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.models.norms import TINY, first_order
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
-from qrhdl.verif import matrices
+from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import (
     DECADES,
@@ -26,6 +27,7 @@ from qrhdl.verif.cores.goals import (
 )
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
+SOAK_PARTS = 4
 
 
 def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Array:
@@ -49,6 +51,19 @@ def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Arra
         case "extreme":
             return matrices.on_grid(np.rint(x) * core.format.limit, core.format)
     return matrices.on_grid(x * matrices.random_size(rng, core.format) / 8, core.format)
+
+
+def soak_streams(core: Beamformer, number: Format, rng: np.random.Generator) -> Iterator[Array]:
+    """Raw snapshots, for one adaptation each. Some swell until one cell saturates, and some fade to nothing."""
+    rows = soak.affordable(core, 10 * core.n**2 + 8 * core.fold) * 2 // SOAK_PARTS
+    while rows > 0:
+        scenes, length = rng.choice([1, 1, 1, 4]), int(core.n * 2 ** rng.uniform(0, 6))
+        x = soak.shaped(rng, scenes, (length, core.n, 2), number.word).reshape(-1, core.n)
+        top, level = number.word - 1, rng.uniform(2, number.word - 4)
+        ends = [(top - 5, top), (level, 0), (0, level), (level, level), (top - 4, top - 4)][rng.integers(5)]
+        yield soak.raw(x * 2 ** np.linspace(*ends, len(x))[:, None], number, 2)
+        # A restart costs the model about as much as this many rows.
+        rows -= len(x) + 60
 
 
 def scene_of(core: Beamformer, x: Array) -> str:
@@ -131,7 +146,6 @@ class BeamformerDescription(Description[Beamformer]):
         {"n": 4, "fold": 16},
     )
     large_builds = ({"n": 16, "k": 3, "word": 24}, {"n": 16, "k": 15, "word": 32}, {"n": 16, "fold": 128})
-    soak_beats = 10_000
     goals = {  # noqa: RUF012
         **table_goals("root"),
         **FOLD_GOALS,
@@ -183,6 +197,15 @@ class BeamformerDescription(Description[Beamformer]):
     def long_jobs(self, core: Beamformer, rng: np.random.Generator) -> list[Beats]:
         streams = matrices.long_matrices(rng, core.n, core.format, is_complex=True)
         return [part for x in streams for part in (self._random_settings(core, rng), core.encode(x, weights=True))]
+
+    def soak(self, core: Beamformer, rng: np.random.Generator) -> Iterator[Beats]:
+        for _ in range(SOAK_PARTS):
+            parts = []
+            for x in soak_streams(core, core.format, rng):
+                kinds = rng.random(len(x)) < rng.choice([0, 0.2])
+                asks = (rng.random(len(x)) < rng.choice([0.02, 0.3])) | (np.arange(len(x)) == len(x) - 1)
+                parts += [self._random_settings(core, rng), Beats.of(x.reshape(len(x), -1), asks, kinds * Kind.LOADING)]
+            yield Beats.join(parts)
 
     def random_job(self, core: Beamformer, rng: np.random.Generator) -> Beats:
         """Usually new settings and then a scene; sometimes adaptation carries on, or only settings are sent."""

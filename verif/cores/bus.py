@@ -1,6 +1,6 @@
 """Every core with --bus."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +11,14 @@ from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.bus.aligned import AlignedModel
 from qrhdl.models.bus.beam import Content
 from qrhdl.models.bus.matrix import MatrixPackets
-from qrhdl.models.bus.packets import SAMPLE
+from qrhdl.models.bus.packets import SAMPLE, as_packets
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import condition_number, relative_error
 from qrhdl.models.ports import RESTARTED, Beats, dequantize
-from qrhdl.verif import matrices
+from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, Exercise
-from qrhdl.verif.cores.beamformer import SCENES, Oracle, random_scene
+from qrhdl.verif.cores.beamformer import SCENES, SOAK_PARTS, Oracle, random_scene, soak_streams
 
 # For each core, the smallest first.
 BUILDS: dict[str, Sequence[Mapping[str, Any]]] = {
@@ -58,6 +58,8 @@ GOALS: dict[str, Mapping[str, Sequence[str]]] = {name: {"bus": ("aligned",)} for
     | {"content": tuple(each.name.lower() for each in Content), "gain": ("steady", "fell", "restarted")},
 }
 CROSSES = (("bus", "traffic"),)
+# A format in which the usual sizes of a matrix nearly fill a sample.
+_AS_INT16 = Format(16, 10)
 
 
 class _BusExercise(Exercise[Any]):
@@ -68,13 +70,20 @@ class _BusExercise(Exercise[Any]):
 class AlignedExercise(_BusExercise):
     """The inner core's jobs, often with noise in their padding."""
 
-    soak_beats = 2000
-
     def __init__(self, inner: Exercise[Any]) -> None:
         self._inner, self.error_name = inner, inner.error_name
 
     def random_job(self, core: AlignedModel, rng: np.random.Generator) -> Beats:
-        job, inner = self._inner.random_job(core.inner, rng), core.inner.inputs
+        return self._padded(core, self._inner.random_job(core.inner, rng), rng)
+
+    def long_jobs(self, core: AlignedModel, rng: np.random.Generator) -> list[Beats]:
+        return [self._padded(core, job, rng) for job in self._inner.long_jobs(core.inner, rng)]
+
+    def soak(self, core: AlignedModel, rng: np.random.Generator) -> Iterator[Beats]:
+        return (self._padded(core, jobs, rng) for jobs in self._inner.soak(core.inner, rng))
+
+    def _padded(self, core: AlignedModel, job: Beats, rng: np.random.Generator) -> Beats:
+        inner = core.inner.inputs
         noise, user_noise = (rng.integers(256, size=each.shape) * rng.integers(2) for each in (job.data, job.user))
         user = (job.user + (user_noise << inner.user_bits)) % (1 << core.inputs.user_bits)
         return Beats.of(core.inputs.wrapped(job.data + (noise << inner.word)), job.last, user)
@@ -87,8 +96,6 @@ class AlignedExercise(_BusExercise):
 
 
 class _PacketExercise(_BusExercise):
-    soak_beats = 20_000
-
     def overlaps(self, core: Any, beats: Array) -> Array:
         return np.zeros(len(beats), bool)
 
@@ -117,13 +124,20 @@ class MatrixExercise(_PacketExercise):
     error_name = "‖X − exact‖/‖exact‖"
 
     def random_job(self, core: MatrixPackets, rng: np.random.Generator) -> Beats:
-        number, rows, is_complex = Format(16, 10), core.packet_rows, core.parts == 2
+        number, rows, is_complex = _AS_INT16, core.packet_rows, core.parts == 2
         a = matrices.random_matrix(rng, rows, core.n, number, is_complex=is_complex)
         b = matrices.random_matrix(rng, rows, core.result_columns, number, is_complex=is_complex)
         if rng.random() < 0.4:
             b = a @ matrices.gaussian(rng, (core.n, core.result_columns), is_complex=is_complex) / 2
         both = np.hstack([a, b])[:, : core.columns] * 2 ** -rng.uniform(0, rng.choice([0, 0, 0, 14]), (rows, 1))
         return _sometimes_damaged(core.encode(_at_any_level(both, number, rng)), rng)
+
+    def soak(self, core: Any, rng: np.random.Generator) -> Iterator[Beats]:
+        shape, clocks = (core.packet_rows, core.columns, core.parts), int(core.interval())
+        count = soak.affordable(core, core.packet_samples * core.n * core.parts + 6 * clocks)
+        return soak.searched(
+            core, rng, count, shape, _AS_INT16, lambda a: as_packets(core.inputs, a.reshape(len(a), -1))
+        )
 
     def accuracy(self, core: MatrixPackets, jobs: Beats, results: Beats) -> Accuracy:
         """The shell adds exact scaling, so the bounds are the inner core's to meet. Here the estimate must hold."""
@@ -150,15 +164,17 @@ class MatrixExercise(_PacketExercise):
 
 class BeamExercise(_PacketExercise):
     error_name = "the largest error of a residual or of the weights, over the hardware's estimate of it"
-    soak_beats = 8000
+
+    def _random_settings(self, core: BeamPackets, rng: np.random.Generator) -> Beats:
+        s = matrices.gaussian(rng, (core.k, core.n), is_complex=True) * 2 ** rng.uniform(-8, 8)
+        s = np.ones((1, core.n)) if core.k == 1 and rng.random() < 0.2 else s
+        forget = rng.choice([1, 0.99, 0.9, 0.9, rng.uniform(0.51, 1)])
+        return core.configure(s, matrices.gaussian(rng, (core.k,), is_complex=True), forget)
 
     def random_job(self, core: BeamPackets, rng: np.random.Generator) -> Beats:
         plan = rng.random()
         if plan < 0.25:
-            s = matrices.gaussian(rng, (core.k, core.n), is_complex=True) * 2 ** rng.uniform(-8, 8)
-            s = np.ones((1, core.n)) if core.k == 1 and rng.random() < 0.2 else s
-            forget = rng.choice([1, 0.99, 0.9, 0.9, rng.uniform(0.51, 1)])
-            packet = core.configure(s, matrices.gaussian(rng, (core.k,), is_complex=True), forget)
+            packet = self._random_settings(core, rng)
         elif plan < 0.3:
             packet = Beats.of(rng.integers(SAMPLE.lowest, SAMPLE.highest + 1, (1, len(core.inputs.fields))))
         else:
@@ -166,12 +182,16 @@ class BeamExercise(_PacketExercise):
             packet = core.encode(x[: 0 if plan < 0.35 else None], weights=rng.random() < 0.5)
         return _sometimes_damaged(packet, rng)
 
-    def varied(self, jobs: Beats, count: int, rng: np.random.Generator) -> Beats:
-        """Headers stay as they are."""
-        beats = super().varied(jobs, count, rng)
-        starts = beats.job_spans()[0]
-        beats.data[starts, :2] = jobs.data[starts % len(jobs), :2]
-        return beats
+    def soak(self, core: BeamPackets, rng: np.random.Generator) -> Iterator[Beats]:
+        for _ in range(SOAK_PARTS):
+            packets = []
+            for x in soak_streams(core.inner, SAMPLE, rng):
+                packets.append(self._random_settings(core, rng))
+                for part in np.split(
+                    x @ [1, 1j], np.sort(rng.integers(len(x) + 1, size=rng.integers(len(x) // 8 + 2)))
+                ):
+                    packets.append(_sometimes_damaged(core.encode(part, weights=rng.random() < 0.7), rng))
+            yield Beats.join(packets)
 
     def long_jobs(self, core: BeamPackets, rng: np.random.Generator) -> list[Beats]:
         """Full scale for long enough to fill the window, and then silence."""

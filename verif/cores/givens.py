@@ -1,7 +1,7 @@
 """`givens-qr` and `givens-solve`."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ from qrhdl.models.givens import bounds
 from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
-from qrhdl.verif import matrices
+from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import (
     FOLD_CROSSES,
@@ -27,6 +27,8 @@ from qrhdl.verif.cores.goals import (
 )
 
 G = TypeVar("G", GivensQr, GivensSolve)
+# Of one job: its rows, times the rows of the array and the fold.
+_LONGEST = 1 << 16
 
 
 class _ArrayDescription(Description[G]):
@@ -83,9 +85,20 @@ class _ArrayDescription(Description[G]):
         return core.encode(self._random_rows(core, rng))
 
     def long_jobs(self, core: G, rng: np.random.Generator) -> list[Beats]:
-        return list(
-            map(core.encode, matrices.long_matrices(rng, core.n + core.rhs, core.format, is_complex=core.is_complex))
-        )
+        """Where there is time, also either side of the most rows that are not flagged, and past the count's end."""
+        columns, edges = core.n + core.rhs, (core.row_limit - 1, core.row_limit, 2 * core.row_limit + 1)
+        stacks = matrices.long_matrices(rng, columns, core.format, is_complex=core.is_complex)
+        for rows in (rows + core.last_beat_bypasses for rows in edges if rows * core.n * core.fold <= _LONGEST):
+            noise = matrices.gaussian(rng, (rows, columns), is_complex=core.is_complex)
+            stacks.append(matrices.on_grid(noise * core.format.limit / 2 / np.sqrt(rows), core.format))
+        return list(map(core.encode, stacks))
+
+    def soak(self, core: G, rng: np.random.Generator) -> Iterator[Beats]:
+        columns, parts = core.n + core.rhs, 1 + core.is_complex
+        for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (rng.integers(1, 70), 0.15)):
+            rows += core.last_beat_bypasses
+            count = soak.affordable(core, (rows + core.n) * (core.n * columns * parts**2 + 3 * core.fold))
+            yield from soak.searched(core, rng, int(count * share), (rows, columns, parts), core.format, soak.as_rows)
 
     def accuracy(self, core: G, jobs: Beats, results: Beats) -> Accuracy:
         judged = []

@@ -1,6 +1,6 @@
 """`mgs-inverse` and `mgs-qr`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from qrhdl.models.mgs.parameters import MAX_LOG_WORD
 from qrhdl.models.norms import condition_number, frobenius, orthogonality_error, relative_error
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
-from qrhdl.verif import matrices
+from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
 
@@ -25,7 +25,6 @@ _COMPLEX = {**_FAST, "complex": True}
 
 class _MgsDescription(Description[M]):
     effort = 2
-    soak_beats = 20_000
     goals = {  # noqa: RUF012
         **MATRIX_GOALS,
         **table_goals("log", "exp", "root"),
@@ -56,6 +55,10 @@ class _MgsDescription(Description[M]):
 
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
         return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex))
+
+    def soak(self, core: M, rng: np.random.Generator) -> Iterator[Beats]:
+        count, shape = soak.affordable(core, core.rows * (core.n * core.parts) ** 2), (core.rows, core.n, core.parts)
+        return soak.searched(core, rng, count, shape, core.format, lambda a: Beats.of(a.reshape(len(a), -1)))
 
     def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array, share: Array) -> Accuracy:
         missed = matrices.has_dependent_column(a) & (flags == 0)

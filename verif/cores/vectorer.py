@@ -1,12 +1,16 @@
 """`vectorer`."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
+from qrhdl.models.formats import Array
 from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
 from qrhdl.rtl.cores.vectorer import Vectorer
-from qrhdl.verif import matrices
+from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
 
@@ -15,7 +19,6 @@ class VectorerDescription(Description[Vectorer]):
     core_type = Vectorer
     error_name = "the largest error of c, s and r, in LSB"
     effort = 3
-    soak_beats = 200_000
     builds = (
         {"word": 12, "real": True},
         {},
@@ -50,6 +53,19 @@ class VectorerDescription(Description[Vectorer]):
             job.data[0, -3:] = rng.integers(1 << core.word, size=3) >> rng.choice([0, core.word // 2, core.word], 3)
             job.data[0, -3] += number.lowest
         return job
+
+    def soak(self, core: Vectorer, rng: np.random.Generator) -> Iterator[Beats]:
+        """x1 comes with its own square, and then with any other."""
+
+        def jobs(a: Array, squared: int) -> Beats:
+            root = abs(a[:, 0, squared, 0]).astype(np.uint64) * np.uint64(squared)
+            square = root * root - (root >> core.word)
+            halves = (square & (1 << core.word) - 1, square >> core.word)
+            return Beats.of(np.column_stack([a[:, 0, 0], a[:, 0, 1, 0], *(half.astype(np.int64) for half in halves)]))
+
+        for squared in (1, 2):
+            shape, count = (1, 3, 1 + core.is_complex), soak.affordable(core, 0) // squared
+            yield from soak.searched(core, rng, count, shape, core.format, partial(jobs, squared=squared))
 
     def accuracy(self, core: Vectorer, jobs: Beats, results: Beats) -> Accuracy:
         number, (raw_x1, low, high) = core.format, jobs.data[:, -3:].T

@@ -53,6 +53,11 @@ class Enumerated:
             levels[depths[node]].append((2 * node, *operands))
         self._levels = [np.array(levels[depth]).T for depth in sorted(levels)]
         self._edges: list[_Edges] = []
+        # Of the states found so far.
+        self.count = 1
+        first = [(node not in gates.starts_low, True) for node in cone.latches]
+        self._start = np.array(first, np.uint8).reshape(1, -1)
+        self._seen: list[Array] = []
 
     def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
         """For each row of the states and the chosen inputs, whether each wanted literal can be high."""
@@ -77,8 +82,7 @@ class Enumerated:
 
     def explore(self) -> Iterator[set[int]]:
         """For each clock that reaches a new state, the watched literals that can then be high."""
-        first = [(node not in self._gates.starts_low, True) for node in self._cone.latches]
-        states = np.array(first, np.uint8).reshape(1, -1)
+        states, self._edges = self._start, []
         numbers = {np.packbits(states).tobytes(): 0}
         while len(states):
             (rows, inputs), known = self._moves(states), len(numbers)
@@ -87,9 +91,18 @@ class Enumerated:
             keys = map(bytes, np.packbits(following, axis=1))
             targets = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
             self._edges.append(_Edges(rows + known - len(states), targets, inputs, watched.astype(bool)))
+            self._seen.append(states)
+            self.count = len(numbers)
             yield {literal for literal, is_high in zip(self._watched, watched.any(axis=0), strict=True) if is_high}
             reached, places = np.unique(targets, return_index=True)
             states = following[places[reached >= known]]
+
+    def widen_start(self, low: int) -> bool:
+        """Start from wherever any state seen so far goes with that latch low. Gives whether that is anything new."""
+        states = np.vstack(self._seen)
+        states[:, self._latches == low], states[:, self._latches == low ^ 1] = 0, 1
+        earlier, self._start = self._start, self._evaluate(states, None, self._following).max(axis=0, keepdims=True)
+        return bool((earlier != self._start).any())
 
     def run_to(self, literal: int) -> Run:
         """A shortest run that raises it, as the latest clock of `explore` can."""

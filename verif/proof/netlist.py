@@ -37,6 +37,10 @@ class Cell(NamedTuple):
     result: list[Net]
 
     @property
+    def is_per_bit(self) -> bool:
+        return self.kind == "$dff" or self.kind in BITWISE
+
+    @property
     def operand_bits(self) -> int:
         """Without constants, and copies of a sign."""
         return len({net for net in (*self.a, *self.b) if isinstance(net, int)})

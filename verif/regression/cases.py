@@ -1,9 +1,10 @@
 """Which builds run in which simulator, and what each of them is sent."""
 
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from qrhdl.verif.scoreboard import Verdict
 from qrhdl.verif.sim import SIMULATORS, simulators_for
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.traffic import SINKS, SOURCES, mixed_sink, reset_storm, with_traffic
+from qrhdl.verif.traffic import SINKS, SOURCES, reset_storm, under_stalls, with_traffic
 
 FAST = "verilator"
 # The profile that simulates nothing.
@@ -81,9 +82,9 @@ class Case:
             yield with_traffic(core, chosen, rng, "random", SOURCES[:-1])
 
     def soaks(self) -> Iterator[Script]:
-        """Many more jobs, checked for their bits alone: a few random ones, repeated with new gains and noise.
+        """Many more jobs, checked for their bits alone.
 
-        They read every table entry often, and put rare events together with stalls and resets.
+        They read every table entry often, find each flag's edge, and put rare events together with stalls and resets.
         """
         core, description = self.design.core, exercise(self.design.core)
         if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS:
@@ -91,10 +92,11 @@ class Case:
         rng = _generator(self.seed, f"{core} soak")
         seeds = Beats.join([description.random_job(core, rng) for _ in range(100)])
         yield reset_storm(core, seeds, rng)
-        varied = description.varied(seeds, description.soak_beats, rng)
-        yield replace(Script.plain(varied), sink=mixed_sink(core, rng))
         if long_jobs := description.long_jobs(core, rng):
-            yield replace(Script.plain(Beats.join(long_jobs)), sink=mixed_sink(core, rng))
+            yield under_stalls(core, Beats.join(long_jobs), rng)
+        # A hundred times the jobs get ten times the soak.
+        for _ in range(math.isqrt(self.jobs // (SOAK_FROM_JOBS * description.effort)) or 1):
+            yield from (under_stalls(core, jobs, rng) for jobs in description.soak(core, rng))
 
 
 def fixed_builds(name: str) -> tuple[list[Core], list[Core]]:

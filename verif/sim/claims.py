@@ -186,7 +186,10 @@ class _Marks:
         if node.primitive is p.fetch_word:
             return [loaded(name, self._word(data, controls[1], low, high), controls[0])]
         if node.primitive is p.shift_stages:
-            first, later = loaded(f"{name}[0]", self.of(data, low, high), *controls), loaded(f"{name}[at]", f"{name}[at - 1]", *controls)
+            first, later = (
+                loaded(f"{name}[0]", self.of(data, low, high), *controls),
+                loaded(f"{name}[at]", f"{name}[at - 1]", *controls),
+            )
             return [f"begin {first} for (int at = 1; at < {node.depth}; at++) {later} end"]
         enable, address = controls
         self.stray_writes += [self.of(enable), self._chosen(enable, self.of(address), _CLEAN)]

@@ -1,13 +1,15 @@
-"""Plants faults in converted Verilog. All go into one design, where an environment variable picks the live one."""
+"""Plants faults in converted Verilog. All go into one design, each behind a switch."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-VARIABLE = "QRHDL_FAULT"
+VARIABLE = "QRHDL_FAULTS"
+# In the names of the signals that `circuits` adds, which are no part of the design.
+SWITCH = "planted"
 KINDS = ("operator", "constant", "table entry", "rounding", "enable", "handshake")
 
 _SWAPS = {
@@ -25,14 +27,14 @@ _SITE = re.compile(
 
 
 class Fault(NamedTuple):
-    """`original` stands at the offset `start`. Of its module's instances, only the one at `path` has the fault."""
+    """`original` stands at each of the offsets `starts`. With a `path`, only that instance has the fault."""
 
     kind: str
-    start: int
-    path: str
-    signal: str
+    starts: tuple[int, ...]
+    path: str | None
     original: str
     faulty: str
+    description: str
 
 
 def _in_formula(signal: str, formula: str, rng: np.random.Generator) -> Iterator[tuple[str, str]]:
@@ -61,19 +63,23 @@ def _in_formula(signal: str, formula: str, rng: np.random.Generator) -> Iterator
 
 def _in_module(body: str, rng: np.random.Generator) -> Iterator[tuple[str, int, str, str, str]]:
     """(kind, offset, signal, original, faulty)."""
-    sites = list(_SITE.finditer(body))
-    for number, site in enumerate(sites):
+    for site in _SITE.finditer(body):
         test, signal, value = site.group("test", "signal", "value")
         if test:
             kind = "handshake" if _HANDSHAKE.search(test) else "enable"
-            yield kind, site.start("test"), "a process", test, f"1'b{rng.integers(2)}"
+            loaded = _SITE.search(body, site.end())
+            yield (
+                kind,
+                site.start("test"),
+                f"the test before {loaded and loaded['signal']}",
+                test,
+                f"1'b{rng.integers(2)}",
+            )
         elif site["entry"]:
-            # The first quarter of a root table is padding, one value repeated, that no input can reach.
-            if all(other["value"] != value for other in sites[max(number - 1, 0) : number + 2] if other is not site):
-                entry = int(value.partition("'sh")[2], 16) if "'sh" in value else int(value)
-                faulty = f"{value} ^ (64'd1 << {rng.integers(max(entry.bit_length(), 1))})"
-                yield "table entry", site.start("value"), signal, value, faulty
-        elif value:
+            entry = int(value.partition("'sh")[2], 16) if "'sh" in value else int(value)
+            faulty = f"{value} ^ (64'd1 << {rng.integers(max(entry.bit_length(), 1))})"
+            yield "table entry", site.start("value"), site["entry"] + signal, value, faulty
+        elif value and SWITCH not in signal:
             for kind, faulty in _in_formula(signal, value, rng):
                 yield kind, site.start("value"), signal, value, faulty
 
@@ -92,30 +98,44 @@ def choose(source: str, per_kind: int, rng: np.random.Generator) -> list[Fault]:
     """At random among all instances, with as many of each kind, and at most one to a statement."""
     paths = _paths(source)
     found = [
-        Fault(kind, module.start(2) + offset, path, *rest)
+        Fault(
+            kind, (module.start(2) + offset,), path, original, faulty, f"{path}, {signal}: {original} became {faulty}"
+        )
         for module in _MODULE.finditer(source)
-        for kind, offset, *rest in _in_module(module[2], rng)
+        for kind, offset, signal, original, faulty in _in_module(module[2], rng)
         for path in paths[module[1]]
     ]
-    shuffled = {found[index].start: found[index] for index in rng.permutation(len(found))}.values()
+    shuffled = {found[index].starts: found[index] for index in rng.permutation(len(found))}.values()
     return [fault for kind in KINDS for fault in [each for each in shuffled if each.kind == kind][:per_kind]]
 
 
-def plant(source: str, faults: list[Fault]) -> str:
-    """For Verilator. Fault i is live when the variable is i + 1."""
-    numbered = list(enumerate(faults, 1))
+def _planted(source: str, faults: Sequence[Fault], switch: Callable[[int, Fault], str]) -> str:
+    """Fault i is live where the signal `live{i}` is high. `switch` declares that, in each module that has the fault."""
     edits = [
-        (fault.start, len(fault.original), f"fault == {number} ? ({fault.faulty}) : ({fault.original})")
-        for number, fault in numbered
+        (start, len(fault.original), f"live{number} ? ({fault.faulty}) : ({fault.original})")
+        for number, fault in enumerate(faults)
+        for start in fault.starts
     ]
     for module in _MODULE.finditer(source):
-        elsewhere = [
-            f'if (fault == {number} && $sformatf("%m") != "TOP.{fault.path}") fault = 0;\n'
-            for number, fault in numbered
-            if module.start() < fault.start < module.end()
-        ]
-        selector = f'integer fault;\ninitial begin\nfault = $c32("atoi(getenv(\\"{VARIABLE}\\"))");\n'
-        edits += [(module.start(2), 0, f"{selector}{''.join(elsewhere)}end\n")] * bool(elsewhere)
+        inside = (
+            each for each in enumerate(faults) if any(module.start() < at < module.end() for at in each[1].starts)
+        )
+        edits.append((module.start(2), 0, "".join(switch(*each) for each in inside)))
     for start, length, text in sorted(edits, reverse=True):
         source = source[:start] + text + source[start + length :]
     return source
+
+
+def for_simulation(source: str, faults: Sequence[Fault]) -> str:
+    """For Verilator. The environment variable has a digit for each fault, which is 1 if that is live."""
+
+    def switch(number: int, fault: Fault) -> str:
+        is_here = f' && $sformatf("%m") == "TOP.{fault.path}"' * bool(fault.path)
+        return f'reg live{number}; initial live{number} = $c1("getenv(\\"{VARIABLE}\\")[{number}] & 1"){is_here};\n'
+
+    return _planted(source, faults, switch)
+
+
+def for_proof(source: str, faults: Sequence[Fault]) -> str:
+    """Nothing drives the switches."""
+    return _planted(source, faults, lambda number, _: f"(* keep *) wire live{number};\n")

@@ -1,0 +1,144 @@
+"""Plants faults in the Python of the circuits, each behind a switch, and converts them.
+
+Run as a module, this is the fresh process whose imports of `qrhdl.rtl` it rewrites.
+"""
+
+import ast
+import builtins
+import json
+import operator
+import re
+import sys
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from types import CodeType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qrhdl.scripts.bench.mutation.faults import SWITCH, Fault
+
+if TYPE_CHECKING:
+    from qrhdl.rtl.cores import Core
+
+KINDS = ("dropped clear", "threshold", "lost term")
+_TOOLING = ("qrhdl.rtl.net", "qrhdl.rtl.hdl")
+_ORDERS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
+# Switch k is written as the lowest bit of `rst ? _MARK + 2k : 0`, which needs no port and is easy to find again.
+_MARK = 7_770_001
+
+
+class _Sites(ast.NodeTransformer):
+    """Passes the value at each site through `_faulty`, with the site's number."""
+
+    def __init__(self) -> None:
+        self.module = ""
+        self.found: list[tuple[str, str]] = []
+        # The sites that a circuit has reached, and those that are to get a switch.
+        self.reached: dict[int, None] = {}
+        self.switched: list[int] = []
+
+    def _call(self, kind: str, text: str, node: ast.expr, *arguments: ast.expr) -> ast.expr:
+        self.found.append((kind, f"{self.module}:{node.lineno}: {text}"))
+        call = ast.Call(ast.Name("_faulty", ast.Load()), [ast.Constant(len(self.found) - 1), *arguments], [])
+        return ast.copy_location(call, node)
+
+    def _droppable(self, kind: str, node: ast.expr) -> ast.expr:
+        if isinstance(node, ast.Starred):
+            return self.visit(node)
+        return self._call(kind, f"without {ast.unparse(node)}", node, self.visit(node))
+
+    def visit_arg(self, node: ast.arg) -> ast.AST:
+        """Its annotation may be a union of types."""
+        return node
+
+    def visit_keyword(self, node: ast.keyword) -> ast.AST:
+        node.value = self._droppable("dropped clear", node.value) if node.arg == "clear" else self.visit(node.value)
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if not isinstance(node.op, ast.BitOr):
+            return self.generic_visit(node)
+        node.left, node.right = (self._droppable("lost term", side) for side in (node.left, node.right))
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name("any_of"), [ast.List() as terms]):
+                terms.elts = [self._droppable("lost term", term) for term in terms.elts]
+                return node
+        return self.generic_visit(node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        if len(node.ops) > 1 or type(node.ops[0]) not in _ORDERS:
+            return self.generic_visit(node)
+        text, name = f"{ast.unparse(node)} is off by one", ast.Constant(_ORDERS[type(node.ops[0])])
+        return self._call("threshold", text, node, self.visit(node.left), name, self.visit(node.comparators[0]))
+
+    def faulty(self, site: int, value: Any, order: str = "", other: Any = None) -> Any:
+        """What the source says, or while its switch is on, the fault."""
+        right = getattr(operator, order)(value, other) if order else value
+        if type(right).__name__ not in ("Bit", "Wire") or isinstance(right.source, bool):
+            return right
+        self.reached[site] = None
+        if site not in self.switched:
+            return right
+
+        from qrhdl.rtl.net import LOW, RST, Value, mux
+        from qrhdl.rtl.net.value import aligned
+
+        is_live = mux(RST, _MARK + 2 * self.switched.index(site), 0).named(SWITCH).bit(0)
+        if not order:
+            return mux(is_live, LOW, right)
+        value, other = aligned(value, other)
+        return mux(is_live, getattr(operator, order)(value, other + Value.constant((-1) ** site, other.frac)), right)
+
+
+def _main() -> None:
+    sites, compiled = _Sites(), SourceFileLoader.get_code
+
+    def rewritten(loader: SourceFileLoader, name: str) -> CodeType | None:
+        if not name.startswith("qrhdl.rtl.") or name.startswith(_TOOLING):
+            return compiled(loader, name)
+        sites.module = name
+        return compile(
+            ast.fix_missing_locations(sites.visit(ast.parse(Path(loader.path).read_bytes()))), loader.path, "exec"
+        )
+
+    SourceFileLoader.get_code, vars(builtins)["_faulty"] = rewritten, sites.faulty  # type: ignore[method-assign,assignment]
+    from qrhdl.rtl.convert import convert
+    from qrhdl.rtl.cores import make_core
+
+    name, parameters, per_kind, seed = json.loads(sys.argv[1])
+    core = make_core(name, parameters)
+    core._elaborate()
+    shuffled = np.random.default_rng(seed).permutation(sorted(sites.reached)).tolist()
+    sites.switched = [
+        site for kind in KINDS for site in [at for at in shuffled if sites.found[at][0] == kind][:per_kind]
+    ]
+    Path("design.v").write_text(convert(core, core._choose_circuit(), "verilog", core.top))
+    Path("sites.json").write_text(json.dumps([sites.found[site] for site in sites.switched]))
+
+
+def converted_with_faults(core: "Core", per_kind: int, seed: int) -> tuple[str, list[Fault]]:
+    """Verilog that behaves as the core's own, and the faults that it has switches for."""
+    from qrhdl.verif.sim import tools
+    from qrhdl.verif.sim.cache import cached
+    from qrhdl.verif.sim.hdl import source_digest
+
+    request = json.dumps([core.name, core.parameters, per_kind, seed])
+    key = source_digest(core._choose_circuit()), Path(__file__).read_bytes(), request
+    folder = cached("faulty", key, lambda scratch: tools.run([sys.executable, "-m", _MODULE, request], scratch))
+    source, faults = (folder / "design.v").read_text(), []
+    for number, (kind, description) in enumerate(json.loads((folder / "sites.json").read_text())):
+        mark = re.compile(rf"rst\s+\?\s+{_MARK + 2 * number}\s+:\s+0")
+        # A switch that no output depends on is not converted.
+        if starts := tuple(found.start() for found in mark.finditer(source)):
+            faults.append(Fault(kind, starts, None, "0", "1", description))
+        source = mark.sub(lambda found: "0".ljust(len(found[0])), source)
+    return source, faults
+
+
+_MODULE = "qrhdl.scripts.bench.mutation.circuits"
+if __name__ == "__main__":
+    _main()
