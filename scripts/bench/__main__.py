@@ -45,4 +45,5 @@ def main(names: tuple[str, ...], docs: Path | None, data: Path | None) -> None:
             raise click.ClickException(str(error)) from error
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -54,13 +54,16 @@ def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Arra
 
 
 def soak_streams(core: Beamformer, number: Format, rng: np.random.Generator) -> Iterator[Array]:
-    """Raw snapshots, for one adaptation each. Some swell until one cell saturates, and some fade to nothing."""
-    rows = soak.affordable(core, 10 * core.n**2 + 8 * core.fold) * 2 // SOAK_PARTS
+    """Raw snapshots, for one adaptation each. Some swell or burst until one cell saturates; some fade to nothing."""
+    rows = soak.affordable(core, 10 * core.n**2, core.interval(6) / 6) // SOAK_PARTS
     while rows > 0:
         scenes, length = rng.choice([1, 1, 1, 4]), int(core.n * 2 ** rng.uniform(0, 6))
+        is_burst = rng.random() < 0.3
+        length = int(rng.integers(2, 2 * core.n)) if is_burst else length
         x = soak.shaped(rng, scenes, (length, core.n, 2), number.word).reshape(-1, core.n)
         top, level = number.word - 1, rng.uniform(2, number.word - 4)
         ends = [(top - 5, top), (level, 0), (0, level), (level, level), (top - 4, top - 4)][rng.integers(5)]
+        ends = (top - 1.5 * rng.random(),) * 2 if is_burst else ends
         yield soak.raw(x * 2 ** np.linspace(*ends, len(x))[:, None], number, 2)
         # A restart costs the model about as much as this many rows.
         rows -= len(x) + 60

@@ -133,8 +133,8 @@ class MatrixExercise(_PacketExercise):
         return _sometimes_damaged(core.encode(_at_any_level(both, number, rng)), rng)
 
     def soak(self, core: Any, rng: np.random.Generator) -> Iterator[Beats]:
-        shape, clocks = (core.packet_rows, core.columns, core.parts), int(core.interval())
-        count = soak.affordable(core, core.packet_samples * core.n * core.parts + 6 * clocks)
+        shape, clocks = (core.packet_rows, core.columns, core.parts), 2 * core.interval()
+        count = soak.affordable(core, 3 * core.packet_samples * core.n * core.parts, clocks)
         return soak.searched(
             core, rng, count, shape, _AS_INT16, lambda a: as_packets(core.inputs, a.reshape(len(a), -1))
         )

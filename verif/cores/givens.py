@@ -97,7 +97,7 @@ class _ArrayDescription(Description[G]):
         columns, parts = core.n + core.rhs, 1 + core.is_complex
         for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (rng.integers(1, 70), 0.15)):
             rows += core.last_beat_bypasses
-            count = soak.affordable(core, (rows + core.n) * (core.n * columns * parts**2 + 3 * core.fold))
+            count = soak.affordable(core, (rows + core.n) * core.n * columns * parts**2, core.interval(rows))
             yield from soak.searched(core, rng, int(count * share), (rows, columns, parts), core.format, soak.as_rows)
 
     def accuracy(self, core: G, jobs: Beats, results: Beats) -> Accuracy:

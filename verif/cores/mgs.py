@@ -57,7 +57,10 @@ class _MgsDescription(Description[M]):
         return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex))
 
     def soak(self, core: M, rng: np.random.Generator) -> Iterator[Beats]:
-        count, shape = soak.affordable(core, core.rows * (core.n * core.parts) ** 2), (core.rows, core.n, core.parts)
+        count, shape = (
+            soak.affordable(core, core.rows * (core.n * core.parts) ** 2, core.interval()),
+            (core.rows, core.n, core.parts),
+        )
         return soak.searched(core, rng, count, shape, core.format, lambda a: Beats.of(a.reshape(len(a), -1)))
 
     def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array, share: Array) -> Accuracy:

@@ -64,7 +64,7 @@ class VectorerDescription(Description[Vectorer]):
             return Beats.of(np.column_stack([a[:, 0, 0], a[:, 0, 1, 0], *(half.astype(np.int64) for half in halves)]))
 
         for squared in (1, 2):
-            shape, count = (1, 3, 1 + core.is_complex), soak.affordable(core, 0) // squared
+            shape, count = (1, 3, 1 + core.is_complex), soak.affordable(core, 10, 2) // squared
             yield from soak.searched(core, rng, count, shape, core.format, partial(jobs, squared=squared))
 
     def accuracy(self, core: Vectorer, jobs: Beats, results: Beats) -> Accuracy:

@@ -26,6 +26,17 @@ def _subtract(gates: Gates, a: Word, b: Word) -> Word:
     return _add(gates, a, [bit ^ 1 for bit in b], TRUE)
 
 
+def _multiply(gates: Gates, a: Word, b: Word) -> Word:
+    """It may give any value, unless a factor is constant."""
+    constant, other = sorted((a, b), key=max)
+    if max(constant) > TRUE:
+        return [gates.free() for _ in a]
+    total = [FALSE] * len(a)
+    for place in (place for place, bit in enumerate(constant) if bit):
+        total = _add(gates, total, ([FALSE] * place + other)[: len(a)], FALSE)
+    return total
+
+
 def _shift(gates: Gates, word: Word, places: Word, fill: int) -> Word:
     """Towards the lowest bit."""
     for power, select in enumerate(places):
@@ -35,9 +46,8 @@ def _shift(gates: Gates, word: Word, places: Word, fill: int) -> Word:
 
 
 def operate(gates: Gates, kind: str, a: Word, b: Word, width: int, is_signed: bool) -> Word:
-    """A multiplier may give any value."""
     if kind == "$mul":
-        return [gates.free() for _ in range(width)]
+        return _multiply(gates, *(extended(word, width, is_signed) for word in (a, b)))
     if kind in ("$shl", "$sshl"):
         return _shift(gates, extended(a, width, is_signed)[::-1], b, FALSE)[::-1]
     if kind in ("$shr", "$sshr"):

@@ -4,7 +4,7 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -151,6 +151,11 @@ class Session(stepping.Bench):
 
     def run(self, program: Program, progress: Progress = lambda _: None) -> Trace:
         return _trace(self._design.core.outputs, self.slices(*_steps(self._design, program)), progress)
+
+    def pieces(self, program: Program) -> Iterator[Trace]:
+        """The same run, a few thousand clocks at a time."""
+        outputs = self._design.core.outputs
+        return (_trace(outputs, [each], lambda _: None) for each in self.slices(*_steps(self._design, program)))
 
 
 def _run(run: Run) -> Trace:

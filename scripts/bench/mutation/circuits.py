@@ -91,7 +91,8 @@ class _Sites(ast.NodeTransformer):
         if not order:
             return mux(is_live, LOW, right)
         value, other = aligned(value, other)
-        return mux(is_live, getattr(operator, order)(value, other + Value.constant((-1) ** site, other.frac)), right)
+        moved = other + Value.constant((-1) ** site, other.frac)
+        return mux(is_live, getattr(operator, order)(value, moved).named(SWITCH), right)
 
 
 def _main() -> None:

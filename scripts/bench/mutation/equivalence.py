@@ -14,9 +14,9 @@ from qrhdl.verif.proof.netlist import BITWISE, Cell, Net, Netlist
 
 # For each attempt, about how many nets are exact after the fault, and before those.
 _SIZES = ((0, 1500), (300, 1500), (4000, 4000))
-# ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to try.
-_LOCAL_SECONDS, _SECONDS = 2, 5
-_MOST_LATCHES, _MOST_STATES = 4000, 3000
+# ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to refine.
+_LOCAL_SECONDS, _SECONDS = 2, 4
+_MOST_LATCHES, _MOST_STATES, _RANDOM_CLOCKS = 3000, 1500, 200
 
 
 def _distances(starts: Iterable[Net], onward: Callable[[Net], Iterable[tuple[Cell, Net]]]) -> dict[Net, int]:
@@ -89,15 +89,22 @@ class Prover:
             exact = _nearest(affected, sizes[0])
             near = _nearest(self._before(exact), sizes[1])
             region = Region(self._switches, live, exact if is_local else affected, exact, near)
-            # What power-up leaves in an idle register would read every entry of a table.
-            built = Miter(self._core, self._netlist, region, from_zero=fault.kind == "table entry")
+            built = Miter(self._core, self._netlist, region)
             return built, built.may_differ(self._ends(exact)) if is_local else built.shows()
 
-        return (
-            any(self._is_never_high(*miter(sizes, is_local=True), _LOCAL_SECONDS) for sizes in _SIZES[:2])
-            or (getattr(self._core, "fold", 1) > 1 and _keeps_off_the_timetable(*miter(_SIZES[0])))
-            or any(self._is_never_high(*miter(sizes), _SECONDS) for sizes in _SIZES)
-        )
+        if any(self._is_never_high(*miter(sizes, is_local=True), _LOCAL_SECONDS) for sizes in _SIZES[:2]):
+            return True
+        for sizes in _SIZES:
+            built, shows = miter(sizes)
+            latches = len(built.gates.cone([shows]).latches)
+            if sizes == _SIZES[0] and getattr(self._core, "fold", 1) > 1 and _keeps_off_the_timetable(built, shows):
+                return True
+            answer = (
+                self._is_never_high(built, shows, _SECONDS) if sizes == _SIZES[0] or latches < _MOST_LATCHES else None
+            )
+            if answer or latches > _MOST_LATCHES or (answer is None and latches > _MOST_LATCHES // 4):
+                return bool(answer)
+        return False
 
     def _ends(self, nets: set[Net]) -> Iterable[Net]:
         """Those that a port or any other net reads."""
@@ -107,13 +114,13 @@ class Prover:
             if net in self._ports or not all(nets.issuperset(each) for _, each in self._readers[net])
         )
 
-    def _is_never_high(self, miter: Miter, literal: int, seconds: int) -> bool:
-        if len(miter.gates.cone([literal]).latches) > _MOST_LATCHES:
-            return False
+    def _is_never_high(self, miter: Miter, literal: int, seconds: int) -> bool | None:
+        """None if that is not decided in time."""
         # Random simulation shows most quickly that too little is exact.
-        if checker.is_raised_at_random(miter.gates, literal, 3 * self._core.latency()):
+        if checker.is_raised_at_random(miter.gates, literal, min(2 * self._core.latency(), _RANDOM_CLOCKS)):
             return False
-        return checker.check(miter.gates, literal, f"scleanup; lcorr; dc2; pdr -t -T {seconds}").is_proved
+        answer = checker.check(miter.gates, literal, f"scleanup; lcorr; pdr -t -T {seconds}")
+        return answer.is_proved if any(answer) else None
 
 
 def _keeps_off_the_timetable(miter: Miter, shows: int) -> bool:

@@ -28,9 +28,12 @@ class Region(NamedTuple):
 
 
 class Miter:
-    """Both start alike, with a clock of reset: in any state, or `from_zero`, as an FPGA powers up."""
+    """Both start alike, at zero and with a clock of reset, which may come again at any time.
 
-    def __init__(self, core: Core, netlist: Netlist, region: Region, *, from_zero: bool) -> None:
+    Other power-up values would read every entry of a table, in slots that hold no job.
+    """
+
+    def __init__(self, core: Core, netlist: Netlist, region: Region) -> None:
         self._netlist, self._region, self.gates = netlist, region, Gates()
         gates = self.gates
         self.has_started = gates.latch(lambda: TRUE, starts_low=True)
@@ -38,7 +41,7 @@ class Miter:
         running = gates.both(self.has_started, gates.any(self.resets))
         (reset,), (valid,) = (netlist.wires[name] for name in (core._clock_and_reset[1], "s_axis_tvalid"))
         self._ports = {reset: running ^ (not core.bus), valid: gates.both(running, gates.free())}
-        self._good = Logic(netlist, gates, self._in_good, netlist.drivers if from_zero else ())
+        self._good = Logic(netlist, gates, self._in_good, netlist.drivers)
         self._bad = Logic(netlist, gates, self._in_bad)
         self._marks: dict[Net, int] = {}
         self._cell_marks: dict[int, int] = {}

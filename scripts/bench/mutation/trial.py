@@ -39,11 +39,16 @@ class Trial:
         path = folder / f"{core.top}.v"
         path.write_text(faults.for_simulation(self.source, self.faults))
         self._case = Case(Design(core, path), FAST, PROFILES["full"].fast_jobs * exercise(core).effort, seed)
+        os.environ[faults.VARIABLE] = "0" * len(self.faults)
+        self._session = Session(self._case.design)
+
+    def _power_up(self, live: Collection[faults.Fault]) -> None:
+        os.environ[faults.VARIABLE] = "".join(f"{fault in live:d}" for fault in self.faults)
+        self._session.power_up()
 
     def _simulate(self, program: Program, live: Collection[faults.Fault] = ()) -> Trace:
-        os.environ[faults.VARIABLE] = "".join(f"{fault in live:d}" for fault in self.faults)
-        with Session(self._case.design) as session:
-            return session.run(program)
+        self._power_up(live)
+        return self._session.run(program)
 
     def _good_runs(self) -> Iterator[_Run]:
         """With no fault, which must pass."""
@@ -58,42 +63,52 @@ class Trial:
 
     def survivors(self, among: list[faults.Fault]) -> list[faults.Fault]:
         """Many faults are live at once. One is caught only if it fails alone, so masking can only lower the score."""
+        # Those that only move a handshake in a way that the scoreboard allows.
+        apart: list[faults.Fault] = []
         for run in self._good_runs():
-            group, passing = list(among), []
-            while group and (clock := self._first_difference(run, group, run.program.clock_limit)):
+            group, limit = [fault for fault in among if fault not in apart], run.program.clock_limit
+            apart = [fault for fault in apart if not self._fails(run, fault, limit)]
+            while group and (clocks := self._first_difference(run, group, limit)):
                 suspects = group
                 while half := len(suspects) // 2:
-                    suspects = (
-                        suspects[:half] if self._first_difference(run, suspects[:half], clock) else suspects[half:]
-                    )
+                    differs = self._first_difference(run, suspects[:half], clocks)
+                    suspects, clocks = (suspects[:half], differs) if differs else (suspects[half:], clocks)
                 group = [fault for fault in group if fault is not suspects[0]]
-                passing += suspects * (not self._fails(run, suspects[0], clock))
-            among = [fault for fault in among if fault in group + passing]
+                apart += suspects * (not self._fails(run, suspects[0], clocks))
+            among = [fault for fault in among if fault in group + apart]
         return among
 
     def _first_difference(self, run: _Run, live: list[faults.Fault], most: int) -> int:
         """A number of clocks within which the ports differ from the good run's, or 0 if they do not within `most`."""
-        clocks, good = 256, run.good
-        while True:
-            trace = self._simulate(replace(run.program, clock_limit=min(clocks, most)), live)
-            if not _is_in_step(trace, good) or trace.offered != good.offered[: len(trace.offered)]:
-                return len(trace.seen)
-            if len(trace.seen) < clocks:
-                return 0
-            clocks *= 16
+        self._power_up(live)
+        done = offers = 0
+        for piece in self._session.pieces(replace(run.program, clock_limit=most)):
+            # At the first clock the outputs are still random.
+            seen, good = piece.seen[not done :], run.good.seen[done or 1 : done + len(piece.seen)]
+            done, offers = done + len(piece.seen), offers + len(piece.offered)
+            if (
+                not np.array_equal(seen, good)
+                or piece.offered != run.good.offered[offers - len(piece.offered) : offers]
+            ):
+                return done
+        return 0
 
     def _fails(self, run: _Run, fault: faults.Fault, clocks: int) -> bool:
-        # The good run equals the model, so with the same handshakes there is no need to ask that again.
+        """It is known to differ from the good run, if at all, within `clocks`."""
         trace = self._simulate(replace(run.program, clock_limit=clocks), [fault])
-        if _is_in_step(trace, run.good) and trace.delivered != run.good.delivered[: len(trace.delivered)]:
+        # The good run equals the model, so with the same handshakes there is no need to ask that again.
+        is_in_step = np.array_equal(trace.seen[1:], run.good.seen[1 : len(trace.seen)])
+        if is_in_step and trace.delivered != run.good.delivered[: len(trace.delivered)]:
             return True
+        kind = self._mismatch(run, trace)
+        # Cut short, any run seems to hang.
+        if kind in ("", "hang") and len(trace.seen) == clocks:
+            kind = self._mismatch(run, self._simulate(run.program, [fault]))
+        return bool(kind)
+
+    def _mismatch(self, run: _Run, trace: Trace) -> str:
         try:
-            run.check(self.core, run.script, self._simulate(run.program, [fault]))
-        except Mismatch:
-            return True
-        return False
-
-
-def _is_in_step(trace: Trace, good: Trace) -> bool:
-    """At the first clock the outputs are still random."""
-    return np.array_equal(trace.seen[1:], good.seen[1 : len(trace.seen)])
+            run.check(self.core, run.script, trace)
+        except Mismatch as mismatch:
+            return mismatch.kind
+        return ""
