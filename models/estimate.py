@@ -5,6 +5,7 @@ A *code* is the level of a relative error, plus CODE_OF_ONE.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -63,9 +64,9 @@ class Estimating(CoreModel):
     def user_bits(self) -> int:
         return FLAG_BITS + CODE_BITS * self.estimate
 
-    @property
+    @cached_property
     def with_estimate(self) -> Self:
-        return replace(self, estimate=True)
+        return self if self.estimate else replace(self, estimate=True)
 
     def _user(self, flags: Array, code: Array) -> Array:
         return flags | (code << FLAG_BITS) if self.estimate else flags

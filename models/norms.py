@@ -12,13 +12,21 @@ def frobenius(a: Array) -> Array:
     return np.linalg.norm(a, axis=(-2, -1))
 
 
+def singular_values(a: Array) -> Array:
+    return np.maximum(np.linalg.svd(a, compute_uv=False), TINY)
+
+
 def smallest_singular_value(a: Array) -> Array:
-    return np.maximum(np.linalg.svd(a, compute_uv=False)[..., -1], TINY)
+    return singular_values(a)[..., -1]
+
+
+def condition_of(values: Array) -> Array:
+    """From singular values."""
+    return np.where(values[..., 0] > TINY, values[..., 0] / values[..., -1], 1 / TINY)
 
 
 def condition_number(a: Array) -> Array:
-    values = np.maximum(np.linalg.svd(a, compute_uv=False), TINY)
-    return np.where(values[..., 0] > TINY, values[..., 0] / values[..., -1], 1 / TINY)
+    return condition_of(singular_values(a))
 
 
 def relative_error(actual: Array, reference: Array) -> Array:

@@ -36,7 +36,7 @@ def observing(*, probes: bool = False) -> Iterator[Observation]:
 
 
 def note_table(name: str, argument: Array, bits: int) -> None:
-    if observation := _current.get():
+    if (observation := _current.get()) and len(observation.segments[name]) < TABLE_SEGMENTS:
         counts = np.bincount((np.ravel(argument) * TABLE_SEGMENTS) >> bits)
         observation.segments[name].update(np.flatnonzero(counts).tolist())
 

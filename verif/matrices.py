@@ -5,6 +5,7 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 
 STRUCTURES = ("dense", "triangular", "diagonal", "zero", "zero column", "repeated column", "extreme")
+DEPENDENT = ("zero", "zero column", "repeated column")
 _SPECIALS = (
     "low rank", "tiny column", "integers", "large column", "brimming column", "large element", "column units",
     "leaning",
@@ -85,20 +86,23 @@ def random_matrix(
 
 def has_dependent_column(a: Array) -> Array:
     """Per matrix: a column of zeros, or two equal columns."""
-    return np.isin(structure_of(a), ["zero", "zero column", "repeated column"])
+    return np.isin(structure_of(a), DEPENDENT)
 
 
 def structure_of(a: Array, number: Format | None = None) -> Array:
     """One of STRUCTURES for each matrix of a stack."""
-    is_zero, equal_columns = a == 0, (a[..., :, None] == a[..., None, :]).all(axis=1)
+    # With the stack on the last axis, each test runs over contiguous memory.
+    a = np.ascontiguousarray(np.moveaxis(a, 0, -1))
+    is_zero, (row, column) = a == 0, np.indices(a.shape[:2])
+    one, other = np.triu_indices(a.shape[1], 1)
     lowest = number.lowest * number.lsb if number else np.nan
     tests = {
-        "zero": is_zero.all(axis=(1, 2)),
-        "zero column": is_zero.all(axis=1).any(axis=1),
-        "repeated column": np.triu(equal_columns, 1).any(axis=(1, 2)),
-        "extreme": ((a.real == lowest) | (a.imag == lowest)).any(axis=(1, 2)),
-        "diagonal": ~(a * (1 - np.eye(*a.shape[1:]))).any(axis=(1, 2)),
-        "triangular": ~np.tril(a, -1).any(axis=(1, 2)),
+        "zero": is_zero.all(axis=(0, 1)),
+        "zero column": is_zero.all(axis=0).any(axis=0),
+        "repeated column": (a[:, one] == a[:, other]).all(axis=0).any(axis=0),
+        "extreme": ((a.real == lowest) | (a.imag == lowest)).any(axis=(0, 1)),
+        "diagonal": is_zero[row != column].all(axis=0),
+        "triangular": is_zero[row > column].all(axis=0),
     }
     return np.select(list(tests.values()), list(tests), "dense")
 

@@ -1,6 +1,6 @@
 """Judges a trace: port rules, then every job's bits, flags, clock count, accuracy and error estimate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,24 +44,32 @@ class Verdict:
 
 def judge(core: Core, script: Script, trace: Trace) -> Verdict:
     """Raises Mismatch at the first thing that is wrong."""
+    # The same model with its estimate brought out, so that one run of it serves for bits and for accuracy.
+    revealing = core if core.bus else core.with_estimate
     with observing() as observation:
-        check_bits(core, script, trace)
-    epochs = [_judge_epoch(core, script.beats[epoch.taken], trace, epoch) for epoch in trace.epochs()]
+        modelled = _checked_bits(core, script, trace, revealing)
+    epochs = [
+        _judge_epoch(core, script.beats[epoch.taken], trace, epoch, revealing, beats)
+        for epoch, beats in zip(trace.epochs(), modelled, strict=True)
+    ]
     return Verdict(epochs, dict(observation.segments))
 
 
 def check_bits(core: Core, script: Script, trace: Trace) -> None:
     """The quick part of `judge`: the port rules, and every beat against the model."""
+    _checked_bits(core, script, trace, core)
+
+
+def _checked_bits(core: Core, script: Script, trace: Trace, revealing: Core) -> list[Beats]:
+    """Returns what `revealing` gives in each epoch."""
     if trace.complaint:
         raise Mismatch("assertion", max(len(trace.seen) - 1, 0), trace.complaint)
     check_protocol(trace, is_bus=bool(core.bus))
-    end = len(trace.seen) - 1
+    end, modelled = len(trace.seen) - 1, []
     for epoch in trace.epochs():
-        expected, actual, clocks = (
-            core.model(script.beats[epoch.taken]),
-            trace.delivered[epoch.given],
-            trace.delivery_clocks[epoch.given],
-        )
+        modelled.append(beats := revealing.model(script.beats[epoch.taken]))
+        expected = replace(beats, user=beats.user & ((1 << core.outputs.user_bits) - 1))
+        actual, clocks = trace.delivered[epoch.given], trace.delivery_clocks[epoch.given]
         _compare(core, expected, actual, clocks)
         if len(actual) > len(expected):
             raise Mismatch("extra beat", clocks[len(expected)], "a beat came out that no input asked for")
@@ -69,9 +77,10 @@ def check_bits(core: Core, script: Script, trace: Trace) -> None:
             raise Mismatch("hang", end, f"only {len(actual)} of {len(expected)} output beats came")
     if len(trace.accept_clocks) < len(script.beats):
         raise Mismatch("hang", end, f"s_axis_tready stayed low for input beat {len(trace.accept_clocks)}")
+    return modelled
 
 
-def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch) -> Jobs:
+def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch, revealing: Core, modelled: Beats) -> Jobs:
     taken, given = epoch.taken, epoch.given
     actual, clocks = trace.delivered[given], trace.delivery_clocks[given]
     ends = actual.job_spans()[1]
@@ -90,7 +99,7 @@ def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch) -> Jobs:
     jobs, results = sent[: stops.max(initial=0)], actual[: ends.max(initial=0)]
     _check_latency(*core._latency_bounds(jobs), rise - first, timed, last)
 
-    accuracy = description.accuracy(core, jobs, results)
+    accuracy = description.accuracy(revealing, jobs, modelled[: len(results)])
     for job in np.flatnonzero(~(accuracy.error <= accuracy.tolerance)):
         error, tolerance = accuracy.error[job], accuracy.tolerance[job]
         what = "a singular input was not flagged" if np.isinf(error) else f"the error against float64 is {error:.3g}"

@@ -46,9 +46,10 @@ def factorisation_tolerance(core: MgsParameters, a: Array) -> Array:
     return 2 * _backward_error(core, size) + core.format.lsb * (np.sqrt(core.rows) * size + core.n)
 
 
-def inverse_tolerance(core: MgsParameters, a: Array) -> Array:
-    """For ‖X - A⁻¹‖ / ‖A⁻¹‖."""
-    n, size, smallest = core.n, frobenius(a), smallest_singular_value(a)
+def inverse_tolerance(core: MgsParameters, a: Array, values: Array | None = None) -> Array:
+    """For ‖X - A⁻¹‖ / ‖A⁻¹‖. `values` are the singular values, if they are at hand."""
+    smallest = smallest_singular_value(a) if values is None else values[..., -1]
+    n, size = core.n, frobenius(a)
     # A and the identity undergo the same column operations, each with errors of its own.
     factors = np.hypot(_lost_orthogonality(core, size, smallest), np.sqrt(2) * _backward_error(core, size) / smallest)
     r_inverse = n * core.work.lsb + n * core.arithmetic.factor_error * smallest

@@ -95,7 +95,8 @@ class _ArrayDescription(Description[G]):
 
     def soak(self, core: G, rng: np.random.Generator) -> Iterator[Beats]:
         columns, parts = core.n + core.rhs, 1 + core.is_complex
-        for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (rng.integers(1, 70), 0.15)):
+        any_length = int(rng.integers(1, 70))
+        for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (any_length, 0.15)):
             rows += core.last_beat_bypasses
             count = soak.affordable(core, (rows + core.n) * core.n * columns * parts**2, core.interval(rows))
             yield from soak.searched(core, rng, int(count * share), (rows, columns, parts), core.format, soak.as_rows)
@@ -218,7 +219,7 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
 
     def accuracy(self, core: GivensSolve, jobs: Beats, results: Beats) -> Accuracy:
         """A build that keeps its estimate inside gives the same bits, so it answers to the same estimates."""
-        estimates = core.with_estimate.estimates(core.with_estimate.model(jobs))
+        estimates = core.with_estimate.estimates(results if core.estimate else core.with_estimate.model(jobs))
         shares, points = [], dict[str, list[str]](residual=[], ridge=[], units=[])
         for job, result, estimate in zip(jobs.jobs(), results.jobs(), estimates, strict=True):
             rows, ((x,), (flags,)) = dequantize(job.data, core.format, is_complex=core.is_complex), core.decode(result)

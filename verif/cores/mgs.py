@@ -1,6 +1,7 @@
 """`mgs-inverse` and `mgs-qr`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,14 @@ from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
 from qrhdl.models.mgs.fast import bounds as fast_bounds
 from qrhdl.models.mgs.parameters import MAX_LOG_WORD
-from qrhdl.models.norms import condition_number, frobenius, orthogonality_error, relative_error
+from qrhdl.models.norms import (
+    condition_number,
+    condition_of,
+    frobenius,
+    orthogonality_error,
+    relative_error,
+    singular_values,
+)
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
 from qrhdl.verif import matrices, soak
@@ -63,14 +71,16 @@ class _MgsDescription(Description[M]):
         )
         return soak.searched(core, rng, count, shape, core.format, lambda a: Beats.of(a.reshape(len(a), -1)))
 
-    def _judge(self, core: M, a: Array, flags: Array, error: Array, tolerance: Array, share: Array) -> Accuracy:
-        missed = matrices.has_dependent_column(a) & (flags == 0)
-        error, tolerance = (
-            np.where(missed, np.inf, error),
-            np.where(missed, 1, np.where(flags, np.inf, tolerance)),
+    def _judge(self, core: M, a: Array, flags: Array, measured: Accuracy) -> Accuracy:
+        """Adds the structures, and what the flags excuse or have missed."""
+        structure = matrices.structure_of(a, core.format)
+        missed = np.isin(structure, matrices.DEPENDENT) & (flags == 0)
+        return replace(
+            measured,
+            error=np.where(missed, np.inf, measured.error),
+            tolerance=np.where(missed, 1, np.where(flags, np.inf, measured.tolerance)),
+            structure=structure.tolist(),
         )
-        structure = matrices.structure_of(a, core.format).tolist()
-        return Accuracy(error, tolerance, condition_number(a), structure, np.where(flags, 0, share))
 
 
 class MgsInverseDescription(_MgsDescription[MgsInverse]):
@@ -120,14 +130,16 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
 
     def accuracy(self, core: MgsInverse, jobs: Beats, results: Beats) -> Accuracy:
         a = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
-        x, flags = core.decode(results)
-        tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a)
+        (x, flags), values = core.decode(results), singular_values(a)
+        tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a, values)
         invertible = np.linalg.det(a) != 0
         error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
         revealing = core.with_estimate
         estimate = revealing.estimates(results if core.estimate else revealing.model(jobs))
         share = np.where(invertible, error, np.inf) / np.minimum(estimate, 1)
-        return self._judge(core, a, flags, error, tolerance, share)
+        return self._judge(
+            core, a, flags, Accuracy(error, tolerance, condition_of(values), (), np.where(flags, 0, share))
+        )
 
 
 class MgsQrDescription(_MgsDescription[MgsQr]):
@@ -155,11 +167,8 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         misfit, allowed = frobenius(q @ r - a), bounds.factorisation_tolerance(core, a)
         tolerance = bounds.orthogonality_tolerance(core, a)
         misses = (misfit > allowed) & np.isfinite(tolerance)
+        error, tolerance = np.where(misses, misfit, orthogonality_error(q)), np.where(misses, allowed, tolerance)
+        share = np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2)) / LARGEST_TRUSTED_ERROR
         return self._judge(
-            core,
-            a,
-            flags,
-            np.where(misses, misfit, orthogonality_error(q)),
-            np.where(misses, allowed, tolerance),
-            np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2)) / LARGEST_TRUSTED_ERROR,
+            core, a, flags, Accuracy(error, tolerance, condition_number(a), (), np.where(flags, 0, share))
         )

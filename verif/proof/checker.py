@@ -40,7 +40,7 @@ def _aiger(gates: Gates, cone: Cone, output: int) -> bytes:
     header = f"aig {nodes - 1} {len(cone.inputs) + len(firsts)} {len(held) + 1} 1 {nodes - first_gate}"
     packed = ["".join(f"{line}\n" for line in (header, *lines)).encode()]
     for node in range(first_gate, nodes):
-        low, high = flat.operands[node] or ()
+        low, high = flat.operands[node] or (0, 0)
         packed.append(_varint(2 * node - high) + _varint(high - low))
     return b"".join(packed)
 

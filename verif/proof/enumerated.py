@@ -17,7 +17,7 @@ from qrhdl.verif.proof.gates import Gates, Run
 
 
 class Choice(NamedTuple):
-    """Where the `guard` literal can be high, the inputs take each of the `values` in turn. Elsewhere they are unknown."""
+    """Where `guard` can be high, the inputs take each of the `values` in turn. Elsewhere they are unknown."""
 
     guard: int
     inputs: list[int]
@@ -93,7 +93,7 @@ class Enumerated:
             self._edges.append(_Edges(rows + known - len(states), targets, inputs, watched.astype(bool)))
             self._seen.append(states)
             self.count = len(numbers)
-            yield {literal for literal, is_high in zip(self._watched, watched.any(axis=0), strict=True) if is_high}
+            yield {literal for literal, is_high in zip(self._watched, watched.max(axis=0), strict=True) if is_high}
             reached, places = np.unique(targets, return_index=True)
             states = following[places[reached >= known]]
 

@@ -19,10 +19,11 @@ _WORD_LEVEL = (
     "$logic_not $logic_and $logic_or $dff"
 )
 _KNOWN = " ".join(f"t:{kind} %d" for kind in (*BITWISE, *_WORD_LEVEL.split()))
-# Any other cell, as a user's file may have, is broken down into those.
+# Any other cell, as a user's file may have, is broken down into those. An x in a choice is a don't-care.
 _SCRIPT = (
-    "read_verilog design.v; hierarchy -top {top}; proc -norom; opt_expr -mux_undef; memory_collect; memory_map; async2sync; "
-    f"flatten -noscopeinfo; techmap t:* {_KNOWN}; dffunmap; opt_clean; attrmap -remove src; write_json design.json"
+    "read_verilog design.v; hierarchy -top {top}; proc -norom; opt_expr -mux_undef; memory_collect; memory_map; "
+    f"async2sync; flatten -noscopeinfo; techmap t:* {_KNOWN}; dffunmap; opt_clean; attrmap -remove src; "
+    "write_json design.json"
 )
 _GATES = {"$_AND_": "$and", "$_OR_": "$or", "$_XOR_": "$xor", "$_NOT_": "$not", "$_MUX_": "$mux", "$_DFF_P_": "$dff"}
 

@@ -122,9 +122,8 @@ class Reachable:
             phases[phase] = None
         return list(phases)
 
-    def _cube(self, values: Mapping[int, bool], of: Mapping[int, States] | None = None) -> States:
-        """Where each node, or what `of` has for it, takes its value."""
-        terms = ((of[node] if of else self._manager.var(self._place[node]), value) for node, value in values.items())
+    def _cube(self, values: Mapping[int, bool]) -> States:
+        terms = ((self._manager.var(self._place[node]), value) for node, value in values.items())
         return reduce(States.__and__, (term if value else ~term for term, value in terms), self._manager.true())
 
     def _picked(self, moments: Sequence[_Moment]) -> list[dict[int, bool]]:
@@ -160,7 +159,7 @@ class Reachable:
         fixed = {node: latches.pop(node).valid() for node, value in list(latches.items()) if value in (true, ~true)}
         moved = [node for node, value in latches.items() if value != values[node]]
 
-        clusters, last_use = [true], {}
+        clusters, last_use = [true], dict[int, int]()
         for node in reversed(moved):
             relation = manager.var(self._place[node] + 1).equiv(latches[node])
             if (joined := clusters[-1] & relation).node_count() <= _CLUSTER:

@@ -25,6 +25,8 @@ OLDEST = 5.002
 _RUNTIME = ("verilated", "verilated_threads", "verilated_vcd_c")
 # Hidden symbols let the libraries of several designs, each with its own runtime, share a process.
 _CXXFLAGS = ("-std=c++17", "-O1", "-w", "-fPIC", "-fvisibility=hidden", "-pthread", "-DVL_TIME_CONTEXT")
+# Up to this much C++, -O2 builds in a quarter more time than -O1, and runs in a quarter less.
+_SMALL_BYTES = 4_000_000
 _VERILATE = (
     "--cc", "--prefix", "Vtop", "--Mdir", ".", "--timescale", "1ns/1ps", "--no-timing", "--x-initial", "unique",
     "-Wno-fatal", "-Wno-lint", "-Wno-style", "--unroll-count", "256", "--output-split-cfuncs", "500",
@@ -113,13 +115,14 @@ def library(design: Design, *, tracing: bool = False) -> Path:
         (folder / "design.v").write_text(source)
         (folder / "bench.cpp").write_text(bench)
         verilate([*options, "design.v"], folder)
-        _compile(_group(folder), folder, f"-DVM_TRACE={int(tracing)}")
+        is_small = sum(path.stat().st_size for path in folder.glob("*.cpp")) < _SMALL_BYTES
+        _compile(_group(folder), folder, f"-DVM_TRACE={int(tracing)}", *["-O2"] * is_small)
         objects = [*folder.glob("*.o"), *_runtime()]
         tools.run([*tools.compiler(), "-shared", "-pthread", "-o", "bench.so", *objects, *_libraries()], folder)
         for leftover in set(folder.iterdir()) - {folder / "bench.so"}:
             leftover.unlink()
 
-    return cached("verilator", (_toolchain(), options, source, bench), build) / "bench.so"
+    return cached("verilator", (_toolchain(), _SMALL_BYTES, options, source, bench), build) / "bench.so"
 
 
 def _opening(design: Design, vcd: Path | None) -> tuple[str, str, int]:
@@ -132,14 +135,14 @@ def _steps(design: Design, program: Program) -> tuple[bytes, int, bytes, int, in
 
 
 def _trace(outputs: Stream, slices: Iterable[stepping.Slice], progress: Progress) -> Trace:
-    all_seen, all_offered = [b""], [outputs.no_beats()]
+    all_seen, all_offered = bytearray(), bytearray()
     for seen, offered, done in slices:
-        offers = np.frombuffer(offered, np.uint8).reshape(-1, 3 + outputs.byte_count)
-        user = offers[:, 1] | offers[:, 2].astype(np.uint16) << 8
-        all_seen.append(seen)
-        all_offered.append(Beats.of(outputs.unpack(offers[:, 3:]), offers[:, 0], user))
+        all_seen += seen
+        all_offered += offered
         progress(done)
-    return Trace(np.frombuffer(b"".join(all_seen), np.uint8), Beats.join(all_offered))
+    offers = np.frombuffer(all_offered, np.uint8).reshape(-1, 3 + outputs.byte_count)
+    user = offers[:, 1] | offers[:, 2].astype(np.uint16) << 8
+    return Trace(np.frombuffer(all_seen, np.uint8), Beats.of(outputs.unpack(offers[:, 3:]), offers[:, 0], user))
 
 
 class Session(stepping.Bench):

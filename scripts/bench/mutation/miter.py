@@ -18,7 +18,7 @@ _RESET_INPUTS = 9
 
 
 class Region(NamedTuple):
-    """The switches of all faults and of this one; the nets that it may change; those that are exact, after and before."""
+    """The switches of all faults and of this one; the nets that it may change; the exact ones, after and before."""
 
     switches: Collection[Net]
     live: Collection[Net]

@@ -18,8 +18,6 @@ from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Program, Script, Trace
 from qrhdl.verif.sim.verilator import Session
 
-IN_VERILOG, IN_PYTHON = 8, 2
-
 
 class _Run(NamedTuple):
     script: Script
@@ -29,13 +27,11 @@ class _Run(NamedTuple):
 
 
 class Trial:
-    def __init__(self, core: Core, seed: int, folder: Path) -> None:
+    def __init__(self, core: Core, seed: int, folder: Path, *, in_verilog: int = 8, in_python: int = 2) -> None:
+        """With that many faults of each kind."""
         self.core, rng = core, np.random.default_rng([seed, *str(core).encode()])
-        self.source, in_python = circuits.converted_with_faults(core, IN_PYTHON, int(rng.integers(1 << 32)))
-        taken = {start for fault in in_python for start in fault.starts}
-        self.faults = in_python + [
-            each for each in faults.choose(self.source, IN_VERILOG, rng) if each.starts[0] not in taken
-        ]
+        self.source, self.faults = circuits.converted_with_faults(core, in_python, int(rng.integers(1 << 32)))
+        self.faults += faults.choose(self.source, in_verilog, rng)
         path = folder / f"{core.top}.v"
         path.write_text(faults.for_simulation(self.source, self.faults))
         self._case = Case(Design(core, path), FAST, PROFILES["full"].fast_jobs * exercise(core).effort, seed)

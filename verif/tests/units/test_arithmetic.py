@@ -1,6 +1,6 @@
 """The formula layer, against Python's integers."""
 
-from itertools import product
+from itertools import compress, product
 
 import pytest
 from hypothesis import given, settings
@@ -10,11 +10,14 @@ from qrhdl.models.formats import Format
 from qrhdl.models.ports import Beats
 from qrhdl.rtl import net
 from qrhdl.rtl.net.netlist import Netlist
+from qrhdl.verif.proof import netlist as proof_netlist
+from qrhdl.verif.proof.builds import require
+from qrhdl.verif.proof.gates import Gates, Run
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.tests.units.probe_cores import Calculator
+from qrhdl.verif.tests.units.probe_cores import OPERATIONS, Calculator
 
 
 def calculate(core, pairs, simulator):
@@ -53,3 +56,21 @@ def test_a_register_that_is_never_updated_is_refused():
 def test_a_bit_cannot_steer_python():
     with pytest.raises(TypeError, match="mux"):
         bool(net.RST)
+
+
+@pytest.mark.slow
+def test_the_gates_of_a_proof_compute_what_the_verilog_does(need):
+    """But for the products of two signals, which may give any value there."""
+    need(require)
+    core, corners = Calculator(word=12), [-2048, -1234, -1, 0, 1, 47, 2047]
+    beats, gates = Beats.of(list(product(corners, corners))), Gates()
+    logic = proof_netlist.Logic(proof_netlist.Netlist(*Design(core).hdl("verilog")), gates, lambda _: None)
+    inputs = [*logic.word("s_axis_tdata"), *logic.bits("s_axis_tvalid", "m_axis_tready")]
+    words = [word | 3 << core.inputs.width for word in core.inputs.to_integers(beats.data)]
+    run = Run({}, [{each >> 1: bool(word >> at & 1) for at, each in enumerate(inputs)} for word in words * 2])
+    clocks = gates.simulate(run, [*logic.bits("m_axis_tvalid"), *logic.word("m_axis_tdata")])
+    seen = [bits for is_valid, *bits in clocks if is_valid][: len(beats)]
+    got = core.outputs.from_integers([sum(bit << at for at, bit in enumerate(bits)) for bits in seen])
+    differs = (got != core.model(beats).data).reshape(len(beats), len(OPERATIONS), -1).any(axis=(0, 2))
+    products = {"product", "rounded", "large_constant", "wide_saturated", "above_large", "length"}
+    assert set(compress(OPERATIONS, differs)) <= products
