@@ -191,7 +191,8 @@ class BeamformerDescription(Description[Beamformer]):
         return np.zeros(len(beats), bool)
 
     def _random_settings(self, core: Beamformer, rng: np.random.Generator) -> Beats:
-        size = rng.choice([0.5, 0.5, 0.5, 0.01, 4])
+        # Columns of unlike size let one rotator saturate under a small pivot.
+        size = rng.choice([0.5, 0.5, 0.5, 0.01, 1, 4], core.n - core.k + 1 if rng.random() < 0.4 else 1)
         values = size * matrices.gaussian(rng, (core.k, core.n - core.k + 1), is_complex=True)
         # Broadside constraints cancel a duplicated sensor exactly, which leaves a dead channel.
         values = matrices.on_grid(np.ones_like(values) if rng.random() < 0.2 else values, core.constraint)
