@@ -129,7 +129,7 @@ class Enumerated:
         return _Edges(*map(np.concatenate, zip(*self._edges, strict=True)))
 
     def _run(self, edges: _Edges, path: list[int]) -> Run:
-        """From the start to the path, and along it. A chosen input that is unknown is taken as high: the sink is ready."""
+        """From the start to the path, and along it. An unknown chosen input is taken as high: the sink is ready."""
         while state := edges.sources[path[0]]:
             path = [int((edges.targets == state).argmax()), *path]
         nodes = (self._chosen[::2] >> 1).tolist()

@@ -5,6 +5,7 @@ Run as a module, this is the fresh process whose imports of `qrhdl.rtl` it rewri
 
 import ast
 import builtins
+import hashlib
 import json
 import operator
 import re
@@ -13,8 +14,6 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from qrhdl.scripts.bench.mutation.faults import SWITCH, Fault
 
@@ -28,6 +27,11 @@ _ORDERS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 _MARK = 7_770_001
 
 
+def _draw(key: object) -> float:
+    """At random in [0, 1), and the same for every build."""
+    return int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:4]) / 2**32
+
+
 class _Sites(ast.NodeTransformer):
     """Passes the value at each site through `_faulty`, with the site's number."""
 
@@ -39,7 +43,7 @@ class _Sites(ast.NodeTransformer):
         self.switched: list[int] = []
 
     def _call(self, kind: str, text: str, node: ast.expr, *arguments: ast.expr) -> ast.expr:
-        self.found.append((kind, f"{self.module}:{node.lineno}: {text}"))
+        self.found.append((kind, f"{self.module}:{node.lineno}:{node.col_offset}: {text}"))
         call = ast.Call(ast.Name("_faulty", ast.Load()), [ast.Constant(len(self.found) - 1), *arguments], [])
         return ast.copy_location(call, node)
 
@@ -91,7 +95,7 @@ class _Sites(ast.NodeTransformer):
         if not order:
             return mux(is_live, LOW, right)
         value, other = aligned(value, other)
-        moved = other + Value.constant((-1) ** site, other.frac)
+        moved = other + Value.constant(1 if _draw(self.found[site]) < 0.5 else -1, other.frac)
         return mux(is_live, getattr(operator, order)(value, moved).named(SWITCH), right)
 
 
@@ -110,24 +114,24 @@ def _main() -> None:
     from qrhdl.rtl.convert import convert
     from qrhdl.rtl.cores import make_core
 
-    name, parameters, per_kind, seed = json.loads(sys.argv[1])
+    name, parameters, share, seed = json.loads(sys.argv[1])
     core = make_core(name, parameters)
     core._elaborate()
-    shuffled = np.random.default_rng(seed).permutation(sorted(sites.reached)).tolist()
-    sites.switched = [
-        site for kind in KINDS for site in [at for at in shuffled if sites.found[at][0] == kind][:per_kind]
-    ]
+    sites.switched = [site for site in sites.reached if _draw((seed, sites.found[site])) < share]
     Path("design.v").write_text(convert(core, core._choose_circuit(), "verilog", core.top))
     Path("sites.json").write_text(json.dumps([sites.found[site] for site in sites.switched]))
 
 
-def converted_with_faults(core: "Core", per_kind: int, seed: int) -> tuple[str, list[Fault]]:
-    """Verilog that behaves as the core's own, and the faults that it has switches for."""
+def converted_with_faults(core: "Core", share: float, seed: int) -> tuple[str, list[Fault]]:
+    """Verilog that behaves as the core's own, with switches for that share of the sites.
+
+    A seed picks the same sites in every build that has them.
+    """
     from qrhdl.verif.sim import tools
     from qrhdl.verif.sim.cache import cached
     from qrhdl.verif.sim.hdl import source_digest
 
-    request = json.dumps([core.name, core.parameters, per_kind, seed])
+    request = json.dumps([core.name, core.parameters, share, seed])
     key = source_digest(core._choose_circuit()), Path(__file__).read_bytes(), request
     folder = cached("faulty", key, lambda scratch: tools.run([sys.executable, "-m", _MODULE, request], scratch))
     source, faults = (folder / "design.v").read_text(), []

@@ -13,10 +13,10 @@ from qrhdl.verif.proof.gates import TRUE
 from qrhdl.verif.proof.netlist import BITWISE, Cell, Net, Netlist
 
 # For each attempt, about how many nets are exact after the fault, and before those.
-_SIZES = ((0, 1500), (300, 1500), (4000, 4000))
-# ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to refine.
+_SIZES, _CONTROL_SIZES = ((0, 1500), (300, 1500), (4000, 4000)), (0, 100)
+# ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to try.
 _LOCAL_SECONDS, _SECONDS = 2, 4
-_MOST_LATCHES, _MOST_STATES, _RANDOM_CLOCKS = 3000, 1500, 200
+_MOST_LATCHES, _MOST_STATES, _RANDOM_CLOCKS = 4000, 1500, 200
 
 
 def _distances(starts: Iterable[Net], onward: Callable[[Net], Iterable[tuple[Cell, Net]]]) -> dict[Net, int]:
@@ -47,12 +47,15 @@ class Prover:
         self._netlist = Netlist(faults.for_proof(source, planted), core.top)
         self._switches, self._ports = self._netlist.nets(r"(.*\.)?live\d+"), self._netlist.nets(r"[sm]_axis_\w+")
         self._readers = defaultdict[Net, list[tuple[Cell, Sequence[Net]]]](list)
+        needed = self._before(self._ports)
         for cell in self._netlist.cells:
+            results = [net for net in cell.result if net in needed]
             for place, net in enumerate(cell.result if cell.is_per_bit else ()):
-                for operand in cell.operands(place):
+                for operand in cell.operands(place) if net in needed else ():
                     self._readers[operand].append((cell, [net]))
             for operand in cell.select if cell.is_per_bit else {*cell.a, *cell.b}:
-                self._readers[operand].append((cell, cell.result))
+                self._readers[operand].append((cell, results))
+        self._data = self._after(self._netlist.nets("s_axis_tdata")).keys()
 
     def _after(self, starts: Iterable[Net]) -> dict[Net, int]:
         met: set[int] = set()
@@ -84,25 +87,25 @@ class Prover:
             raise LookupError(f"the switch is lost: {fault.description}")
         affected = self._after(live)
 
-        def miter(sizes: tuple[int, int], *, is_local: bool = False) -> tuple[Miter, int]:
+        def miter(sizes: tuple[int, int], *, is_local: bool = False, has_data: bool = True) -> tuple[Miter, int]:
             """With a literal for any difference at the ports, or if local, where the exact part ends."""
             exact = _nearest(affected, sizes[0])
             near = _nearest(self._before(exact), sizes[1])
-            region = Region(self._switches, live, exact if is_local else affected, exact, near)
+            freed = () if has_data else self._data - near
+            region = Region(self._switches, live, exact if is_local else affected, exact, near, freed)
             built = Miter(self._core, self._netlist, region)
             return built, built.may_differ(self._ends(exact)) if is_local else built.shows()
 
         if any(self._is_never_high(*miter(sizes, is_local=True), _LOCAL_SECONDS) for sizes in _SIZES[:2]):
             return True
+        control = miter(_CONTROL_SIZES, has_data=False)
+        if getattr(self._core, "fold", 1) > 1 and _keeps_off_the_timetable(*control):
+            return True
+        if self._is_never_high(*control, _SECONDS, most_latches=2 * _MOST_LATCHES):
+            return True
         for sizes in _SIZES:
-            built, shows = miter(sizes)
-            latches = len(built.gates.cone([shows]).latches)
-            if sizes == _SIZES[0] and getattr(self._core, "fold", 1) > 1 and _keeps_off_the_timetable(built, shows):
-                return True
-            answer = (
-                self._is_never_high(built, shows, _SECONDS) if sizes == _SIZES[0] or latches < _MOST_LATCHES else None
-            )
-            if answer or latches > _MOST_LATCHES or (answer is None and latches > _MOST_LATCHES // 4):
+            # What is undecided stays so with more detail.
+            if (answer := self._is_never_high(*miter(sizes), _SECONDS)) is not False:
                 return bool(answer)
         return False
 
@@ -114,8 +117,12 @@ class Prover:
             if net in self._ports or not all(nets.issuperset(each) for _, each in self._readers[net])
         )
 
-    def _is_never_high(self, miter: Miter, literal: int, seconds: int) -> bool | None:
-        """None if that is not decided in time."""
+    def _is_never_high(
+        self, miter: Miter, literal: int, seconds: int, most_latches: int = _MOST_LATCHES
+    ) -> bool | None:
+        """None if that is too large, or not decided in time."""
+        if len(miter.gates.cone([literal]).latches) > most_latches:
+            return None
         # Random simulation shows most quickly that too little is exact.
         if checker.is_raised_at_random(miter.gates, literal, min(2 * self._core.latency(), _RANDOM_CLOCKS)):
             return False

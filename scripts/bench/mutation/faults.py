@@ -43,12 +43,16 @@ def _in_formula(signal: str, formula: str, rng: np.random.Generator) -> Iterator
     def edit(match: re.Match[str], replacement: str) -> str:
         return formula[: match.start()] + replacement + formula[match.end() :]
 
+    def is_of_a_switch(operator: re.Match[str]) -> bool:
+        """It is then not in the exported Verilog."""
+        return SWITCH in formula[: operator.start()].split()[-1]
+
     is_handshake = _HANDSHAKE.search(f"{signal} {formula}")
     for match in re.finditer(r"(?<=\s)\S+(?=\s)", formula):
-        if match[0] in _SWAPS:
+        if match[0] in _SWAPS and not is_of_a_switch(match):
             yield "handshake" if is_handshake else "operator", edit(match, _SWAPS[match[0]])
     for match in re.finditer(r"(?<![^\s(])[\w\[\]]+(?= \?)", formula):
-        if not match[0].isdigit():
+        if not match[0].isdigit() and SWITCH not in match[0]:
             yield "handshake" if _HANDSHAKE.search(signal) else "enable", edit(match, f"1'b{rng.integers(2)}")
     for match in re.finditer(r"(?<![^\s(])(\+ )?(-?\d+)(?![\w'{])", formula):
         value = int(match[2])

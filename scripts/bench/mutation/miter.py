@@ -25,6 +25,8 @@ class Region(NamedTuple):
     affected: Collection[Net]
     exact: Collection[Net]
     near: Collection[Net]
+    # These may take any value, to leave only control.
+    freed: Collection[Net] = ()
 
 
 class Miter:
@@ -61,6 +63,8 @@ class Miter:
     def _in_good(self, net: Net) -> int | None:
         if net in self._region.switches:
             return FALSE
+        if net in self._region.freed:
+            return self.gates.free()
         if net in self._netlist.drivers and net not in self._region.near:
             cell, _ = self._netlist.drivers[net]
             if not cell.is_per_bit and cell.operand_bits > _NARROW:

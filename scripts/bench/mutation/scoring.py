@@ -3,8 +3,10 @@
 import tempfile
 import time
 from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import repeat
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import numpy as np
@@ -12,13 +14,21 @@ import numpy as np
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import circuits, faults
 from qrhdl.scripts.bench.mutation.equivalence import Prover
-from qrhdl.scripts.bench.mutation.trial import Trial
+from qrhdl.scripts.bench.mutation.trial import Planted, Trial
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.regression.cases import fixed_builds
 
 SEEDS = (31, 32)
 CAUGHT, EQUIVALENT, UNRESOLVED = "caught", "proved equivalent", "unresolved"
+Outcomes = dict[faults.Fault, str]
+
+
+class Sighting(NamedTuple):
+    core: Core
+    seed: int
+    fault: faults.Fault
+    outcome: str
 
 
 def builds(seed: int) -> list[Core]:
@@ -31,22 +41,47 @@ def builds(seed: int) -> list[Core]:
     return [each[rng.integers(len(each))] for each in forms.values()]
 
 
-def outcomes(core: Core, seed: int) -> list[tuple[faults.Fault, str]]:
-    started = time.monotonic()
-    with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(core, seed, Path(folder))
-        survivors = trial.survivors(trial.faults)
-    found = dict.fromkeys(trial.faults, CAUGHT)
-    if survivors:
-        prover = Prover(core, trial.source, survivors)
-        found |= {fault: EQUIVALENT if prover.is_equivalent(fault) else UNRESOLVED for fault in survivors}
+def _show(title: str, found: Outcomes) -> None:
     lines = [f"  {outcome}: {fault.kind}, {fault.description}" for fault, outcome in found.items() if outcome != CAUGHT]
-    click.echo(
-        "\n".join(
-            [f"seed {seed}, {core}: {dict(Counter(found.values()))} in {time.monotonic() - started:.0f} s", *lines]
-        )
+    click.echo("\n".join([f"{title}: {dict(Counter(found.values()))}", *lines]))
+
+
+def outcomes(core: Core, seed: int) -> Outcomes:
+    """A fault in the Python that survives here is left unresolved, as another build may catch it."""
+    started, planted = time.monotonic(), Planted.of(core, seed)
+    with tempfile.TemporaryDirectory() as folder:
+        survivors = Trial(planted, Path(folder)).survivors(planted.faults)
+    found = {fault: UNRESOLVED if fault in survivors else CAUGHT for fault in planted.faults}
+    if in_verilog := [fault for fault in survivors if fault.kind in faults.KINDS]:
+        found |= dict.fromkeys(filter(Prover(core, planted.source, in_verilog).is_equivalent, in_verilog), EQUIVALENT)
+    title = f"seed {seed}, {core}, in {time.monotonic() - started:.0f} s"
+    _show(title, {fault: outcome for fault, outcome in found.items() if fault.kind in faults.KINDS})
+    return found
+
+
+def _in_every_build(sightings: list[Sighting]) -> str:
+    """The smallest first, as one without a proof settles it."""
+    planted = sorted(
+        ((Planted.of(each.core, each.seed), each.fault) for each in sightings), key=lambda pair: len(pair[0].source)
     )
-    return list(found.items())
+    is_proved = all(Prover(build.core, build.source, [fault]).is_equivalent(fault) for build, fault in planted)
+    return EQUIVALENT if is_proved else UNRESOLVED
+
+
+def _scored(seed: int, pool: Executor) -> list[tuple[faults.Fault, str]]:
+    """A fault in the Python is one fault of all the builds. Any may catch it, and all must be proved free of it."""
+    cores, scored, sites = builds(seed), [], defaultdict[str, list[Sighting]](list)
+    for core, found in zip(cores, pool.map(outcomes, cores, repeat(seed)), strict=True):
+        for fault, outcome in found.items():
+            if fault.kind in faults.KINDS:
+                scored.append((fault, outcome))
+            else:
+                sites[fault.description].append(Sighting(core, seed, fault, outcome))
+    missed = [site for site in sites.values() if all(each.outcome != CAUGHT for each in site)]
+    in_python = {site[0].fault: CAUGHT for site in sites.values()}
+    in_python |= zip((site[0].fault for site in missed), pool.map(_in_every_build, missed), strict=True)
+    _show(f"seed {seed}, the Python", in_python)
+    return [*scored, *in_python.items()]
 
 
 def _row(name: str, counts: Counter[str]) -> list[object]:
@@ -56,11 +91,10 @@ def _row(name: str, counts: Counter[str]) -> list[object]:
 
 def score(pages: Pages) -> None:
     """Prints each build's survivors as it finishes."""
-    trials = [(core, seed) for seed in SEEDS for core in builds(seed)]
     names = (*faults.KINDS, *(f"Python: {kind}" for kind in circuits.KINDS), *(f"all, seed {seed}" for seed in SEEDS))
     counts = {name: Counter[str]() for name in names}
-    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
-        for (_, seed), found in zip(trials, pool.map(outcomes, *zip(*trials, strict=True)), strict=True):
+    with ProcessPoolExecutor(max_tasks_per_child=1) as pool, ThreadPoolExecutor(len(SEEDS)) as seeds:
+        for seed, found in zip(SEEDS, seeds.map(_scored, SEEDS, repeat(pool)), strict=True):
             for fault, outcome in found:
                 counts["Python: " * (fault.kind in circuits.KINDS) + fault.kind][outcome] += 1
                 counts[f"all, seed {seed}"][outcome] += 1

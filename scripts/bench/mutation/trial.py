@@ -26,14 +26,25 @@ class _Run(NamedTuple):
     check: Callable[[Core, Script, Trace], object]
 
 
+class Planted(NamedTuple):
+    core: Core
+    seed: int
+    source: str
+    faults: list[faults.Fault]
+
+    @classmethod
+    def of(cls, core: Core, seed: int, *, per_kind: int = 8, python_share: float = 0.25) -> "Planted":
+        source, in_python = circuits.converted_with_faults(core, python_share, seed)
+        rng = np.random.default_rng([seed, *str(core).encode()])
+        return cls(core, seed, source, in_python + faults.choose(source, per_kind, rng))
+
+
 class Trial:
-    def __init__(self, core: Core, seed: int, folder: Path, *, in_verilog: int = 8, in_python: int = 2) -> None:
-        """With that many faults of each kind."""
-        self.core, rng = core, np.random.default_rng([seed, *str(core).encode()])
-        self.source, self.faults = circuits.converted_with_faults(core, in_python, int(rng.integers(1 << 32)))
-        self.faults += faults.choose(self.source, in_verilog, rng)
+    def __init__(self, planted: Planted, folder: Path) -> None:
+        core, seed, source, self.faults = planted
+        self.core = core
         path = folder / f"{core.top}.v"
-        path.write_text(faults.for_simulation(self.source, self.faults))
+        path.write_text(faults.for_simulation(source, self.faults))
         self._case = Case(Design(core, path), FAST, PROFILES["full"].fast_jobs * exercise(core).effort, seed)
         os.environ[faults.VARIABLE] = "0" * len(self.faults)
         self._session = Session(self._case.design)

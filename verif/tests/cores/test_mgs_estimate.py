@@ -37,7 +37,7 @@ def assert_covered(error, estimate, flags):
     assert trusted.sum() > 100
     assert (error[trusted] > LARGEST_TRUSTED_ERROR).mean() <= 0.001
     assert (error <= estimate)[trusted].mean() >= 0.99
-    assert np.median((estimate / error)[trusted]) <= 10
+    assert np.median((error / estimate)[trusted]) >= 1 / 10
 
 
 def assert_honest(error, estimate, flags):

@@ -5,7 +5,7 @@ import pytest
 
 import qrhdl
 from qrhdl.scripts.bench.mutation import circuits, faults
-from qrhdl.scripts.bench.mutation.trial import Trial
+from qrhdl.scripts.bench.mutation.trial import Planted, Trial
 from qrhdl.verif.proof.builds import require
 from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.sim.hdl import converted
@@ -47,7 +47,7 @@ def test_the_regression_catches_a_flag_term_that_one_rounding_alone_needs(need, 
     """Only a diagonal within an LSB of the range overflows as a root and not as a square."""
     need("verilator")
     monkeypatch.setenv(faults.VARIABLE, "")
-    trial = Trial(qrhdl.GivensQr(n=2, rhs=0, real=True), 1, tmp_path, in_verilog=0, in_python=99)
+    trial = Trial(Planted.of(qrhdl.GivensQr(n=2, rhs=0, real=True), 1, per_kind=0, python_share=1), tmp_path)
     assert {fault.kind for fault in trial.faults} == set(circuits.KINDS)
     lost = [fault for fault in trial.faults if fault.description.endswith("without diagonal.r_overflow")]
     assert lost and not trial.survivors(lost)
@@ -59,7 +59,8 @@ def test_no_fault_that_simulation_catches_is_proved_equivalent(need, tmp_path, m
     from qrhdl.scripts.bench.mutation.equivalence import Prover
 
     monkeypatch.setenv(faults.VARIABLE, "")
-    trial = Trial(qrhdl.Vectorer(word=12, real=True), 1, tmp_path, in_verilog=4)
-    survivors, prover = trial.survivors(trial.faults), Prover(trial.core, trial.source, trial.faults)
+    planted = Planted.of(qrhdl.Vectorer(word=12, real=True), 1, per_kind=4)
+    trial, prover = Trial(planted, tmp_path), Prover(planted.core, planted.source, planted.faults)
+    survivors = trial.survivors(planted.faults)
     proved = list(filter(prover.is_equivalent, trial.faults))
     assert proved and set(proved) <= set(survivors) and len(survivors) < len(trial.faults) / 2
