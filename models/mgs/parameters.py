@@ -1,6 +1,7 @@
 """Parameters that both MGS cores share, and the internal formats that follow from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from qrhdl.models.core import MAX_SIZE, CoreModel
 from qrhdl.models.errors import InputError
@@ -74,7 +75,7 @@ class MgsParameters(CoreModel):
         """A term of the squared norm. Double width, so that a small norm is as precise as its column."""
         return self.term if self.preset else Format(2 * self.word, 2 * self.frac)
 
-    @property
+    @cached_property
     def arithmetic(self) -> LogArithmetic | LinearArithmetic:
         if self.preset:
             return LogArithmetic(log_table(6, 0, 15), exp_table(8, 0, 15))

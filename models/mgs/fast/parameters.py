@@ -1,6 +1,7 @@
 """The inverter's choice of schedule, and what the fast one changes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from qrhdl.models.core import QUIET
 from qrhdl.models.errors import InputError
@@ -48,7 +49,7 @@ class ScheduleParameters(MgsParameters):
         """The fast schedule holds a squared norm as a mantissa and an exponent, which is as good as double width."""
         return Format(2 * self.work.word, 2 * self.work.frac) if self.is_fast else super().square
 
-    @property
+    @cached_property
     def fast_arithmetic(self) -> FastLog | FastLinear:
         tables = self.arithmetic
         if isinstance(tables, LogArithmetic):
