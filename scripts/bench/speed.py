@@ -23,7 +23,9 @@ from qrhdl.verif.sim.script import Program, Script
 from qrhdl.verif.sim.verilator import Session
 
 MILLION = 1_000_000
-JOBS = {"myhdl": 40, "icarus": 60, "ghdl": 60, "verilator": 50_000}
+JOBS = {"myhdl": 40, "icarus": 200, "ghdl": 60, "verilator": 50_000}
+# The best of these counts, as other work on a shared host only ever slows a run.
+RUNS = 3
 
 
 def model(pages: Pages) -> None:
@@ -56,21 +58,22 @@ def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:
         return len(beats) / float(Path(folder, "seconds.txt").read_text())
 
 
+def _checked_rate(core: MgsInverse, beats: Beats, simulator: str) -> float:
+    script, started = Script.plain(beats), time.perf_counter()
+    checked = judge(core, script, simulate(Design(core), script, simulator)).checked
+    return checked / (time.perf_counter() - started)
+
+
 def simulators(pages: Pages) -> None:
     """Ours include start-up and the whole scoreboard; the baseline only compares bits, and starts untimed."""
     core = MgsInverse(n=4)
     beats = core.encode(8 * conditioned(np.random.default_rng(1), (max(JOBS.values()), 4, 4), 10))
-    rates = {"cocotb and Icarus": _cocotb_rate(core, beats[: JOBS["icarus"]])}
+    rates = {"cocotb and Icarus": max(_cocotb_rate(core, beats[: JOBS["icarus"]]) for _ in range(RUNS))}
     for simulator, count in JOBS.items():
         simulate(Design(core), Script.plain(beats[:1]), simulator)
-        script, started = Script.plain(beats[:count]), time.perf_counter()
-        checked = judge(core, script, simulate(Design(core), script, simulator)).checked
-        rates[f"`--sim {simulator}`"] = checked / (time.perf_counter() - started)
+        rates[f"`--sim {simulator}`"] = max(_checked_rate(core, beats[:count], simulator) for _ in range(RUNS))
     baseline = next(iter(rates.values()))
-    rows = [
-        [name, f"{rate:,.{int(rate < 100)}f}", f"{rate / baseline:,.{int(rate < 100)}f}"]
-        for name, rate in rates.items()
-    ]
+    rows = [[name, *(f"{float(f'{each:.2g}'):,g}" for each in (rate, rate / baseline))] for name, rate in rates.items()]
     pages.table("simulators", ["Bench", "Checked 4×4 inversions a second", "Against the baseline"], rows)
 
 
