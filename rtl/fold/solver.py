@@ -108,7 +108,7 @@ def _term(core: GivensParameters, n: int, is_forward: bool, pipe: Pipe, given: O
 
     probes, first = pipe.state("probe_sum", ANY_PROBES), estimate.first_probes(given.unknown, n)
     reduced = estimate.reduce_probes(probes, given.known.probes, to_polar(given.element))
-    probes = pipe.update(probes, mux(order.start, first, reduced), when=order.start | order.subtract)
+    probes = pipe.update(probes, mux(order.start | Bit(n == 1), first, reduced), when=order.start | order.subtract)
     probes = estimate.divide_probes(probes, token.divisor.exponent, inverse_level(core, token.divisor.inverse))
 
     x, overflow, numerator = division.quotient, order.divide & division.overflow, peak([division.numerator])

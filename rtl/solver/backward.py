@@ -45,7 +45,8 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
         total.minus(factor.times(unknown)).narrowed(sum_format(core, n).word)
         for total, unknown in zip(totals, unknowns, strict=True)
     ]
-    update(totals, mux(busy, reduced, slot.lanes[n:]), enable=advance & (step.adding | ~busy))
+    # A single unknown has no terms to take off, and so needs no multiplier for them.
+    update(totals, mux(busy & Bit(n > 1), reduced, slot.lanes[n:]), enable=advance & (step.adding | ~busy))
     divisions = []
     for place, total in enumerate(totals):
         with scope(f"divide{place}"):
@@ -92,7 +93,8 @@ def backward_estimator(
     inverse = inverse_level(core, token.divisor.inverse)
     divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
     following = mux(step.scaling, divided, estimate.first_probes(token.index, n))
-    update(totals, mux(step.adding, estimate.reduce_probes(totals, known, factor), following), enable=pipe.enable)
+    reduced = estimate.reduce_probes(totals, known, factor)
+    update(totals, mux(step.adding & Bit(n > 1), reduced, following), enable=pipe.enable)
     for index, stored in enumerate(probes):
         update(stored, totals, enable=pipe.enable & step.dividing & token.index.equals(index))
 
