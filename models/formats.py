@@ -85,3 +85,8 @@ def anywhere(flags: Array, axis: int | tuple[int, ...]) -> Array:
 def growth(terms: int) -> int:
     """The bits that a sum of this many terms adds."""
     return (terms - 1).bit_length()
+
+
+def divided_up(count: int, unit: int) -> int:
+    """How many units it takes to hold `count`."""
+    return -(-count // unit)

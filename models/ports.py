@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array, Format
+from qrhdl.models.formats import Array, Format, divided_up
 
 SINGULAR = 1
 OVERFLOW = 2
@@ -96,7 +96,7 @@ class Stream:
 
     @property
     def byte_count(self) -> int:
-        return -(-self.width // 8)
+        return divided_up(self.width, 8)
 
     def no_beats(self) -> Beats:
         return Beats.of(np.zeros((0, len(self.fields))))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.formats import Array, bit_length, exact, round_off, shift
+from qrhdl.models.formats import Array, bit_length, divided_up, exact, round_off, shift
 from qrhdl.models.tables import Table, root_table
 
 
@@ -29,7 +29,7 @@ class RootUnit:
         # Newton's step always errs low, by 3/2 of the seed's error squared. A Givens array compounds that
         # once per row, so the seed is two bits better than the step alone would need.
         bits = self.frac // 2 + 3 if self.refine else self.frac
-        index_bits = -(-bits // 2)
+        index_bits = divided_up(bits, 2)
         frac = bits + 2 if self.refine else bits
         return root_table(index_bits, frac - index_bits, frac)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from qrhdl.models.beam.bounds import PerturbationBounds
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.operations.accuracy import alongside
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import numbers
@@ -99,7 +99,7 @@ def pattern(weights: Array, places: Array, degrees: Array) -> Array:
 
 
 def _smoothed(power: Array) -> tuple[Array, Array]:
-    starts = np.arange(0, len(power), -(-len(power) // _POINTS))
+    starts = np.arange(0, len(power), divided_up(len(power), _POINTS))
     means = np.add.reduceat(power, starts) / np.diff(starts, append=len(power))
     return starts, np.where(means > 0, _decibels(means), np.nan)
 

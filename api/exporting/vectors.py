@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
@@ -117,7 +117,7 @@ def _with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) ->
 
 
 def hex_digits(bits: int) -> int:
-    return max(-(-bits // 4), 1)
+    return max(divided_up(bits, 4), 1)
 
 
 def as_hex(stream: Stream, beats: Beats, waits: Array) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.solutions import Solved, absolute_errors
@@ -27,8 +27,8 @@ def array_for(engine: Engine, core_type: type[G], a: Array, columns: int, *, is_
         raise InputError(
             f"the shorter side of A is {a.shape[2]}, and the array takes at most {MAX_SIZE}; split the problem"
         )
-    passes = -(-columns // COLUMNS_PER_PASS)
-    rhs = engine.parameters.get("rhs", -(-columns // passes))
+    passes = divided_up(columns, COLUMNS_PER_PASS)
+    rhs = engine.parameters.get("rhs", divided_up(columns, passes))
     real = not is_complex and engine.parameters.get("real", True)
     return engine.core(core_type, n=a.shape[2], rhs=rhs, real=real, **variant)
 
@@ -43,7 +43,7 @@ def identity(count: int, size: int) -> Array:
 
 def _encode(core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
     count, rows, columns = b.shape
-    passes = -(-columns // core.rhs) if core.rhs else 1
+    passes = divided_up(columns, core.rhs) if core.rhs else 1
     padded = np.pad(b, ((0, 0), (0, 0), (0, max(passes * core.rhs - columns, 0))))[:, :, : passes * core.rhs]
     groups = padded.reshape(count, rows, passes, core.rhs).swapaxes(1, 2).reshape(count * passes, rows, core.rhs)
     return core.encode(np.concatenate([np.repeat(a, passes, axis=0), groups], axis=2))

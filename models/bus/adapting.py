@@ -16,9 +16,9 @@ from qrhdl.models.bus.beam import (
     Request,
 )
 from qrhdl.models.bus.gain import HEADROOM_BITS, GainControl
-from qrhdl.models.bus.packets import PACKING_CLOCKS, WORD_BITS, estimate_bits, float_bits, whole
+from qrhdl.models.bus.packets import PACKING_CLOCKS, WORD_BITS, estimate_bits, float_bits
 from qrhdl.models.estimate import NO_ANSWER
-from qrhdl.models.formats import Array, shift
+from qrhdl.models.formats import Array, divided_up, shift
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH, Beats, flags_of
 
 # From a row's last beat to the inner core, and from that core to the packer.
@@ -149,7 +149,7 @@ class BeamPackets(BeamLayout):
             waiting = (len(plan.beats) - snapshots + 4) * self.fold + max(length - self.packet_beats(rows), 0)
             emptying = np.count_nonzero(plan.beats.user == Kind.FORGETTING) * (self.inner.latency() + self.fold)
             most.append(self._most_clocks(rows) + waiting + emptying)
-            least.append(max(whole(rows * self.n, self.bus_words), snapshots and self.inner.residual_latency))
+            least.append(max(divided_up(rows * self.n, self.bus_words), snapshots and self.inner.residual_latency))
         return np.array(least), np.array(most)
 
     def _respond(self, beats: Beats) -> Beats:

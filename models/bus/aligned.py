@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from qrhdl.models.core import CoreModel
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import Beats, Stream
 
 
 def _padded(stream: Stream) -> Stream:
-    return replace(stream, word=-(-stream.word // 8) * 8, has_last=True, user_bits=-(-stream.user_bits // 8) * 8)
+    word, user_bits = (8 * divided_up(bits, 8) for bits in (stream.word, stream.user_bits))
+    return replace(stream, word=word, has_last=True, user_bits=user_bits)
 
 
 class AlignedModel(CoreModel):

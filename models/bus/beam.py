@@ -9,10 +9,10 @@ import numpy as np
 
 from qrhdl.models.beam.constraints import RANK_TOLERANCE, reduce
 from qrhdl.models.bus.gain import HEADROOM_BITS
-from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, PacketModel, as_floats, as_packets, whole
+from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, PacketModel, as_floats, as_packets
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import STEPS
-from qrhdl.models.formats import Array, Format
+from qrhdl.models.formats import Array, Format, divided_up
 from qrhdl.models.ports import Beats, as_stack, quantize
 from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 
@@ -64,7 +64,7 @@ class BeamLayout(PacketModel):
         return 2 + 2 * self.k
 
     def packet_beats(self, rows: int) -> int:
-        return whole(1 + rows * self.n, self.bus_words)
+        return divided_up(1 + rows * self.n, self.bus_words)
 
     def _packet(self, content: Content, count: int, samples: Array) -> Beats:
         header = _halves(np.array([MAGIC + content + (count << 16)]))

@@ -14,12 +14,11 @@ from qrhdl.models.bus.packets import (
     as_packets,
     estimate_bits,
     float_bits,
-    whole,
 )
 from qrhdl.models.core import UNSET
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import CODE_OF_ONE, FIRST_SINGULAR_CODE, NO_ANSWER, STEPS, level, level_of
-from qrhdl.models.formats import Array, bit_length, shift
+from qrhdl.models.formats import Array, bit_length, divided_up, shift
 from qrhdl.models.givens.estimate import peak
 from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.ports import FLAG_BITS, OVERFLOW, SINGULAR, WRONG_LENGTH, Beats, as_stack, quantize
@@ -79,7 +78,7 @@ class MatrixPackets(PacketModel):
 
     @property
     def typical_beats(self) -> int:
-        return whole(self.packet_samples, len(self.inputs.fields))
+        return divided_up(self.packet_samples, len(self.inputs.fields))
 
     @property
     def result_words(self) -> int:
@@ -87,12 +86,12 @@ class MatrixPackets(PacketModel):
 
     @property
     def answer_beats(self) -> int:
-        return whole(self.result_words + TRAILER_WORDS, self.bus_words)
+        return divided_up(self.result_words + TRAILER_WORDS, self.bus_words)
 
     @property
     def answer_rows(self) -> int:
         """The answer's words, cut into rows as long as the result's."""
-        return whole(self.answer_beats * self.bus_words, self.result_columns * self.parts)
+        return divided_up(self.answer_beats * self.bus_words, self.result_columns * self.parts)
 
     @property
     def _pass_clocks(self) -> int:

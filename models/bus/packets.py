@@ -8,7 +8,7 @@ import numpy as np
 
 from qrhdl.models.core import CoreModel
 from qrhdl.models.estimate import CODE_OF_ONE, NO_ANSWER, STEP_BITS, STEPS
-from qrhdl.models.formats import Array, Format, bit_length, shift
+from qrhdl.models.formats import Array, Format, bit_length, divided_up, shift
 from qrhdl.models.ports import Beats, Field, Stream
 
 SAMPLE = Format(16, 0)
@@ -44,11 +44,6 @@ def as_floats(words: Array) -> Array:
     return np.ascontiguousarray(words, np.uint32).view(np.float32)
 
 
-def whole(count: int, unit: int) -> int:
-    """How many units it takes to hold `count`."""
-    return -(-count // unit)
-
-
 class PacketModel(CoreModel):
     """Goes before a core's own class, and replaces its ports."""
 
@@ -79,6 +74,6 @@ class PacketModel(CoreModel):
 def as_packets(stream: Stream, values: Array) -> Beats:
     """A packet for each row of field values, padded with zeros to a whole beat."""
     (count, length), lanes = values.shape, len(stream.fields)
-    beats = whole(length, lanes)
+    beats = divided_up(length, lanes)
     data = np.pad(values, ((0, 0), (0, beats * lanes - length))).reshape(-1, lanes)
     return Beats.of(data, np.tile(np.arange(beats) == beats - 1, count))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.verif.proof.gates import Gates, Run
 
 
@@ -61,7 +61,7 @@ class Enumerated:
 
     def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
         """For each row of the states and the chosen inputs, whether each wanted literal can be high."""
-        can = np.full((2 * len(self._gates.operands), -(-len(states) // 8)), 0xFF, np.uint8)
+        can = np.full((2 * len(self._gates.operands), divided_up(len(states), 8)), 0xFF, np.uint8)
         can[0], can[self._latches] = 0, np.packbits(np.ascontiguousarray(states.T), axis=1)
         if inputs is not None:
             can[self._chosen] = np.packbits(np.ascontiguousarray(inputs.T), axis=1)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qrhdl.models.formats import divided_up
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
@@ -73,7 +74,7 @@ class Case:
         sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else [str(rng.choice(SINKS))]
         for sink in sinks:
             yield with_traffic(
-                core, [description.random_job(core, rng) for _ in range(-(-self.jobs // len(sinks)))], rng, sink
+                core, [description.random_job(core, rng) for _ in range(divided_up(self.jobs, len(sinks)))], rng, sink
             )
         for _ in range(STEERING_ROUNDS * (self.simulator == FAST)):
             chosen = coverage.steer(core, [description.random_job(core, rng) for _ in range(STEERING_POOL)], hits)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.formats import Format
+from qrhdl.models.formats import Format, divided_up
 from qrhdl.rtl.bus.beam.decoding import Item, Settings, sample, snapshot_count, top_bits
 from qrhdl.rtl.bus.beam.gain import GAIN_CLOCKS, Gain
 from qrhdl.rtl.bus.sizes import drop_for, scaler
@@ -60,7 +60,7 @@ def _delayed(name: str, item: Item, clocks: int, enable: Bit) -> Item:
 
 def _pivoted(core: BeamPackets, item: Item, swaps: list[Value], enable: Bit) -> Item:
     """GAIN_CLOCKS later, with a snapshot's sensors in the order that the constraints were reduced in."""
-    per_clock = -(-core.k // _SWAPPING_CLOCKS)
+    per_clock = divided_up(core.k, _SWAPPING_CLOCKS)
     groups = range(0, core.k, per_clock)
     for start in groups:
         words = list(item.words)
