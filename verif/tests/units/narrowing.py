@@ -8,7 +8,7 @@ from qrhdl.models.ports import Beats, Stream, fields
 from qrhdl.rtl import net
 from qrhdl.rtl.stream import Outlet
 from qrhdl.rtl.top import Beat
-from qrhdl.verif.tests.units.probe_cores import _OneClock
+from qrhdl.verif.tests.units.probe_cores import OneClock
 
 ROUTES = ("chosen", "multiplied", "gated")
 
@@ -29,7 +29,7 @@ def _narrowing(core, incoming, m_ready):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Narrowing(_OneClock):
+class Narrowing(OneClock):
     name = "narrowing"
     _circuit = _narrowing
     inputs = Stream(12, fields(["x", "y", "route"], 0))

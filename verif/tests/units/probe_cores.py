@@ -18,7 +18,7 @@ from qrhdl.rtl.top import Beat
 from qrhdl.verif.sim.script import Script, Sink
 
 
-class _OneClock(Core):
+class OneClock(Core):
     def latency(self, beats=1):
         return 1
 
@@ -26,7 +26,7 @@ class _OneClock(Core):
         return 1
 
 
-def _registered(incoming, m_ready, results):
+def registered(incoming, m_ready, results):
     outlet = Outlet()
     valid = net.register("valid", incoming.valid, enable=outlet.advance, reset=True)
     data = net.register("held", [value.at(0) for value in results], enable=outlet.advance)
@@ -79,11 +79,11 @@ def _calculator(core, incoming, m_ready):
     a, b = (value.at(0) for value in incoming.data)
     results = [formula(a, b, core.word) for formula, _ in OPERATIONS.values()]
     words = [value.bits(core.word * (i + 1), core.word * i) for value in results for i in range(RESULT_WORDS)]
-    return _registered(incoming, m_ready, words)
+    return registered(incoming, m_ready, words)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calculator(_OneClock):
+class Calculator(OneClock):
     name = "calculator"
     _circuit = _calculator
 
@@ -110,11 +110,11 @@ def _log_and_exp(core, incoming, m_ready):
     power = LogNumber(incoming.data[1].negative, incoming.data[1].equals(0), x.at(12))
     term, overflow = exp(tables, power, core.array.term)
     flags = [net.as_number(bit) for bit in (logarithm.neg, logarithm.zero, overflow)]
-    return _registered(incoming, m_ready, [net.mux(logarithm.zero, 0, logarithm.log), term, *flags])
+    return registered(incoming, m_ready, [net.mux(logarithm.zero, 0, logarithm.log), term, *flags])
 
 
 @dataclass(frozen=True, kw_only=True)
-class LogAndExp(_OneClock):
+class LogAndExp(OneClock):
     """For a 16-bit x and a sign: the log of x at 16/10, and ±2**x with x at 16/12."""
 
     name = "log-and-exp"
@@ -204,7 +204,7 @@ def _recorder(core, incoming, m_ready):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recorder(_OneClock):
+class Recorder(OneClock):
     """Beats must be `afresh` until every address has been written, and for eight beats at least."""
 
     name = "recorder"

@@ -1,0 +1,21 @@
+"""Every table entry, leading bit and clamp of the shared formulas."""
+
+import pytest
+
+from qrhdl.models.ports import Beats
+from qrhdl.verif.scoreboard import check_bits
+from qrhdl.verif.sim import Design, simulate
+from qrhdl.verif.sim.script import Script
+from qrhdl.verif.tests.units.formulas import FORMULAS, Alone
+
+SLOW_BEATS = 400
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_a_formula_equals_its_model(formula, simulator):
+    core, inputs = Alone(formula=formula), FORMULAS[formula].inputs()
+    # An odd step, as the inputs count in powers of two.
+    script = Script.plain(Beats.of(inputs if simulator == "verilator" else inputs[:: len(inputs) // SLOW_BEATS | 1]))
+    check_bits(core, script, trace := simulate(Design(core).watched, script, simulator))
+    assert len(trace.delivered) == len(script.beats)
