@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -61,7 +62,14 @@ def run(arguments: list[str]) -> int:
     return status
 
 
+def _terminate(*_: object) -> None:
+    """As Ctrl-C, which ends simulators and workers and removes half-written files."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
@@ -69,4 +77,6 @@ def main() -> None:
         # The reader, such as `head`, has what it wanted. Python would complain again when it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = Exit.FINE
+    if signal.getsignal(signal.SIGTERM) is not _terminate:
+        signal.raise_signal(signal.SIGTERM)
     sys.exit(status)

@@ -24,6 +24,9 @@ def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
             # Long enough to fill the core and hold its input back.
             runs = rng.integers(1, latency + 4, 6) + np.array([latency, 0, 0, 0, 0, 0])
             modes = np.repeat([Sink.STALL, Sink.READY] * 3, runs)
+        case "in turn":
+            # For a case with one run: the first job is timed, and then the core fills up and drains unevenly.
+            modes = np.append(np.repeat([Sink.READY, Sink.STALL], latency + 4), _sink("random", rng, latency))
         case _:
             modes = np.array([], int)
     return np.append(modes, Sink.READY)
@@ -45,7 +48,7 @@ def with_traffic(
         [resets, (pattern == "sparse") & is_first, (pattern == "gappy") & (chance < 0.4)],
         [long, long + latency // 2, short],
     )
-    return Script(beats, gaps, resets, _sink(sink, rng, latency))
+    return Script(beats, gaps, resets, _sink(sink, rng, core.latency(lengths[0]) if sink == "in turn" else latency))
 
 
 def mixed_sink(core: Core, rng: np.random.Generator) -> Array:

@@ -58,6 +58,8 @@ def command(
       qrhdl verify givens-qr --n 4 --word 24 --hdl edited/givens_qr.v
     """
     if replay:
+        if cores or profile or count or workers or gateways or report or parameters:
+            click.echo("A replay has its own core and jobs; only --sim, --hdl and --json apply to it.", err=True)
         return _replay(replay, hdl, sim, as_json)
     from qrhdl.verif.regression import session
     from qrhdl.verif.regression.report import write_report
@@ -119,8 +121,10 @@ def _select(
         if sim or count or (hdl and builds.selected(selection)[0].design.language != "verilog"):
             raise InputError("proofs are of Verilog, and simulate nothing; leave out --sim, --count and any VHDL file")
         for each in builds.selected(selection):
-            harness.render(each.design.core, each.design.hdl("verilog")[1] if hdl else "")
+            harness.render(each.design.core, "")
         builds.require()
+        if hdl:
+            harness.around(builds.selected(selection)[0].design)
         return selection
     cases = selection.cases()
     usable = next((case for case in cases if is_installed(case.simulator)), cases[0])
@@ -142,12 +146,9 @@ def _replay(path: Path, hdl: Path | None, sim: str | None, as_json: bool) -> Exi
     )
     mismatch = mismatch_in(replay)
     failure = diagnose(replay, mismatch) if mismatch else None
-    if failure:
-        failure.write()
+    messages = [failure.message + failure.save()] if failure else []
     if as_json:
-        print_json(
-            {"passed": int(not failure), "failed": int(bool(failure)), "failures": [failure.message] if failure else []}
-        )
+        print_json({"passed": 1 - len(messages), "failed": len(messages), "failures": messages})
     else:
-        click.echo(failure.message if failure else f"{path} passes in {replay.simulator}.")
+        click.echo(messages[0] if messages else f"{path} passes in {replay.simulator}.")
     return Exit.CHECK_FAILED if failure else Exit.FINE

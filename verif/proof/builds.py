@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from qrhdl.rtl.cores import make_core
+from qrhdl.rtl.cores import core_type, make_core
 from qrhdl.verif.proof import harness
 from qrhdl.verif.regression.cases import Selection
 from qrhdl.verif.sim import tools
@@ -63,7 +63,7 @@ def selected(selection: Selection) -> list[Proof]:
     own = Path(selection.hdl) if selection.hdl else None
     designs = [
         Design(make_core(name, parameters), own)
-        for name in selection.cores
+        for name in (core_type(each).name for each in selection.cores)
         for parameters in (BUILDS[name] if selection.parameters is None else [selection.parameters])
     ]
     return [Proof(design, claim) for design in designs for claim in harness.claims(design.core)]

@@ -6,9 +6,12 @@ from jinja2 import StrictUndefined, Template
 
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.bus.matrix import MatrixPackets
-from qrhdl.models.errors import InputError
+from qrhdl.models.errors import InputError, ToolError
 from qrhdl.models.givens.cores import ArrayModel
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.proof.netlist import Netlist
+from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.tools import MissingToolError
 
 TOP = "harness"
 REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"
@@ -50,3 +53,25 @@ def render(core: Core, top: str, bound: int = 0) -> str:
         has_jobs=not _is_one_beat(core), has_packets=core.has_packets, latency=core.latency(), **answer,
         owed_bits=most.bit_length(),
     )  # fmt: skip
+
+
+def around(design: Design, bound: int = 0) -> Netlist:
+    """Refuses a user's file of which a proof would be untrue."""
+    (source, top), is_own = design.hdl("verilog"), bool(design.own)
+    source, is_system_verilog = f"{source}\n{render(design.core, top, bound)}", str(design.own).lower().endswith(".sv")
+    try:
+        netlist = Netlist(source, TOP, is_checked=is_own, is_system_verilog=is_system_verilog)
+    except ToolError as error:
+        if not is_own or isinstance(error, MissingToolError):
+            raise
+        hint = "the proofs need Verilog that synthesises cleanly; put any checks within `ifndef SYNTHESIS"
+        raise InputError(f"{design.renamed(str(error))}\n{hint}") from error
+    inner = {name.removeprefix("core."): nets for name, nets in netlist.wires.items() if name.startswith("core.")}
+    design.check_ports({name: len(nets) for name, nets in inner.items()})
+    if netlist.off_clock:
+        names = [f", at {name}" for name, nets in inner.items() if netlist.off_clock.intersection(nets)]
+        raise InputError(
+            f"{design.own} has a latch, or a register that is not on the clock's rising edge"
+            f"{min(names, key=len, default='')}; the proofs cannot model that, so use an enable, or simulate it"
+        )
+    return netlist

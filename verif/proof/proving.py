@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qrhdl.models.atomic import write_text
 from qrhdl.models.beam.parameters import BeamParameters
-from qrhdl.models.errors import CheckError, ToolError
+from qrhdl.models.errors import CheckError, InputError, ToolError
 from qrhdl.verif.proof import checker, choices, harness
 from qrhdl.verif.proof.builds import Proof
 from qrhdl.verif.proof.counterexample import as_vcd
@@ -16,6 +16,7 @@ from qrhdl.verif.proof.enumerated import Enumerated
 from qrhdl.verif.proof.gates import TRUE, Gates, Run
 from qrhdl.verif.proof.netlist import Logic, Net, Netlist
 from qrhdl.verif.proof.reachable import Reachable
+from qrhdl.verif.regression.failure import unsaved
 
 SECONDS = 900
 # For the stream rule, these may give any value too, if their operands have more bits between them.
@@ -35,8 +36,7 @@ class _BrokenError(Exception):
 
 def prove(proof: Proof, folder: Path) -> None:
     """Raises CheckError if the claim is broken, with a dump in `folder`, or holds only because nothing happens."""
-    core, (source, top) = proof.design.core, proof.design.hdl("verilog")
-    netlist = Netlist(f"{source}\n{harness.render(core, top, proof.bound)}", harness.TOP)
+    core, netlist = proof.design.core, harness.around(proof.design, proof.bound)
     try:
         is_covered = _hold_stream(proof, netlist) if proof.claim == "stream" else _hold_count(proof, netlist)
     except _BrokenError as broken:
@@ -44,8 +44,11 @@ def prove(proof: Proof, folder: Path) -> None:
         if not is_real:
             raise ToolError(f"{proof} is undecided: a handshake depends on data, or on what reset leaves") from None
         dump = folder / f"{core.top}-{proof.claim}-{netlist.folder.name[:6]}.vcd"
-        folder.mkdir(parents=True, exist_ok=True)
-        write_text(dump, as_vcd(core, broken.logic, broken.run))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_text(dump, as_vcd(core, broken.logic, broken.run))
+        except (OSError, InputError) as error:
+            raise CheckError(f"{proof} is broken, and {unsaved(error)}") from None
         raise CheckError(f"{proof} is broken at the last clock of: qrhdl waves table {dump}") from None
     if not is_covered:
         raise CheckError(f"{proof} holds, but its cover is not reached, so it says nothing")

@@ -29,6 +29,8 @@ STEERING_ROUNDS = 3
 SOAK_FROM_JOBS = 400
 PLOTTED_JOBS = 40
 FEWEST_JOBS = 8
+# For a user's file in a slow simulator, which may be the only one that can run it.
+OWN_JOBS = 40
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,14 @@ class Case:
         """
         core, description = self.design.core, exercise(self.design.core)
         rng = _generator(self.seed, str(core))
-        # The slow simulators spend most of a short run starting up, so they get one run, under one sink.
-        sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else [str(rng.choice(SINKS))]
+        # The slow simulators spend most of a short run starting up, so they get one run.
+        sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else ["in turn"]
         for sink in sinks:
             yield with_traffic(
                 core, [description.random_job(core, rng) for _ in range(divided_up(self.jobs, len(sinks)))], rng, sink
             )
+        if not hits["traffic=stalled"]:
+            yield with_traffic(core, [description.random_job(core, rng)], rng, "patient")
         for _ in range(STEERING_ROUNDS * (self.simulator == FAST)):
             chosen = coverage.steer(core, [description.random_job(core, rng) for _ in range(STEERING_POOL)], hits)
             if not chosen:
@@ -138,7 +142,7 @@ class Selection:
             jobs = (
                 max(profile.fast_jobs * exercise(design.core).effort, profile.slow_jobs)
                 if simulator == FAST
-                else profile.slow_jobs
+                else max(profile.slow_jobs, OWN_JOBS * bool(design.own and profile.fast_jobs))
             )
             if self.count and simulator != FAST and self.is_whole:
                 # The slow simulators keep their share of a lower count.

@@ -47,6 +47,18 @@ class Failure:
             write_save_file(paths[0].with_suffix(".vcd"), paths[-1], self.clock, self.signals)
         return paths
 
+    def save(self) -> str:
+        """What to add to the message: the failure stands even if its files cannot be written."""
+        try:
+            self.write()
+        except (OSError, InputError) as error:
+            return f"\n{unsaved(error)}"
+        return ""
+
+
+def unsaved(error: Exception) -> str:
+    return f"its files were not saved ({error}); run it where {FOLDER} can be written"
+
 
 class RegressionError(CheckError):
     def __init__(self, failure: Failure) -> None:

@@ -34,7 +34,7 @@ def check(
     try:
         run_case(case, evidence)
     except RegressionError as error:
-        error.failure.write()
+        error.args = (f"{error}{error.failure.save()}",)
         raise
     if not evidence.jobs:
         raise CheckError(f"resets cut off all {count} job(s), so nothing was checked; give a larger count")

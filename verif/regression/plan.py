@@ -8,7 +8,7 @@ from typing import NamedTuple
 class Point(NamedTuple):
     source: str
     claim: str
-    # "file::function"
+    # "file::function", and for a proof its "[claim]"
     tests: list[str]
 
 

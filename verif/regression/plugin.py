@@ -8,7 +8,7 @@ from typing import Any
 
 import pytest
 
-from qrhdl.models.errors import CheckError, ToolError
+from qrhdl.models.errors import CheckError, QrhdlError
 from qrhdl.verif.proof.builds import selected
 from qrhdl.verif.regression.cases import FAST, Evidence, Selection
 from qrhdl.verif.regression.failure import Failure, RegressionError
@@ -65,9 +65,11 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
         report.qrhdl_evidence = {**vars(found), "hits": dict(found.hits)}
     if call.excinfo and isinstance(call.excinfo.value, RegressionError):
         report.qrhdl_failure, report.longrepr = asdict(call.excinfo.value.failure), str(call.excinfo.value)
-    elif call.excinfo and isinstance(call.excinfo.value, CheckError | ToolError):
+    elif call.excinfo and isinstance(call.excinfo.value, CheckError | QrhdlError):
         report.longrepr = str(call.excinfo.value)
     report.qrhdl_test = f"{item.path.name}::{getattr(item, 'originalname', item.name)}"
+    if proof := getattr(item, "funcargs", {}).get("proof"):
+        report.qrhdl_test += f"[{proof.claim}]"
     return report
 
 
@@ -78,6 +80,7 @@ class Collector:
         self.summary = Summary(selection)
         self._holes: dict[str, list[str]] = {}
 
+    @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if report.passed and report.when != "call":
             return
@@ -88,7 +91,8 @@ class Collector:
             outcome.evidence = Evidence(**{**found, "hits": Counter(found["hits"])})
         if failure := getattr(report, "qrhdl_failure", None):
             outcome.failure = Failure(**failure)
-            outcome.failure.write()
+            if note := outcome.failure.save():
+                report.longrepr = outcome.detail = detail + note
         self.summary.outcomes.append(outcome)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:

@@ -1,8 +1,9 @@
 """Runs the packaged pytest suite for `qrhdl verify`, apart from any pytest settings or plug-ins of the user's."""
 
+import hashlib
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -20,19 +21,33 @@ _FIXTURES = "qrhdl.verif.tests.conftest"
 
 @contextmanager
 def _own_environment() -> Iterator[None]:
-    """pytest takes options and plug-ins from the environment, and from every installed package."""
-    theirs = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PYTEST_")}
-    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    """pytest takes options and plug-ins from the environment, and from every installed package.
+
+    A worker would also take the standard library's modules from the current folder.
+    """
+    ours = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONSAFEPATH": "1"}
+    theirs = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PYTEST_") or name in ours}
+    os.environ.update(ours)
     try:
         yield
     finally:
-        del os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"]
+        for name in ours:
+            del os.environ[name]
         os.environ.update(theirs)
 
 
 class _Catcher:
     summary: Summary | None = None
     is_interrupted = False
+    refusal = ""
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_sessionstart(self) -> Generator[None, None, None]:
+        try:
+            return (yield)
+        except Exception as error:
+            self.refusal = f"cannot start a worker: {error!r}; give --tx a gateway that works, such as ssh=host"
+            pytest.exit("no workers")
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         # pytest ends a session with subclasses of its own.
@@ -58,13 +73,18 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
         except OSError as error:
             raise InputError(f"cannot make the report folder {report}: {error.strerror}") from error
         arguments.append(f"--junitxml={report / 'junit.xml'}")
+        if selection.hdl:
+            arguments.append(f"-ojunit_suite_name=qrhdl on {Path(selection.hdl).name}")
 
-    catcher = _Catcher()
+    catcher, digest = _Catcher(), selection.hdl and hashlib.sha256(Path(selection.hdl).read_bytes()).hexdigest()
     with _own_environment():
         status = pytest.main(arguments, plugins=[catcher])
     if catcher.is_interrupted:
         raise KeyboardInterrupt
+    if catcher.refusal:
+        raise ToolError(catcher.refusal)
     if catcher.summary is None or status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
         raise ToolError(f"the regression did not finish ({pytest.ExitCode(status).name.lower()}); see the lines above")
+    catcher.summary.hdl_digest = digest
     catcher.summary.fail_what_is_unchecked()
     return catcher.summary

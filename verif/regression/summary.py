@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from qrhdl.verif.proof.builds import selected
+from qrhdl.verif.proof.builds import Proof, selected
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.regression.cases import PROOF, Evidence, Selection
 from qrhdl.verif.regression.failure import Failure
@@ -29,17 +29,24 @@ class Outcome:
 class Summary:
     selection: Selection
     outcomes: list[Outcome] = field(default_factory=list)
+    # The SHA-256 of the user's file, as the run found it.
+    hdl_digest: str | None = None
 
     def count(self, status: str) -> int:
         return sum(outcome.status == status for outcome in self.outcomes)
+
+    @property
+    def proved(self) -> list[Proof]:
+        passed = "".join(outcome.name for outcome in self.outcomes if outcome.status == "passed")
+        proofs = selected(self.selection) if self.selection.profile == PROOF else []
+        return [proof for proof in proofs if f"[{proof}]" in passed]
 
     def fail_what_is_unchecked(self) -> None:
         """A case that never reported is a failure, and so is a core of which no job was checked."""
         if self.count("failed"):
             return
         if self.selection.profile == PROOF:
-            proved = "".join(outcome.name for outcome in self.outcomes if outcome.status == "passed")
-            lost = [str(proof) for proof in selected(self.selection) if f"[{proof}]" not in proved]
+            lost = [str(proof) for proof in selected(self.selection) if proof not in self.proved]
             self.outcomes += [Outcome("", name, "failed", 0, "this proof was never run") for name in lost]
             return
         reported = "".join(outcome.name for outcome in self.outcomes)
@@ -86,11 +93,13 @@ class Summary:
             "format_version": FORMAT_VERSION,
             "profile": self.selection.profile,
             "seed": self.selection.seed,
+            "hdl": self.selection.hdl and {"file": self.selection.hdl, "sha256": self.hdl_digest},
             "passed": self.count("passed"),
             "failed": self.count("failed") + len(self.failing_holes),
             "skipped": self.count("skipped"),
             "coverage": self.covered(self.selection.cores),
             "cores": cores,
+            "proved": list(map(str, self.proved)),
             "failures": [
                 f"{outcome.name}\n{outcome.detail}" for outcome in self.outcomes if outcome.status == "failed"
             ],

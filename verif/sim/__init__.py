@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from qrhdl.models.atomic import check_writable, replacing
-from qrhdl.models.errors import InputError
+from qrhdl.models.errors import InputError, ToolError
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.base import DUMP, Progress, Run
 from qrhdl.verif.sim.design import Design
@@ -64,7 +64,10 @@ def simulate(
         check_writable(vcd)
     with tempfile.TemporaryDirectory(prefix="qrhdl-") as folder:
         run = Run(design, Program.compile(core, script), Path(folder), vcd is not None, progress or (lambda _: None))
-        trace = SIMULATORS[simulator].run(run)
+        try:
+            trace = SIMULATORS[simulator].run(run)
+        except ToolError as error:
+            raise ToolError(design.renamed(str(error))) from error
         if vcd:
             # A design that crashes at once leaves no dump.
             Path(folder, DUMP).touch()

@@ -44,8 +44,7 @@ def trace_of(stream: Stream, seen: Sequence[int], offers: Sequence[Sequence[int]
 
 def complaint(design: Design, printed: str, pattern: str, status: int = 0) -> str:
     """Why a design ended its run, or did not pass it: the first line that matches, or else the last lines."""
-    lines = [line.strip() for line in printed.splitlines() if line.strip()]
+    lines = [line.strip() for line in printed.splitlines() if line.strip() and not line.startswith("VCD info")]
     errors = [line for line in lines if re.search(pattern, line)]
     how = f"the simulator crashed with signal {-status}" if status < 0 else ENDED
-    said = errors[0] if errors else "; ".join([how, *lines[-2:]])
-    return re.sub(r"\bdesign\.v(hd)?\b", lambda _: Path(str(design.own)).name, said) if design.own else said
+    return design.renamed(errors[0] if errors else "; ".join([how, *lines[-2:]]))

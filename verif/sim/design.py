@@ -1,7 +1,9 @@
 """The hardware under test: a core as qrhdl builds it, or a user's own with the same ports."""
 
+import hashlib
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +18,21 @@ LANGUAGES = {".v": "verilog", ".sv": "verilog", ".vhd": "vhdl", ".vhdl": "vhdl"}
 _COMMENTS = {"verilog": r"//[^\n]*|/\*.*?\*/", "vhdl": r"--[^\n]*"}
 _UNITS = {"verilog": r"\bmodule\s+([A-Za-z_]\w*)", "vhdl": r"(?i)\bentity\s+([A-Za-z]\w*)\s+is\b"}
 _USES = {"verilog": r"\b{}(?:\s*#|\s+[A-Za-z_]\w*\s*\()", "vhdl": r"(?i)(?:\.|\bcomponent\s+){}\b"}
+_OTHER_FILES = r'(?:`include|`define\s+\w+|\$readmem[hb]\s*\()\s*"([^"\n]+)"'
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     undefined=StrictUndefined,
     trim_blocks=True,
 )
+
+
+def _digests(code: str, seen: set[str]) -> Iterator[str]:
+    for name in re.findall(_OTHER_FILES, code):
+        if name not in seen and os.access(name, os.R_OK) and Path(name).is_file():
+            seen.add(name)
+            content = Path(name).read_bytes()
+            yield hashlib.sha256(content).hexdigest()
+            yield from _digests(content.decode(errors="replace"), seen)
 
 
 @dataclass(frozen=True)
@@ -61,11 +73,27 @@ class Design:
         tops = [name for name in (self.own.stem, self.core.top) if name in units][:1] or roots
         if len(tops) != 1:
             raise InputError(f"cannot tell the top unit of {self.own}; name the file after it")
-        return text, tops[0]
+        # Builds are kept by their text, which must change with that of the files it reads.
+        return text + "".join(f"\n// {digest}" for digest in _digests(code, set())), tops[0]
+
+    def renamed(self, printed: str) -> str:
+        """What a tool said of its copy of a user's file, with the file's own name."""
+        return re.sub(r"\bdesign\.v(hd)?\b", lambda _: Path(str(self.own)).name, printed) if self.own else printed
+
+    def check_ports(self, widths: Mapping[str, int]) -> None:
+        """Some tools connect ports of any width, and silently pad or cut them."""
+        ports = self.core.ports()
+        for stream in ("s_axis", "m_axis"):
+            for member, signal in vars(getattr(ports, stream)).items():
+                if (bits := widths.get(name := f"{stream}_{member}", 0)) != len(signal):
+                    raise self.wrong_ports(f"{name} has {bits} bits, not {len(signal)}" if bits else f"no {name}")
+
+    def wrong_ports(self, detail: str) -> InputError:
+        return InputError(f"the ports are not those of {self.core}: {detail}; give the options it was exported with")
 
     def bench(self, template: str, top: str) -> str:
         """A bench for these ports."""
         core, (clock, reset) = self.core, self.core._clock_and_reset
         return _TEMPLATES.get_template(template).render(
-            top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus)
+            core=core, top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus)
         )

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from qrhdl.verif.sim import tools
+from qrhdl.verif.sim import tools, watchdog
 from qrhdl.verif.sim.base import DUMP, Run, Simulator, complaint, trace_of
 from qrhdl.verif.sim.script import Trace
 
@@ -42,9 +42,13 @@ def _run(run: Run) -> Trace:
     }
     options = [f"-g{name}={value}" for name, value in generics.items()] + [f"--vcd={DUMP}"] * run.tracing
     # Nothing is cached: GHDL's mcode back end compiles anew for every run.
-    tools.run([ghdl, "-a", "--std=08", "design.vhd", "bench.vhd"], folder)
+    status, printed = tools.attempt([ghdl, "-a", "--std=08", "design.vhd", "bench.vhd"], folder)
+    if misfit := re.search(r"constraints don't match.*\n\s*(\w+_axis_\w+) =>", printed):
+        raise run.design.wrong_ports(f"{misfit[1]} has another width")
+    if status:
+        raise tools.failed(ghdl, status, printed)
     checks = ["--ieee-asserts=disable-at-0", "--assert-level=error"]
-    status, printed = tools.attempt([ghdl, "--elab-run", "--std=08", "bench", *checks, *options], folder)
+    status, printed = watchdog.attempt(run, [ghdl, "--elab-run", "--std=08", "bench", *checks, *options], "trace.txt")
     written = (folder / "trace.txt").read_text() if (folder / "trace.txt").exists() else ""
     if status > 0 and not written and not re.search(_ASSERTION, printed):
         raise tools.failed(ghdl, status, printed)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from myhdl import Cosimulation, CosimulationError, Signal
 
-from qrhdl.models.errors import InputError, ToolError
-from qrhdl.verif.sim import tools
+from qrhdl.models.errors import ToolError
+from qrhdl.verif.sim import tools, watchdog
 from qrhdl.verif.sim.base import ENDED, Run, Simulator, complaint, trace_of
 from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.design import Design
@@ -19,8 +19,9 @@ from qrhdl.verif.sim.script import Seen, Trace
 
 # Cosimulation cannot set a folder or redirect output, so a shell does. Paths go in as arguments, not as script.
 # Without the trap, vvp dies of the closed pipe before it has flushed its dump.
-_IN_FOLDER = 'trap "" PIPE; cd "$1" && shift && exec "$@" >log.txt 2>&1 </dev/null'
-_ASSERTION = r"\b(ERROR|FATAL): "
+_IN_FOLDER = 'trap "" PIPE; cd "$1" && shift && echo $$ >pid && exec "$@" >log.txt 2>&1 </dev/null'
+# It follows straight on from whatever the design last wrote.
+_ASSERTION = r"(ERROR|FATAL): .+?:\d+: "
 
 
 def _version() -> str:
@@ -50,7 +51,7 @@ def _compiled(design: Design) -> Path:
         )
         for line in log.splitlines():
             if line.startswith("bench.v") and "expects" in line:
-                raise InputError(f"the ports are not those of {design.core}: {line.partition('warning: ')[2]}")
+                raise design.wrong_ports(line.partition("warning: ")[2].rstrip("."))
 
     return cached("icarus", (_version(), source, bench), build) / "bench.vvp"
 
@@ -58,7 +59,16 @@ def _compiled(design: Design) -> Path:
 def _run(run: Run) -> Trace:
     vvp = [Path(tools.find("iverilog")).with_name("vvp"), "-n", "-m", _bridge(), _compiled(run.design)]
     command = ["sh", "-c", _IN_FOLDER, "sh", run.folder, *vvp, *(["+trace"] if run.tracing else [])]
-    with own_signals():
+    shares = [0.0]
+
+    def advance(share: float) -> None:
+        shares[0] = share
+        run.progress(share)
+
+    def stop() -> None:
+        watchdog.kill(int((run.folder / "pid").read_text()))
+
+    with own_signals(), watchdog.watching(run, lambda: shares[0], stop):
         ports, unknown = run.design.core.ports(), Signal(False)
         source, result = ports.s_axis, ports.m_axis
         wires = {
@@ -69,7 +79,8 @@ def _run(run: Run) -> Trace:
             "unknown": unknown,
         }  # fmt: skip
         try:
-            trace = drive(run, Cosimulation([str(word) for word in command], **wires), ports, unknown)
+            simulator = Cosimulation([str(word) for word in command], **wires)
+            trace = drive(replace(run, progress=advance), simulator, ports, unknown, stop)
         except CosimulationError:
             trace = replace(trace_of(run.design.core.outputs, [], []), complaint=ENDED)
     printed = (run.folder / "log.txt").read_text(errors="replace")

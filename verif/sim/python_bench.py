@@ -1,6 +1,6 @@
 """The bench as a MyHDL generator, and MyHDL's own simulator."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -31,7 +31,8 @@ def _bits(number: int) -> str:
     return format(number & ((2 << (~number).bit_length()) - 1) if number < 0 else number, "b")
 
 
-def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
+def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Callable[[], None] = lambda: None) -> Trace:
+    """After an interrupt, `abandon` ends any other simulator, which MyHDL would wait for."""
     program, core = run.program, run.design.core
     clk, rst, source, result = ports
     steps = list(
@@ -79,6 +80,7 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False) -> Trace:
     finally:
         # An interrupt would otherwise block every later simulation in this process.
         if not simulation._finished:
+            abandon()
             simulation.quit()
     return replace(trace_of(core.outputs, seen, offers), complaint=None if has_finished else ENDED)
 

@@ -45,7 +45,7 @@ class Bench:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._library.bench_close(self._bench)
+        self.has_stopped |= bool(self._library.bench_close(self._bench))
 
     def slices(self, records: bytes, steps: int, sink: bytes, patience: int, clock_limit: int) -> Iterator[Slice]:
         seen, offered = (ctypes.create_string_buffer(CLOCKS_PER_CALL * size) for size in (1, self._record_bytes))
@@ -62,9 +62,12 @@ class Bench:
 def _main() -> int:
     """The status is 0 only if the design let the program finish. `None` ends the slices of such a run."""
     opening, program = pickle.loads(Path(REQUEST).read_bytes())
-    with Bench(*opening) as bench, Path(RESULTS).open("wb", buffering=0) as results:
-        for each in bench.slices(*program):
-            pickle.dump(each, results)
+    with Path(RESULTS).open("wb", buffering=0) as results:
+        with Bench(*opening) as bench:
+            # An empty slice tells the watchdog that the design has loaded.
+            pickle.dump((b"", b"", 0.0), results)
+            for each in bench.slices(*program):
+                pickle.dump(each, results)
         if not bench.has_stopped:
             pickle.dump(None, results)
     return int(bench.has_stopped)

@@ -5,8 +5,8 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -53,11 +53,12 @@ def compiler() -> tuple[str, ...]:
     raise MissingToolError("g++")
 
 
-def attempt(
+@contextmanager
+def started(
     command: Sequence[str | Path], folder: Path | None = None, env: Mapping[str, str] | None = None
-) -> tuple[int, str]:
-    """The command's status, and everything that it printed."""
-    done = subprocess.run(
+) -> Iterator["subprocess.Popen[str]"]:
+    """The process does not outlive the block."""
+    with subprocess.Popen(
         command,
         cwd=folder,
         env={**os.environ, **(env or {})},
@@ -66,8 +67,20 @@ def attempt(
         stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
-    )
-    return done.returncode, done.stdout
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def attempt(
+    command: Sequence[str | Path], folder: Path | None = None, env: Mapping[str, str] | None = None
+) -> tuple[int, str]:
+    """The command's status, and everything that it printed."""
+    with started(command, folder, env) as process:
+        printed = process.communicate()[0]
+    return process.returncode, printed
 
 
 def failed(tool: str | Path, status: int, printed: str) -> ToolError:

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from qrhdl.models.ports import Beats, Stream
-from qrhdl.verif.sim import claims, stepping, tools
+from qrhdl.verif.sim import claims, stepping, tools, watchdog
 from qrhdl.verif.sim.base import DUMP, Progress, Run, Simulator, complaint
 from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.design import Design
@@ -115,6 +115,8 @@ def library(design: Design, *, tracing: bool = False) -> Path:
         (folder / "design.v").write_text(source)
         (folder / "bench.cpp").write_text(bench)
         verilate([*options, "design.v"], folder)
+        ports = re.findall(r"VL_(?:IN|OUT)\w*\(&?(\w+),(\d+),(\d+)", (folder / "Vtop.h").read_text())
+        design.check_ports({name: abs(int(high) - int(low)) + 1 for name, high, low in ports})
         is_small = sum(path.stat().st_size for path in folder.glob("*.cpp")) < _SMALL_BYTES
         _compile(_group(folder), folder, f"-DVM_TRACE={int(tracing)}", *["-O2"] * is_small)
         objects = [*folder.glob("*.o"), *_runtime()]
@@ -169,7 +171,7 @@ def _run(run: Run) -> Trace:
 
     # An assertion or a user's HDL may stop, abort or crash, and must not take its caller with it.
     (run.folder / stepping.REQUEST).write_bytes(pickle.dumps((_opening(design, vcd), _steps(design, run.program))))
-    status, printed = tools.attempt([sys.executable, "-I", "-S", stepping.__file__], run.folder)
+    status, printed = watchdog.attempt(run, [sys.executable, "-I", "-S", stepping.__file__], stepping.RESULTS)
     slices = []
     with suppress(OSError, EOFError, pickle.UnpicklingError), (run.folder / stepping.RESULTS).open("rb") as results:
         while True:

@@ -1,4 +1,4 @@
-"""The regression cannot pass by accident, and a user's HDL cannot take its caller down."""
+"""The regression cannot pass by accident."""
 
 import json
 import os
@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import myhdl
 import pytest
 
 import qrhdl
@@ -18,73 +17,14 @@ from qrhdl.verif.regression.cases import Evidence, Selection
 from qrhdl.verif.regression.report import plan_rows
 from qrhdl.verif.regression.summary import Outcome, Summary
 from qrhdl.verif.sim import tools, verilator
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tests.product.test_own_hdl import CORE, with_statement
 
-CORE = qrhdl.Vectorer(word=12, real=True)
 VERIFY = [sys.executable, "-m", "qrhdl", "verify", "--json"]
 
 
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def with_statement(language, statement):
-    """The core, which also runs the statement whenever it gives a result."""
-    text, path = converted(CORE, language).read_text(), Path("mine" + converted(CORE, language).suffix)
-    if language == "verilog":
-        head, end, tail = text.rpartition("endmodule")
-        added = f"always @(posedge clk) if (!rst && m_axis_tvalid) {statement};\n"
-    else:
-        head, end, tail = text.rpartition("end architecture")
-        added = (
-            f"process (clk) begin if rising_edge(clk) and result_valid = '1' then {statement}; end if; end process;\n"
-        )
-    path.write_text(head + added + end + tail)
-    return path
-
-
-@pytest.mark.parametrize(
-    ("simulator", "statement", "quoted"),
-    [
-        ("icarus", '$error("my rule")', r"mine\.v:\d+: my rule"),
-        ("icarus", "$finish", "ended the simulation"),
-        ("icarus", "$stop", "ended the simulation"),
-        ("verilator", 'assert (0) else $error("my rule")', r"mine\.v:\d+: .*my rule"),
-        ("verilator", "$finish", r"ended the simulation.*\$finish"),
-        ("verilator", '$c("abort();")', "crashed with signal 6"),
-        ("ghdl", 'assert false report "my rule"', r"mine\.vhd:\d+.*my rule"),
-        ("ghdl", "std.env.finish", "ended the simulation"),
-    ],
-)
-@pytest.mark.slow
-def test_a_design_that_complains_or_stops_fails_with_its_message(simulator, statement, quoted, need):
-    need(simulator)
-    design = with_statement("vhdl" if simulator == "ghdl" else "verilog", statement)
-    with pytest.raises(AssertionError, match=rf"assertion at clock \d+: .*{quoted}"):
-        qrhdl.check(CORE, design, count=2, sim=simulator)
-    assert list(Path("waves/out").glob("*.json"))
-
-
-@pytest.mark.parametrize(
-    ("simulator", "statement"), [("icarus", '$warning("hm")'), ("ghdl", 'report "hm" severity warning')]
-)
-def test_a_warning_is_no_failure(simulator, statement, need):
-    need(simulator)
-    assert qrhdl.check(CORE, with_statement("vhdl" if simulator == "ghdl" else "verilog", statement), sim=simulator)
-
-
-def test_a_myhdl_block_that_stops_the_simulation_fails():
-    @myhdl.block
-    def design(clk, rst, s_axis, m_axis):
-        @myhdl.always(m_axis.tvalid.posedge)
-        def stop():
-            raise myhdl.StopSimulation
-
-        return CORE.block(clk, rst, s_axis, m_axis), stop
-
-    with pytest.raises(AssertionError, match="ended the simulation"):
-        qrhdl.check(CORE, design, count=2)
 
 
 @pytest.mark.parametrize("workers", ["0", "2"])
@@ -158,6 +98,30 @@ def test_ctrl_c_exits_130(need):
     Path("gate").unlink()
     os.close(gate)
     assert "Traceback" not in process.communicate(timeout=120)[1] and process.returncode == 130
+
+
+@pytest.mark.slow
+def test_sigterm_ends_the_simulator_too(need):
+    need("icarus")
+    process, gate = in_mid_run()
+    process.terminate()
+    assert "Traceback" not in process.communicate(timeout=120)[1] and process.returncode == -signal.SIGTERM
+    with pytest.raises(BrokenPipeError):
+        os.write(gate, b"nobody reads this")
+    os.close(gate)
+
+
+@pytest.mark.slow
+def test_a_file_in_the_folder_does_not_shadow_a_workers_modules():
+    Path("queue.py").write_text("raise RuntimeError")
+    command = [sys.executable, "-P", *VERIFY[1:], "vectorer", "--profile", "smoke", "-n", "2"]
+    assert json.loads(subprocess.run(command, capture_output=True, timeout=120).stdout)["passed"] == 1
+
+
+@pytest.mark.slow
+def test_a_gateway_that_cannot_start_gets_a_message():
+    done = subprocess.run([*VERIFY, "vectorer", "--profile", "smoke", "--tx", "nonsense"], capture_output=True)
+    assert done.returncode == 2 and b"cannot start a worker" in done.stdout and b"Traceback" not in done.stderr
 
 
 @pytest.mark.slow

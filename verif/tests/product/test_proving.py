@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import qrhdl
-from qrhdl.models.errors import CheckError
+from qrhdl.models.errors import CheckError, InputError
 from qrhdl.verif.proof.builds import Proof, require, selected
 from qrhdl.verif.regression.cases import Selection
 from qrhdl.verif.sim import tools
@@ -80,6 +80,32 @@ def test_a_claim_that_holds_only_because_nothing_happens_fails(claim, prove_with
     silenced = [(r"assign m_axis_tvalid = ", r"\g<0>!1'b1 & "), (r"assign s_axis_tready = ", r"\g<0>!1'b1 & ")]
     with pytest.raises(CheckError, match="cover is not reached"):
         prove_with(CORE, claim, silenced)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "complaint"),
+    [
+        (r"posedge clk(?=\) if \(rst\) begin\s+result_valid)", "negedge clk", "rising edge, at result_valid"),
+        (r"posedge clk(?=\) if \(rst\) begin\s+result_valid)", "posedge s_axis_tvalid", "rising edge"),
+        (r"assign m_axis_tvalid = (\w+);", r"reg l; always @* if (clk) l = \1; assign m_axis_tvalid = l;", "a latch"),
+        (r"assign m_axis_tvalid = ", r"\g<0>m_axis_tvalid & rst | ", "logic loop"),
+        (r"^", "assign m_axis_tvalid = rst;", "conflicting drivers|Drivers conflicting"),
+        (r"^", "assign = ;", r"vectorer\.v:\d+: .*syntax error"),
+    ],
+)
+def test_a_file_that_the_proofs_cannot_model_is_refused(pattern, replacement, complaint, prove_with):
+    with pytest.raises(InputError, match=complaint):
+        prove_with(CORE, "beats", [(pattern, replacement)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("words", "complaint"), [(["--word", "14"], "ports are not those"), (["--word", "12"], "")])
+def test_a_files_ports_must_be_the_builds(words, complaint, cli, need):
+    need(require)
+    status, result = verify("vectorer", "--real", *words, "--profile", "proof", "--hdl", converted(CORE, "verilog"))
+    assert (status, len(result.get("proved", []))) == ((2, 0) if complaint else (0, 4))
+    assert complaint in result.get("error", "")
 
 
 def test_the_proof_extra_needs_no_yosys_of_the_systems(prove_with, monkeypatch):

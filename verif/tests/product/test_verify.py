@@ -16,6 +16,7 @@ import qrhdl
 from qrhdl.rtl.givens import row
 from qrhdl.rtl.givens.rotator import rotator
 from qrhdl.rtl.net.complex import Complex
+from qrhdl.verif.proof.harness import claims
 from qrhdl.verif.regression import coverage, plan
 from qrhdl.verif.regression.cases import Evidence, Selection
 from qrhdl.verif.regression.replay import Replay
@@ -47,6 +48,7 @@ def test_every_point_of_the_plan_has_tests_that_exist():
         if isinstance(node, ast.FunctionDef)
     }
     assert {"Port rules", "Folding", "Buses"} < {point.source for point in plan.points()}
+    defined |= {f"test_proofs.py::test_proofs[{claim}]" for claim in claims(qrhdl.Vectorer())}
     assert [point.claim for point in plan.points() if not point.tests or not set(point.tests) <= defined] == []
 
 
@@ -157,6 +159,7 @@ def test_other_replay_files_are_refused(cli, text, cause):
         (["vectorer", "--n", "3"], "has no --n"),
         (["--hdl", "a.v"], "name the one core"),
         (["vectorer", "--hdl", "a.txt"], "is not HDL"),
+        (["nope", "--profile", "proof"], "there is no core"),
         (["mgs-inverse", "--n", "3", "--hdl", "two.v"], "ports are not those of"),
     ],
 )
