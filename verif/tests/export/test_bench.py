@@ -80,6 +80,21 @@ def test_a_broken_port_fails(names, tmp_path, failure, port, verilog, vhdl, comp
     assert f"FAIL: {complaint}" in failure()
 
 
+def test_a_reset_that_misses_a_register_fails(names, tmp_path, failure):
+    edit(tmp_path / names.hdl, r"\bresult_valid <= ('0'|0);", "null;" if names.language == "vhdl" else "")
+    assert "FAIL: " in failure()
+
+
+@pytest.mark.parametrize(
+    ("verilog", "vhdl"), [('$error("my rule")', 'assert false report "my rule"'), ("$finish", "std.env.finish")]
+)
+def test_a_core_that_complains_or_ends_the_run_fails(names, tmp_path, shell, verilog, vhdl):
+    statement = verilog if names.language == "verilog" else vhdl
+    edit(tmp_path / names.hdl, r"\bresult_valid <= ('0'|0);", rf"\g<0> {statement};")
+    status, printed = shell("make", "test")
+    assert status != 0 and "FAIL: see" in printed
+
+
 @pytest.mark.parametrize(("constant", "complaint"), [("LATENCY", "latency: expected"), ("OUTPUT_BEATS", "is extra")])
 def test_a_late_or_extra_beat_fails(names, tmp_path, failure, constant, complaint):
     edit(tmp_path / names.bench, rf"\b({constant}[ :a-z]*= \d+)", r"\1 - 1")
