@@ -11,6 +11,7 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy
 from qrhdl.verif.monitors import Mismatch, check_protocol
+from qrhdl.verif.pace import check_pace
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
 
 
@@ -56,7 +57,7 @@ def judge(core: Core, script: Script, trace: Trace) -> Verdict:
 
 
 def check_bits(core: Core, script: Script, trace: Trace) -> None:
-    """The quick part of `judge`: the port rules, and every beat against the model."""
+    """The quick part of `judge`: the port rules, every beat against the model, and the throughput."""
     _checked_bits(core, script, trace, core)
 
 
@@ -77,6 +78,7 @@ def _checked_bits(core: Core, script: Script, trace: Trace, revealing: Core) -> 
             raise Mismatch("hang", end, f"only {len(actual)} of {len(expected)} output beats came")
     if len(trace.accept_clocks) < len(script.beats):
         raise Mismatch("hang", end, f"s_axis_tready stayed low for input beat {len(trace.accept_clocks)}")
+    check_pace(core, script, trace)
     return modelled
 
 

@@ -11,7 +11,6 @@ from qrhdl.verif.sim.script import Script, Sink
 
 SOURCES = ("back to back", "sparse", "gappy", "resets")
 SINKS = ("ready", "random", "patient", "long stalls")
-STORM_RESETS = 200
 
 
 def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
@@ -32,6 +31,11 @@ def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
     return np.append(modes, Sink.READY)
 
 
+def _short_gaps(core: Core, count: int, rng: np.random.Generator) -> Array:
+    """A folded core is not ready for most of a short gap, and waits only if one outlasts its turn."""
+    return rng.integers(1, 4 * getattr(core, "fold", 1), count)
+
+
 def with_traffic(
     core: Core, jobs: Sequence[Beats], rng: np.random.Generator, sink: str, sources: Sequence[str] = SOURCES
 ) -> Script:
@@ -40,7 +44,7 @@ def with_traffic(
     lengths = [len(job) for job in jobs]
     pattern = np.repeat(np.array(sources)[np.arange(len(jobs)) * len(sources) // len(jobs)], lengths)
     is_first, chance = np.roll(beats.last, 1), rng.random(len(beats))
-    short, long = rng.integers(1, 4, len(beats)), rng.integers(0, latency + 4, len(beats))
+    short, long = _short_gaps(core, len(beats), rng), rng.integers(0, latency + 4, len(beats))
 
     # A reset comes before a job's first beat or within a job, after any number of clocks up to the latency.
     resets = (pattern == "resets") & (chance < np.where(is_first, 0.3, 0.1 / np.repeat(lengths, lengths)))
@@ -59,15 +63,15 @@ def mixed_sink(core: Core, rng: np.random.Generator) -> Array:
 
 def under_stalls(core: Core, beats: Beats, rng: np.random.Generator) -> Script:
     """With a few gaps too, but no reset."""
-    gaps = (rng.random(len(beats)) < 0.05) * rng.integers(1, 4, len(beats))
+    gaps = (rng.random(len(beats)) < 0.05) * _short_gaps(core, len(beats), rng)
     return Script(beats, gaps, np.zeros(len(beats), bool), mixed_sink(core, rng))
 
 
-def reset_storm(core: Core, jobs: Beats, rng: np.random.Generator) -> Script:
+def reset_storm(core: Core, jobs: Beats, rng: np.random.Generator, count: int) -> Script:
     """Short bursts of the jobs, each cut off by a reset; between them they reset every stage while it is busy."""
     starts, latency = jobs.job_spans()[0], core.latency()
     longest = int(np.clip(latency / core.interval(core.typical_beats), 2, 8) * len(jobs) / len(starts)) + 2
-    bursts = [jobs[start : start + rng.integers(1, longest)] for start in rng.choice(starts, STORM_RESETS)]
+    bursts = [jobs[start : start + rng.integers(1, longest)] for start in rng.choice(starts, count)]
     beats = Beats.join([*bursts, jobs[: starts[1]]])
     resets = np.isin(np.arange(len(beats)), np.cumsum([len(burst) for burst in bursts]))
     gaps = resets * rng.integers(0, rng.choice([2, latency // 2 + 2, latency + 4], len(beats)))

@@ -9,6 +9,7 @@ from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
+from qrhdl.verif.drills import with_every_flag
 from qrhdl.verif.traffic import with_traffic
 
 # Icarus and GHDL manage a few hundred clocks a second on a core of ordinary size.
@@ -19,7 +20,6 @@ GENERATED_AFTER_USERS = 6
 FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
 
 _SEED = 1
-_SEARCH_LIMIT = 400
 _STALLED_SHARE = 0.3
 # What a line of a vector file holds.
 _LONGEST_WAIT = 0xFFFF
@@ -72,7 +72,7 @@ def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
     rng, description = np.random.default_rng(_SEED), exercise(core)
     users = _capped(core, data.jobs) if data else []
     generated = [description.random_job(core, rng) for _ in range(GENERATED_AFTER_USERS if users else GENERATED_JOBS)]
-    jobs = _with_every_flag(core, users + generated, rng)
+    jobs = with_every_flag(core, users + generated, rng)
     inputs = Beats.join(jobs)
     expected = core.model(inputs)
 
@@ -97,23 +97,6 @@ def _capped(core: Core, beats: Beats) -> list[Beats]:
     if core.has_packets:
         return head.jobs()[:MAX_USER_JOBS] or beats.jobs()[:1]
     return head.jobs()[:MAX_USER_JOBS] or [Beats.of(head.data, np.arange(len(head)) == len(head) - 1, head.user)]
-
-
-def _with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) -> list[Beats]:
-    """Append random jobs that raise the flags which `jobs` do not, as far as a bounded search finds them."""
-
-    def raised(sequence: list[Beats]) -> int:
-        return int(np.bitwise_or.reduce(core._flags(core.model(Beats.join(sequence)))))
-
-    missing = sum(FLAGS.values()) & ~raised(jobs)
-    for _ in range(_SEARCH_LIMIT):
-        if not missing:
-            break
-        job = exercise(core).random_job(core, rng)
-        # Alone first, which is cheap; then in its place, since a core may keep state between jobs.
-        if raised([job]) & missing and (found := raised([*jobs, job]) & missing):
-            jobs, missing = [*jobs, job], missing & ~found
-    return jobs
 
 
 def hex_digits(bits: int) -> int:

@@ -14,12 +14,13 @@ from qrhdl.models.formats import divided_up
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
+from qrhdl.verif.drills import drills
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.scoreboard import Verdict
 from qrhdl.verif.sim import SIMULATORS, simulators_for
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.traffic import SINKS, SOURCES, reset_storm, under_stalls, with_traffic
+from qrhdl.verif.traffic import SINKS, SOURCES, under_stalls, with_traffic
 
 FAST = "verilator"
 # The profile that simulates nothing.
@@ -87,16 +88,17 @@ class Case:
             yield with_traffic(core, chosen, rng, "random", SOURCES[:-1])
 
     def soaks(self) -> Iterator[Script]:
-        """Many more jobs, checked for their bits alone.
+        """The drills, and then many more jobs. All are checked for their bits alone.
 
         They read every table entry often, find each flag's edge, and put rare events together with stalls and resets.
         """
         core, description = self.design.core, exercise(self.design.core)
+        rng = _generator(self.seed, f"{core} soak")
+        # Verilator drills our own builds far sooner, but may not be able to run a user's.
+        if self.jobs >= FEWEST_JOBS and (self.simulator == FAST or self.design.own):
+            yield from drills(core, self.jobs, rng)
         if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS:
             return
-        rng = _generator(self.seed, f"{core} soak")
-        seeds = Beats.join([description.random_job(core, rng) for _ in range(100)])
-        yield reset_storm(core, seeds, rng)
         if long_jobs := description.long_jobs(core, rng):
             yield under_stalls(core, Beats.join(long_jobs), rng)
         # A hundred times the jobs get ten times the soak.

@@ -26,7 +26,9 @@ def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> 
         for order, ((name, strobes), expected) in enumerate(observation.probes.items()):
             if name in names and strobes[0] in names:
                 levels, values = [dump.raw(strobe) for strobe in strobes if strobe in names], dump.raw(name)
-                clocks = [clock for clock in epoch.clocks if all(level[clock] for level in levels)]
+                # A crash cuts the dump short.
+                dumped = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
+                clocks = [clock for clock in dumped if all(level[clock] for level in levels)]
                 pairs = zip(clocks, expected, strict=False)
                 wrong += [
                     WrongSignal(clock, order, name, raw, values[clock]) for clock, raw in pairs if values[clock] != raw

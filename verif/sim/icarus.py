@@ -21,7 +21,7 @@ from qrhdl.verif.sim.script import Seen, Trace
 # Without the trap, vvp dies of the closed pipe before it has flushed its dump.
 _IN_FOLDER = 'trap "" PIPE; cd "$1" && shift && echo $$ >pid && exec "$@" >log.txt 2>&1 </dev/null'
 # It follows straight on from whatever the design last wrote.
-_ASSERTION = r"(ERROR|FATAL): .+?:\d+: "
+_ASSERTION = r"(ERROR|FATAL): .+?:\d+:"
 
 
 def _version() -> str:

@@ -1,12 +1,24 @@
 """The bench as a MyHDL generator, and MyHDL's own simulator."""
 
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from myhdl import CosimulationError, Simulation, StopSimulation, _intbv, _simulator, delay, traceSignals
+from myhdl import (
+    CosimulationError,
+    Simulation,
+    StopSimulation,
+    TraceSignalsError,
+    _intbv,
+    _simulator,
+    delay,
+    traceSignals,
+)
 
+from qrhdl.models.errors import InputError
 from qrhdl.rtl.net.speedup import replaced
 from qrhdl.rtl.top import Ports
 from qrhdl.verif.sim.base import DUMP, ENDED, Run, Simulator, trace_of
@@ -73,16 +85,27 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Calla
         has_finished = True
         raise StopSimulation
 
-    simulation = Simulation(dut, bench())
+    simulation, raised = Simulation(dut, bench()), None
     try:
         with replaced(_intbv, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
             simulation.run(quiet=True)
+    except (Exception, SystemExit) as error:
+        if not callable(run.design.own):
+            raise
+        raised = _located(error)
     finally:
         # An interrupt would otherwise block every later simulation in this process.
         if not simulation._finished:
             abandon()
             simulation.quit()
-    return replace(trace_of(core.outputs, seen, offers), complaint=None if has_finished else ENDED)
+    return replace(trace_of(core.outputs, seen, offers), complaint=None if has_finished else raised or ENDED)
+
+
+def _located(error: BaseException) -> str:
+    """With the innermost line that is not MyHDL's."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = next(each for each in reversed(frames) if Path(each.filename).parent.name != "myhdl")
+    return f"{frame.filename}:{frame.lineno}: {error!r}"
 
 
 def _run(run: Run) -> Trace:
@@ -90,11 +113,15 @@ def _run(run: Run) -> Trace:
     with own_signals():
         ports = design.core.ports()
         dut = design.own(*ports) if callable(design.own) else design.core._elaborate().with_scopes(ports)
+        if dut is None:
+            raise InputError("the design returned nothing; a MyHDL block must return its instances")
         if run.tracing:
             traceSignals.name, traceSignals.filename = "dut", DUMP.removesuffix(".vcd")
             traceSignals.directory, traceSignals.tracebackup = str(run.folder), False
             try:
-                traceSignals(dut)
+                # A function without @block runs, but has no dump.
+                with suppress(TraceSignalsError):
+                    traceSignals(dut)
             finally:
                 traceSignals.name = traceSignals.filename = traceSignals.directory = None
         return drive(run, dut, ports)

@@ -55,6 +55,7 @@ def with_statement(language, statement):
         ("verilator", "$finish", r"ended the simulation.*\$finish"),
         ("verilator", '$c("abort();")', "crashed with signal 6"),
         ("ghdl", 'assert false report "my rule"', r"mine\.vhd:\d+.*my rule"),
+        ("icarus", "$error", r"ERROR: mine\.v:\d+:"),
         ("ghdl", "std.env.finish", "ended the simulation"),
     ],
 )
@@ -79,16 +80,20 @@ def test_a_warning_is_no_failure(simulator, statement, need):
     assert qrhdl.check(CORE, with_statement("vhdl" if simulator == "ghdl" else "verilog", statement), sim=simulator)
 
 
-def test_a_myhdl_block_that_stops_the_simulation_fails():
+@pytest.mark.parametrize(
+    ("error", "quoted"),
+    [(myhdl.StopSimulation, "ended the simulation"), (SystemExit(0), r"test_own_hdl\.py:\d+: SystemExit")],
+)
+def test_a_myhdl_block_that_stops_or_raises_fails(error, quoted):
     @myhdl.block
     def design(clk, rst, s_axis, m_axis):
         @myhdl.always(m_axis.tvalid.posedge)
         def stop():
-            raise myhdl.StopSimulation
+            raise error
 
         return CORE.block(clk, rst, s_axis, m_axis), stop
 
-    with pytest.raises(AssertionError, match="ended the simulation"):
+    with pytest.raises(AssertionError, match=quoted):
         qrhdl.check(CORE, design, count=2)
 
 
@@ -124,6 +129,17 @@ def test_a_port_of_another_width_is_refused(simulator, need):
     wide = edited(rf"\[{CORE.outputs.width - 1}:0\] m_axis_tdata", f"[{CORE.outputs.width}:0] m_axis_tdata")
     with pytest.raises(InputError, match=r"ports are not those of.*m_axis_tdata"):
         qrhdl.check(CORE, wide, sim=simulator)
+
+
+@pytest.mark.slow
+def test_a_vhdl_bound_check_is_quoted_though_it_cuts_the_dump_short(need):
+    need("ghdl")
+    core = qrhdl.MgsInverse(n=2, word=12)
+    head, end, tail = converted(core, "vhdl").read_text().rpartition("end architecture")
+    counter = "process (clk) variable k : natural range 0 to 10; begin k := k + 1; end process;\n"
+    Path("mine.vhd").write_text(head + counter + end + tail)
+    with pytest.raises(AssertionError, match=r"bound check failure at mine\.vhd"):
+        qrhdl.check(core, "mine.vhd", count=2)
 
 
 def test_a_vhdl_file_of_another_word_length_is_refused(need):
