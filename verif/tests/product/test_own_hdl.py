@@ -136,8 +136,8 @@ def test_a_vhdl_bound_check_is_quoted_though_it_cuts_the_dump_short(need):
     need("ghdl")
     core = qrhdl.MgsInverse(n=2, word=12)
     head, end, tail = converted(core, "vhdl").read_text().rpartition("end architecture")
-    counter = "process (clk) variable k : natural range 0 to 10; begin k := k + 1; end process;\n"
-    Path("mine.vhd").write_text(head + counter + end + tail)
+    counter = "process (clk) variable k : natural range 0 to 5; begin if rising_edge(clk) then k := k + 1; end if;"
+    Path("mine.vhd").write_text(f"{head}{counter} end process; {end}{tail}")
     with pytest.raises(AssertionError, match=r"bound check failure at mine\.vhd"):
         qrhdl.check(core, "mine.vhd", count=2)
 
