@@ -79,8 +79,11 @@ class Case:
             yield with_traffic(
                 core, [description.random_job(core, rng) for _ in range(divided_up(self.jobs, len(sinks)))], rng, sink
             )
-        if not hits["traffic=stalled"]:
-            yield with_traffic(core, [description.random_job(core, rng)], rng, "patient")
+        # In a short run, one reset may cut off most jobs, and the stalls may meet no beat.
+        checked = hits["traffic=back to back"] + hits["traffic=after idling"]
+        if (lacking := max(self.jobs // 2 - checked, not hits["traffic=stalled"])) and len(sinks) == 1:
+            more = [description.random_job(core, rng) for _ in range(lacking)]
+            yield with_traffic(core, more, rng, "patient", SOURCES[:-1])
         for _ in range(STEERING_ROUNDS * (self.simulator == FAST)):
             chosen = coverage.steer(core, [description.random_job(core, rng) for _ in range(STEERING_POOL)], hits)
             if not chosen:
