@@ -1,4 +1,4 @@
-"""Short runs that are sure to do what random traffic only may. They grow with the `jobs` of their case."""
+"""Short runs for what random traffic would leave to chance. They grow with the `jobs` of their case."""
 
 from collections.abc import Iterator
 from dataclasses import replace
