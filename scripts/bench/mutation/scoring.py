@@ -19,7 +19,7 @@ from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.regression.cases import fixed_builds
 
-SEEDS = (31, 32)
+SEEDS = (32, 33)
 CAUGHT, EQUIVALENT, UNRESOLVED = "caught", "proved equivalent", "unresolved"
 Outcomes = dict[faults.Fault, str]
 
