@@ -107,6 +107,7 @@ class Record(ctypes.Structure):
     _fields_ = [*((name, ctypes.c_float) for name in ("re", "im", "estimate")), ("flags", ctypes.c_uint32)]
 
 
+@pytest.mark.slow
 def test_the_c_header_steers_a_beamformer(compiled):
     core, rng = Beamformer(n=4, k=3, word=20, bus=64), np.random.default_rng(1)
     library, x = compiled(core), np.rint(900 * gaussian(rng, (20, 4), is_complex=True))

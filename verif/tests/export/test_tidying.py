@@ -46,6 +46,7 @@ def test_the_proved_builds_use_every_primitive():
     assert {each for each in vars(primitives).values() if isinstance(each, type(primitives.add))} <= used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "replacement", "wrong"),
     [

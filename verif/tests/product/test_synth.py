@@ -60,6 +60,7 @@ def test_a_build_too_large_for_its_ecp5_is_told_what_to_do(dsps, advice):
         ecp5.check_fit(qrhdl.Beamformer(), {**parts.ECP5["ECP5-25"], "dsps": dsps}, "ECP5-25")
 
 
+@pytest.mark.slow
 def test_another_library_or_tool_is_measured_afresh(need, tmp_path, monkeypatch):
     need(osu018.require)
     core, library, sta = Recorder(word=12), tmp_path / "cells.lib", tmp_path / "sta"

@@ -109,6 +109,7 @@ def test_a_bug_in_the_myhdl_source_is_traced_by_the_model_alone(cli, monkeypatch
         qrhdl.check(CORE, count=3)
 
 
+@pytest.mark.slow
 def test_results_and_failure_files_come_home_from_a_socket_worker(buggy, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

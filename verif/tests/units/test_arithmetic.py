@@ -34,6 +34,7 @@ def test_every_operator_converts_at_the_extremes(simulator, word):
     assert len(calculate(core, list(product(corners, corners)), simulator)) == 100
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.data(), st.integers(12, 32))
 def test_every_operator_at_any_width(data, word):

@@ -36,6 +36,7 @@ def test_they_convert_inside_a_myhdl_design_too(need, tmp_path):
     check(Design(CORE, tmp_path / "recorder.v"), "icarus")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flow", "wanted"),
     [("synth_xilinx -flatten", ["RAMB18E1", "RAM32M", "SRL16E"]), ("synth_ecp5", ["DP16KD", "TRELLIS_DPR16X4"])],
