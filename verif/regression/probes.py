@@ -23,11 +23,11 @@ def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> 
     for epoch in trace.epochs():
         with observing(probes=True) as observation:
             core.model(script.beats[epoch.taken])
+        # A crash cuts the dump short.
+        dumped = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
         for order, ((name, strobes), expected) in enumerate(observation.probes.items()):
             if name in names and strobes[0] in names:
                 levels, values = [dump.raw(strobe) for strobe in strobes if strobe in names], dump.raw(name)
-                # A crash cuts the dump short.
-                dumped = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
                 clocks = [clock for clock in dumped if all(level[clock] for level in levels)]
                 pairs = zip(clocks, expected, strict=False)
                 wrong += [

@@ -46,7 +46,8 @@ class Summary:
         if self.count("failed"):
             return
         if self.selection.profile == PROOF:
-            lost = [str(proof) for proof in selected(self.selection) if proof not in self.proved]
+            proved = self.proved
+            lost = [str(proof) for proof in selected(self.selection) if proof not in proved]
             self.outcomes += [Outcome("", name, "failed", 0, "this proof was never run") for name in lost]
             return
         reported = "".join(outcome.name for outcome in self.outcomes)

@@ -5,7 +5,7 @@ Inside a core, data reaches only part of their tables and clamps, and a larger t
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -130,7 +130,7 @@ class Alone(OneClock):
     _circuit = _alone
     formula: str = "level"
 
-    @property
+    @cached_property
     def inputs(self):
         return Stream(WORD, fields("abcdef"[: FORMULAS[self.formula].inputs().shape[1]], 0))
 
