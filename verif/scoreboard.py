@@ -8,10 +8,10 @@ from qrhdl.models.formats import Array
 from qrhdl.models.observe import observing
 from qrhdl.models.ports import Beats, flag_names
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.checks.pace import check_pace
+from qrhdl.verif.checks.protocol import Mismatch, check_protocol
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy
-from qrhdl.verif.monitors import Mismatch, check_protocol
-from qrhdl.verif.pace import check_pace
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
 
 

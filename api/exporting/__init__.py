@@ -5,16 +5,16 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from qrhdl.arguments import Data, as_array, as_core, name_and_parameters
+from qrhdl.common.arguments import Data, as_array, as_core, name_and_parameters
+from qrhdl.common.reports import plain
 from qrhdl.exporting.bundle import make_bundle
 from qrhdl.exporting.folder import write_bundle
 from qrhdl.exporting.vectors import UserData
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.reports import plain
-from qrhdl.rtl.convert import EXTENSIONS
+from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
-from qrhdl.workload import workload
+from qrhdl.workloads import workload
 
 
 def export(

@@ -9,9 +9,9 @@ from qrhdl.exporting.c_header import c_header
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
 from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
-from qrhdl.rtl.convert import EXTENSIONS
+from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.conversion import converted
 
 
 @dataclass(frozen=True)

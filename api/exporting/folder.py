@@ -13,7 +13,7 @@ from qrhdl.exporting.names import Names
 from qrhdl.exporting.rendering import render
 from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import InputError
-from qrhdl.verif.sim.cache import cached
+from qrhdl.verif.tools.cache import cached
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

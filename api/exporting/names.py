@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from qrhdl.models.errors import InputError
-from qrhdl.rtl.convert import EXTENSIONS
-from qrhdl.rtl.net.netlist import keywords
+from qrhdl.rtl.compiler.conversion import EXTENSIONS
+from qrhdl.rtl.compiler.netlist import keywords
 
 # Verilator shortens names beyond 127 characters, and file names add a suffix.
 MAX_NAME_LENGTH = 100

@@ -9,8 +9,8 @@ from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
-from qrhdl.verif.drills import with_every_flag
-from qrhdl.verif.traffic import with_traffic
+from qrhdl.verif.stimulus.drills import with_every_flag
+from qrhdl.verif.stimulus.traffic import with_traffic
 
 # Icarus and GHDL manage a few hundred clocks a second on a core of ordinary size.
 MAX_USER_JOBS = 100

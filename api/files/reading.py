@@ -10,19 +10,19 @@ import numpy as np
 
 from qrhdl.files.arranging import arrange, reshaped
 from qrhdl.files.described import Reading
-from qrhdl.files.market import read_market
-from qrhdl.files.matlab import is_version_5, read_mat
-from qrhdl.files.matlab_hdf5 import read_mat_hdf5
-from qrhdl.files.numpy_files import read_npy, read_npz
-from qrhdl.files.octave import OCTAVE_HEADER, read_octave
 from qrhdl.files.options import ReadOptions
-from qrhdl.files.recordings import is_sigmf, is_wav, read_sigmf, read_wav
-from qrhdl.files.samples import read_samples
+from qrhdl.files.readers.market import read_market
+from qrhdl.files.readers.matlab import is_version_5, read_mat
+from qrhdl.files.readers.matlab_hdf5 import read_mat_hdf5
+from qrhdl.files.readers.numpy_files import read_npy, read_npz
+from qrhdl.files.readers.octave import OCTAVE_HEADER, read_octave
+from qrhdl.files.readers.recordings import is_sigmf, is_wav, read_sigmf, read_wav
+from qrhdl.files.readers.samples import read_samples
+from qrhdl.files.readers.xilinx import COE_KEYWORD, read_coe
 from qrhdl.files.steps import STEPS, Step, apply_step, split_steps
 from qrhdl.files.stored import MAX_FILE_BYTES, Stored
-from qrhdl.files.table import RESULTS_COMMENT, read_results_table, read_table
+from qrhdl.files.tables.table import RESULTS_COMMENT, read_results_table, read_table
 from qrhdl.files.text import decode_head, read_head
-from qrhdl.files.xilinx import COE_KEYWORD, read_coe
 from qrhdl.models.errors import InputError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

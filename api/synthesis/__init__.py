@@ -7,13 +7,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from qrhdl.arguments import as_core
+from qrhdl.common.arguments import as_core
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.cores import Core
 from qrhdl.synthesis import ecp5, osu018, parts, xc7
 from qrhdl.synthesis.report import Measurement
-from qrhdl.verif.sim.cache import cached
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.cache import cached
+from qrhdl.verif.tools.conversion import converted
 
 TARGETS = {"osu018": osu018, "ecp5": ecp5, "xc7": xc7}
 _PARTS = {"ecp5": parts.ECP5, "xc7": parts.SERIES7}

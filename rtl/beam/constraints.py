@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import BeamParameters
+from qrhdl.rtl.compiler.net import RST, ZERO, Bit, any_of, half_lsb, mux, scope, select, state, unit, update
+from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, complex_word
+from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.givens.slot import Sample, Slot
-from qrhdl.rtl.net import RST, ZERO, Bit, any_of, half_lsb, mux, scope, select, state, unit, update
-from qrhdl.rtl.net.complex import Complex, any_nonzero, complex_word
-from qrhdl.rtl.net.pipeline import Clocked
 
 
 def first_total(core: BeamParameters, x: Complex) -> Complex:

@@ -7,12 +7,12 @@ from qrhdl.rtl.beam.estimate import LAG, LOWEST, Probe, Tilt
 from qrhdl.rtl.beam.inlet import Occupancy, inlet
 from qrhdl.rtl.beam.output import residual_beat, residual_stage, weight_beat
 from qrhdl.rtl.beam.row import Carried, adaptive_row
-from qrhdl.rtl.net import LOW, RST, Bit, Value, mux, rom, scope, state, update
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.polar import Polar
+from qrhdl.rtl.compiler.net import LOW, RST, Bit, Value, mux, rom, scope, state, update
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.outlet import Outlet
+from qrhdl.rtl.lib.polar import Polar
 from qrhdl.rtl.solver.backward import backward_solver
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat
 
 FIRST_CARRIED = Carried(Value.constant(-1), Tilt(LOWEST, LOW))
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from qrhdl.models.beam.estimate import DROPPED, LEVEL, cosines_rounding, estimates, noise_level
 from qrhdl.models.beam.parameters import ESTIMATE_CLOCKS, BeamParameters
 from qrhdl.models.estimate import STEP_BITS, STEPS
-from qrhdl.rtl.estimate import inverse_level, level, magnitude, peak, quadrature
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, count, maximum, mux, rom, saturate, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.slot import Divisor
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, count, maximum, mux, rom, saturate, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.polar import Polar, less_product, to_polar
+from qrhdl.rtl.lib.estimate import inverse_level, level, magnitude, peak, quadrature
+from qrhdl.rtl.lib.polar import Polar, less_product, to_polar
 
 # How far the shadow is behind the slot that it belongs to.
 LAG = 1

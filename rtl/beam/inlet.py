@@ -4,13 +4,27 @@ from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import SETTING_BIT, BeamParameters, Kind
 from qrhdl.models.polar import ANGLE_BITS, ANGLES
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    as_number,
+    bit_length,
+    count,
+    mux,
+    register,
+    state,
+    unit,
+    update,
+)
+from qrhdl.rtl.compiler.net.complex import Complex, elements
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.boundary import Leaks
 from qrhdl.rtl.givens.entry import Drain
 from qrhdl.rtl.givens.slot import Divisor, Slot, Token
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, as_number, bit_length, count, mux, register, state, unit, update
-from qrhdl.rtl.net.complex import Complex, elements
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.top import Beat
 
 
 class Admitted(NamedTuple):

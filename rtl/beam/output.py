@@ -5,13 +5,13 @@ from typing import NamedTuple
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters
 from qrhdl.rtl.beam.estimate import Probe, residual_estimate
 from qrhdl.rtl.beam.row import Carried
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, count, half_lsb, mux, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.net import LOW, Bit, Value, count, half_lsb, mux, scope, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
 from qrhdl.rtl.solver.division import Result
 from qrhdl.rtl.solver.estimate import add_residual, residual_level
-from qrhdl.rtl.top import Beat, flags
 
 
 class Residual(NamedTuple):

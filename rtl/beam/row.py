@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import BeamParameters
 from qrhdl.rtl.beam.estimate import LAG, Pace, Probe, Tilt, error_cell, error_vectorer, size_of
+from qrhdl.rtl.compiler.net import Value, half_lsb, saturate, scope, unit
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.boundary import DIVIDING, Leaks
 from qrhdl.rtl.givens.row import Head, cells
 from qrhdl.rtl.givens.slot import Slot, Token
-from qrhdl.rtl.net import Value, half_lsb, saturate, scope, unit
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.polar import Polar
+from qrhdl.rtl.lib.polar import Polar
 
 
 class Carried(NamedTuple):

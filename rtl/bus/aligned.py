@@ -1,8 +1,8 @@
 """--bus aligned."""
 
 from qrhdl.models.bus.aligned import AlignedModel
-from qrhdl.rtl.net import HIGH, ZERO, Bit
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit
+from qrhdl.rtl.compiler.top import Beat
 
 
 def aligned(core: AlignedModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:

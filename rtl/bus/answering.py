@@ -9,9 +9,7 @@ from qrhdl.rtl.bus.ends import Word, estimate_word
 from qrhdl.rtl.bus.framing import Words
 from qrhdl.rtl.bus.issuing import Pass, Ticket, address
 from qrhdl.rtl.bus.measuring import Counter
-from qrhdl.rtl.estimate import level, peak
-from qrhdl.rtl.fold.queue import Ring
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     Bit,
@@ -29,8 +27,10 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
-from qrhdl.rtl.net.complex import Complex, elements
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net.complex import Complex, elements
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.estimate import level, peak
+from qrhdl.rtl.lib.queue import Ring
 
 
 class ResultRow(NamedTuple):

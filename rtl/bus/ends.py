@@ -15,7 +15,7 @@ from qrhdl.models.bus.packets import (
 from qrhdl.models.estimate import CODE_BITS, NO_ANSWER, STEP_BITS
 from qrhdl.rtl.bus.framing import Words, framer, gearbox
 from qrhdl.rtl.bus.sizes import absolute
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     ZERO,
     Bit,
     Value,
@@ -30,8 +30,8 @@ from qrhdl.rtl.net import (
     scope,
     unit,
 )
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.outlet import Outlet
 
 FLOAT_CLOCKS = 3
 

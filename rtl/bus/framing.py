@@ -4,8 +4,23 @@ import math
 from functools import partial
 from typing import Any, NamedTuple
 
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, Wire, count, mux, register, select, state, tree, unit, update
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    Wire,
+    count,
+    mux,
+    register,
+    select,
+    state,
+    tree,
+    unit,
+    update,
+)
+from qrhdl.rtl.compiler.top import Beat
 
 
 class Words(NamedTuple):

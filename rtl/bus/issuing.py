@@ -6,8 +6,7 @@ from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.bus.sizes import OCTAVE_BITS
 from qrhdl.rtl.bus.measuring import Counter, Measured, Row
 from qrhdl.rtl.bus.sizes import drop_for, scaler
-from qrhdl.rtl.fold.queue import Ring
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     ZERO,
@@ -25,8 +24,9 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
-from qrhdl.rtl.net.complex import flatten
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net.complex import flatten
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.queue import Ring
 
 
 class Pass(NamedTuple):

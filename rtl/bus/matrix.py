@@ -5,9 +5,9 @@ from qrhdl.rtl.bus import ends
 from qrhdl.rtl.bus.answering import answerer, judge
 from qrhdl.rtl.bus.issuing import any_pass, issuer
 from qrhdl.rtl.bus.measuring import Row, lifter, meter
-from qrhdl.rtl.net import HIGH, LOW, RST, Bit, Value, Wire, as_number, count, state, update
-from qrhdl.rtl.net.complex import elements
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, Wire, as_number, count, state, update
+from qrhdl.rtl.compiler.net.complex import elements
+from qrhdl.rtl.compiler.top import Beat
 
 
 def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:

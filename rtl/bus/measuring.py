@@ -5,8 +5,7 @@ from typing import NamedTuple
 from qrhdl.models.bus.matrix import HIGHEST_LIFT, MatrixPackets
 from qrhdl.models.formats import growth
 from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, magnitude
-from qrhdl.rtl.estimate import level, peak
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
     RST,
@@ -27,7 +26,8 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
-from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.lib.estimate import level, peak
 
 
 class Row(NamedTuple):

@@ -1,8 +1,8 @@
 """The bounds of `models.bus.sizes`, and the scaling that follows from them."""
 
 from qrhdl.models.bus.sizes import LEADING_BITS, SQUARES
-from qrhdl.rtl.net import Bit, Value, as_number, bit_length, complement_if, mux, register, rom, unit
-from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.compiler.net import Bit, Value, as_number, bit_length, complement_if, mux, register, rom, unit
+from qrhdl.rtl.compiler.net.complex import Complex
 
 MAGNITUDE_CLOCKS, ENERGY_CLOCKS = 2, 3
 

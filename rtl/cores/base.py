@@ -8,7 +8,7 @@ from qrhdl.models.bus.aligned import AlignedModel
 from qrhdl.models.core import ALIGNED, CoreModel
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.bus.aligned import aligned
-from qrhdl.rtl.top import Circuit, Elaboration, Ports, make_ports
+from qrhdl.rtl.compiler.top import Circuit, Elaboration, Ports, make_ports
 
 
 class Core(CoreModel):

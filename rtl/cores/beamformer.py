@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from qrhdl.models.beam.core import BeamformerModel
 from qrhdl.rtl.beam.core import beamformer
+from qrhdl.rtl.compiler.top import Circuit
 from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.cores.packets import BeamShell
 from qrhdl.rtl.fold.beam import folded_beamformer
-from qrhdl.rtl.top import Circuit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
+from qrhdl.rtl.compiler.top import Circuit
 from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.cores.packets import SolverShell
 from qrhdl.rtl.fold.givens import folded_qr, folded_solve
 from qrhdl.rtl.givens.cores import givens_qr, givens_solve
-from qrhdl.rtl.top import Circuit
 
 
 def _column_scaling(core: ArrayModel) -> str:

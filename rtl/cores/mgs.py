@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.mgs.cores import MgsInverseModel, MgsQrModel
+from qrhdl.rtl.compiler.top import Circuit
 from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.cores.packets import InverseShell
 from qrhdl.rtl.mgs.fast.array import fast_inverse
 from qrhdl.rtl.mgs.inverse import mgs_inverse
 from qrhdl.rtl.mgs.qr import mgs_qr
-from qrhdl.rtl.top import Circuit
 
 
 def _flag_meanings(error: str) -> str:

@@ -3,10 +3,10 @@
 from qrhdl.models.fold.graphs import COLLECTOR
 from qrhdl.models.fold.schedule import Kind, Unit
 from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.rtl.compiler.net import LOW, RST, ZERO, Bit, Value, count, register, scope, select, state, update
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.fold.network import Network
 from qrhdl.rtl.givens.slot import Divisor, Sample, Token
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, count, register, scope, select, state, update
-from qrhdl.rtl.net.complex import Complex, complex_word
 
 
 def any_token(core: GivensParameters, n: int) -> Token:

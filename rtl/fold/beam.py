@@ -13,21 +13,21 @@ from qrhdl.rtl.beam.estimate import Probe, Tilt, error_cell
 from qrhdl.rtl.beam.inlet import Admitted, Occupancy, inlet
 from qrhdl.rtl.beam.output import Residual, residual_beat, residual_stage, weight_beat
 from qrhdl.rtl.beam.row import Carried, adapt
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, mux, pack, rom, scope, unit, word
+from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, complex_word
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.compiler.retiming import Turn, retimed
+from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.fold.array import Pace, any_sample, any_token, collected_lanes, feed, is_taken, lone
 from qrhdl.rtl.fold.network import Network
-from qrhdl.rtl.fold.planning import Timing
-from qrhdl.rtl.fold.queue import OutputQueue
-from qrhdl.rtl.fold.retiming import Turn, retimed
 from qrhdl.rtl.fold.solver import SOLVER_MARGIN, Buffered, Solver
 from qrhdl.rtl.givens.boundary import Leaks
 from qrhdl.rtl.givens.rotator import Rotation, rotator
 from qrhdl.rtl.givens.row import head
 from qrhdl.rtl.givens.slot import Control, Sample, Token
-from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, count, mux, pack, rom, scope, unit, word
-from qrhdl.rtl.net.complex import Complex, any_nonzero, complex_word
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.polar import Polar
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.lib.polar import Polar
+from qrhdl.rtl.lib.queue import OutputQueue
 
 
 class Header(NamedTuple):

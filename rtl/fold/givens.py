@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 from qrhdl.models.fold.schedule import Kind
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.compiler.retiming import Turn, retimed
+from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.fold.array import Pace, any_sample, any_token, collected_lanes, feed, is_taken, lone
 from qrhdl.rtl.fold.network import Network
-from qrhdl.rtl.fold.planning import Timing
-from qrhdl.rtl.fold.queue import OutputQueue
-from qrhdl.rtl.fold.retiming import Turn, retimed
 from qrhdl.rtl.fold.solver import SOLVER_MARGIN, Buffered, Solver
 from qrhdl.rtl.givens.boundary import Leaks
 from qrhdl.rtl.givens.cores import factor_beat
@@ -16,11 +19,8 @@ from qrhdl.rtl.givens.entry import entry
 from qrhdl.rtl.givens.rotator import Rotation, rotator
 from qrhdl.rtl.givens.row import head
 from qrhdl.rtl.givens.slot import Control, Sample, Slot, Token
-from qrhdl.rtl.net import LOW, Bit, Value, any_of, scope, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
+from qrhdl.rtl.lib.queue import OutputQueue
 from qrhdl.rtl.solver.estimate import job_residual
-from qrhdl.rtl.top import Beat
 
 
 class Header(NamedTuple):

@@ -6,11 +6,26 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from qrhdl.models.fold.schedule import LINK_CLOCKS, Operation, Schedule, Unit
-from qrhdl.rtl.fold.planning import Timing
-from qrhdl.rtl.fold.retiming import Turn
-from qrhdl.rtl.net import HIGH, LOW, RST, Bit, Memory, Value, count, mux, register, rom, scope, select, state, update
-from qrhdl.rtl.net.operators import map_leaves
-from qrhdl.rtl.net.registers import fitted
+from qrhdl.rtl.compiler.net import (
+    HIGH,
+    LOW,
+    RST,
+    Bit,
+    Memory,
+    Value,
+    count,
+    mux,
+    register,
+    rom,
+    scope,
+    select,
+    state,
+    update,
+)
+from qrhdl.rtl.compiler.net.operators import map_leaves
+from qrhdl.rtl.compiler.net.registers import fitted
+from qrhdl.rtl.compiler.retiming import Turn
+from qrhdl.rtl.compiler.retiming.planning import Timing
 
 
 class Network:

@@ -5,12 +5,7 @@ from typing import Any, NamedTuple
 from qrhdl.models.fold.program import FETCH_CLOCKS, TERM_CLOCKS, VERDICT_CLOCKS, Does, Program, Step
 from qrhdl.models.givens.estimate import noise_of
 from qrhdl.models.givens.parameters import Foldable, GivensParameters
-from qrhdl.rtl.estimate import inverse_level, level, peak
-from qrhdl.rtl.fold.planning import Timing
-from qrhdl.rtl.fold.queue import Ring
-from qrhdl.rtl.fold.retiming import Turn, retimed
-from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     ZERO,
@@ -31,9 +26,14 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )  # fmt: skip
-from qrhdl.rtl.net.complex import Complex, complex_word
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.polar import to_polar
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.compiler.retiming import Turn, retimed
+from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.givens.slot import Token
+from qrhdl.rtl.lib.estimate import inverse_level, level, peak
+from qrhdl.rtl.lib.polar import to_polar
+from qrhdl.rtl.lib.queue import Ring
 from qrhdl.rtl.solver import estimate
 from qrhdl.rtl.solver.division import Result, Verdict, any_sum, divider, sum_format
 from qrhdl.rtl.solver.estimate import ANY_PROBES, Probes

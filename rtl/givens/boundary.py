@@ -7,14 +7,14 @@ and s comes from the unrounded roots, so it stays unitary with c however small t
 from typing import NamedTuple
 
 from qrhdl.models.givens.parameters import DEAD_ENERGY, SLIGHT_BITS, GivensParameters
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, half_lsb, mux, saturate, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.root import aligned_to, diagonal, over_root, square_root
 from qrhdl.rtl.givens.rotator import ONE, Rotation
 from qrhdl.rtl.givens.rounding import round_carrying
 from qrhdl.rtl.givens.slot import Control, Divisor
-from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, count, half_lsb, mux, saturate, scope, unit
-from qrhdl.rtl.net.complex import Complex, any_nonzero
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.units import Root
+from qrhdl.rtl.lib.arithmetic import Root
 
 # The clocks at which a vectorer has r², its root, and the diagonal's figures.
 SUMMED = 2

@@ -1,17 +1,17 @@
 """`givens-qr` and `givens-solve`: the triangular array, alone or with a solver below it."""
 
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
+from qrhdl.rtl.compiler.net import LOW, RST, Bit, scope, state, update
+from qrhdl.rtl.compiler.net.complex import flatten
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.entry import entry
 from qrhdl.rtl.givens.row import RowOutput, row
 from qrhdl.rtl.givens.slot import Slot
-from qrhdl.rtl.net import LOW, RST, Bit, scope, state, update
-from qrhdl.rtl.net.complex import flatten
-from qrhdl.rtl.net.pipeline import Clocked
+from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.solver.backward import backward_solver
 from qrhdl.rtl.solver.estimate import job_residual
 from qrhdl.rtl.solver.forward import forward_solver
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat, flags
 
 
 def _array(core: ArrayModel, slot: Slot, enable: Bit, *, keeps_leftover: bool) -> RowOutput:

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from qrhdl.models.givens.cores import ArrayModel
+from qrhdl.rtl.compiler.net import LOW, RST, ZERO, Bit, as_number, bit_length, count, mux, register, state, unit, update
+from qrhdl.rtl.compiler.net.complex import any_nonzero, elements
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.slot import Slot, Token
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, as_number, bit_length, count, mux, register, state, unit, update
-from qrhdl.rtl.net.complex import any_nonzero, elements
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.top import Beat
 
 
 class Drain:

@@ -1,10 +1,10 @@
 """From r² to r, and to quotients by r."""
 
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.net import Bit, Value, half_lsb, saturate, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.units import Root, inverse_root, normalise
+from qrhdl.rtl.compiler.net import Bit, Value, half_lsb, saturate, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.lib.arithmetic import Root, inverse_root, normalise
 
 
 @unit

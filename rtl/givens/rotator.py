@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, half_lsb, mux, unit
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.rounding import remainder_of
 from qrhdl.rtl.givens.slot import Control, Sample
-from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, half_lsb, mux, unit
-from qrhdl.rtl.net.complex import Complex, complex_word
-from qrhdl.rtl.net.pipeline import Pipe
 
 ONE = Value.constant(1)
 

@@ -1,8 +1,8 @@
 """Rounding that carries what it drops into the next value, so that errors which lean one way do not add up."""
 
 from qrhdl.models.formats import Format
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, half_lsb, mux, pack, word
-from qrhdl.rtl.net.pipeline import Pipe
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, half_lsb, mux, pack, word
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 
 
 def remainder_of(total: Value, frac: int) -> Value:

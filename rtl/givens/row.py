@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from qrhdl.models.givens.parameters import NOISE_BITS, GivensParameters
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, any_of, mux, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.boundary import DIVIDING, Diagonal, Leaks, vectorer
 from qrhdl.rtl.givens.rotator import ONE, Rotated, Rotation, residual, rotator
 from qrhdl.rtl.givens.slot import Control, Sample, Slot, Token
-from qrhdl.rtl.net import LOW, ZERO, Bit, any_of, mux, scope, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
 
 
 class Head(NamedTuple):

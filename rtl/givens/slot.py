@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 
 
 class Divisor(NamedTuple):

@@ -1,12 +1,12 @@
 """`vectorer`: one Givens rotation per clock, with no CORDIC and no divider."""
 
 from qrhdl.models.givens.vectorer import VectorerModel
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, delay, mux, pack, register, saturate, scope
+from qrhdl.rtl.compiler.net.complex import Complex, flatten
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.root import aligned_to, diagonal, over_root, square_root
-from qrhdl.rtl.net import ZERO, Bit, Value, delay, mux, pack, register, saturate, scope
-from qrhdl.rtl.net.complex import Complex, flatten
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat, flags
+from qrhdl.rtl.lib.outlet import Outlet
 
 
 def vectorer(core: VectorerModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:

@@ -5,10 +5,10 @@ from typing import Any, Protocol, TypeVar
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.mgs.parameters import MgsParameters
+from qrhdl.rtl.compiler.net import Bit, Value
 from qrhdl.rtl.mgs.linear import LinearLanes
 from qrhdl.rtl.mgs.logarithm import LogLanes
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import Bit, Value
 
 # Bundles in an arithmetic's own form, which the array only stores, selects and hands back: an operand of a product,
 # what is worked out ahead from the squared norm, and the norm as a divisor.

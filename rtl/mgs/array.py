@@ -17,12 +17,27 @@ from itertools import chain
 from typing import Generic
 
 from qrhdl.models.mgs.estimate import Estimator
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    any_of,
+    count,
+    mux,
+    register,
+    scope,
+    state,
+    total,
+    update,
+    word,
+)
+from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
 from qrhdl.rtl.mgs.control import Step, control
 from qrhdl.rtl.mgs.estimate import estimate
 from qrhdl.rtl.mgs.lane import Lane, Watch, pivot_lane
-from qrhdl.rtl.net import LOW, RST, ZERO, Bit, Value, any_of, count, mux, register, scope, state, total, update, word
-from qrhdl.rtl.top import Beat, flags
 
 
 class Array(Generic[Factor, Ahead, Divisor]):

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
+from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, as_number, count, mux, state, unit, update
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import HIGH, LOW, RST, Bit, Value, as_number, count, mux, state, unit, update
 
 
 class Step(NamedTuple):

@@ -8,10 +8,7 @@ from typing import NamedTuple
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.estimate import BOOSTS, SIZE_FRAC, WIDEST_GAP, Z_FRAC, Estimator
-from qrhdl.rtl.estimate import code_of, is_singular, level, magnitude, quadrature
-from qrhdl.rtl.mgs.control import Step
-from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     Bit,
     Value,
@@ -28,6 +25,9 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )  # fmt: skip
+from qrhdl.rtl.lib.estimate import code_of, is_singular, level, magnitude, quadrature
+from qrhdl.rtl.mgs.control import Step
+from qrhdl.rtl.mgs.ring import Ring
 
 
 class Measures(NamedTuple):

@@ -1,11 +1,11 @@
 """`mgs-inverse`: the array's idle lanes build R⁻¹ and add up R⁻¹Qᵀ."""
 
 from qrhdl.models.mgs.cores import MgsInverseModel
+from qrhdl.rtl.compiler.net import ZERO, Bit, half_lsb, mux, named, scope, state, update, word
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.mgs.arithmetic import Ahead, Divisor, Factor, arithmetic_of
 from qrhdl.rtl.mgs.array import Array
 from qrhdl.rtl.mgs.lane import Watch, lane
-from qrhdl.rtl.net import ZERO, Bit, half_lsb, mux, named, scope, state, update, word
-from qrhdl.rtl.top import Beat
 
 
 def mgs_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
+from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit, Value, mux, saturate, unit
 from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
-from qrhdl.rtl.net import HIGH, ZERO, Bit, Value, mux, saturate, unit
 
 
 class Watch(NamedTuple):

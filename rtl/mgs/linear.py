@@ -5,9 +5,9 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.linear import LinearArithmetic
 from qrhdl.models.root import RootUnit
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, half_lsb, mux, register, saturate, scope, total, unit
+from qrhdl.rtl.lib.arithmetic import Normal, inverse_root, normalise, split_product
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import ZERO, Bit, Value, half_lsb, mux, register, saturate, scope, total, unit
-from qrhdl.rtl.units import Normal, inverse_root, normalise, split_product
 
 
 class Reciprocal(NamedTuple):

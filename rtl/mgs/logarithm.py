@@ -5,9 +5,9 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format, growth
 from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.tables import Table
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, bit_length, complement_if, mux, register, scope, unit
+from qrhdl.rtl.lib.arithmetic import interpolate, read_table, shift_down
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, bit_length, complement_if, mux, register, scope, unit
-from qrhdl.rtl.units import interpolate, read_table, shift_down
 
 
 class LogNumber(NamedTuple):

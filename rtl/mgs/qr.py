@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.cores import MgsQrModel
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, any_of, mux, saturate, scope, state, unit, update, word
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor, arithmetic_of
 from qrhdl.rtl.mgs.array import Array
 from qrhdl.rtl.mgs.lane import Lane, Watch, lane
-from qrhdl.rtl.net import ZERO, Bit, Value, any_of, mux, saturate, scope, state, unit, update, word
-from qrhdl.rtl.top import Beat
 
 
 class Element(NamedTuple):

@@ -4,8 +4,8 @@ A time unit runs from the state registers, point 0, past the points 1 to `last` 
 stages, K - 1 of the points hold registers, and K matrices chase each other round the ring.
 """
 
-from qrhdl.rtl.net import register
-from qrhdl.rtl.net.operators import Bundle
+from qrhdl.rtl.compiler.net import register
+from qrhdl.rtl.compiler.net.operators import Bundle
 
 LAST_POINT = 3
 

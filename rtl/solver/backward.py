@@ -4,12 +4,26 @@ from typing import NamedTuple
 
 from qrhdl.models.givens.estimate import noise_of
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.estimate import inverse_level, peak
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    Bit,
+    Value,
+    any_of,
+    count,
+    mux,
+    register,
+    scope,
+    select,
+    state,
+    unit,
+    update,
+)
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
+from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.givens.slot import Slot, Token
-from qrhdl.rtl.net import LOW, RST, Bit, Value, any_of, count, mux, register, scope, select, state, unit, update
-from qrhdl.rtl.net.complex import Complex, complex_word
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.polar import to_polar
+from qrhdl.rtl.lib.estimate import inverse_level, peak
+from qrhdl.rtl.lib.polar import to_polar
 from qrhdl.rtl.solver import estimate
 from qrhdl.rtl.solver.division import Result, Solved, Verdict, any_sum, divider, sum_format
 from qrhdl.rtl.solver.estimate import ANY_PROBES

@@ -5,13 +5,13 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format, growth
 from qrhdl.models.givens.estimate import LEVEL
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
-from qrhdl.rtl.estimate import code_of, is_singular
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, half_lsb, mux, unit
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word, flatten
+from qrhdl.rtl.compiler.net.pipeline import Pipe
+from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.slot import Divisor
-from qrhdl.rtl.net import LOW, ZERO, Bit, Value, half_lsb, mux, unit
-from qrhdl.rtl.net.complex import Complex, complex_word, flatten
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.top import Beat, flags
-from qrhdl.rtl.units import split_product
+from qrhdl.rtl.lib.arithmetic import split_product
+from qrhdl.rtl.lib.estimate import code_of, is_singular
 
 
 def sum_format(core: GivensParameters, n: int) -> Format:

@@ -7,12 +7,12 @@ from qrhdl.models.givens.cores import GivensSolveModel
 from qrhdl.models.givens.estimate import LEVEL, Noise, probe_angles
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES
-from qrhdl.rtl.estimate import level, peak, quadrature
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, bit_length, count, maximum, mux, saturate, select, unit, word
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.net import ZERO, Bit, Value, bit_length, count, maximum, mux, saturate, select, unit, word
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Pipe
-from qrhdl.rtl.polar import Polar, less_product
+from qrhdl.rtl.lib.estimate import level, peak, quadrature
+from qrhdl.rtl.lib.polar import Polar, less_product
 
 ANY_LEVEL = word(LEVEL)
 

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.givens.estimate import noise_of
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.estimate import inverse_level, level, peak
-from qrhdl.rtl.givens.slot import Slot
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
     RST,
@@ -22,9 +20,11 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.pipeline import Clocked
-from qrhdl.rtl.polar import to_polar
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.givens.slot import Slot
+from qrhdl.rtl.lib.estimate import inverse_level, level, peak
+from qrhdl.rtl.lib.polar import to_polar
 from qrhdl.rtl.solver import estimate
 from qrhdl.rtl.solver.division import Result, Solved, Verdict, any_sum, divider, sum_format
 from qrhdl.rtl.solver.estimate import ANY_PROBES

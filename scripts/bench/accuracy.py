@@ -9,9 +9,9 @@ from qrhdl.models.givens import reference as givens
 from qrhdl.models.mgs import reference as gram_schmidt
 from qrhdl.models.norms import orthogonality_error
 from qrhdl.operations import accuracy
-from qrhdl.scripts import beam_report, plots
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif.matrices import conditioned
+from qrhdl.scripts.reporting import beam_report, plots
+from qrhdl.verif.stimulus.matrices import conditioned
 
 
 def tables(pages: Pages) -> None:

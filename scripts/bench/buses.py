@@ -11,7 +11,7 @@ from qrhdl.operations.accuracy import exact_residuals
 from qrhdl.rtl.cores import make_core
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.synthesis import totals
-from qrhdl.verif.matrices import gaussian
+from qrhdl.verif.stimulus.matrices import gaussian
 
 _FORGET = 0.99
 _RADAR = Beamformer(n=8, fold=32, bus=32)

@@ -6,9 +6,9 @@ import numpy as np
 
 import qrhdl
 from qrhdl.models.formats import Array
-from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif.matrices import gaussian
+from qrhdl.scripts.reporting import plots
+from qrhdl.verif.stimulus.matrices import gaussian
 
 WORDS = (12, 14, 16, 18)
 SNRS_DB = (20, 30, 40, 50)

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse
-from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
+from qrhdl.scripts.reporting import plots
 from qrhdl.synthesis import totals
 from qrhdl.synthesis.parts import LABELS
 

@@ -8,7 +8,7 @@ import qrhdl
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.synthesis import totals
-from qrhdl.verif.matrices import conditioned
+from qrhdl.verif.stimulus.matrices import conditioned
 
 # Singh, Prasad and Balsara's chip: inversions a second for each gate.
 PAPER_RATE = 4.1e6 / 72e3

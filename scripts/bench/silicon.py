@@ -8,10 +8,10 @@ import qrhdl
 from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.rtl.cores import Core
-from qrhdl.scripts import plots
 from qrhdl.scripts.bench.pages import Pages
+from qrhdl.scripts.reporting import plots
 from qrhdl.synthesis import synth, totals
-from qrhdl.verif.matrices import conditioned
+from qrhdl.verif.stimulus.matrices import conditioned
 
 ASIC_BUILDS: dict[str, Core] = {
     "mgs-inverse --preset paper": MgsInverse(preset="paper"),

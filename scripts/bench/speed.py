@@ -14,13 +14,13 @@ from qrhdl.models.beam.reference import mcwhirter_shepherd
 from qrhdl.models.errors import ToolError
 from qrhdl.models.ports import Beats
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif.matrices import conditioned, gaussian
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.sim.script import Program, Script
 from qrhdl.verif.sim.verilator import Session
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian
+from qrhdl.verif.tools.conversion import converted
 
 MILLION = 1_000_000
 JOBS = {"myhdl": 40, "icarus": 200, "ghdl": 60, "verilator": 50_000}

@@ -15,8 +15,8 @@ from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.accuracy import exact_residuals, inverse_errors, solution_errors
 from qrhdl.operations.scaling import HEADROOM
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif import families
-from qrhdl.verif.matrices import gaussian
+from qrhdl.verif.stimulus import families
+from qrhdl.verif.stimulus.matrices import gaussian
 
 GOOD_ERROR = 1e-3
 SEED = 11

@@ -48,7 +48,7 @@ def command(
     """
     from qrhdl.operations.accuracy import exact_residuals
     from qrhdl.operations.beamforming import constraint_rows, perturbation_bounds, prepare_beamforming
-    from qrhdl.scripts import beam_report, plots
+    from qrhdl.scripts.reporting import beam_report, plots
 
     snapshots = compute.read(x, reading)
     s, t, a = (compute.read_or_list(source, reading) for source in (constraints, response, steering))

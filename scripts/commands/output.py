@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
+from qrhdl.common.reports import plain
 from qrhdl.models.errors import Notice
-from qrhdl.reports import plain
 
 SECONDS_BETWEEN_LINES = 10.0
 

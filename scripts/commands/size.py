@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qrhdl.scripts import plots
 from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json, progress_bar
+from qrhdl.scripts.reporting import plots
 
 if TYPE_CHECKING:
-    from qrhdl.pacing import Pace
     from qrhdl.sizing import Trial
+    from qrhdl.sizing.pacing import Pace
 
 
 @click.command("size")

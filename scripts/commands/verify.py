@@ -137,8 +137,8 @@ def _select(
 def _replay(path: Path, hdl: Path | None, sim: str | None, as_json: bool) -> Exit:
     from dataclasses import replace
 
-    from qrhdl.verif.regression.failure import diagnose, mismatch_in
-    from qrhdl.verif.regression.replay import Replay
+    from qrhdl.verif.debugging.failure import diagnose, mismatch_in
+    from qrhdl.verif.debugging.replay import Replay
 
     replay = Replay.load(path)
     replay = replace(

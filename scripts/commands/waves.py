@@ -221,8 +221,8 @@ def _wiring(dump: "Dump") -> "Wiring | None":
     """Build the core that the legend names. None if this version of qrhdl does not build the design in the dump."""
     if not (dump.legend and dump.fracs):
         return None
+    from qrhdl.rtl.compiler.netlist.tracing import dependences
     from qrhdl.rtl.cores import make_core
-    from qrhdl.rtl.net.netlist.tracing import dependences
     from qrhdl.waves.diff import Driver, Store
 
     @click.command(add_help_option=False)

@@ -14,7 +14,6 @@ from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.models.norms import TINY, first_order
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
-from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import (
     DECADES,
@@ -25,6 +24,7 @@ from qrhdl.verif.cores.goals import (
     random_fold,
     table_goals,
 )
+from qrhdl.verif.stimulus import matrices, soak
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
 SOAK_PARTS = 4

@@ -16,9 +16,9 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import condition_number, relative_error
 from qrhdl.models.ports import RESTARTED, Beats, dequantize
-from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, Exercise
 from qrhdl.verif.cores.beamformer import SCENES, SOAK_PARTS, Oracle, random_scene, soak_streams
+from qrhdl.verif.stimulus import matrices, soak
 
 # For each core, the smallest first.
 BUILDS: dict[str, Sequence[Mapping[str, Any]]] = {

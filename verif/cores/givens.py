@@ -12,7 +12,6 @@ from qrhdl.models.givens import bounds
 from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
-from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import (
     FOLD_CROSSES,
@@ -25,6 +24,7 @@ from qrhdl.verif.cores.goals import (
     random_fold,
     table_goals,
 )
+from qrhdl.verif.stimulus import matrices, soak
 
 G = TypeVar("G", GivensQr, GivensSolve)
 # Of one job: its rows, times the rows of the array and the fold.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qrhdl.models.observe import TABLE_SEGMENTS
-from qrhdl.verif.matrices import STRUCTURES
+from qrhdl.verif.stimulus.matrices import STRUCTURES
 
 DECADES = ("1 to 10", "10 to 100", "100 to 1000", "over 1000")
 

@@ -21,9 +21,9 @@ from qrhdl.models.norms import (
 )
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
-from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
+from qrhdl.verif.stimulus import matrices, soak
 
 M = TypeVar("M", MgsInverse, MgsQr)
 

@@ -10,9 +10,9 @@ from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
 from qrhdl.rtl.cores.vectorer import Vectorer
-from qrhdl.verif import matrices, soak
 from qrhdl.verif.cores.base import Accuracy, Description
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
+from qrhdl.verif.stimulus import matrices, soak
 
 
 class VectorerDescription(Description[Vectorer]):

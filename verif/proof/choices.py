@@ -5,8 +5,8 @@ from qrhdl.models.bus.beam import MAGIC, Content
 from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.proof.enumerated import Choice
-from qrhdl.verif.proof.netlist import Logic
+from qrhdl.verif.proof.engines.enumerated import Choice
+from qrhdl.verif.proof.engines.netlist import Logic
 
 _SNAPSHOTS = {Content.SETTINGS: 0, Content.SNAPSHOTS: 2, Content.WEIGHTS: 1}
 _HEADERS = [0, *(MAGIC + content + (count << SAMPLE.word) for content, count in _SNAPSHOTS.items())]

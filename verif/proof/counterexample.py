@@ -1,8 +1,8 @@
 """A counterexample as a dump of the ports."""
 
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.proof.gates import Run
-from qrhdl.verif.proof.netlist import Logic
+from qrhdl.verif.proof.engines.gates import Run
+from qrhdl.verif.proof.engines.netlist import Logic
 from qrhdl.waves.legend import Legend
 
 _MEMBERS = ("tvalid", "tready", "tlast", "tuser", "tdata")

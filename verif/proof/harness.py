@@ -9,9 +9,9 @@ from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.models.givens.cores import ArrayModel
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.proof.netlist import Netlist
+from qrhdl.verif.proof.engines.netlist import Netlist
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.tools import MissingToolError
+from qrhdl.verif.tools.processes import MissingToolError
 
 TOP = "harness"
 REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"

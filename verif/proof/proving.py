@@ -9,14 +9,15 @@ from pathlib import Path
 from qrhdl.models.atomic import write_text
 from qrhdl.models.beam.parameters import BeamParameters
 from qrhdl.models.errors import CheckError, InputError, ToolError
-from qrhdl.verif.proof import checker, choices, harness
+from qrhdl.verif.debugging.failure import unsaved
+from qrhdl.verif.proof import choices, harness
 from qrhdl.verif.proof.builds import Proof
 from qrhdl.verif.proof.counterexample import as_vcd
-from qrhdl.verif.proof.enumerated import Enumerated
-from qrhdl.verif.proof.gates import TRUE, Gates, Run
-from qrhdl.verif.proof.netlist import Logic, Net, Netlist
-from qrhdl.verif.proof.reachable import Reachable
-from qrhdl.verif.regression.failure import unsaved
+from qrhdl.verif.proof.engines import checker
+from qrhdl.verif.proof.engines.enumerated import Enumerated
+from qrhdl.verif.proof.engines.gates import TRUE, Gates, Run
+from qrhdl.verif.proof.engines.netlist import Logic, Net, Netlist
+from qrhdl.verif.proof.engines.reachable import Reachable
 
 SECONDS = 900
 # For the stream rule, these may give any value too, if their operands have more bits between them.

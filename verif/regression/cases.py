@@ -14,13 +14,13 @@ from qrhdl.models.formats import divided_up
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
-from qrhdl.verif.drills import drills
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.scoreboard import Verdict
 from qrhdl.verif.sim import SIMULATORS, simulators_for
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.traffic import SINKS, SOURCES, under_stalls, with_traffic
+from qrhdl.verif.stimulus.drills import drills
+from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, under_stalls, with_traffic
 
 FAST = "verilator"
 # The profile that simulates nothing.

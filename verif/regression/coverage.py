@@ -14,8 +14,8 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import bus, describe, exercise
 from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.cores.goals import DECADES
-from qrhdl.verif.matrices import format_class
 from qrhdl.verif.scoreboard import Verdict
+from qrhdl.verif.stimulus.matrices import format_class
 
 _SHARED_GOALS = {
     "format": ("narrow", "default", "wide"),

@@ -7,8 +7,8 @@ from typing import Any
 
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.debugging.failure import RegressionError, run_case
 from qrhdl.verif.regression.cases import Case, Evidence
-from qrhdl.verif.regression.failure import RegressionError, run_case
 from qrhdl.verif.sim import simulators_for
 from qrhdl.verif.sim.design import Design
 

@@ -9,9 +9,9 @@ from typing import Any
 import pytest
 
 from qrhdl.models.errors import CheckError, QrhdlError
+from qrhdl.verif.debugging.failure import Failure, RegressionError
 from qrhdl.verif.proof.builds import selected
 from qrhdl.verif.regression.cases import FAST, Evidence, Selection
-from qrhdl.verif.regression.failure import Failure, RegressionError
 from qrhdl.verif.regression.summary import Outcome, Summary
 
 _EVIDENCE = pytest.StashKey[Evidence]()

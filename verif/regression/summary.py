@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from qrhdl.verif.debugging.failure import Failure
 from qrhdl.verif.proof.builds import Proof, selected
 from qrhdl.verif.regression import coverage
 from qrhdl.verif.regression.cases import PROOF, Evidence, Selection
-from qrhdl.verif.regression.failure import Failure
 
 FORMAT_VERSION = 1
 

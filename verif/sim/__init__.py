@@ -13,8 +13,8 @@ from qrhdl.verif.sim.ghdl import GHDL
 from qrhdl.verif.sim.icarus import ICARUS
 from qrhdl.verif.sim.python_bench import MYHDL
 from qrhdl.verif.sim.script import Program, Script, Trace
-from qrhdl.verif.sim.tools import MissingToolError
 from qrhdl.verif.sim.verilator import VERILATOR
+from qrhdl.verif.tools.processes import MissingToolError
 from qrhdl.waves.legend import Legend
 
 SIMULATORS = {"myhdl": MYHDL, "icarus": ICARUS, "ghdl": GHDL, "verilator": VERILATOR}

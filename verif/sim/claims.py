@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from qrhdl.rtl.compiler.net import primitives as p
+from qrhdl.rtl.compiler.net.node import CLOCK, RESET, Node
+from qrhdl.rtl.compiler.netlist import Netlist, is_alias
+from qrhdl.rtl.compiler.netlist.sharing import reached
 from qrhdl.rtl.cores import Core
-from qrhdl.rtl.net import primitives as p
-from qrhdl.rtl.net.netlist import Netlist, is_alias
-from qrhdl.rtl.net.netlist.sharing import reached
-from qrhdl.rtl.net.node import CLOCK, RESET, Node
 from qrhdl.verif.sim.taps import Taps
 
 MARK_BITS = 64

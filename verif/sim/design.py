@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.conversion import converted
 
 LANGUAGES = {".v": "verilog", ".sv": "verilog", ".vhd": "vhdl", ".vhdl": "vhdl"}
 _COMMENTS = {"verilog": r"//[^\n]*|/\*.*?\*/", "vhdl": r"--[^\n]*"}

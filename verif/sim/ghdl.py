@@ -4,9 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from qrhdl.verif.sim import tools, watchdog
+from qrhdl.verif.sim import watchdog
 from qrhdl.verif.sim.base import DUMP, Run, Simulator, complaint, trace_of
 from qrhdl.verif.sim.script import Trace
+from qrhdl.verif.tools import processes
 
 _LARGEST_INTEGER = 2**31 - 1
 _ASSERTION = r"\((assertion|report) (error|failure)\)"
@@ -29,7 +30,7 @@ def _write_program(run: Run, folder: Path) -> None:
 
 
 def _run(run: Run) -> Trace:
-    program, folder, ghdl = run.program, run.folder, tools.find("ghdl")
+    program, folder, ghdl = run.program, run.folder, processes.find("ghdl")
     source, top = run.design.hdl("vhdl")
     (folder / "design.vhd").write_text(source)
     (folder / "bench.vhd").write_text(run.design.bench("bench.vhd.j2", top))
@@ -42,16 +43,16 @@ def _run(run: Run) -> Trace:
     }
     options = [f"-g{name}={value}" for name, value in generics.items()] + [f"--vcd={DUMP}"] * run.tracing
     # Nothing is cached: GHDL's mcode back end compiles anew for every run.
-    status, printed = tools.attempt([ghdl, "-a", "--std=08", "design.vhd", "bench.vhd"], folder)
+    status, printed = processes.attempt([ghdl, "-a", "--std=08", "design.vhd", "bench.vhd"], folder)
     if misfit := re.search(r"constraints don't match.*\n\s*(\w+_axis_\w+) =>", printed):
         raise run.design.wrong_ports(f"{misfit[1]} has another width")
     if status:
-        raise tools.failed(ghdl, status, printed)
+        raise processes.failed(ghdl, status, printed)
     checks = ["--ieee-asserts=disable-at-0", "--assert-level=error"]
     status, printed = watchdog.attempt(run, [ghdl, "--elab-run", "--std=08", "bench", *checks, *options], "trace.txt")
     written = (folder / "trace.txt").read_text() if (folder / "trace.txt").exists() else ""
     if status > 0 and not written and not re.search(_ASSERTION, printed):
-        raise tools.failed(ghdl, status, printed)
+        raise processes.failed(ghdl, status, printed)
 
     # A run that was cut short may have left half a line.
     lines = written.split("\n")[:-1]
@@ -63,4 +64,4 @@ def _run(run: Run) -> Trace:
     return replace(trace, complaint=complaint(run.design, printed, f"{_ASSERTION}|:error:", status))
 
 
-GHDL = Simulator("vhdl", lambda: tools.find("ghdl"), _run)
+GHDL = Simulator("vhdl", lambda: processes.find("ghdl"), _run)

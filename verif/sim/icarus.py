@@ -10,12 +10,13 @@ import numpy as np
 from myhdl import Cosimulation, CosimulationError, Signal
 
 from qrhdl.models.errors import ToolError
-from qrhdl.verif.sim import tools, watchdog
+from qrhdl.verif.sim import watchdog
 from qrhdl.verif.sim.base import ENDED, Run, Simulator, complaint, trace_of
-from qrhdl.verif.sim.cache import cached
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.python_bench import HALF_PERIOD, drive, own_signals
 from qrhdl.verif.sim.script import Seen, Trace
+from qrhdl.verif.tools import processes
+from qrhdl.verif.tools.cache import cached
 
 # Cosimulation cannot set a folder or redirect output, so a shell does. Paths go in as arguments, not as script.
 # Without the trap, vvp dies of the closed pipe before it has flushed its dump.
@@ -25,7 +26,7 @@ _ASSERTION = r"(ERROR|FATAL): .+?:\d+:"
 
 
 def _version() -> str:
-    return tools.version(tools.find("iverilog"), "-V")
+    return processes.version(processes.find("iverilog"), "-V")
 
 
 def _bridge() -> Path:
@@ -33,7 +34,7 @@ def _bridge() -> Path:
         for file in metadata.files("myhdl") or []:
             if file.parent.name == "icarus" and file.name in ("myhdl.c", "myhdl_table.c"):
                 shutil.copy(str(file.locate()), folder)
-        tools.run([tools.find("iverilog") + "-vpi", "myhdl.c", "myhdl_table.c"], folder)
+        processes.run([processes.find("iverilog") + "-vpi", "myhdl.c", "myhdl_table.c"], folder)
 
     return cached("vpi", (_version(), metadata.version("myhdl")), build) / "myhdl.vpi"
 
@@ -45,8 +46,8 @@ def _compiled(design: Design) -> Path:
     def build(folder: Path) -> None:
         (folder / "design.v").write_text(source)
         (folder / "bench.v").write_text(bench)
-        log = tools.run(
-            [tools.find("iverilog"), "-g2012", "-s", "bench", "-o", "bench.vvp", "bench.v", "design.v"],
+        log = processes.run(
+            [processes.find("iverilog"), "-g2012", "-s", "bench", "-o", "bench.vvp", "bench.v", "design.v"],
             folder,
         )
         for line in log.splitlines():
@@ -57,7 +58,7 @@ def _compiled(design: Design) -> Path:
 
 
 def _run(run: Run) -> Trace:
-    vvp = [Path(tools.find("iverilog")).with_name("vvp"), "-n", "-m", _bridge(), _compiled(run.design)]
+    vvp = [Path(processes.find("iverilog")).with_name("vvp"), "-n", "-m", _bridge(), _compiled(run.design)]
     command = ["sh", "-c", _IN_FOLDER, "sh", run.folder, *vvp, *(["+trace"] if run.tracing else [])]
     shares = [0.0]
 

@@ -19,8 +19,8 @@ from myhdl import (
 )
 
 from qrhdl.models.errors import InputError
-from qrhdl.rtl.net.speedup import replaced
-from qrhdl.rtl.top import Ports
+from qrhdl.rtl.compiler.net.speedup import replaced
+from qrhdl.rtl.compiler.top import Ports
 from qrhdl.verif.sim.base import DUMP, ENDED, Run, Simulator, trace_of
 from qrhdl.verif.sim.script import Command, Sink, Trace
 

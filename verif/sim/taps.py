@@ -1,8 +1,8 @@
 """The values of a circuit's nodes, for a monitor that is bound into its Verilog."""
 
-from qrhdl.rtl.net import primitives as p
-from qrhdl.rtl.net.netlist import Netlist, is_alias
-from qrhdl.rtl.net.node import RESET, Node
+from qrhdl.rtl.compiler.net import primitives as p
+from qrhdl.rtl.compiler.net.node import RESET, Node
+from qrhdl.rtl.compiler.netlist import Netlist, is_alias
 
 # Of the primitives that `netlist.folding` may leave without a signal.
 _FORMULAS = {

@@ -8,8 +8,8 @@ from pathlib import Path
 from threading import Event, Thread
 
 from qrhdl.models.errors import CheckError
-from qrhdl.verif.sim import tools
 from qrhdl.verif.sim.base import Run
+from qrhdl.verif.tools import processes
 
 # Without progress; and before the first clock, as a large design takes minutes to load.
 SECONDS, STARTING_SECONDS = 30, 600
@@ -46,10 +46,10 @@ def watching(run: Run, done: Callable[[], float], stop: Callable[[], object]) ->
 
 
 def attempt(run: Run, command: Sequence[str | Path], growing: str) -> tuple[int, str]:
-    """As `tools.attempt`, for a simulator that keeps adding to a file in the run's folder."""
+    """As `processes.attempt`, for a simulator that keeps adding to a file in the run's folder."""
     path = run.folder / growing
     with (
-        tools.started(command, run.folder) as process,
+        processes.started(command, run.folder) as process,
         watching(run, lambda: path.stat().st_size if path.exists() else 0, process.kill),
     ):
         printed = process.communicate()[0]

@@ -9,7 +9,7 @@ from hypothesis import settings
 from qrhdl.scripts.cli import run
 from qrhdl.verif.regression.session import PLUGIN
 from qrhdl.verif.sim import SIMULATORS
-from qrhdl.verif.sim.tools import MissingToolError
+from qrhdl.verif.tools.processes import MissingToolError
 
 settings.register_profile("qrhdl", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("qrhdl")

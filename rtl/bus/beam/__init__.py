@@ -7,8 +7,8 @@ from qrhdl.rtl.bus.beam.decoding import decoder, packet_words
 from qrhdl.rtl.bus.beam.feeding import feeder
 from qrhdl.rtl.bus.beam.gain import gain_control
 from qrhdl.rtl.bus.beam.recording import recorder
-from qrhdl.rtl.net import Bit, Wire, pack
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net import Bit, Wire, pack
+from qrhdl.rtl.compiler.top import Beat
 
 
 def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:

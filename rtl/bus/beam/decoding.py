@@ -8,7 +8,7 @@ from qrhdl.models.bus.gain import HEADROOM_BITS
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
 from qrhdl.models.formats import Format
 from qrhdl.rtl.bus.framing import Words
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     Bit,
@@ -23,7 +23,7 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
-from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.compiler.net.complex import Complex
 
 
 class Role(NamedTuple):

@@ -8,7 +8,7 @@ from qrhdl.models.formats import Format, divided_up
 from qrhdl.rtl.bus.beam.decoding import Item, Settings, sample, snapshot_count, top_bits
 from qrhdl.rtl.bus.beam.gain import GAIN_CLOCKS, Gain
 from qrhdl.rtl.bus.sizes import drop_for, scaler
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     ZERO,
@@ -26,8 +26,8 @@ from qrhdl.rtl.net import (
     update,
     word,
 )
-from qrhdl.rtl.net.complex import Complex, flatten
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net.complex import Complex, flatten
+from qrhdl.rtl.compiler.top import Beat
 
 _SWAPPING_CLOCKS = 8
 

@@ -8,8 +8,7 @@ from qrhdl.models.bus.sizes import OCTAVE_BITS
 from qrhdl.models.formats import Format
 from qrhdl.rtl.bus.beam.decoding import Item, Settings, sample
 from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, magnitude
-from qrhdl.rtl.estimate import level
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     RST,
     ZERO,
     Bit,
@@ -28,6 +27,7 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )
+from qrhdl.rtl.lib.estimate import level
 
 _SUMMING = MAGNITUDE_CLOCKS + 2 + ENERGY_CLOCKS
 GAIN_CLOCKS = _SUMMING + 6

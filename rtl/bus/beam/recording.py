@@ -11,9 +11,23 @@ from qrhdl.rtl.bus.beam.feeding import Tag
 from qrhdl.rtl.bus.ends import Word, estimate_word, infinite_if
 from qrhdl.rtl.bus.framing import Words
 from qrhdl.rtl.bus.measuring import Counter
-from qrhdl.rtl.fold.queue import Ring
-from qrhdl.rtl.net import LOW, RST, Bit, Memory, Value, Wire, as_number, mux, pack, register, state, unit, update
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    Bit,
+    Memory,
+    Value,
+    Wire,
+    as_number,
+    mux,
+    pack,
+    register,
+    state,
+    unit,
+    update,
+)
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.queue import Ring
 
 # A snapshot's exponent fits these bits.
 _EXPONENT_BITS = 8

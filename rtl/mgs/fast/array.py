@@ -6,16 +6,7 @@ from typing import Any, NamedTuple
 from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.fast.arithmetic import FastLog
 from qrhdl.models.mgs.fast.estimate import FastEstimator
-from qrhdl.rtl.estimate import peak
-from qrhdl.rtl.mgs.arithmetic import Factor
-from qrhdl.rtl.mgs.fast.control import Step, control
-from qrhdl.rtl.mgs.fast.estimate import estimate
-from qrhdl.rtl.mgs.fast.factors import Arithmetic, Factors, Sources
-from qrhdl.rtl.mgs.fast.linear import LinearLanes
-from qrhdl.rtl.mgs.fast.logarithm import LogLanes
-from qrhdl.rtl.mgs.lane import Watch, accumulate
-from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import (
+from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
     RST,
@@ -34,8 +25,17 @@ from qrhdl.rtl.net import (
     unit,
     update,
 )  # fmt: skip
-from qrhdl.rtl.net.complex import Complex, complex_word, elements, flatten
-from qrhdl.rtl.top import Beat, flags
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word, elements, flatten
+from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.lib.estimate import peak
+from qrhdl.rtl.mgs.arithmetic import Factor
+from qrhdl.rtl.mgs.fast.control import Step, control
+from qrhdl.rtl.mgs.fast.estimate import estimate
+from qrhdl.rtl.mgs.fast.factors import Arithmetic, Factors, Sources
+from qrhdl.rtl.mgs.fast.linear import LinearLanes
+from qrhdl.rtl.mgs.fast.logarithm import LogLanes
+from qrhdl.rtl.mgs.lane import Watch, accumulate
+from qrhdl.rtl.mgs.ring import Ring
 
 
 class Progress(NamedTuple):

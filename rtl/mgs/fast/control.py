@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
+from qrhdl.rtl.compiler.net import HIGH, Bit, mux, unit
 from qrhdl.rtl.mgs.control import Handshake, handshake
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import HIGH, Bit, mux, unit
 
 
 class Step(NamedTuple):

@@ -7,11 +7,11 @@ the sum of the measures, and one after it.
 from qrhdl.models.estimate import STEP_BITS, STEPS
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC
 from qrhdl.models.mgs.fast.estimate import FastEstimator
-from qrhdl.rtl.estimate import level
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, unit, update
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.lib.estimate import level
 from qrhdl.rtl.mgs.estimate import Verdict, add_measures, measure_inner, measure_pivot, no_measures, verdict
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import ZERO, Bit, Value, mux, unit, update
-from qrhdl.rtl.net.complex import Complex
 
 # By the number of stages: the points that hold registers before the sum, and after it.
 REGISTERED = (((), ()), ((3,), ()), ((3,), (1,)), ((2,), (1, 2)))

@@ -9,10 +9,10 @@ A time unit has five points that can hold pipeline registers, as in `ring`:
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, Protocol
 
+from qrhdl.rtl.compiler.net import Bit, Value
+from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.mgs.arithmetic import Factor
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import Bit, Value
-from qrhdl.rtl.net.complex import Complex
 
 LAST_POINT = 5
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear
 from qrhdl.models.reciprocal import ReciprocalUnit
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, saturate, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.lib.arithmetic import interpolate, leading_bits, read_table, shift_down
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import LOW, Bit, Value, any_of, half_lsb, mux, saturate, scope, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.units import interpolate, leading_bits, read_table, shift_down
 
 
 class Divisor(NamedTuple):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLog
 from qrhdl.models.mgs.logarithm import LogArithmetic
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.lib.arithmetic import leading_bits
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.logarithm import LogNumber, Power, exp_parts, exp_shift, log, log_table
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, unit
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.units import leading_bits
 
 NOTHING = LogNumber(LOW, HIGH, ZERO)
 

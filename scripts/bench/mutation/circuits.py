@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from qrhdl.rtl.cores import Core
 
 KINDS = ("dropped clear", "threshold", "lost term")
-_TOOLING = ("qrhdl.rtl.net", "qrhdl.rtl.hdl")
+_TOOLING = tuple(f"qrhdl.rtl.compiler.{part}" for part in ("net", "hdl"))
 _ORDERS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 # Switch k is written as the lowest bit of `rst ? _MARK + 2k : 0`, which needs no port and is easy to find again.
 _MARK = 7_770_001
@@ -88,8 +88,8 @@ class _Sites(ast.NodeTransformer):
         if site not in self.switched:
             return right
 
-        from qrhdl.rtl.net import LOW, RST, Value, mux
-        from qrhdl.rtl.net.value import aligned
+        from qrhdl.rtl.compiler.net import LOW, RST, Value, mux
+        from qrhdl.rtl.compiler.net.value import aligned
 
         is_live = mux(RST, _MARK + 2 * self.switched.index(site), 0).named(SWITCH).bit(0)
         if not order:
@@ -111,7 +111,7 @@ def _main() -> None:
         )
 
     SourceFileLoader.get_code, vars(builtins)["_faulty"] = rewritten, sites.faulty  # type: ignore[method-assign,assignment]
-    from qrhdl.rtl.convert import convert
+    from qrhdl.rtl.compiler.conversion import convert
     from qrhdl.rtl.cores import make_core
 
     name, parameters, share, seed = json.loads(sys.argv[1])
@@ -127,13 +127,13 @@ def converted_with_faults(core: "Core", share: float, seed: int) -> tuple[str, l
 
     A seed picks the same sites in every build that has them.
     """
-    from qrhdl.verif.sim import tools
-    from qrhdl.verif.sim.cache import cached
-    from qrhdl.verif.sim.hdl import source_digest
+    from qrhdl.verif.tools import processes
+    from qrhdl.verif.tools.cache import cached
+    from qrhdl.verif.tools.conversion import source_digest
 
     request = json.dumps([core.name, core.parameters, share, seed])
     key = source_digest(core._choose_circuit()), Path(__file__).read_bytes(), request
-    folder = cached("faulty", key, lambda scratch: tools.run([sys.executable, "-m", _MODULE, request], scratch))
+    folder = cached("faulty", key, lambda scratch: processes.run([sys.executable, "-m", _MODULE, request], scratch))
     source, faults = (folder / "design.v").read_text(), []
     for number, (kind, description) in enumerate(json.loads((folder / "sites.json").read_text())):
         mark = re.compile(rf"rst\s+\?\s+{_MARK + 2 * number}\s+:\s+0")

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import faults
 from qrhdl.scripts.bench.mutation.miter import Miter, Region
-from qrhdl.verif.proof import checker
-from qrhdl.verif.proof.enumerated import Choice, Enumerated
-from qrhdl.verif.proof.gates import TRUE
-from qrhdl.verif.proof.netlist import BITWISE, Cell, Net, Netlist
+from qrhdl.verif.proof.engines import checker
+from qrhdl.verif.proof.engines.enumerated import Choice, Enumerated
+from qrhdl.verif.proof.engines.gates import TRUE
+from qrhdl.verif.proof.engines.netlist import BITWISE, Cell, Net, Netlist
 
 # For each attempt, about how many nets are exact after the fault, and before those.
 _SIZES, _CONTROL_SIZES = ((0, 1500), (300, 1500), (4000, 4000)), (0, 100)

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.proof.gates import FALSE, TRUE, Gates
-from qrhdl.verif.proof.netlist import BITWISE, Logic, Net, Netlist
+from qrhdl.verif.proof.engines.gates import FALSE, TRUE, Gates
+from qrhdl.verif.proof.engines.netlist import BITWISE, Logic, Net, Netlist
 
 # A cell with no more operand bits than this may be control, and is always exact in the good design.
 _NARROW = 10

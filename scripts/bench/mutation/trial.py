@@ -10,8 +10,8 @@ import numpy as np
 
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import circuits, faults
+from qrhdl.verif.checks.protocol import Mismatch
 from qrhdl.verif.cores import exercise
-from qrhdl.verif.monitors import Mismatch
 from qrhdl.verif.regression.cases import FAST, PROFILES, Case, Evidence
 from qrhdl.verif.scoreboard import check_bits, judge
 from qrhdl.verif.sim.design import Design

@@ -9,7 +9,7 @@ from qrhdl.models.beam.bounds import perturbation_bounds
 from qrhdl.models.beam.reference import eliminate, mcwhirter_shepherd, null_space_solver
 from qrhdl.models.beam.running_error import Tracked
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
-from qrhdl.verif.matrices import gaussian
+from qrhdl.verif.stimulus.matrices import gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("beamformer")

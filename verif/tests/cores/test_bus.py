@@ -19,7 +19,7 @@ from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH
 from qrhdl.operations.accuracy import exact_residuals
 from qrhdl.rtl.cores import make_core
 from qrhdl.verif.cores.bus import BUILDS
-from qrhdl.verif.matrices import conditioned, gaussian
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "givens-solve", "beamformer")

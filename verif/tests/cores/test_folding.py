@@ -8,7 +8,7 @@ import pytest
 import qrhdl
 from qrhdl.models.fold.schedule import LINK_CLOCKS
 from qrhdl.models.ports import Beats
-from qrhdl.verif.matrices import gaussian
+from qrhdl.verif.stimulus.matrices import gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("givens-qr", "givens-solve", "beamformer")

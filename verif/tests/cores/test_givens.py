@@ -8,7 +8,7 @@ from qrhdl.models.givens import reference
 from qrhdl.models.norms import orthogonality_error, relative_error
 from qrhdl.models.ports import SINGULAR, Beats
 from qrhdl.operations.accuracy import factor_errors
-from qrhdl.verif.matrices import conditioned, gaussian, on_grid
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian, on_grid
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("vectorer", "givens-qr", "givens-solve")

@@ -10,9 +10,9 @@ from qrhdl.models.mgs import bounds, reference
 from qrhdl.models.norms import frobenius, orthogonality_error, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR
 from qrhdl.operations.accuracy import inverse_errors
-from qrhdl.verif.matrices import conditioned, gaussian, on_grid
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian, on_grid
 from qrhdl.verif.tests.cores.helpers import run
+from qrhdl.verif.tools.conversion import converted
 
 pytestmark = pytest.mark.cores("mgs-inverse", "mgs-qr")
 

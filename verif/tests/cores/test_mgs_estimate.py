@@ -8,7 +8,7 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR
 from qrhdl.models.powers import norm_exponent, scaled
-from qrhdl.verif.matrices import conditioned, gaussian
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "mgs-qr")

@@ -11,9 +11,9 @@ from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR
 from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.operations.accuracy import inverse_errors
-from qrhdl.verif.matrices import conditioned, on_grid
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.stimulus.matrices import conditioned, on_grid
 from qrhdl.verif.tests.cores.helpers import run
+from qrhdl.verif.tools.conversion import converted
 
 pytestmark = pytest.mark.cores("mgs-inverse")
 

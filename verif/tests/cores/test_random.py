@@ -1,4 +1,4 @@
-from qrhdl.verif.regression.failure import run_case
+from qrhdl.verif.debugging.failure import run_case
 
 
 def test_random_jobs(random_case, evidence, need):

@@ -8,10 +8,10 @@ import pytest
 from qrhdl import Beamformer, Beats, GivensSolve, MgsInverse
 from qrhdl.models.bus import gain
 from qrhdl.models.ports import RESTARTED
-from qrhdl.verif.matrices import gaussian
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.sim.script import Script, Sink
+from qrhdl.verif.stimulus.matrices import gaussian
 
 
 def check(core, script):

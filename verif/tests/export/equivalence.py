@@ -9,7 +9,7 @@ GHDL 2.0 synthesises a narrowing `resize` as a slice, which it is for every valu
 
 import re
 
-from qrhdl.verif.sim import tools
+from qrhdl.verif.tools import processes
 
 _SIDES = ("gold", "gate")
 # With its output cut, a register stands for its next value. The clock marks it, so that a wire does not equal it.
@@ -45,7 +45,7 @@ def unproven(first, second, language, top, folder):
             f"{_CUT.format(top=top)}; {_PROVE}; log PROVED {module}; equiv_status; equiv_remove; dump t:$equiv; cd",
         ]
     (folder / "prove.ys").write_text("\n".join(script) + "\n")
-    reports = re.split(r"^PROVED ", tools.run([tools.find("yosys"), "prove.ys"], folder), flags=re.M)[1:]
+    reports = re.split(r"^PROVED ", processes.run([processes.find("yosys"), "prove.ys"], folder), flags=re.M)[1:]
     assert len(reports) == len(gold)
     found = set()
     for report in reports:
@@ -59,7 +59,7 @@ def _as_verilog(text, top, side, folder):
     """Through GHDL's synthesis, with the slips of GHDL 2.0's Verilog writer put right."""
     (folder / "design.vhd").write_text(text)
     verilog, vhdl = (
-        tools.run([tools.find("ghdl"), "--synth", "--std=08", f"--out={form}", "design.vhd", "-e", top], folder)
+        processes.run([processes.find("ghdl"), "--synth", "--std=08", f"--out={form}", "design.vhd", "-e", top], folder)
         for form in ("verilog", "vhdl")
     )
     verilog = re.sub(r"^design\.vhd:.*\n.*\n *\^\n", "", verilog, flags=re.M)

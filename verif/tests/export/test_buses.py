@@ -9,9 +9,9 @@ import pytest
 
 import qrhdl
 from qrhdl import Beamformer, GivensSolve, MgsInverse
-from qrhdl.verif.matrices import gaussian
-from qrhdl.verif.sim import tools
 from qrhdl.verif.sim.verilator import verilate
+from qrhdl.verif.stimulus.matrices import gaussian
+from qrhdl.verif.tools import processes
 
 INVERTER = MgsInverse(n=2, arith="linear", bus=128)
 SOLVER = GivensSolve(n=1, m=3, rhs=1, bus=32)
@@ -73,7 +73,7 @@ def compiled(need, shell, tmp_path):
     """The header's functions, built as strict C99 after a check as C++."""
 
     def build(core):
-        need(lambda: tools.find("g++"))
+        need(lambda: processes.find("g++"))
         qrhdl.export(core, tmp_path, name="my")
         strict = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
         (tmp_path / "user.c").write_text('#include "my_verilog.h"\n')

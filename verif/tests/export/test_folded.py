@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 import qrhdl
-from qrhdl.verif.sim import tools
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.sim.verilator import verilate
 from qrhdl.verif.tests.export.equivalence import unproven
+from qrhdl.verif.tools import processes
+from qrhdl.verif.tools.conversion import converted
 
 # Small, since the proof takes each RAM apart word by word.
 FOLDED = qrhdl.GivensQr(n=1, rhs=2, word=12, real=True, fold=24)
@@ -33,7 +33,7 @@ def test_it_passes_its_bench_and_lint(language, export, shell, tmp_path, need):
 
 @pytest.mark.slow
 def test_its_tidied_logic_equals_myhdls(language, need, tmp_path):
-    need(lambda: tools.find("yosys"))
+    need(lambda: processes.find("yosys"))
     raw, tidy = (converted(FOLDED, language, tidy=tidy).read_text() for tidy in (False, True))
     assert unproven(raw, tidy, language, FOLDED.top, tmp_path) == []
 

@@ -7,11 +7,12 @@ import pytest
 import qrhdl
 from qrhdl.exporting.names import check_unused
 from qrhdl.models.errors import InputError
-from qrhdl.rtl.net import primitives
-from qrhdl.verif.sim import Design, tools
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.rtl.compiler.net import primitives
+from qrhdl.verif.sim import Design
 from qrhdl.verif.tests.export.equivalence import unproven
 from qrhdl.verif.tests.units.probe_cores import Calculator, Recorder
+from qrhdl.verif.tools import processes
+from qrhdl.verif.tools.conversion import converted
 
 RECORDER = Recorder(word=12)
 BUILDS = [
@@ -26,7 +27,7 @@ BUILDS = [
 
 @pytest.fixture
 def prove(language, need, tmp_path):
-    need(lambda: tools.find("yosys"))
+    need(lambda: processes.find("yosys"))
 
     def run(core, spoil=lambda text: text):
         raw, tidy = (converted(core, language, tidy=tidy).read_text() for tidy in (False, True))

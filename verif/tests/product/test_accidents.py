@@ -11,13 +11,14 @@ from pathlib import Path
 import pytest
 
 import qrhdl
+from qrhdl.rtl.compiler.net import LOW
 from qrhdl.rtl.givens import row
-from qrhdl.rtl.net import LOW
 from qrhdl.verif.regression.cases import Evidence, Selection
 from qrhdl.verif.regression.report import plan_rows
 from qrhdl.verif.regression.summary import Outcome, Summary
-from qrhdl.verif.sim import tools, verilator
+from qrhdl.verif.sim import verilator
 from qrhdl.verif.tests.product.test_own_hdl import CORE, with_statement
+from qrhdl.verif.tools import processes
 
 VERIFY = [sys.executable, "-m", "qrhdl", "verify", "--json"]
 
@@ -155,8 +156,8 @@ def test_an_old_verilator_counts_as_missing(monkeypatch, tmp_path):
     old.write_text("#!/bin/sh\necho Verilator 4.038 2020-07-11")
     old.chmod(0o755)
     monkeypatch.setattr(verilator, "find_spec", lambda _: None)
-    monkeypatch.setattr(tools, "find", lambda _: str(old))
-    with pytest.raises(tools.MissingToolError, match=r"5\.002 or later.* is 4\.038"):
+    monkeypatch.setattr(processes, "find", lambda _: str(old))
+    with pytest.raises(processes.MissingToolError, match=r"5\.002 or later.* is 4\.038"):
         verilator.installation.__wrapped__()
 
 

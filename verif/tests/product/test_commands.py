@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from qrhdl.scripts.cli import COMMANDS
-from qrhdl.verif.sim import tools, verilator
+from qrhdl.verif.sim import verilator
+from qrhdl.verif.tools import processes
 
 A = np.array([[4.0, 1], [2, 5]])
 MODEL = ("--sim", "model")
@@ -99,7 +100,7 @@ def test_bad_input_exits_2_with_the_cause(cli, array, words, cause):
 
 def test_a_missing_tool_says_how_to_install_it(cli, monkeypatch):
     np.save("a.npy", A)
-    monkeypatch.setattr(tools.shutil, "which", lambda *_, **__: None)
+    monkeypatch.setattr(processes.shutil, "which", lambda *_, **__: None)
     verilator.installation.cache_clear()
     done = cli("invert", "a.npy", "--sim", "ghdl")
     assert done.status == 2 and "apt-get install ghdl" in done.err

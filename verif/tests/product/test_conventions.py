@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 import qrhdl
-from qrhdl.scripts import beam_report
+from qrhdl.scripts.reporting import beam_report
 
 PAGES = Path(__file__).parents[1] / "files" / "cases" / "pages.mat"
 MODEL = {"sim": "model", "word": 24}

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import qrhdl
-from qrhdl.verif.drills import drills
-from qrhdl.verif.monitors import Mismatch
+from qrhdl.verif.checks.protocol import Mismatch
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import Design, simulate
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.stimulus.drills import drills
+from qrhdl.verif.tools.conversion import converted
 
 CORE = qrhdl.GivensSolve(n=1, word=12, real=True, fold=4)
 WATCHING = """

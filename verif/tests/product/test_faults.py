@@ -8,8 +8,8 @@ from qrhdl.scripts.bench.mutation import circuits, faults
 from qrhdl.scripts.bench.mutation.trial import Planted, Trial
 from qrhdl.verif.proof.builds import require
 from qrhdl.verif.sim import Design, simulate
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.units.probe_cores import Recorder, recording
+from qrhdl.verif.tools.conversion import converted
 from qrhdl.waves.dump import Dump
 
 

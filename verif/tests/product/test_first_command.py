@@ -11,7 +11,8 @@ import pytest
 
 from qrhdl.operations import engine
 from qrhdl.scripts.commands import output
-from qrhdl.verif.sim import tools, verilator
+from qrhdl.verif.sim import verilator
+from qrhdl.verif.tools import processes
 
 
 def program(path, body=""):
@@ -27,7 +28,7 @@ def bare_path(tmp_path, monkeypatch):
     for name in ("bash", "dirname", "cmp", "cp"):
         (folder / name).symlink_to(shutil.which(name))
     monkeypatch.setenv("PATH", str(folder))
-    monkeypatch.setattr(tools, "find_spec", lambda name: None)
+    monkeypatch.setattr(processes, "find_spec", lambda name: None)
     return folder
 
 
@@ -55,11 +56,11 @@ def test_run_installs_verilator_once_where_it_can(checkout, tmp_path, bare_path,
 
 
 def test_the_order_of_compilers(bare_path, monkeypatch):
-    monkeypatch.setattr(tools, "find_spec", lambda name: name == "ziglang")
-    assert tools.compiler() == (sys.executable, "-m", "ziglang", "c++")
+    monkeypatch.setattr(processes, "find_spec", lambda name: name == "ziglang")
+    assert processes.compiler() == (sys.executable, "-m", "ziglang", "c++")
     for name in ("clang++", "g++"):
         program(bare_path / name)
-        assert tools.compiler() == (str(bare_path / name),)
+        assert processes.compiler() == (str(bare_path / name),)
         assert ("-latomic" in verilator._libraries()) == (name == "clang++" and sys.platform == "linux")
 
 

@@ -10,8 +10,8 @@ import pytest
 import qrhdl
 from qrhdl.models.errors import InputError
 from qrhdl.verif.sim import watchdog
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.product.test_verify import verify
+from qrhdl.verif.tools.conversion import converted
 
 CORE = qrhdl.Vectorer(word=12, real=True)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qrhdl
-from qrhdl.pacing import choose_fold
+from qrhdl.sizing.pacing import choose_fold
 
 RNG = np.random.default_rng(2)
 

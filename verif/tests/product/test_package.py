@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from qrhdl.rtl.compiler.hdl.headings import headings
 from qrhdl.rtl.cores import CORES, make_core
-from qrhdl.rtl.hdl.headings import headings
 
 FOLDERS = {"api": "qrhdl", **{name: f"qrhdl/{name}" for name in ("models", "rtl", "waves", "verif", "scripts")}}
 SHELL_SCRIPTS = {"run", "test", "lint", "environment.sh"}

@@ -10,10 +10,10 @@ import qrhdl
 from qrhdl.models.errors import CheckError, InputError
 from qrhdl.verif.proof.builds import Proof, require, selected
 from qrhdl.verif.regression.cases import Selection
-from qrhdl.verif.sim import tools
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.product.test_verify import verify
+from qrhdl.verif.tools import processes
+from qrhdl.verif.tools.conversion import converted
 from qrhdl.waves.dump import Dump
 
 CORE = qrhdl.Vectorer(word=12, real=True)
@@ -109,9 +109,9 @@ def test_a_files_ports_must_be_the_builds(words, complaint, cli, need):
 
 
 def test_the_proof_extra_needs_no_yosys_of_the_systems(prove_with, monkeypatch):
-    find = tools.find
-    monkeypatch.setattr(tools, "find", lambda tool: find("no-such-tool" if tool == "yosys-abc" else tool))
-    monkeypatch.setitem(tools.INSTALL, "no-such-tool", "")
+    find = processes.find
+    monkeypatch.setattr(processes, "find", lambda tool: find("no-such-tool" if tool == "yosys-abc" else tool))
+    monkeypatch.setitem(processes.INSTALL, "no-such-tool", "")
     prove_with(CORE, "stream", [])
     with pytest.raises(CheckError, match="is broken"):
         prove_with(CORE, "stream", FAULTS["stream"])

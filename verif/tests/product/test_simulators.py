@@ -9,8 +9,8 @@ from myhdl import Simulation, block, delay, instance
 
 import qrhdl
 from qrhdl.verif.sim import python_bench
-from qrhdl.verif.sim.cache import cached
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.cache import cached
+from qrhdl.verif.tools.conversion import converted
 
 CORE = qrhdl.MgsInverse(n=2)
 

@@ -10,8 +10,8 @@ import qrhdl
 from qrhdl.files import ReadOptions, read_array
 from qrhdl.models.norms import relative_error
 from qrhdl.scripts.bench import trust
-from qrhdl.verif import families
-from qrhdl.verif.matrices import gaussian
+from qrhdl.verif.stimulus import families
+from qrhdl.verif.stimulus.matrices import gaussian
 
 MODEL = {"sim": "model"}
 

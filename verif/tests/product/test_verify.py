@@ -13,15 +13,15 @@ import numpy as np
 import pytest
 
 import qrhdl
+from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.givens import row
 from qrhdl.rtl.givens.rotator import rotator
-from qrhdl.rtl.net.complex import Complex
+from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.proof.harness import claims
 from qrhdl.verif.regression import coverage, plan
 from qrhdl.verif.regression.cases import Evidence, Selection
-from qrhdl.verif.regression.replay import Replay
 from qrhdl.verif.regression.summary import Outcome, Summary
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.conversion import converted
 
 CORE = qrhdl.GivensQr(n=2)
 

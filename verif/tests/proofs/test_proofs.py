@@ -1,7 +1,7 @@
 import pytest
 
+from qrhdl.verif.debugging.failure import FOLDER
 from qrhdl.verif.proof.builds import require
-from qrhdl.verif.regression.failure import FOLDER
 
 
 @pytest.mark.slow

@@ -13,10 +13,11 @@ import numpy as np
 from qrhdl.models import estimate, polar
 from qrhdl.models.ports import Beats, Stream, fields
 from qrhdl.models.root import RootUnit
-from qrhdl.rtl import estimate as rtl_estimate
-from qrhdl.rtl import net, units
-from qrhdl.rtl import polar as rtl_polar
-from qrhdl.rtl.net.complex import Complex
+from qrhdl.rtl.compiler import net
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.lib import arithmetic as units
+from qrhdl.rtl.lib import estimate as rtl_estimate
+from qrhdl.rtl.lib import polar as rtl_polar
 from qrhdl.verif.tests.units.probe_cores import OneClock, registered
 
 WORD, LEVEL_BITS, HALF = 32, 9, 20

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrhdl.models.ports import Beats, Stream, fields
-from qrhdl.rtl import net
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat
+from qrhdl.rtl.compiler import net
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.verif.tests.units.probe_cores import OneClock
 
 ROUTES = ("chosen", "multiplied", "gated")

@@ -9,12 +9,12 @@ from qrhdl.models.formats import Format
 from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.logarithm import LogNumbers
 from qrhdl.models.ports import Beats, Field, Stream, fields
-from qrhdl.rtl import net
+from qrhdl.rtl.compiler import net
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.cores import Core
+from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.mgs.logarithm import LogNumber, exp, log
 from qrhdl.rtl.mgs.ring import Ring
-from qrhdl.rtl.stream import Outlet
-from qrhdl.rtl.top import Beat
 from qrhdl.verif.sim.script import Script, Sink
 
 

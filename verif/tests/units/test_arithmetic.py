@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from qrhdl.models.formats import Format
 from qrhdl.models.ports import Beats
-from qrhdl.rtl import net
-from qrhdl.rtl.net.netlist import Netlist
-from qrhdl.verif.proof import netlist as proof_netlist
+from qrhdl.rtl.compiler import net
+from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.verif.proof.builds import require
-from qrhdl.verif.proof.gates import Gates, Run
+from qrhdl.verif.proof.engines import netlist as proof_netlist
+from qrhdl.verif.proof.engines.gates import Gates, Run
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design

@@ -4,9 +4,9 @@ import pytest
 
 import qrhdl
 from qrhdl.models.ports import Beats
-from qrhdl.verif.monitors import Mismatch
-from qrhdl.verif.regression.failure import mismatch_in
-from qrhdl.verif.regression.replay import Replay
+from qrhdl.verif.checks.protocol import Mismatch
+from qrhdl.verif.debugging.failure import mismatch_in
+from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.scoreboard import check_bits
 from qrhdl.verif.sim import Design, claims, simulate
 from qrhdl.verif.sim.script import Script

@@ -7,9 +7,10 @@ import pytest
 from myhdl import block
 
 from qrhdl.verif.scoreboard import check_bits
-from qrhdl.verif.sim import Design, simulate, tools
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.tests.units.probe_cores import Recorder, recording
+from qrhdl.verif.tools import processes
+from qrhdl.verif.tools.conversion import converted
 
 CORE = Recorder(word=12)
 
@@ -42,9 +43,9 @@ def test_they_convert_inside_a_myhdl_design_too(need, tmp_path):
     [("synth_xilinx -flatten", ["RAMB18E1", "RAM32M", "SRL16E"]), ("synth_ecp5", ["DP16KD", "TRELLIS_DPR16X4"])],
 )
 def test_fpga_synthesis_infers_block_ram_distributed_ram_and_shift_registers(flow, wanted, need, tmp_path):
-    need(lambda: tools.find("yosys"))
+    need(lambda: processes.find("yosys"))
     shutil.copy(converted(Recorder(word=12, depth=1024), "verilog"), tmp_path)
     script = f"read_verilog recorder.v; {flow} -top recorder; write_json cells.json"
-    tools.run([tools.find("yosys"), "-q", "-p", script], tmp_path)
+    processes.run([processes.find("yosys"), "-q", "-p", script], tmp_path)
     cells = json.loads((tmp_path / "cells.json").read_text())["modules"]["recorder"]["cells"].values()
     assert {cell["type"] for cell in cells} >= set(wanted)

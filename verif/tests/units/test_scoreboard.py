@@ -8,7 +8,7 @@ import pytest
 from qrhdl import MgsInverse
 from qrhdl.models.mgs import bittrue
 from qrhdl.models.ports import Beats
-from qrhdl.verif.monitors import Mismatch
+from qrhdl.verif.checks.protocol import Mismatch
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pytest
 
 from qrhdl.models.formats import Format
-from qrhdl.rtl.net import LOW, ZERO, Bit, Memory, Value, count, register, scope, state, unit, update, word
-from qrhdl.rtl.net.complex import Complex
-from qrhdl.rtl.net.netlist import Netlist
+from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Memory, Value, count, register, scope, state, unit, update, word
+from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.netlist import Netlist
 
 BYTE = Format(8, 4)
 CLOCKS = 1

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from qrhdl.rtl.cores import make_core
-from qrhdl.verif.sim.hdl import converted
+from qrhdl.verif.tools.conversion import converted
 from qrhdl.waves.diff import Driver, compare
 from qrhdl.waves.dump import Dump
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from qrhdl.rtl.net.netlist.tracing import dependences
+from qrhdl.rtl.compiler.netlist.tracing import dependences
 from qrhdl.verif.sim import SIMULATORS, Design, simulate
-from qrhdl.verif.sim.hdl import converted
 from qrhdl.verif.tests.units.probe_cores import Recorder, recording
+from qrhdl.verif.tools.conversion import converted
 from qrhdl.waves.diff import Driver, Store, compare
 from qrhdl.waves.dump import Dump
 from qrhdl.waves.gtkwave import write_save_file

@@ -1,0 +1,1 @@
+"""Turns formulas into MyHDL blocks, Verilog and VHDL. It knows no core."""

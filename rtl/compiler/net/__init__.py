@@ -1,0 +1,33 @@
+"""Formulas as MyHDL: each operator becomes one instance of a block in `primitives`."""
+
+from qrhdl.rtl.compiler.net.bit import HIGH, LOW, RST, Bit, Wire
+from qrhdl.rtl.compiler.net.hierarchy import unit
+from qrhdl.rtl.compiler.net.memory import Memory
+from qrhdl.rtl.compiler.net.node import scope
+from qrhdl.rtl.compiler.net.operators import (
+    any_of,
+    as_number,
+    bit_length,
+    complement_if,
+    field,
+    half_lsb,
+    maximum,
+    minimum,
+    mux,
+    named,
+    pack,
+    rom,
+    round_difference,
+    saturate,
+    select,
+    total,
+    tree,
+)
+from qrhdl.rtl.compiler.net.registers import count, delay, register, state, update, word
+from qrhdl.rtl.compiler.net.value import ZERO, Value
+
+__all__ = [
+    "HIGH", "LOW", "RST", "ZERO", "Bit", "Memory", "Value", "Wire", "any_of", "as_number", "bit_length",
+    "complement_if", "count", "delay", "field", "half_lsb", "maximum", "minimum", "mux", "named", "pack", "register",
+    "rom", "round_difference", "saturate", "scope", "select", "state", "total", "tree", "unit", "update", "word",
+]  # fmt: skip

@@ -1,0 +1,1 @@
+"""What the circuits share: arithmetic, error levels, queues and the output register."""

@@ -1,0 +1,1 @@
+"""The summaries and pictures that commands give."""

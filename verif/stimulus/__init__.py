@@ -1,0 +1,1 @@
+"""What is sent to a core: matrices, and the gaps, stalls and resets around them."""
