@@ -12,7 +12,8 @@ from qrhdl.models.formats import Array, Format
 from qrhdl.models.ports import Beats, Stream, flags_of
 
 DEFAULT_FORMAT = Format(18, 12)
-MIN_WORD, MAX_WORD = 12, 32
+MIN_WORD = 12
+MAX_WORD = 32
 MIN_FRAC = 4
 MAX_SIZE = 16
 

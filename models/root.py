@@ -44,7 +44,8 @@ class RootUnit:
 
     def __call__(self, square: Array) -> Root:
         """For non-negative integers. Zero gives exponent 0 and an `inverse` that means nothing."""
-        bits, table = self.mantissa_bits, self.table
+        bits = self.mantissa_bits
+        table = self.table
         exponent = (bit_length(square) + 1) >> 1
         mantissa = shift(square, bits - 2 * exponent).astype(np.int64)
         seed = (1 << table.frac) + table(mantissa >> (bits - table.argument_bits))

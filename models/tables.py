@@ -38,7 +38,8 @@ class Table:
         note_table(self.name, argument, self.argument_bits)
         if not self.rest_bits:
             return self.base[argument]
-        index, rest = argument >> self.rest_bits, argument & ((1 << self.rest_bits) - 1)
+        index = argument >> self.rest_bits
+        rest = argument & ((1 << self.rest_bits) - 1)
         rise = _rise(self.slope[index], rest, self.rest_bits, self.guard_bits)
         return (self.base[index] + rise) >> self.guard_bits
 
@@ -46,7 +47,8 @@ class Table:
 def _rise(slope: Array, rest: Array, rest_bits: int, guard_bits: int) -> Array:
     if not guard_bits:
         return (slope * rest) >> rest_bits
-    rise, row = np.zeros_like(slope), slope << guard_bits
+    rise = np.zeros_like(slope)
+    row = slope << guard_bits
     for place in reversed(range(rest_bits)):
         row = row >> 1
         rise += row * (rest >> place & 1)
@@ -56,7 +58,8 @@ def _rise(slope: Array, rest: Array, rest_bits: int, guard_bits: int) -> Array:
 def _tabulate(
     name: str, function: Callable[[Array], Array], index_bits: int, rest_bits: int, frac: int, guard_bits: int = 0
 ) -> Table:
-    step, one = 2.0**-index_bits, 1 << frac
+    step = 2.0**-index_bits
+    one = 1 << frac
     # Each argument stands for the middle of the values that truncate to it.
     start = (np.arange(1 << index_bits) + 0.5 / (1 << rest_bits)) * step
     left, middle, right = (function(start + part * step) * one for part in (0, 0.5, 1))
@@ -68,7 +71,8 @@ def _tabulate(
         base = np.rint(left).astype(np.int64)
         return Table(name, index_bits, 0, frac, base, np.zeros_like(base), (truncation + 0.5) / one)
 
-    slope, scale = np.rint(right - left).astype(np.int64), 1 << guard_bits
+    slope = np.rint(right - left).astype(np.int64)
+    scale = 1 << guard_bits
     reach = _rise(slope, np.array((1 << rest_bits) - 1), rest_bits, guard_bits)
     # In ulps: the most that the cut rows lose together, and the most that the last truncation loses.
     cut, floor = (slope * (1 - 2.0**-rest_bits) - reach / scale, 1 - 1 / scale) if guard_bits else (0, 1)

@@ -54,7 +54,8 @@ def run(arguments: list[str]) -> int:
         click.echo(f"qrhdl: {message}", err=True)
     except CheckError as error:
         click.echo(f"qrhdl: a check failed: {error}", err=True)
-        message, status = str(error), Exit.CHECK_FAILED
+        message = str(error)
+        status = Exit.CHECK_FAILED
     except click.Abort:
         return Exit.INTERRUPTED
     if "--json" in arguments:

@@ -66,11 +66,13 @@ def _checked_bits(core: Core, script: Script, trace: Trace, revealing: Core) -> 
     if trace.complaint:
         raise Mismatch("assertion", max(len(trace.seen) - 1, 0), trace.complaint)
     check_protocol(trace, is_bus=bool(core.bus))
-    end, modelled = len(trace.seen) - 1, []
+    end = len(trace.seen) - 1
+    modelled = []
     for epoch in trace.epochs():
         modelled.append(beats := revealing.model(script.beats[epoch.taken]))
         expected = replace(beats, user=beats.user & ((1 << core.outputs.user_bits) - 1))
-        actual, clocks = trace.delivered[epoch.given], trace.delivery_clocks[epoch.given]
+        actual = trace.delivered[epoch.given]
+        clocks = trace.delivery_clocks[epoch.given]
         _compare(core, expected, actual, clocks)
         if len(actual) > len(expected):
             raise Mismatch("extra beat", clocks[len(expected)], "a beat came out that no input asked for")
@@ -83,12 +85,17 @@ def _checked_bits(core: Core, script: Script, trace: Trace, revealing: Core) -> 
 
 
 def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch, revealing: Core, modelled: Beats) -> Jobs:
-    taken, given = epoch.taken, epoch.given
-    actual, clocks = trace.delivered[given], trace.delivery_clocks[given]
+    taken = epoch.taken
+    given = epoch.given
+    actual = trace.delivered[given]
+    clocks = trace.delivery_clocks[given]
     ends = actual.job_spans()[1]
     starts, stops = (edge[: len(ends)] for edge in sent.job_spans())
-    accepts, lengths = trace.accept_clocks[taken], stops - starts
-    first, last, rise = accepts[starts], clocks[ends - 1], trace.rise_clocks[given][ends - 1]
+    accepts = trace.accept_clocks[taken]
+    lengths = stops - starts
+    first = accepts[starts]
+    last = clocks[ends - 1]
+    rise = trace.rise_clocks[given][ends - 1]
     stalled = _any_between(trace.where(Seen.M_VALID, Seen.M_READY), first, last + 1)
     gapped = _any_between(trace.where(0, Seen.S_VALID), first, accepts[stops - 1])
     follows = (starts > 0) & ~_any_between(trace.where(0, Seen.S_VALID), accepts[starts - 1], first)
@@ -98,12 +105,14 @@ def _judge_epoch(core: Core, sent: Beats, trace: Trace, epoch: Epoch, revealing:
     overlaps = description.overlaps(core, lengths)
     undisturbed = alone | (overlaps & np.roll(overlaps, 1))
     timed = undisturbed & ~gapped & ~_any_between(trace.where(Seen.M_VALID, Seen.M_READY), first - 1, rise + 1)
-    jobs, results = sent[: stops.max(initial=0)], actual[: ends.max(initial=0)]
+    jobs = sent[: stops.max(initial=0)]
+    results = actual[: ends.max(initial=0)]
     _check_latency(*core._latency_bounds(jobs), rise - first, timed, last)
 
     accuracy = description.accuracy(revealing, jobs, modelled[: len(results)])
     for job in np.flatnonzero(~(accuracy.error <= accuracy.tolerance)):
-        error, tolerance = accuracy.error[job], accuracy.tolerance[job]
+        error = accuracy.error[job]
+        tolerance = accuracy.tolerance[job]
         what = "a singular input was not flagged" if np.isinf(error) else f"the error against float64 is {error:.3g}"
         raise Mismatch("accuracy", last[job], f"{what}; the tolerance is {tolerance:.3g}")
     if accuracy.estimate_share is not None:
@@ -122,7 +131,8 @@ def _compare(core: Core, expected: Beats, actual: Beats, clocks: Array) -> None:
     both = min(len(expected), len(actual))
     for beat in np.flatnonzero(expected[:both].differs(actual[:both])):
         for index in np.flatnonzero(expected.data[beat] != actual.data[beat]):
-            element, raws = core.outputs.fields[index], (expected.data[beat, index], actual.data[beat, index])
+            element = core.outputs.fields[index]
+            raws = (expected.data[beat, index], actual.data[beat, index])
             wanted, got = (f"{raw * 2.0**-element.frac:.10g} (raw {raw})" for raw in raws)
             raise Mismatch(
                 "bits",

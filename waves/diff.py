@@ -123,7 +123,8 @@ def compare(ours: Dump, theirs: Dump, wiring: Wiring | None = None) -> Compariso
         else:
             faults[name] = _after_noise(pair, settled)
 
-    first, same_length = _earliest(faults), ours.clocks == theirs.clocks
+    first = _earliest(faults)
+    same_length = ours.clocks == theirs.clocks
     if first is None:
         excused = sum(bool(pair.unequal.any()) for name, pair in pairs.items() if name not in PORTS)
         return Comparison(len(names), clocks, same_length, excused=excused)

@@ -16,14 +16,20 @@ from qrhdl.waves.dump import CLOCK, CLOCKS
 from qrhdl.waves.quantities import BIT, IDLE, Quantity, Value, show
 
 FORMATS = (".svg", ".png")
-MOST_CLOCKS, MOST_SIGNALS = 200, 100
+MOST_CLOCKS = 200
+MOST_SIGNALS = 100
 
 _POINTS = 8
 # In inches. A monospaced letter is 0.6 em wide, so labels can be fitted without measuring them.
 _LETTER = 0.602 * _POINTS / 72
-_ROW, _NARROWEST_CLOCK, _WIDEST_CLOCK, _MARGIN, _HEADING = 0.3, 0.24, 1.3, 0.12, 0.5
+_ROW = 0.3
+_NARROWEST_CLOCK = 0.24
+_WIDEST_CLOCK = 1.3
+_MARGIN = 0.12
+_HEADING = 0.5
 _SLOPE = 0.03
-_PNG_DPI, _MOST_PIXELS = 130, 30e6
+_PNG_DPI = 130
+_MOST_PIXELS = 30e6
 # In rows.
 _SWING = 0.3
 _DIGITS = 4
@@ -73,8 +79,10 @@ def _diagram(chosen: Sequence[Quantity], clocks: range, title: str) -> Figure:
     pitch = min(max(_NARROWEST_CLOCK, (len(str(clocks[-1])) + 1) * _LETTER, *needs), _WIDEST_CLOCK)
     names = [CLOCK, *(quantity.name for quantity in chosen)]
     left = (max(map(len, names)) + 1) * _LETTER + _MARGIN
-    wide, tall = pitch * len(clocks), _ROW * len(names)
-    width, height = max(left + wide, _MARGIN + len(title) * _LETTER) + _MARGIN, _HEADING + tall + _MARGIN
+    wide = pitch * len(clocks)
+    tall = _ROW * len(names)
+    width = max(left + wide, _MARGIN + len(title) * _LETTER) + _MARGIN
+    height = _HEADING + tall + _MARGIN
 
     figure = Figure(figsize=(width, height))
     figure.text(_MARGIN / width, 1 - _MARGIN / height, title, va="top", color="dimgray")
@@ -98,7 +106,8 @@ def _diagram(chosen: Sequence[Quantity], clocks: range, title: str) -> Figure:
 
 
 def _draw_bit(axes: Axes, row: int, runs: Sequence[Run], pitch: float) -> None:
-    times, levels = [], []
+    times = []
+    levels = []
     for start, stop, value in runs:
         times += [start, stop]
         levels += [float("nan") if value is None else row - _SWING if value else row + _SWING] * 2
@@ -113,10 +122,14 @@ def _draw_word(axes: Axes, row: int, run: Run, pitch: float) -> None:
     if value == IDLE:
         axes.plot([start, stop], [row, row], color="darkgray", linewidth=1)
         return
-    left, right, top, bottom = start + _SLOPE / pitch, stop - _SLOPE / pitch, row - _SWING, row + _SWING
+    left = start + _SLOPE / pitch
+    right = stop - _SLOPE / pitch
+    top = row - _SWING
+    bottom = row + _SWING
     corners = [(start, row), (left, top), (right, top), (stop, row), (right, bottom), (left, bottom)]
     axes.add_artist(Polygon(corners, facecolor=_UNKNOWN if value is None else _BUS, edgecolor=_INK, linewidth=0.8))
-    label, room = show(value, _DIGITS), int((stop - start) * pitch / _LETTER - 1)
+    label = show(value, _DIGITS)
+    room = int((stop - start) * pitch / _LETTER - 1)
     axes.text(
         (start + stop) / 2, row, label if len(label) <= room else label[: room - 1] + "…", ha="center", va="center"
     )

@@ -10,11 +10,15 @@ from qrhdl.models.errors import InputError
 from qrhdl.waves.legend import Legend
 from qrhdl.waves.vcd import TEXT, Variable, VcdFile
 
-CLOCK, RESET = "clk", "rst"
+CLOCK = "clk"
+RESET = "rst"
 # Their names in a core with a bus. That reset is active low.
-BUS_CLOCK, BUS_RESET = "aclk", "aresetn"
-CLOCKS, RESETS = (CLOCK, BUS_CLOCK), (RESET, BUS_RESET)
-SOURCE, SINK = "s_axis", "m_axis"
+BUS_CLOCK = "aclk"
+BUS_RESET = "aresetn"
+CLOCKS = (CLOCK, BUS_CLOCK)
+RESETS = (RESET, BUS_RESET)
+SOURCE = "s_axis"
+SINK = "m_axis"
 PAYLOAD = ("tlast", "tuser", "tdata")
 PORTS = (
     *CLOCKS,
@@ -76,10 +80,12 @@ class Dump:
 
     def samples(self, name: str, clocks: range | None = None) -> list[Sample]:
         """The value at each of these consecutive clocks; by default at all."""
-        variable, signed = self._variable(name), self.is_signed(name)
+        variable = self._variable(name)
+        signed = self.is_signed(name)
         changes = self._changes[variable.code]
         clocks = range(self.clocks) if clocks is None else clocks
-        first, stop = bisect_right(changes.clocks, clocks.start), bisect_left(changes.clocks, clocks.stop)
+        first = bisect_right(changes.clocks, clocks.start)
+        stop = bisect_left(changes.clocks, clocks.stop)
         texts = [changes.texts[first - 1] if first else "x", *changes.texts[first:stop]]
         values = {text: _parse(text, variable.width, signed) for text in set(texts)}
         held = np.diff([clocks.start, *changes.clocks[first:stop], clocks.stop])
@@ -118,10 +124,12 @@ def _parse(text: str, width: int, signed: bool) -> Sample:
 def _flattened(variables: dict[str, Variable], legend: Legend) -> dict[str, Variable]:
     """The design's own signals, under their flat names. Where two have the same, it belongs to the outer one."""
     # Anything in another scope is the bench's, or a loop counter. Older VHDL had a numeric copy of each vector port.
-    scopes, skipped = {"", *legend.scopes}, {*legend.arrays, *(f"{port}_num" for port in PORTS)}
+    scopes = {"", *legend.scopes}
+    skipped = {*legend.arrays, *(f"{port}_num" for port in PORTS)}
     flat: dict[str, Variable] = {}
     for path in sorted(variables, key=lambda path: path.count(".")):
-        scope, name = path.rpartition(".")[0], path.replace(".", "_")
+        scope = path.rpartition(".")[0]
+        name = path.replace(".", "_")
         is_wired_in = scope and variables[path].name in (CLOCK, RESET)
         if scope in scopes and name.partition("[")[0] not in skipped and not is_wired_in:
             flat.setdefault(name, variables[path])

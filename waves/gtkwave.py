@@ -40,7 +40,8 @@ def write_save_file(
 
     The marker stands just before the edge of `marker_clock`, where GTKWave shows that clock's values.
     """
-    dump, save_path = Dump(dump_path), Path(save_path)
+    dump = Dump(dump_path)
+    save_path = Path(save_path)
     # With both paths, GTKWave still finds the dump after the two files have been moved together.
     lines = [f'[dumpfile] "{dump.path.resolve()}"', f'[savefile] "{save_path.resolve()}"', *_view(dump, marker_clock)]
     for name in dict.fromkeys([*first, *CLOCKS, *RESETS]):

@@ -40,8 +40,10 @@ class History:
 
 class _Port:
     def __init__(self, dump: Dump, stream: str) -> None:
-        self.valid, self.ready = dump.raw(f"{stream}_tvalid"), dump.raw(f"{stream}_tready")
-        self.last, self.user = _optional(dump, f"{stream}_tlast", 1), _optional(dump, f"{stream}_tuser", 0)
+        self.valid = dump.raw(f"{stream}_tvalid")
+        self.ready = dump.raw(f"{stream}_tready")
+        self.last = _optional(dump, f"{stream}_tlast", 1)
+        self.user = _optional(dump, f"{stream}_tuser", 0)
 
     def is_waiting(self, clock: int) -> bool:
         return bool(self.valid[clock] and not self.ready[clock])
@@ -70,9 +72,11 @@ def history(dump: Dump) -> History:
     missing = [port for port in HANDSHAKES if port not in dump.variables]
     if missing:
         raise InputError(f"{dump.path} has no {', '.join(missing)}; jobs are found from both streams' handshakes")
-    source, sink = _Port(dump, SOURCE), _Port(dump, SINK)
+    source = _Port(dump, SOURCE)
+    sink = _Port(dump, SINK)
     resets = [clock for clock, level in enumerate(dump.resets()) if level]
-    found, count = History(), 0
+    found = History()
+    count = 0
     for reset, stop in pairwise([-1, *resets, dump.clocks]):
         clocks = range(reset + 1, stop)
         taken = source.jobs(clocks)

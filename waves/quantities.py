@@ -75,7 +75,8 @@ def _is_field_of(name: str, pattern: str) -> bool:
 
 def signal(dump: Dump, name: str) -> Quantity:
     """One signal on its own, in real units where the legend gives them."""
-    width, frac = dump.width(name), dump.fracs.get(name)
+    width = dump.width(name)
+    frac = dump.fracs.get(name)
 
     def read(clocks: range) -> Sequence[Value]:
         samples = dump.samples(name, clocks)
@@ -100,7 +101,8 @@ def layout(dump: Dump, port: str) -> Stream | None:
 
 def port_fields(dump: Dump, port: str) -> list[Quantity]:
     """The numbers in a tdata port; none if `port` is another signal or its layout is unknown."""
-    stream, valid = layout(dump, port), port.replace("tdata", "tvalid")
+    stream = layout(dump, port)
+    valid = port.replace("tdata", "tvalid")
     if not stream or valid not in dump.variables:
         return []
 
@@ -130,7 +132,8 @@ def _join(found: list[Quantity], make: Callable[[str, dict[str, Quantity]], Quan
 
 
 def _complex(stem: str, by_name: dict[str, Quantity]) -> Quantity | None:
-    real, imaginary = by_name.get(f"{stem}_re"), by_name.get(f"{stem}_im")
+    real = by_name.get(f"{stem}_re")
+    imaginary = by_name.get(f"{stem}_im")
     if not (real and imaginary and real.kind.startswith("fixed") and imaginary.kind.startswith("fixed")):
         return None
 

@@ -15,8 +15,10 @@ def clock_span(dump: Dump, text: str | None) -> range:
     match = re.fullmatch(r"(\d{0,18})(?::(\d{0,18}))?", text or ":")
     if not match:
         raise InputError(f"--clocks {text} is not a span; write 10:20, 10:, :20 or 10")
-    start, end = match[1], match[1] if match[2] is None else match[2]
-    first, last = int(start or 0), int(end or dump.clocks - 1)
+    start = match[1]
+    end = match[1] if match[2] is None else match[2]
+    first = int(start or 0)
+    last = int(end or dump.clocks - 1)
     if first >= dump.clocks:
         raise InputError(f"{dump.path} has clocks 0 to {dump.clocks - 1}; --clocks {text} is beyond them")
     if last < first:

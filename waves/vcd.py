@@ -70,7 +70,9 @@ class _Sampler(StreamParserCallbacks):
     def __init__(self, clock_code: str) -> None:
         self.edge_times: list[int] = []
         self.changes: dict[str, Changes] = defaultdict(Changes)
-        self._clock_code, self._clock_level, self._time = clock_code, "x", 0
+        self._clock_code = clock_code
+        self._clock_level = "x"
+        self._time = 0
         self._now: dict[str, str] = {}
         self._since_edge: dict[str, str] = {}
 
@@ -91,7 +93,8 @@ class _Sampler(StreamParserCallbacks):
             self.edge_times.append(self._time)
             self._since_edge = {}
         self._since_edge |= self._now
-        self._clock_level, self._now = level, {}
+        self._clock_level = level
+        self._now = {}
 
 
 class VcdFile:

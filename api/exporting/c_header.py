@@ -11,5 +11,6 @@ from qrhdl.rtl.cores import Core
 
 def c_header(core: Core, context: Mapping[str, Any]) -> str:
     template = "beam.h" if isinstance(core, beam.BeamLayout) else "matrix.h"
-    macro, layout = context["top"].upper(), vars(beam) | {"HEADROOM_BITS": HEADROOM_BITS}
+    macro = context["top"].upper()
+    layout = vars(beam) | {"HEADROOM_BITS": HEADROOM_BITS}
     return render(template, **{**context, "core": core, "macro": macro, "layout": layout})

@@ -69,7 +69,8 @@ def estimate_bits(core: Core) -> str | None:
 
 
 def packing(stream: Stream) -> list[FieldRun]:
-    runs, low = [], 0
+    runs = []
+    low = 0
     for (_, frac, signed), run in groupby(stream.fields, lambda f: (f.name.split("_")[0], f.frac, f.signed)):
         names = [field.name for field in run]
         high = low + stream.word * len(names)
@@ -108,7 +109,8 @@ def resources(core: Core) -> dict[str, Any]:
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
     """The model's error against float64 on the unflagged jobs, by condition number."""
-    description, (jobs, results) = exercise(core), vectors.measured()
+    description = exercise(core)
+    jobs, results = vectors.measured()
     judged = description.accuracy(core, jobs, results)
     flagged = core._flags(results)[results.last] & (WRONG_LENGTH + sum(FLAGS.values())) != 0
     bounded = np.isfinite(judged.tolerance)

@@ -69,14 +69,16 @@ class Vectors:
 
 
 def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
-    rng, description = np.random.default_rng(_SEED), exercise(core)
+    rng = np.random.default_rng(_SEED)
+    description = exercise(core)
     users = _capped(core, data.jobs) if data else []
     generated = [description.random_job(core, rng) for _ in range(GENERATED_AFTER_USERS if users else GENERATED_JOBS)]
     jobs = with_every_flag(core, users + generated, rng)
     inputs = Beats.join(jobs)
     expected = core.model(inputs)
 
-    timed_inputs, timed_outputs = len(jobs[0]), _beats_in(expected, 1)
+    timed_inputs = len(jobs[0])
+    timed_outputs = _beats_in(expected, 1)
     gaps = np.zeros(len(inputs), int)
     gaps[timed_inputs:] = with_traffic(core, jobs[1:], rng, "ready", ("back to back", "gappy", "sparse")).gaps
     gaps[timed_inputs] = core._longest_silence + 2
@@ -106,7 +108,8 @@ def hex_digits(bits: int) -> int:
 def as_hex(stream: Stream, beats: Beats, waits: Array) -> str:
     """One line per beat: clocks to wait, tlast, tuser, tdata."""
     lines = zip(waits, beats.last, beats.user, stream.to_integers(beats.data), strict=True)
-    user_digits, digits = hex_digits(stream.user_bits), hex_digits(stream.width)
+    user_digits = hex_digits(stream.user_bits)
+    digits = hex_digits(stream.width)
     return "".join(
         f"{wait:04x} {last:d} {user:0{user_digits}x} {data:0{digits}x}\n" for wait, last, user, data in lines
     )

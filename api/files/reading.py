@@ -75,10 +75,13 @@ def _read(source: str, options: ReadOptions, read_other: Callable[[str], np.ndar
     columns = steps[0].argument if steps and steps[0].verb == "columns" else None
     stored = read_sigmf(path) if is_recording else stored or _read_single(path, head, options, columns)
     if stored is None:
-        stored, shape, shaped_at = _read_raw(path, options), options.shape, 0
+        stored = _read_raw(path, options)
+        shape = options.shape
+        shaped_at = 0
     else:
         # One set of options serves all files of a command, and beside --raw the shape is the raw file's.
-        shape, steps = None if options.raw else options.shape, steps[stored.is_picked :]
+        shape = None if options.raw else options.shape
+        steps = steps[stored.is_picked :]
         # Turning a list of values before it fills its matrices would do nothing.
         shaped_at = len(steps) - (steps[-1:] == [Step("transpose", "")])
     stored = replace(stored, values=arrange(stored, options.stack_axis))

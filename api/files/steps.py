@@ -67,7 +67,8 @@ def column_indices(wanted: str, names: Sequence[str], width: int) -> list[int]:
     indices: list[int] = []
     for word in map(str.strip, wanted.split(",")):
         if numbers := _RANGE.fullmatch(word):
-            first, last = int(numbers[1]), int(numbers[2] or numbers[1])
+            first = int(numbers[1])
+            last = int(numbers[2] or numbers[1])
             if not 1 <= first <= last <= width:
                 raise InputError(f"has no column {word}; its columns are 1-{width}")
             indices += range(first - 1, last)

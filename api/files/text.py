@@ -75,7 +75,8 @@ def _encoding(head: bytes) -> str:
             return encoding
     if any(head) and b"\0" in head:
         # Unmarked UTF-16 has a zero in nearly every other byte.
-        even, odd = head[0::2].count(0), head[1::2].count(0)
+        even = head[0::2].count(0)
+        odd = head[1::2].count(0)
         if max(even, odd) > 0.4 * len(head):
             return "utf-16-le" if odd > even else "utf-16-be"
     try:

@@ -53,7 +53,8 @@ def solution_errors(
     per_matrix: str | None = None,
 ) -> Array:
     a, b, leading, _ = paired(given_a, given_b, per_matrix)
-    n, root = a.shape[2], ridge_roots(ridge, leading)
+    n = a.shape[2]
+    root = ridge_roots(ridge, leading)
     x = np.transpose(x) if per_matrix == "column" else x
     if root.any():
         a = np.concatenate([a, root * np.eye(n)], axis=1)
@@ -61,7 +62,8 @@ def solution_errors(
     if constraints is None:
         return _errors(x, _pinv(a) @ b)
     s, t = checked(constraints, response, n, b.shape[2])
-    particular, basis = _pinv(s[None]) @ t, np.linalg.svd(s)[2][len(s) :].conj().T
+    particular = _pinv(s[None]) @ t
+    basis = np.linalg.svd(s)[2][len(s) :].conj().T
     return _errors(x, particular + basis @ _pinv(a @ basis) @ (b - a @ particular))
 
 

@@ -72,7 +72,8 @@ def prepare_beamforming(
             "each row is one snapshot, so add @transpose to a file with a sensor in each row"
         )
     s, t = checked(constraints, response, n)
-    loading, forget = non_negative("loading", loading), non_negative("forget", forget)
+    loading = non_negative("loading", loading)
+    forget = non_negative("forget", forget)
 
     def finish(adapted: Adapted) -> Results:
         flags = adapted.residual_flags
@@ -87,7 +88,8 @@ def prepare_beamforming(
         if loading:
             raise packets.refuse(engine, "--loading")
         return packets.prepare_streams(engine, x, s, t, forget).then(finish)
-    reduced, loading_rows = reduce(s, t[:, 0]), np.sqrt(loading) * np.eye(n)[: n if loading else 0]
+    reduced = reduce(s, t[:, 0])
+    loading_rows = np.sqrt(loading) * np.eye(n)[: n if loading else 0]
     problems = [Problem(loading_rows, snapshots, reduced) for snapshots in x]
     return prepare_adaptation(engine, problems, forget).then(finish)
 

@@ -64,7 +64,8 @@ def _job(core: Beamformer, problem: Problem, forget: float, bits: int) -> _Job:
     response = scaled(response, response_exponent)
     settings = core.configure(matrix, response, forget)
 
-    rows, loading = np.vstack([problem.loading, problem.snapshots])[:, order], len(problem.loading)
+    rows = np.vstack([problem.loading, problem.snapshots])[:, order]
+    loading = len(problem.loading)
     peak = peak_exponent(rows, None).item()
     rows = scaled(rows, -peak)
     reduced = np.pad(rows[:, core.k :], ((0, 0), (0, 1))) - rows[:, : core.k] @ np.column_stack([matrix, response])
@@ -81,7 +82,9 @@ def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: floa
     first = problems[0]
     core = engine.core(Beamformer, n=len(first.constraints.order), k=len(first.constraints.response), estimate=True)
     shape = len(problems), len(first.snapshots)
-    residual, estimate, residual_flags = np.zeros(shape, complex), np.zeros(shape), np.zeros(shape, np.uint8)
+    residual = np.zeros(shape, complex)
+    estimate = np.zeros(shape)
+    residual_flags = np.zeros(shape, np.uint8)
 
     def attempt(which: Array, bits: int) -> Prepared[Solved]:
         beats, data_exponents, response_exponents = zip(
@@ -94,12 +97,11 @@ def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: floa
                 # Weights that overflow do not spoil the residuals, so these keep their first, finer scale.
                 values, estimates, residual_flags[:] = (part.reshape(shape) for part in per_snapshot)
                 exponents = -np.add(data_exponents, response_exponents)[:, None]
-                residual[:], estimate[:] = scaled(values, exponents), scaled(estimates, exponents)
+                residual[:] = scaled(values, exponents)
+                estimate[:] = scaled(estimates, exponents)
             positions = np.argsort([problems[index].constraints.order for index in which])
-            x, units = (
-                np.take_along_axis(weights, positions, axis=1)[:, :, None],
-                -np.array(response_exponents)[:, None],
-            )
+            x = np.take_along_axis(weights, positions, axis=1)[:, :, None]
+            units = -np.array(response_exponents)[:, None]
             errors = absolute_errors(core.estimates(answer), x, core.format)[:, None]
             return Solved(scaled(x, units[:, None]), scaled(errors, units), flags)
 
@@ -113,7 +115,8 @@ def _as_beamforming(a: Array, b: Array, s: Array, t: Array) -> tuple[Problem, Ar
 
     Every weight is scaled to be near 1, whether the data or a constraint sets its size.
     """
-    (k, n), is_used = s.shape, a.any(axis=0)
+    k, n = s.shape
+    is_used = a.any(axis=0)
     exponent = norm_exponent(a, 0, 1)[0]
     # Only a constraint can settle the unknown of an empty column, so it is made the first choice of pivot.
     exponent[~is_used] = exponent.max(initial=0, where=is_used) + EMPTY_COLUMN_BITS
@@ -135,18 +138,21 @@ def prepare_constrained(
     engine: Engine, a: Array, b: Array, constraints: ArrayLike, response: ArrayLike | None
 ) -> Prepared[Solved]:
     """Each right-hand side is a problem of its own."""
-    (count, _, n), columns = a.shape, b.shape[2]
+    count, _, n = a.shape
+    columns = b.shape[2]
     if n >= MAX_SIZE:
         raise InputError(f"A has {n} columns, and a constrained problem can have at most {MAX_SIZE - 1}")
     s, t = checked(constraints, response, n, columns)
-    problems, exponents = [], []
+    problems = []
+    exponents = []
     for index, column in np.ndindex(count, columns):
         problem, exponent = _as_beamforming(a[index], b[index, :, column], s, t[:, column])
         problems.append(problem)
         exponents.append(exponent)
 
     def finish(adapted: Adapted) -> Solved:
-        (weights, errors, flags), units = adapted.weights, np.array(exponents)[:, :n, None]
+        weights, errors, flags = adapted.weights
+        units = np.array(exponents)[:, :n, None]
         x = scaled(weights[:, :n] if any(map(np.iscomplexobj, (a, b, s, t))) else weights[:, :n].real, units)
         is_trivial = ~(b.any(axis=1) | t.any(axis=0)).reshape(-1, 1) & np.isfinite(errors)
         return Solved(x, np.where(is_trivial, 0, scaled(errors, units.max(axis=1))), flags).side_by_side(columns)

@@ -93,7 +93,9 @@ class Engine:
         if vcd and sim == "model":
             raise InputError("the model has no waves; choose a simulator, or drop the VCD")
         self.parameters = {name: value for name, value in parameters.items() if value is not None}
-        self._sim, self._vcd, self._progress = sim, Path(vcd) if vcd else None, progress
+        self._sim = sim
+        self._vcd = Path(vcd) if vcd else None
+        self._progress = progress
         self._first: tuple[Core, int] | None = None
         self._cycles = 0
 
@@ -109,7 +111,8 @@ class Engine:
 
     def run(self, chosen: Core, beats: Beats) -> Beats:
         """The beats of `chosen.with_estimate`. What a simulator gives is checked against the model, bit for bit."""
-        core, length = chosen.with_estimate, int(beats.job_spans()[1][0])
+        core = chosen.with_estimate
+        length = int(beats.job_spans()[1][0])
         if self._sim == "model":
             self._first = self._first or (chosen, core.latency(length))
             return core.model(beats)
@@ -117,7 +120,8 @@ class Engine:
             clocks = 2 * core.latency(length) + beats.last.sum() * core.interval(length)
             self._sim = _simulator_for(int(clocks) * len(core._elaborate().netlist.names))
 
-        script, vcd = Script.plain(beats), None if self._first else self._vcd
+        script = Script.plain(beats)
+        vcd = None if self._first else self._vcd
         trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)
         check_bits(core, script, trace)
         first_clock = int(trace.accept_clocks[0])

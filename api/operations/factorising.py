@@ -71,9 +71,11 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
     if mgs_only := sorted(engine.parameters.keys() & {"arith", "stages", "preset"}):
         raise InputError(f"--{mgs_only[0]} belongs to the MGS array; add --method mgs")
     count, m, n = a.shape
-    size, full = min(m, n), engine.parameters.get("full", full and m > n)
+    size = min(m, n)
+    full = engine.parameters.get("full", full and m > n)
     core = array_for(engine, GivensQr, a[:, :, :size], n - size + m, is_complex=np.iscomplexobj(a), full=full)
-    exponent, unit = norm_exponent(a, 1, HEADROOM * core.format.limit), core.format.limit / 2
+    exponent = norm_exponent(a, 1, HEADROOM * core.format.limit)
+    unit = core.format.limit / 2
     rows = np.concatenate([scaled(a, exponent), unit * identity(count, m) if core.rhs else a[:, :, :0]], axis=2)
 
     def finish(columns: tuple[Array, Array, Array]) -> _Factors:
@@ -88,7 +90,8 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
 
 
 def _by_mgs(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
-    (m, n), is_complex = a.shape[1:], np.iscomplexobj(a)
+    m, n = a.shape[1:]
+    is_complex = np.iscomplexobj(a)
     if m < n or (full and m > n):
         raise InputError(
             "MGS gives only the thin QR of a tall or square matrix, or LQ and RQ of a wide one; use --method givens"

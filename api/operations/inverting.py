@@ -96,7 +96,8 @@ def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
 
     def finish(best: _Inverses) -> Result:
         # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
-        fullest, peaks = core.fullest_column_norm, np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
+        fullest = core.fullest_column_norm
+        peaks = np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
         for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
             again = np.flatnonzero(best.flags & OVERFLOW)
             if len(again):
@@ -146,7 +147,8 @@ def _unscaled_estimate(core: MgsInverse, estimate: Array, x: Array, left: Array,
     no pattern at all, so it can land on a small element that the scaling makes the largest.
     """
     rows, columns = (np.ldexp(1.0, side - side.max(axis=(1, 2), keepdims=True)) for side in (left, right))
-    size, scaled_size = frobenius(x), frobenius(rows * x * columns)
+    size = frobenius(x)
+    scaled_size = frobenius(rows * x * columns)
     across = np.maximum(frobenius(x * columns), size * frobenius(columns) / np.sqrt(x.shape[1]))
     rounding = SAFETY * core.estimator.rounding * frobenius(rows) * np.hypot(frobenius(columns), frobenius(x * columns))
     with np.errstate(all="ignore"):

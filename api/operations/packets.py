@@ -41,12 +41,14 @@ def _as_samples(values: Array, axis: int | tuple[int, int] = (1, 2)) -> tuple[Ar
 def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[tuple[Array, Array, Array]]:
     """The results, their flags and their estimates. For an inverse, `b` has no columns."""
     assert isinstance(core, MatrixPackets)
-    (a_exponent, a_is_rounded), (b_exponent, b_is_rounded) = _as_samples(a, 1), _as_samples(b)
+    a_exponent, a_is_rounded = _as_samples(a, 1)
+    b_exponent, b_is_rounded = _as_samples(b)
     rows = np.concatenate([scaled(a, a_exponent), scaled(b, b_exponent)], axis=2)
     beats = core.encode(rows)
 
     def finish(answer: Beats) -> tuple[Array, Array, Array]:
-        (x, flags), estimate = core.decode(answer), core.estimates(answer)
+        x, flags = core.decode(answer)
+        estimate = core.estimates(answer)
         x = x.astype(np.result_type(x, float))
         # The hardware takes its samples for exact. Rounding them moves an inverse by about its own size, in LSB. A
         # solver gives no such size, but the noise that its estimate counts grows by as much as it scales them up.
@@ -67,7 +69,9 @@ def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[tuple[Array, Ar
 def prepare_streams(engine: Engine, x: Array, s: Array, t: Array, forget: float) -> Prepared[Adapted]:
     core = engine.core(Beamformer, n=x.shape[2], k=len(s))
     assert isinstance(core, BeamPackets)
-    (exponents, is_rounded), settings, packets = _as_samples(x), core.configure(s, t, forget), []
+    exponents, is_rounded = _as_samples(x)
+    settings = core.configure(s, t, forget)
+    packets = []
     for snapshots in scaled(x, exponents):
         parts = np.split(snapshots, range(SNAPSHOTS_PER_PACKET, len(snapshots), SNAPSHOTS_PER_PACKET))
         packets += [settings, *(core.encode(part, weights=part is parts[-1]) for part in parts)]

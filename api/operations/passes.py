@@ -51,7 +51,8 @@ def _encode(core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
 
 def _rejoined(per_pass: Array, b: Array) -> Array:
     """The passes' columns side by side, as those of b."""
-    count, rows = len(b), per_pass.shape[1]
+    count = len(b)
+    rows = per_pass.shape[1]
     split = per_pass.reshape(count, len(per_pass) // count, *per_pass.shape[1:])
     return split.swapaxes(1, 2).reshape(count, rows, -1)[:, :, : b.shape[2]]
 

@@ -52,7 +52,8 @@ class Results(tuple[Array, ...]):
     @classmethod
     def of(cls, arrays: dict[str, Array], run: Run) -> Self:
         results = cls(arrays.values())
-        results.names, results.run = tuple(arrays), run
+        results.names = tuple(arrays)
+        results.run = run
         return results
 
     def __getattr__(self, name: str) -> Array:

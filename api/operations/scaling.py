@@ -64,7 +64,8 @@ def row_exponents(square: Array) -> Array:
 
     rows = norm_exponent(square, 2, 1)
     is_worthwhile = np.ptp(rows[:, :, 0], axis=1) > SIMILAR_ROWS_BITS
-    a, graded = square[is_worthwhile], rows[is_worthwhile]
+    a = square[is_worthwhile]
+    graded = rows[is_worthwhile]
     is_worthwhile[is_worthwhile] = amplification(a, graded) + 1 < amplification(a, 0 * graded)
     return rows * is_worthwhile[:, None, None]
 

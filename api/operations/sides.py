@@ -15,7 +15,8 @@ def paired(
     given_a: ArrayLike, given_b: ArrayLike, per_matrix: str | None = None
 ) -> tuple[Array, Array, tuple[int, ...], bool]:
     """Stacks of A and B of one length, their leading shape, and whether B was given as vectors."""
-    (a, leading), b = matrices("A", given_a), numbers("B", given_b)
+    a, leading = matrices("A", given_a)
+    b = numbers("B", given_b)
     rows = a.shape[1]
     if per_matrix is None:
         b = b[0] if b.shape == (1, rows) and rows > 1 else b
@@ -23,7 +24,8 @@ def paired(
     elif per_matrix == "all":
         is_vector = b.ndim == 1
     else:
-        b, is_vector = _as_rows(b, leading, rows, per_matrix), True
+        b = _as_rows(b, leading, rows, per_matrix)
+        is_vector = True
     columns = b[..., None] if is_vector else b
     try:
         both = np.broadcast_shapes(leading, columns.shape[:-2])
@@ -54,7 +56,8 @@ def _as_rows(b: Array, leading: tuple[int, ...], rows: int, per_matrix: str) -> 
 
 def warn_if_ambiguous(a_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> None:
     """Where B is taken as matrices, though it would also give each A a vector."""
-    leading, rows = a_shape[:-2], a_shape[-2]
+    leading = a_shape[:-2]
+    rows = a_shape[-2]
     if math.prod(leading) == 1 or len(b_shape) < 2 or b_shape[-2] != rows:
         return
     fitting = ["row"] * (b_shape == (*leading, rows)) + ["column"] * (len(leading) == 1 and b_shape == (rows, *leading))

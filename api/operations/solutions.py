@@ -29,13 +29,15 @@ class Solved(NamedTuple):
     def estimate(self) -> Array:
         """Relative, for each problem."""
         peak = peak_exponent(self.x, (1, 2))
-        size, error = frobenius(scaled(self.x, -peak)), np.hypot.reduce(scaled(self.errors, -peak[:, 0]), axis=1)
+        size = frobenius(scaled(self.x, -peak))
+        error = np.hypot.reduce(scaled(self.errors, -peak[:, 0]), axis=1)
         with np.errstate(all="ignore"):
             return np.where(error > 0, np.nan_to_num(error / size, nan=np.inf, posinf=np.inf), 0)
 
     def side_by_side(self, columns: int) -> "Solved":
         """Of problems with one column each: every `columns` of them as one."""
-        x, flags = self.x.reshape(-1, columns, self.x.shape[1]).mT, self.flags.reshape(-1, columns)
+        x = self.x.reshape(-1, columns, self.x.shape[1]).mT
+        flags = self.flags.reshape(-1, columns)
         return Solved(x, self.errors.reshape(-1, columns), np.bitwise_or.reduce(flags, axis=1))
 
 

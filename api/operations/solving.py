@@ -82,7 +82,8 @@ def prepare_solution(
     per_matrix: str | None = None,
 ) -> Prepared[Result]:
     a, b, leading, is_vector = paired(given_a, given_b, per_matrix)
-    (count, m, n), root = a.shape, ridge_roots(ridge, leading)
+    count, m, n = a.shape
+    root = ridge_roots(ridge, leading)
     if per_matrix is None:
         warn_if_ambiguous(np.shape(given_a), np.shape(given_b))
     if constraints is None and response is not None:
@@ -94,7 +95,8 @@ def prepare_solution(
         prepared = _wide(engine, np.concatenate([a, root * identity(count, m)], axis=2) if root.any() else a, b, n)
     else:
         if root.any():
-            a, b = np.concatenate([a, root * identity(count, n)], axis=1), np.pad(b, ((0, 0), (0, n), (0, 0)))
+            a = np.concatenate([a, root * identity(count, n)], axis=1)
+            b = np.pad(b, ((0, 0), (0, n), (0, 0)))
         prepared = (
             _tall(engine, a, b) if constraints is None else prepare_constrained(engine, a, b, constraints, response)
         )
@@ -129,14 +131,14 @@ def _tall(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
     if a.shape[1] == a.shape[2]:
         # Scaling the rows would change a least-squares answer, but not that of a square system.
         rows = row_exponents(a)
-        a, b = scaled(a, rows), scaled(b, rows)
-    a_exponent, b_exponent = (
-        norm_exponent(a, 1, HEADROOM * core.matrix_range),
-        norm_exponent(b, 1, HEADROOM * core.format.limit),
-    )
+        a = scaled(a, rows)
+        b = scaled(b, rows)
+    a_exponent = norm_exponent(a, 1, HEADROOM * core.matrix_range)
+    b_exponent = norm_exponent(b, 1, HEADROOM * core.format.limit)
 
     def attempt(which: Array, bits: int) -> Prepared[Solved]:
-        left, right = a_exponent[which], b_exponent[which] - bits
+        left = a_exponent[which]
+        right = b_exponent[which] - bits
 
         def unscale(solved: Solved) -> Solved:
             # The error may all lie in the unknown that its units magnify most. A column of zeros is solved exactly.
@@ -154,13 +156,17 @@ def _wide(engine: Engine, a: Array, b: Array, wanted: int) -> Prepared[Solved]:
 
     With Aᵀ = QR, xᵀ = bᵀR⁻¹Qᴴ: forward substitution, on the triangle of [Aᵀ I]. Each b is a job.
     """
-    (count, m, n), columns = a.shape, b.shape[2]
+    count, m, n = a.shape
+    columns = b.shape[2]
     core = array_for(engine, GivensSolve, a.mT, n, is_complex=np.iscomplexobj(a) or np.iscomplexobj(b), forward=True)
-    number, row_exponent = core.format, norm_exponent(a, 2, HEADROOM * core.matrix_range)
+    number = core.format
+    row_exponent = norm_exponent(a, 2, HEADROOM * core.matrix_range)
     b = scaled(b, row_exponent)
-    b_exponent, unit_exponent = norm_exponent(b, 1, HEADROOM * number.limit), min(number.whole - 3, number.whole // 2)
+    b_exponent = norm_exponent(b, 1, HEADROOM * number.limit)
+    unit_exponent = min(number.whole - 3, number.whole // 2)
     transposed = np.repeat(scaled(a, row_exponent).mT, columns, axis=0)
-    targets, exponents = scaled(b, b_exponent).mT.reshape(-1, 1, m), b_exponent.reshape(-1, 1, 1)
+    targets = scaled(b, b_exponent).mT.reshape(-1, 1, m)
+    exponents = b_exponent.reshape(-1, 1, 1)
 
     def attempt(which: Array, bits: int) -> Prepared[Solved]:
         rows = np.concatenate([transposed[which], scaled(targets[which], -bits)], axis=1)

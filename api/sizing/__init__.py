@@ -108,7 +108,8 @@ def find_format(
         raise InputError(f"size chooses the format itself; leave out {' and '.join(fixed)}")
     if sim not in ("auto", *SIMULATORS):
         raise InputError(f"sim confirms the choice, so it must be auto or one of {', '.join(SIMULATORS)}; not {sim!r}")
-    arrays, pace = arrays if condition is None else generated(name, parameters, condition), None
+    arrays = arrays if condition is None else generated(name, parameters, condition)
+    pace = None
     if rate is not None or clock is not None:
         pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
         parameters = {**parameters, "fold": pace.fold or 1}
@@ -137,8 +138,10 @@ def generated(name: str, parameters: Mapping[str, Any], condition: float) -> lis
     """Random matrices of one condition number, in the shape that the core takes."""
     if not (isinstance(condition, Real) and 1 <= condition < np.inf):
         raise InputError(f"a condition number is finite and at least 1, not {condition}")
-    core, rng = make_core(name, parameters), np.random.default_rng(1)
-    n, is_complex = getattr(core, "n", 2), getattr(core, "is_complex", False)
+    core = make_core(name, parameters)
+    rng = np.random.default_rng(1)
+    n = getattr(core, "n", 2)
+    is_complex = getattr(core, "is_complex", False)
     if k := getattr(core, "k", 0):
         return [conditioned(rng, (4, _SNAPSHOTS, n), condition, is_complex=True), np.exp(7j * rng.random((k, n)))]
     shape = (n, n + 1) if getattr(core, "forward", False) else (getattr(core, "m", None) or n, n)
@@ -147,7 +150,10 @@ def generated(name: str, parameters: Mapping[str, Any], condition: float) -> lis
 
 class Search:
     def __init__(self, name: str, parameters: Mapping[str, Any], arrays: Sequence[Array], share: float) -> None:
-        self.name, self.given, self.arrays, self.share = name, parameters, arrays, share
+        self.name = name
+        self.given = parameters
+        self.arrays = arrays
+        self.share = share
         # Q needs right-hand sides to come out in, and they do not change R.
         self.parameters = {key: value for key, value in parameters.items() if (key, value) != ("rhs", 0)}
 
@@ -159,7 +165,8 @@ class Search:
 
     def _best_fraction(self, word: int, start: int) -> Trial:
         """Too few integer bits overflow and too many waste precision, so the best is found by walking downhill."""
-        arrays, tried = sample(self.arrays, SEARCHED_MATRICES), dict[int, Trial]()
+        arrays = sample(self.arrays, SEARCHED_MATRICES)
+        tried = dict[int, Trial]()
         best = min(max(start, MIN_FRAC), word - 2)
         while near := [
             frac for frac in range(max(best - 2, MIN_FRAC), min(best + 2, word - 2) + 1) if frac not in tried

@@ -37,7 +37,8 @@ def _settings(target: str, speed: Choice, device: Choice) -> dict[str, str]:
 
 def build_folder(core: Core, target: str, speed: Choice = None, device: Choice = None, *, modules: bool = True) -> Path:
     """Where the tools ran: their scripts and reports, and `measurement.json`."""
-    settings, flow = _settings(target, speed, device), TARGETS[target]
+    settings = _settings(target, speed, device)
+    flow = TARGETS[target]
     # A flow's ingredients are all that its figures depend on, but the design: scripts, libraries, tools' versions.
     ingredients = flow.ingredients(core)
     design = converted(core, "verilog")
@@ -77,7 +78,8 @@ def totals(core: Core, target: str, *, speed: Choice = None, device: Choice = No
 def _report(core: Core, target: str, speed: Choice, device: Choice, *, modules: bool) -> dict[str, Any]:
     folder = build_folder(core, target, speed, device, modules=modules)
     found = Measurement(**json.loads((folder / "measurement.json").read_text()))
-    beats, period = core.typical_beats, found.period_ns
+    beats = core.typical_beats
+    period = found.period_ns
     return {
         "format_version": FORMAT_VERSION,
         "core": str(core),

@@ -16,7 +16,8 @@ from qrhdl.verif.tools import processes
 
 DEVICES = ("25", "45", "85")
 GRADES = ("6", "7", "8")
-LARGEST_DEVICE, SLOWEST_GRADE = DEVICES[-1], GRADES[0]
+LARGEST_DEVICE = DEVICES[-1]
+SLOWEST_GRADE = GRADES[0]
 _TARGET_MHZ = 100
 _DSP_WIDTH = 18
 # Yosys would spend a whole DSP block on the last few bits of a 21-bit operand. Logic does those as well.
@@ -78,7 +79,8 @@ def _area(cells: Counter[str]) -> dict[str, int]:
 
 def check_fit(core: CoreModel, area: dict[str, int], part: str) -> None:
     if lacking := parts.lacking(area, parts.ECP5[part]):
-        resource, larger = lacking[0], parts.fitting(area, parts.ECP5)
+        resource = lacking[0]
+        larger = parts.fitting(area, parts.ECP5)
         smaller = f"choose {'a larger --fold, or ' * ('fold' in core.parameters)}a smaller size or word"
         raise InputError(
             f"{core} needs {area[resource]:,} {parts.LABELS[resource]} and an {part} has "
@@ -100,7 +102,8 @@ def measure(core: CoreModel, folder: Path, device: str, speed: str) -> Measureme
     report = json.loads((folder / "report.json").read_text())
     (clock,) = report["fmax"].values()
     (path,) = (path["path"] for path in report["critical_paths"] if path["from"] == path["to"] != "<async>")
-    elapsed, steps = 0.0, []
+    elapsed = 0.0
+    steps = []
     for step in path:
         elapsed += step["delay"]
         if step["type"] == "routing" and step["delay"] > 0:

@@ -75,10 +75,12 @@ def _rotations(engine: Engine, given: Array) -> Prepared[Outcome]:
     rows = scaled(
         rows, norm_exponent(rows[rows.any(axis=1)] if rows.any() else rows, 1, HEADROOM * core.format.limit).min()
     )
-    x0, x1 = rows[:, 0], abs(rows[:, 1])
+    x0 = rows[:, 0]
+    x1 = abs(rows[:, 1])
 
     def judge(answer: Beats) -> Outcome:
-        (c, s, _, _, flags), exact = core.decode(answer), reference.vectorer(x0, x1)
+        c, s, _, _, flags = core.decode(answer)
+        exact = reference.vectorer(x0, x1)
         return Outcome(np.hypot(abs(c - exact[0]), s - exact[1]), flags & OVERFLOW)
 
     return Prepared(core, core.encode(x0, x1), judge)

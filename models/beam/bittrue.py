@@ -35,9 +35,12 @@ class Adaptation:
     """`x` is (time, n, 2); `kinds` says what each row is."""
 
     def __init__(self, core: BeamParameters, settings: Settings, x: Array, kinds: Array) -> None:
-        self.core, self.settings = core, settings
-        forgets, halves = kinds == Kind.SNAPSHOT, kinds == Kind.HALVING
-        self._leak, self._root_leak = forgets * settings.leak, forgets * settings.root_leak
+        self.core = core
+        self.settings = settings
+        forgets = kinds == Kind.SNAPSHOT
+        halves = kinds == Kind.HALVING
+        self._leak = forgets * settings.leak
+        self._root_leak = forgets * settings.root_leak
         # The count of rows stops at the window's length, 1/(1 - L).
         spent = np.cumsum(exact(self._leak, core.word + growth(len(x) + 1)))
         counts = np.minimum(np.cumsum(spent - self._leak < 1 << core.word), core.most_rows)
@@ -54,7 +57,8 @@ class Adaptation:
         self._norms = self._residual_norms()
 
     def _preprocess(self, x: Array) -> tuple[Array, Array, Array]:
-        core, bits = self.core, 2 * self.core.word + 6
+        core = self.core
+        bits = 2 * self.core.word + 6
         free = np.concatenate([x[:, core.k :], 0 * x[:, :1]], axis=1)
         eliminated = cells.times(x[:, : core.k, None], self.settings.constraints, bits).sum(axis=1)
         reduced, lost = core.format.saturate(free + round_off(-eliminated, core.constraint.frac))
@@ -63,16 +67,21 @@ class Adaptation:
     def _squares(self, pivot: Array) -> tuple[Array, Array]:
         core = self.core
         energies = cells.live_energy(core, pivot)
-        square, sums, highest = 0, [], core.square.highest
+        square = 0
+        sums = []
+        highest = core.square.highest
         for energy, leak in zip(energies.tolist(), self._leak.tolist(), strict=True):
             sums.append(square - (square * leak >> core.word) + energy)
             square = min(sums[-1], highest)
         return core.square.saturate(np.array(sums, object))
 
     def _adapt(self, index: int) -> None:
-        core, pivot, frac = self.core, self._x[:, 0], self.core.coefficient.frac
+        core = self.core
+        pivot = self._x[:, 0]
+        frac = self.core.coefficient.frac
         square, too_large = self._squares(pivot)
-        root, is_dead = core.root_unit(square), square == 0
+        root = core.root_unit(square)
+        is_dead = square == 0
         c = np.where(is_dead[:, None], 0, cells.over_root(core, pivot, root)[0])
         ratio, is_slight = cells.root_ratio(core, root, frac + core.ratio_guard)
 
@@ -94,7 +103,8 @@ class Adaptation:
         self._tainted = tainted | passed_overflow
         self._rows.append(_History(_from_empty(stored), Root(*map(_from_empty, root)), _from_empty(tainted)))
         if core.estimate:
-            diagonal, age = STEPS * root.exponent - inverse_level(core, root), bit_length(self._counts[1:])
+            diagonal = STEPS * root.exponent - inverse_level(core, root)
+            age = bit_length(self._counts[1:])
             activity = estimate.RowActivity(
                 diagonal, is_dead, self._has_signal[:, index - core.k], c, self._cosines, stored, age, self._fade
             )
@@ -103,7 +113,8 @@ class Adaptation:
 
     def residuals(self) -> Beats:
         """One for each row, loading rows included."""
-        core, last = self.core, self._x[:, 0]
+        core = self.core
+        last = self._x[:, 0]
         data, lost = core.format.saturate(round_off(self._cosines[:, None] * last, core.coefficient.frac))
         overflow = self._tainted | anywhere(lost, 1)
         if core.estimate:
@@ -113,15 +124,20 @@ class Adaptation:
 
     def weights(self, after: Array) -> Beats:
         """n beats for each entry of `after`, the number of rows adapted on so far."""
-        core, n, k = self.core, self.core.n, self.core.k
-        rows, roots = np.zeros((n, len(after), n + 1, 2), np.int64), np.zeros((3, n, len(after)), np.int64)
+        core = self.core
+        n = self.core.n
+        k = self.core.k
+        rows = np.zeros((n, len(after), n + 1, 2), np.int64)
+        roots = np.zeros((3, n, len(after)), np.int64)
         negligible, overflow = np.zeros((2, n, len(after)), bool)
         # The constraints are the triangle's first rows, with a diagonal of 1.
         rows[:k, :, k:] = self.settings.constraints[:, None]
-        roots[0, :k], roots[1, :k] = core.constraint.frac, 1 << core.root_unit.frac
+        roots[0, :k] = core.constraint.frac
+        roots[1, :k] = 1 << core.root_unit.frac
         for i, history in enumerate(self._rows, k):
             root = Root(*(part[after] for part in history.root))
-            rows[i, :, i + 1 :], roots[:, i] = history.stored[after], root
+            rows[i, :, i + 1 :] = history.stored[after]
+            roots[:, i] = root
             negligible[i] = cells.is_negligible(root, self._counts[after])
             overflow[i] = history.overflow[after] | cells.diagonal(core, root)[1]
 
@@ -129,12 +145,14 @@ class Adaptation:
         is_trivial = np.full(len(after), not self.settings.constraints[:, -1].any())
         x, flags, code = substitute_backward(core, triangle, Evidence(self._norms[after], is_trivial))
         data = np.zeros((len(after) * n, len(core.outputs.fields)), np.int64)
-        data[:, :2], data[:, 2:] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2), np.repeat(code, n)[:, None]
+        data[:, :2] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2)
+        data[:, 2:] = np.repeat(code, n)[:, None]
         return Beats.of(data, np.arange(len(data)) % n == n - 1, np.repeat(flags | WEIGHT, n))
 
     def _residual_norms(self) -> Array:
         """The level after each time, starting with none. The energy halves with each half of the window."""
-        number, sums = self.core.residual_energy, [0]
+        number = self.core.residual_energy
+        sums = [0]
         for energy, fade in zip(residual_energies(self.core, self._x).tolist(), self._fade.tolist(), strict=True):
             sums.append(min((sums[-1] >> fade) + energy, number.highest))
         return residual_level(self.core, exact(np.array(sums, object), number.word))

@@ -23,7 +23,8 @@ class PerturbationBounds(NamedTuple):
 
 def perturbation_bounds(x: Array, s: Array, b: Array, epsilon: float) -> PerturbationBounds:
     """For min ‖Xw‖ subject to Sw = b, where the leading block of S is not singular."""
-    (k, n), norm = s.shape, np.linalg.norm
+    k, n = s.shape
+    norm = np.linalg.norm
     c, v = eliminate(x, s, b)
     left, values, right = np.linalg.svd(c, full_matrices=False)
     if len(c) < n - k or values[-1] <= np.finfo(float).eps * values[0]:
@@ -38,7 +39,8 @@ def perturbation_bounds(x: Array, s: Array, b: Array, epsilon: float) -> Perturb
     size = c_tilde_norm * norm(s_tilde, 2) * norm(w) or np.inf
     growth = np.hypot(norm(b), norm(v)) / size + 1 + c_tilde_condition * norm(c @ free - v) / size
 
-    condition, projector_norm = values[0] / values[-1], min(1, len(c) - (n - k))
+    condition = values[0] / values[-1]
+    projector_norm = min(1, len(c) - (n - k))
     scale = epsilon * norm(v) * projector_norm
     return PerturbationBounds(
         condition=float(condition),

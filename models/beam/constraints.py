@@ -24,8 +24,10 @@ def reduce(s: Array, t: Array) -> Reduced:
     """Pivoting picks the k columns to eliminate, so that the others' coefficients stay small."""
     from scipy.linalg import qr
 
-    k, rows = len(s), norm_exponent(s, 1, 1)
-    s, t = scaled(s, rows), scaled(t, rows[:, 0])
+    k = len(s)
+    rows = norm_exponent(s, 1, 1)
+    s = scaled(s, rows)
+    t = scaled(t, rows[:, 0])
     order = qr(s, mode="r", pivoting=True)[1]
     while True:
         matrix = np.linalg.solve(s[:, order[:k]], s[:, order[k:]])

@@ -23,7 +23,8 @@ class BeamformerModel(BeamParameters):
         if not 0.5 < forget <= 1:
             raise InputError(f"the forgetting factor must be above 0.5 and at most 1, not {forget}")
         rows = np.zeros((self.k + 1, self.n), complex)
-        rows[1:, 0], rows[1:, self.k :] = response, reduced
+        rows[1:, 0] = response
+        rows[1:, self.k :] = reduced
         data = quantize(rows, self.constraint, is_complex=True)
         data[0, :2] = np.minimum(
             np.rint((1 - np.array([forget, np.sqrt(forget)])) * 2.0**self.word), self.format.highest
@@ -39,7 +40,8 @@ class BeamformerModel(BeamParameters):
 
     def decode(self, beats: Beats) -> tuple[Array, Array, Array, Array, Array]:
         """Residuals, their estimates (NaN if left out) and their flags; then each set of weights and its flags."""
-        is_weight, flags = beats.user & WEIGHT != 0, flags_of(beats.user)
+        is_weight = beats.user & WEIGHT != 0
+        flags = flags_of(beats.user)
         values = dequantize(beats.data[:, :2], self.format, is_complex=True)[:, 0]
         estimate = beats.data[:, 2] * self.format.lsb if self.estimate else np.full(len(beats), np.nan)
         weights = values[is_weight].reshape(-1, self.n)

@@ -99,7 +99,8 @@ def _dropped(row: RowActivity) -> tuple[Array, Array]:
     A row with no cosines left has been fitted exactly above, so there is nothing to ignore.
     """
     is_blind = row.is_dead & np.logical_or.accumulate(row.has_signal) & (row.cosines != 0)
-    norms, norm = [], LEVEL.lowest
+    norms = []
+    norm = LEVEL.lowest
     for blind, age, fade in zip(is_blind.tolist(), row.age.tolist(), row.fade.tolist(), strict=True):
         norm = DROPPED + STEPS // 2 * age if blind else max(norm - STEPS // 2 * fade, LEVEL.lowest)
         norms.append(norm)
@@ -112,7 +113,8 @@ def through_row(core: BeamParameters, errors: Errors, row: RowActivity) -> Error
     over_r = np.where(row.is_dead[:, None], LEVEL.lowest, clip(pivot.level - row.diagonal[:, None]))
     probes = less_product(others, pivot._replace(level=over_r), to_polar(row.stored))
 
-    (is_blind, dropped), rows = _dropped(row), STEPS // 2 * row.age
+    is_blind, dropped = _dropped(row)
+    rows = STEPS // 2 * row.age
     noise = np.maximum(held(core, pivot.level[:, 0]), dropped - rows)
     share = level(peak(row.c[:, None])) + level(row.cosines ^ (row.cosines >> 63)) - 2 * STEPS * core.coefficient.frac
     # An ignored channel would have fitted about one row's worth of the residual.
@@ -127,7 +129,8 @@ def through_row(core: BeamParameters, errors: Errors, row: RowActivity) -> Error
 
 def of_residual(core: BeamParameters, errors: Errors, cosines: Array, last: Array, norm: Array) -> Array:
     """The raw estimate, from the residual's two factors and the level of ρ."""
-    gamma, size = level(cosines ^ (cosines >> 63)) - STEPS * core.coefficient.frac, level(peak(last[:, None]))
+    gamma = level(cosines ^ (cosines >> 63)) - STEPS * core.coefficient.frac
+    size = level(peak(last[:, None]))
     weighted = held(core, errors.probes.level[:, 0]) + gamma
     # At worst, an ignored channel would have cancelled the whole residual.
     own = size + np.where(errors.is_blind, gamma - STEPS, cosines_rounding(core))

@@ -22,12 +22,15 @@ def eliminate(x: Array, s: Array, b: Array) -> tuple[Array, Array]:
 def update(triangle: Array, row: Array) -> complex:
     """Rotate the row [cᵀ v] into [R u], in place. The residual is minus the cosines times what is left."""
     # Less than this is the rounding error of a channel that cancels, and must not be adapted on.
-    cosines, floor = 1.0, 1e-11 * abs(row).max()
+    cosines = 1.0
+    floor = 1e-11 * abs(row).max()
     for i, stored in enumerate(triangle):
         r = np.hypot(stored[i].real, abs(row[i]))
         if stored[i].real > 0 or r > floor:
-            cosine, sine = stored[i].real / r, row[i] / r
-            triangle[i], row = cosine * stored + np.conj(sine) * row, cosine * row - sine * stored
+            cosine = stored[i].real / r
+            sine = row[i] / r
+            triangle[i] = cosine * stored + np.conj(sine) * row
+            row = cosine * row - sine * stored
             triangle[i, : i + 1] = [0] * i + [r]
             cosines *= cosine
     return -cosines * row[-1]
@@ -37,7 +40,8 @@ def mcwhirter_shepherd(x: Array, s: Array, b: Array, forget: float = 1.0, loadin
     """Each snapshot's residual, without forming weights; and the weights after the last."""
     k, n = s.shape
     rows = np.column_stack(eliminate(np.vstack([np.sqrt(loading) * np.eye(n), x]), s, b)).astype(complex)
-    triangle, residuals = np.zeros((n - k, n - k + 1), complex), np.zeros(len(rows), complex)
+    triangle = np.zeros((n - k, n - k + 1), complex)
+    residuals = np.zeros(len(rows), complex)
     for time, row in enumerate(rows):
         triangle *= np.sqrt(forget) if time >= n else 1
         residuals[time] = update(triangle, row)
@@ -48,8 +52,11 @@ def mcwhirter_shepherd(x: Array, s: Array, b: Array, forget: float = 1.0, loadin
 def null_space_solver(x: Array, s: Array, b: Array, forget: float = 1.0, loading: float = 0.0) -> Adapted:
     """The same problem by another road: explicit minimum-norm weights on the null space of S, at every step."""
     k, n = s.shape
-    particular, basis = np.linalg.lstsq(s, b)[0], np.linalg.svd(s)[2][k:].conj().T
-    summary, residuals, weights = np.sqrt(loading) * np.eye(n), np.zeros(len(x), complex), particular
+    particular = np.linalg.lstsq(s, b)[0]
+    basis = np.linalg.svd(s)[2][k:].conj().T
+    summary = np.sqrt(loading) * np.eye(n)
+    residuals = np.zeros(len(x), complex)
+    weights = particular
     for time, snapshot in enumerate(x):
         summary = np.linalg.qr(np.vstack([np.sqrt(forget) * summary, snapshot]), mode="r")
         # Rank is judged against the data, not against the projection, which may be all rounding error.

@@ -22,7 +22,8 @@ class Tracked(NamedTuple):
 
 def _sum(a: Array, a_factor: Array, b: Array, b_factor: Array) -> Tracked:
     """A sum of zeros is exact. One that cancels to zero has lost everything."""
-    total, error = a + b, np.abs(a) * a_factor + np.abs(b) * b_factor
+    total = a + b
+    error = np.abs(a) * a_factor + np.abs(b) * b_factor
     factor = np.divide(error, np.abs(total), out=np.where(error > 0, 1 / np.finfo(float).eps, 1.0), where=total != 0)
     return Tracked(total, factor)
 
@@ -31,7 +32,8 @@ def preprocess(constraints: Tracked, snapshot: Array) -> Tracked:
     """The row [cᵀ v], from [S b] with an upper triangular leading block."""
     row = Tracked.exact_to_epsilon(np.append(snapshot, 0))
     for i, (values, factors) in enumerate(zip(*constraints, strict=True)):
-        multiplier, multiplier_factor = row.value[0] / values[i], max(row.factor[0], factors[i])
+        multiplier = row.value[0] / values[i]
+        multiplier_factor = max(row.factor[0], factors[i])
         row = _sum(
             row.value[1:],
             row.factor[1:],
@@ -43,14 +45,20 @@ def preprocess(constraints: Tracked, snapshot: Array) -> Tracked:
 
 def update(triangle: Tracked, row: Tracked) -> Tracked:
     """Rotate the row into [R u], in place, and return the residual with its factor."""
-    cosines, cosines_factor = 1.0, 1.0
+    cosines = 1.0
+    cosines_factor = 1.0
     for i, (values, factors) in enumerate(zip(*triangle, strict=True)):
-        r, rest = np.hypot(values[i].real, abs(row.value[0])), slice(i + 1, None)
+        r = np.hypot(values[i].real, abs(row.value[0]))
+        rest = slice(i + 1, None)
         cosine, sine = (values[i].real / r, row.value[0] / r) if r else (1.0, 0.0)
-        values[i], factors[i] = r, max(factors[i], row.factor[0])
-        stored, stored_factor = values[rest].copy(), np.maximum(factors[rest], factors[i])
-        x, x_factor = row.value[1:], np.maximum(row.factor[1:], factors[i])
+        values[i] = r
+        factors[i] = max(factors[i], row.factor[0])
+        stored = values[rest].copy()
+        stored_factor = np.maximum(factors[rest], factors[i])
+        x = row.value[1:]
+        x_factor = np.maximum(row.factor[1:], factors[i])
         values[rest], factors[rest] = _sum(cosine * stored, stored_factor, np.conj(sine) * x, x_factor)
         row = _sum(-sine * stored, stored_factor, cosine * x, x_factor)
-        cosines, cosines_factor = cosines * cosine, max(cosines_factor, factors[i])
+        cosines = cosines * cosine
+        cosines_factor = max(cosines_factor, factors[i])
     return Tracked(-cosines * row.value[0], row.factor[0] * cosines_factor)

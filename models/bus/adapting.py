@@ -46,8 +46,11 @@ class _Shell:
     """Its state, from a reset on."""
 
     def __init__(self, core: "BeamPackets") -> None:
-        self._core, self._control, self._is_set = core, GainControl(core.word), False
-        self._order, self._response_exponent = list(range(core.n)), 0
+        self._core = core
+        self._control = GainControl(core.word)
+        self._is_set = False
+        self._order = list(range(core.n))
+        self._response_exponent = 0
         self._forgetting = np.zeros(2 * core.n, np.int64)
         self._gain: int | None = None
 
@@ -58,12 +61,14 @@ class _Shell:
             restarts, gains = np.zeros((2, 0), np.int64)
             is_wrong = request.is_wrong[-1:]
         else:
-            (beats, restarts, gains), is_wrong = self._adapt(request), request.is_wrong
+            beats, restarts, gains = self._adapt(request)
+            is_wrong = request.is_wrong
         flags = WRONG_LENGTH * is_wrong | SINGULAR * (not self._is_set) | RESTARTED * np.append(0, restarts)
         return _Plan(request, beats, flags, gains, self._response_exponent, self._order)
 
     def _set(self, request: Request) -> Beats:
-        core, rows = self._core, request.rows
+        core = self._core
+        rows = request.rows
         values = _signed(rows >> WORD_BITS - core.word, core.word)
         self._forgetting = np.pad(values[0, :2], (0, 2 * core.n - 2))
         self._order = list(range(core.n))
@@ -73,14 +78,17 @@ class _Shell:
         headroom, exponent = divmod(int(rows[1, -1]), 1 << 16)
         self._response_exponent = int(_signed(exponent, RESPONSE_EXPONENT.word))
         self._control = GainControl(core.word, int(values[0, 0]) & core.format.highest, headroom % (1 << HEADROOM_BITS))
-        self._gain, self._is_set = None, not request.is_wrong[-1]
+        self._gain = None
+        self._is_set = not request.is_wrong[-1]
         constraints = np.stack([values[2::2], values[3::2]], axis=-1).reshape(core.k, -1)
         kinds = np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * core.k)
         return Beats.of(np.vstack([self._forgetting, constraints]), False, kinds)
 
     def _adapt(self, request: Request) -> tuple[Beats, Array, Array]:
         x = np.stack([_signed(request.rows, 16), _signed(request.rows >> 16, 16)], axis=-1)
-        kinds, gains, restarts = list[int](), [], []
+        kinds = list[int]()
+        gains = []
+        restarts = []
         for energy in sizes.energy(sizes.magnitude(x).max(axis=1)).tolist():
             gain, restart = self._control.follow(energy)
             halvings = 0 if restart or self._gain is None else 2 * (self._gain - gain)
@@ -91,7 +99,8 @@ class _Shell:
         asks = request.content == Content.WEIGHTS and request.is_complete
         # The inner core is asked on a row, and one of zeros adds nothing.
         user = np.array(kinds or [Kind.LOADING] * asks, np.int64)
-        data, exponents = np.zeros((len(user), 2 * self._core.n), np.int64), np.array(gains, np.int64)
+        data = np.zeros((len(user), 2 * self._core.n), np.int64)
+        exponents = np.array(gains, np.int64)
         scaled = (shift(x[:, self._order], exponents[:, None, None] + 1) + 1) >> 1
         data[user == Kind.SNAPSHOT] = scaled.reshape(len(x), data.shape[1])
         data[user == Kind.FORGETTING] = self._forgetting
@@ -142,9 +151,11 @@ class BeamPackets(BeamLayout):
         return list(map(_Shell(self).plan, self._requests(beats)))
 
     def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
-        least, most = [], []
+        least = []
+        most = []
         for plan, length in zip(self._plans(jobs), np.subtract(*jobs.job_spans()[::-1]), strict=True):
-            rows, snapshots = len(plan.request.rows), plan.request.snapshots
+            rows = len(plan.request.rows)
+            snapshots = plan.request.snapshots
             # Rows of the last packet that gave no answer may still be in the way.
             waiting = (len(plan.beats) - snapshots + 4) * self.fold + max(length - self.packet_beats(rows), 0)
             emptying = np.count_nonzero(plan.beats.user == Kind.FORGETTING) * (self.inner.latency() + self.fold)
@@ -153,7 +164,9 @@ class BeamPackets(BeamLayout):
         return np.array(least), np.array(most)
 
     def _respond(self, beats: Beats) -> Beats:
-        plans, parts, taken = self._plans(beats), [self.outputs.no_beats()], 0
+        plans = self._plans(beats)
+        parts = [self.outputs.no_beats()]
+        taken = 0
         answer = self.inner.model(Beats.join([self.inner.inputs.no_beats(), *(plan.beats for plan in plans)]))
         for plan in plans:
             request = plan.request
@@ -165,7 +178,9 @@ class BeamPackets(BeamLayout):
         return Beats.join(parts)
 
     def _answer(self, plan: _Plan, given: Beats) -> Array:
-        count, request, flags = len(plan.gains), plan.request, flags_of(given.user).astype(np.int64)
+        count = len(plan.gains)
+        request = plan.request
+        flags = flags_of(given.user).astype(np.int64)
         exponents = plan.response_exponent - np.append(plan.gains, [self.frac] * (len(given) - count)).astype(np.int64)
         records = np.column_stack([float_bits(given.data, exponents[:, None]), flags])
         records[count:, 2] = estimate_bits(given.data[count:, 2])

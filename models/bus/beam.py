@@ -75,10 +75,12 @@ class BeamLayout(PacketModel):
 
         S is k×n, with the sensors in the order of the snapshots.
         """
-        s, t = np.atleast_2d(constraints), np.ones(self.k) if response is None else np.ravel(response)
+        s = np.atleast_2d(constraints)
+        t = np.ones(self.k) if response is None else np.ravel(response)
         if s.shape != (self.k, self.n) or t.shape != (self.k,) or not np.isfinite(np.append(s, t)).all():
             raise InputError(f"this core takes {self.k}×{self.n} finite constraints and {self.k} response(s)")
-        s, t = s.astype(complex), t.astype(complex)
+        s = s.astype(complex)
+        t = t.astype(complex)
         if np.linalg.matrix_rank(scaled(s, norm_exponent(s, 1, 1)), RANK_TOLERANCE) < self.k:
             raise InputError("the constraints are dependent, or one is zero; give independent ones")
         order, reduced, t = reduce(s, t)
@@ -90,8 +92,11 @@ class BeamLayout(PacketModel):
         t = scaled(t, -exponent)
         settings = self.inner.configure(reduced, t, forget).data << WORD_BITS - self.word
 
-        rows, sensors = np.zeros((self.settings_rows, self.n), np.int64), list(range(self.n))
-        rows[0, :2], rows[2::2], rows[3::2] = settings[0, :2], settings[1:, ::2], settings[1:, 1::2]
+        rows = np.zeros((self.settings_rows, self.n), np.int64)
+        sensors = list(range(self.n))
+        rows[0, :2] = settings[0, :2]
+        rows[2::2] = settings[1:, ::2]
+        rows[3::2] = settings[1:, 1::2]
         for place in range(self.k):
             other = rows[1, place] = sensors.index(order[place])
             sensors[place], sensors[other] = sensors[other], sensors[place]
@@ -112,7 +117,8 @@ class BeamLayout(PacketModel):
 
     def _records(self, beats: Beats) -> tuple[Array, Array]:
         """The records of the residuals, and those of the weights as (set, sensor, word)."""
-        residuals, weights = [np.zeros((0, RECORD_WORDS), np.int64)], [np.zeros((0, RECORD_WORDS), np.int64)]
+        residuals = [np.zeros((0, RECORD_WORDS), np.int64)]
+        weights = [np.zeros((0, RECORD_WORDS), np.int64)]
         for answer in beats.jobs():
             count, content = divmod(int(answer.data[0, 0]) - MAGIC, 1 << 16)
             if content > Content.WEIGHTS or answer.data.size != RECORD_WORDS * (
@@ -128,7 +134,8 @@ class BeamLayout(PacketModel):
         """Residuals, their estimates and their flags; then each set of weights and its flags."""
         residuals, weights = self._records(beats)
         values, sets = (as_floats(records[..., :2]).view(np.complex64)[..., 0] for records in (residuals, weights))
-        flags, set_flags = residuals[:, 3].astype(np.uint8), weights[:, -1, 3].astype(np.uint8)
+        flags = residuals[:, 3].astype(np.uint8)
+        set_flags = weights[:, -1, 3].astype(np.uint8)
         return values, as_floats(residuals[:, 2]), flags, sets, set_flags
 
     def estimates(self, beats: Beats) -> Array:
@@ -146,13 +153,15 @@ class BeamLayout(PacketModel):
         for start, stop in pairwise(edges):
             if start == stop:
                 return
-            words, has_ended = all_words[start:stop].ravel(), bool(beats.last[stop - 1])
+            words = all_words[start:stop].ravel()
+            has_ended = bool(beats.last[stop - 1])
             count, mark = divmod(int(words[0]), 1 << 16)
             content = Content(mark - MAGIC if mark >> CONTENT_BITS == MAGIC >> CONTENT_BITS else 0)
             count *= content >= Content.SNAPSHOTS
             rows = self.settings_rows if content == Content.SETTINGS else count
             # The beat that completes the header, and each row.
-            completing, final = np.arange(rows + 1) * self.n // self.bus_words, self.packet_beats(rows) - 1
+            completing = np.arange(rows + 1) * self.n // self.bus_words
+            final = self.packet_beats(rows) - 1
             is_wrong = (completing >= stop - start) | ((completing == final) & (stop - start > final + 1))
             given = rows + 1 if has_ended else np.count_nonzero(completing < min(stop - start, final))
             if given:

@@ -14,7 +14,9 @@ from qrhdl.models.estimate import STEPS
 # Below the level of zero.
 SILENT = -2 * STEPS
 # A block lasts 17/32 of the window 1/(1 - L), in which energy fades by more than this many levels.
-BLOCK_SHARE, BLOCK_FRAC, FADE = 17, 5, 3
+BLOCK_SHARE = 17
+BLOCK_FRAC = 5
+FADE = 3
 # A block has at least nine snapshots, so that a dip of one or two does not restart it.
 LARGEST_LEAK_BITS = 4
 # A block this many levels below the loudest window, about 15 dB below its blocks, causes a restart.

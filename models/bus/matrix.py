@@ -33,7 +33,12 @@ _FULL = 0.94
 TRAILER_WORDS = 2
 
 # The shell's stages, without the clocks that depend on sizes.
-MEASURING_CLOCKS, LIFTING_CLOCKS, SCALING_CLOCKS, JUDGING_CLOCKS, READING_CLOCKS, RETRYING_CLOCKS = 9, 4, 5, 7, 2, 3
+MEASURING_CLOCKS = 9
+LIFTING_CLOCKS = 4
+SCALING_CLOCKS = 5
+JUDGING_CLOCKS = 7
+READING_CLOCKS = 2
+RETRYING_CLOCKS = 3
 
 
 class MatrixPackets(PacketModel):
@@ -190,10 +195,14 @@ class MatrixPackets(PacketModel):
 
     def _solved(self, samples: Array) -> tuple[Array, Array, Array, Array]:
         """Raw results (job, row, column, part), their exponents, the inner core's tuser, and each job's retries."""
-        count, shape = len(samples), (self.n, self.result_columns)
+        count = len(samples)
+        shape = (self.n, self.result_columns)
         lifts, levels = self._measured(samples)
-        x, exponents = np.zeros((count, *shape, self.parts), np.int64), np.zeros((count, *shape), np.int64)
-        user, retries, again = np.zeros(count, np.int64), np.zeros(count, np.int64), np.arange(count)
+        x = np.zeros((count, *shape, self.parts), np.int64)
+        exponents = np.zeros((count, *shape), np.int64)
+        user = np.zeros(count, np.int64)
+        retries = np.zeros(count, np.int64)
+        again = np.arange(count)
         for attempt, targets in enumerate(self.target_levels):
             if not len(again):
                 break
@@ -201,9 +210,11 @@ class MatrixPackets(PacketModel):
             scaled = (shift(samples[again], (gains + lifts[again] + 1)[..., None]) + 1) >> 1
             flat = scaled.reshape(len(again), -1)
             answer = self.inner.model(as_packets(self.inner.inputs, flat))
-            x[again], user[again] = answer.data.reshape(-1, *x.shape[1:]), answer.user[answer.last]
+            x[again] = answer.data.reshape(-1, *x.shape[1:])
+            user[again] = answer.user[answer.last]
             across = lifts[again].mT - self.frac if self.is_inverse else -gains[:, :, self.n :]
-            exponents[again], retries[again] = gains[:, :, : self.n].mT + across - self.frac, attempt
+            exponents[again] = gains[:, :, : self.n].mT + across - self.frac
+            retries[again] = attempt
             again = again[user[again] & OVERFLOW != 0]
         return x, exponents, user, retries
 
@@ -280,5 +291,6 @@ class SolverPackets(MatrixPackets):
     @property
     def column_norms(self) -> list[list[float]]:
         """A smaller B has a smaller solution."""
-        a, b = _FULL * self.inner.matrix_range, _FULL * self.format.limit
+        a = _FULL * self.inner.matrix_range
+        b = _FULL * self.format.limit
         return [[a] * self.n + [b / 2**bits] * self.rhs for bits in (0, *self.inner.retry_bits)]

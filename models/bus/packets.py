@@ -13,7 +13,8 @@ from qrhdl.models.ports import Beats, Field, Stream
 
 SAMPLE = Format(16, 0)
 WORD_BITS = 32
-FRACTION_BITS, BIAS = 23, 127
+FRACTION_BITS = 23
+BIAS = 127
 
 # An estimate's code as a mantissa and an exponent. The mantissas fit the narrowest word.
 _ESTIMATE_FRAC = 9
@@ -73,7 +74,8 @@ class PacketModel(CoreModel):
 
 def as_packets(stream: Stream, values: Array) -> Beats:
     """A packet for each row of field values, padded with zeros to a whole beat."""
-    (count, length), lanes = values.shape, len(stream.fields)
+    count, length = values.shape
+    lanes = len(stream.fields)
     beats = divided_up(length, lanes)
     data = np.pad(values, ((0, 0), (0, beats * lanes - length))).reshape(-1, lanes)
     return Beats.of(data, np.tile(np.arange(beats) == beats - 1, count))

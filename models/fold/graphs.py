@@ -4,7 +4,9 @@ from functools import cache
 
 from qrhdl.models.fold.schedule import Depths, Kind, Operation, Schedule
 
-TOKEN, BOTTOM, COLLECTOR = Operation(Kind.TOKEN), Operation(Kind.BOTTOM), Operation(Kind.COLLECTOR)
+TOKEN = Operation(Kind.TOKEN)
+BOTTOM = Operation(Kind.BOTTOM)
+COLLECTOR = Operation(Kind.COLLECTOR)
 
 # Deep enough for 100 MHz in a slow FPGA.
 _ARRAY_DEPTHS: Depths = {Kind.VECTORER: (32, 54), Kind.ROTATOR: (10, 17), Kind.BOTTOM: (6, 6)}
@@ -28,7 +30,8 @@ def _depths(narrow: Depths, word: int) -> Depths:
 
 def _triangle(graph: _Graph, rows: range, samples: dict[int, Operation]) -> dict[str, Operation]:
     """Add the array below `samples`, the source of each column. Gives the ports that its outputs need."""
-    token, samples = TOKEN, dict(samples)
+    token = TOKEN
+    samples = dict(samples)
     for row in rows:
         vectorer = Operation(Kind.VECTORER, row, row)
         graph[vectorer] = {"token": token, "sample": samples.pop(row)}
@@ -65,7 +68,8 @@ def array_schedule(n: int, rhs: int, word: int, fold: int, *, solving: bool) -> 
 def beam_schedule(n: int, k: int, word: int, fold: int) -> Schedule:
     """Column n is the response's. The newest constraint is the last, so a column meets them last first."""
     graph: _Graph = {}
-    feeders, reduced = _feeders(graph, n + 1), {}
+    feeders = _feeders(graph, n + 1)
+    reduced = {}
     for column in range(k, n + 1):
         total = feeders[column]
         for row in reversed(range(k)):

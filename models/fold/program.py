@@ -59,7 +59,9 @@ class Step(NamedTuple):
 
 class Program:
     def __init__(self, fold: int, rows: int, rhs: int) -> None:
-        self.step_clocks, self.rows, self.rhs = min(fold, STEP_CLOCKS), rows, rhs
+        self.step_clocks = min(fold, STEP_CLOCKS)
+        self.rows = rows
+        self.rhs = rhs
         self.steps: list[Step] = []
         # For each address, and for the flags, the first clock at which a step that reads it may start.
         self._stored: dict[int, int] = {}

@@ -62,10 +62,12 @@ class Schedule:
     """Units are filled in order, so all but the last of a kind are busy at every clock."""
 
     def __init__(self, graph: Graph, depths: Depths, fold: int) -> None:
-        self.graph, self.fold = graph, fold
+        self.graph = graph
+        self.fold = fold
         self.placements: dict[Operation, Placement] = {}
         self.operations = defaultdict[Unit, list[Operation]](list)
-        totals, placed = Counter(operation.kind for operation in graph), Counter[Kind]()
+        totals = Counter(operation.kind for operation in graph)
+        placed = Counter[Kind]()
         for operation, sources in graph.items():
             number, address = divmod(placed[operation.kind], fold)
             placed[operation.kind] += 1

@@ -99,10 +99,12 @@ class Rotated(NamedTuple):
 
 def rotate(core: GivensParameters, rotation: Rotation, x: Array, *, coarse: bool = False) -> Rotated:
     """One row of rotators, empty at first. `x` is (time, job, column, 2). `coarse` applies to what they pass on."""
-    bits, frac = 2 * core.word + 1, core.coefficient.frac
+    bits = 2 * core.word + 1
+    frac = core.coefficient.frac
     incoming = times(rotation.gain[:, :, None] * [1, -1], x, bits)
     keep = exact(rotation.keep, bits)[:, :, None, None]
-    history, clamped = np.zeros((len(x) + 1, *x.shape[1:]), np.int64), np.zeros(x.shape, bool)
+    history = np.zeros((len(x) + 1, *x.shape[1:]), np.int64)
+    clamped = np.zeros(x.shape, bool)
     # What rounding drops goes into the next sum, so that many updates of less than an LSB still add up.
     remainder = 1 << frac >> 1
     for now in range(len(x)):

@@ -77,7 +77,9 @@ class ArrayModel(Foldable, RealOrComplexParameters):
 
     def _respond(self, beats: Beats) -> Beats:
         starts, stops = beats.job_spans()
-        lengths, parts, owners = stops - starts, [self._unfinished(beats[stops.max(initial=0) :])], []
+        lengths = stops - starts
+        parts = [self._unfinished(beats[stops.max(initial=0) :])]
+        owners = []
         owners.append(np.full(len(parts[0]), len(starts)))
         # The debugger needs the jobs in order; otherwise all of one length are computed together.
         for group in np.arange(len(starts))[:, None] if probing() else _by_length(lengths, self.n + self.rhs):
@@ -99,7 +101,8 @@ class ArrayModel(Foldable, RealOrComplexParameters):
 def _by_length(lengths: Array, columns: int) -> list[Array]:
     groups = []
     for length in np.unique(lengths):
-        jobs, step = np.flatnonzero(lengths == length), CHUNK_ELEMENTS // (length * columns) + 1
+        jobs = np.flatnonzero(lengths == length)
+        step = CHUNK_ELEMENTS // (length * columns) + 1
         groups += [jobs[start : start + step] for start in range(0, len(jobs), step)]
     return groups
 
@@ -135,12 +138,11 @@ class GivensQrModel(ArrayModel):
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
         triangle, leftover = triangularise(self, self.n, x)
-        rows, flags = triangle.rows, flag_bits(triangle.singular(self), triangle.overflow)
+        rows = triangle.rows
+        flags = flag_bits(triangle.singular(self), triangle.overflow)
         if self.full:
-            rows, flags = (
-                np.concatenate([leftover.rows, rows]),
-                np.concatenate([flag_bits(False, leftover.overflow), flags]),
-            )
+            rows = np.concatenate([leftover.rows, rows])
+            flags = np.concatenate([flag_bits(False, leftover.overflow), flags])
         return rows, np.bitwise_or.accumulate(flags)
 
     def _unfinished(self, beats: Beats) -> Beats:
@@ -203,7 +205,8 @@ class GivensSolveModel(Estimating, ArrayModel):
         # A job of b alone is as one with a row of zeros.
         triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x)
         energy = self.residual_energy.saturate(residual_energies(self, leftover.rows).sum(axis=0))[0]
-        residual, is_trivial = residual_level(self, energy), ~anywhere(rows[:, :, self.n :], (0, 2, 3))
+        residual = residual_level(self, energy)
+        is_trivial = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
         if self.forward:
             evidence = Evidence(residual, is_trivial | ~anywhere(x[-1, :, : self.n], (1, 2)))
             solution = substitute_forward(self, triangle, evidence, x[-1])

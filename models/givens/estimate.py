@@ -78,8 +78,13 @@ class Estimator:
     """Follows a substitution, a row at a time."""
 
     def __init__(self, core: GivensParameters, triangle: Triangle, evidence: Evidence) -> None:
-        r, root, n = triangle.rows, triangle.root, len(triangle.rows)
-        self.core, self.r, self.evidence, self.noise = core, r, evidence, noise_of(core, n, r.shape[2] - n)
+        r = triangle.rows
+        root = triangle.root
+        n = len(triangle.rows)
+        self.core = core
+        self.r = r
+        self.evidence = evidence
+        self.noise = noise_of(core, n, r.shape[2] - n)
         self.elements = to_polar(r[:, :, :n])
         self.inverse = inverse_level(core, root)
         self.diagonal = STEPS * root.exponent - self.inverse
@@ -122,7 +127,9 @@ def _gather(norms: Array | None, levels: list[Array]) -> Array:
 
 def of_backward(estimator: Estimator, numerators: Array) -> Array:
     """The level of the relative error of R⁻¹C."""
-    n, probes, norms = len(numerators), dict[int, Polar](), None
+    n = len(numerators)
+    probes = dict[int, Polar]()
+    norms = None
     for k in reversed(range(n)):
         total = estimator.start(k)
         for j in range(n - 1, k, -1):
@@ -130,7 +137,8 @@ def of_backward(estimator: Estimator, numerators: Array) -> Array:
         probes[k] = estimator.divide(total, k)
         norms = _gather(norms, [*probes[k].level, estimator.unknown(numerators[k], k)])
     assert norms is not None
-    (inverse, unit_inverse, x), noise = norms, estimator.noise
+    inverse, unit_inverse, x = norms
+    noise = estimator.noise
     gain = estimator.sigma + inverse
     rounding = unit_inverse + (noise.rounding + noise.columns - STEPS * estimator.core.frac)
     return estimator.relative(quadrature(gain, quadrature(gain + estimator.spread(inverse), rounding) - x))
@@ -138,15 +146,18 @@ def of_backward(estimator: Estimator, numerators: Array) -> Array:
 
 def of_forward(estimator: Estimator, numerators: Array, result: Array) -> Array:
     """The same for yC, where yR = b. The probes go forward too, and meet C as y does."""
-    n, norms = len(numerators), None
+    n = len(numerators)
+    norms = None
     totals = [estimator.start(k) for k in range(n)]
     for k in range(n):
-        probes, c = estimator.divide(totals[k], k), level(peak(estimator.r[k, :, n:]))
+        probes = estimator.divide(totals[k], k)
+        c = level(peak(estimator.r[k, :, n:]))
         for j in range(k + 1, n):
             totals[j] = estimator.reduce(totals[j], probes, k, j)
         norms = _gather(norms, [probes.level[0], *(probes.level + c), estimator.unknown(numerators[k], k)])
     assert norms is not None
-    (inverse, x, unit_x, y), noise = norms, estimator.noise
+    inverse, x, unit_x, y = norms
+    noise = estimator.noise
     data = estimator.sigma + quadrature(x + quadrature(y, 0), y + estimator.spread(inverse))
     rounding = noise.rounding + noise.columns + quadrature(unit_x - STEPS * estimator.core.frac, 0)
     return estimator.relative(quadrature(data, rounding) - level(peak(result)))

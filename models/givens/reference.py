@@ -23,8 +23,10 @@ def triangularise(rows: Array, n: int) -> Array:
         for i in range(n):
             stored = triangle[..., i, :]
             c, s, r = (part[..., None] for part in vectorer(row[..., i], stored[..., i].real))
-            triangle[..., i, :], row = np.conj(c) * row + s * stored, c * stored - s * row
-            triangle[..., i, :i], triangle[..., i, i] = 0, r[..., 0]
+            triangle[..., i, :] = np.conj(c) * row + s * stored
+            row = c * stored - s * row
+            triangle[..., i, :i] = 0
+            triangle[..., i, i] = r[..., 0]
     return triangle
 
 

@@ -23,7 +23,8 @@ class Solution(NamedTuple):
 
 def _divide(core: GivensParameters, total: Array, triangle: Triangle, row: int) -> tuple[Array, Array, Array]:
     """Sums (job, column, 2) over a row's diagonal: numerators, quotients, overflow. A negligible one gives zero."""
-    exponent, inverse = triangle.root.exponent[row, :, None, None], triangle.root.inverse[row, :, None, None]
+    exponent = triangle.root.exponent[row, :, None, None]
+    inverse = triangle.root.inverse[row, :, None, None]
     total = np.where(triangle.negligible[row, :, None, None], 0, total)
     numerator, early = core.numerator.saturate(shift(total, DIVISION_GUARD - exponent))
     product = exact(numerator, 2 * core.word + 9) * inverse
@@ -42,9 +43,11 @@ def _solution(core: GivensParameters, triangle: Triangle, rows: Array, overflow:
 
 def substitute_backward(core: GivensParameters, triangle: Triangle, evidence: Evidence) -> Solution:
     """R⁻¹C."""
-    n, bits = len(triangle.rows), _sum_bits(core)
+    n = len(triangle.rows)
+    bits = _sum_bits(core)
     totals = exact(triangle.rows[:, :, n:], bits) << core.frac
-    (numerators, x), overflow = np.zeros((2, *totals.shape), np.int64), np.zeros(totals.shape[1], bool)
+    numerators, x = np.zeros((2, *totals.shape), np.int64)
+    overflow = np.zeros(totals.shape[1], bool)
     for k in reversed(range(n)):
         numerators[k], x[k], lost = _divide(core, totals[k], triangle, k)
         totals[:k] -= times(triangle.rows[:k, :, k, None], x[k], bits)
@@ -55,10 +58,12 @@ def substitute_backward(core: GivensParameters, triangle: Triangle, evidence: Ev
 
 def substitute_forward(core: GivensParameters, triangle: Triangle, evidence: Evidence, b: Array) -> Solution:
     """The one row bᵀR⁻¹C."""
-    n, bits = len(triangle.rows), _sum_bits(core)
+    n = len(triangle.rows)
+    bits = _sum_bits(core)
     totals = exact(np.zeros_like(triangle.rows[0]), bits)
     totals[:, :n] = exact(b[:, :n], bits) << core.frac
-    numerators, overflow = np.zeros((n, len(b), 1, 2), np.int64), np.zeros(len(b), bool)
+    numerators = np.zeros((n, len(b), 1, 2), np.int64)
+    overflow = np.zeros(len(b), bool)
     for k in range(n):
         numerators[k], y, lost = _divide(core, totals[:, k, None], triangle, k)
         totals -= times(y, triangle.rows[k], bits)

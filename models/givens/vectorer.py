@@ -32,7 +32,8 @@ class VectorerModel(RealOrComplexParameters):
 
     @cached_property
     def outputs(self) -> Stream:
-        c, s = fields(["c"], self.coefficient.frac, is_complex=self.is_complex), Field("s", self.coefficient.frac)
+        c = fields(["c"], self.coefficient.frac, is_complex=self.is_complex)
+        s = Field("s", self.coefficient.frac)
         return Stream(self.word, (*c, s, Field("r", self.frac), *self._square_fields("r_squared")), user_bits=2)
 
     def latency(self, beats: int = 1) -> int:
@@ -58,12 +59,15 @@ class VectorerModel(RealOrComplexParameters):
 
     def _respond(self, beats: Beats) -> Beats:
         bits = 2 * self.word + 2
-        x0, (x1, low, high) = cells.pairs(beats.data[:, :-3], self.is_complex), beats.data[:, -3:].T
+        x0 = cells.pairs(beats.data[:, :-3], self.is_complex)
+        x1, low, high = beats.data[:, -3:].T
         square, too_large = self.square.saturate(cells.energy(x0[:, 0], bits) + (exact(high, bits) << self.word) + low)
-        root, is_zero = self.root_unit(square), square == 0
+        root = self.root_unit(square)
+        is_zero = square == 0
         c, _ = cells.over_root(self, x0[:, 0], root)
         s, s_overflow = cells.over_root(self, x1[:, None], root)
         r, r_overflow = cells.diagonal(self, root)
-        c[is_zero], s[is_zero] = (1 << self.coefficient.frac, 0), 0
+        c[is_zero] = (1 << self.coefficient.frac, 0)
+        s[is_zero] = 0
         data = np.column_stack([cells.unpair(c[:, None], self.is_complex), s, r, *self._split(square)])
         return Beats.of(data, user=flag_bits(is_zero, too_large | r_overflow | (s_overflow & ~is_zero)))

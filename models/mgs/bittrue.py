@@ -34,7 +34,8 @@ class Ledger:
     """Gathers the flags and the error estimate of each matrix in a stack."""
 
     def __init__(self, estimator: Estimator, count: int) -> None:
-        self.core, self.estimator = estimator.core, estimator
+        self.core = estimator.core
+        self.estimator = estimator
         self.estimate = RunningEstimate(estimator, count)
         self.overflow = np.zeros(count, bool)
 
@@ -59,7 +60,8 @@ class Factorisation(Ledger, Generic[Factor, Divisor]):
 
     def __init__(self, estimator: Estimator, arithmetic: Arithmetic[Factor, Divisor], a: Array) -> None:
         super().__init__(estimator, a.shape[-1])
-        self.arithmetic, self.a = arithmetic, a
+        self.arithmetic = arithmetic
+        self.a = a
 
     def product(self, a: Factor, b: Factor, number: Format | None = None) -> Array:
         return self.watch(self.arithmetic.product(a, b, number or self.core.term))
@@ -87,7 +89,9 @@ class Factorisation(Ledger, Generic[Factor, Divisor]):
         return r_inverse
 
     def columns(self) -> Iterator[Column[Factor, Divisor]]:
-        core, arithmetic, work = self.core, self.arithmetic, self.core.work
+        core = self.core
+        arithmetic = self.arithmetic
+        work = self.core.work
         w = self.a << (work.frac - core.frac)
         z = np.zeros_like(self.a[: core.n])
         for k in range(core.n):
@@ -109,7 +113,8 @@ class Factorisation(Ledger, Generic[Factor, Divisor]):
 def invert(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
     """The sum over k of (column k of R⁻¹)(column k of Q)ᵀ, its flags, and the code of its estimated error."""
     core = estimator.core
-    run, guard = Factorisation(estimator, arithmetic_of(core), a), core.work.frac - core.frac
+    run = Factorisation(estimator, arithmetic_of(core), a)
+    guard = core.work.frac - core.frac
     # Starting at half an output LSB makes the final truncation round.
     x = np.full_like(a, 1 << guard >> 1)
     for k, column in enumerate(run.columns()):
@@ -118,8 +123,11 @@ def invert(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
 
 
 def factorise(estimator: Estimator, a: Array) -> tuple[Array, Array, Array]:
-    run, core = Factorisation(estimator, arithmetic_of(estimator.core), a), estimator.core
-    q, r, one = np.zeros_like(a), np.zeros_like(a[: core.n]), run.arithmetic.one()
+    run = Factorisation(estimator, arithmetic_of(estimator.core), a)
+    core = estimator.core
+    q = np.zeros_like(a)
+    r = np.zeros_like(a[: core.n])
+    one = run.arithmetic.one()
     for k, column in enumerate(run.columns()):
         norm = run.watch(run.arithmetic.divide(column.square, core.square.frac, column.pivot))
         q[:, k] = run.narrow(run.product(column.q, one))

@@ -49,7 +49,8 @@ def factorisation_tolerance(core: MgsParameters, a: Array) -> Array:
 def inverse_tolerance(core: MgsParameters, a: Array, values: Array | None = None) -> Array:
     """For ‖X - A⁻¹‖ / ‖A⁻¹‖. `values` are the singular values, if they are at hand."""
     smallest = smallest_singular_value(a) if values is None else values[..., -1]
-    n, size = core.n, frobenius(a)
+    n = core.n
+    size = frobenius(a)
     # A and the identity undergo the same column operations, each with errors of its own.
     factors = np.hypot(_lost_orthogonality(core, size, smallest), np.sqrt(2) * _backward_error(core, size) / smallest)
     r_inverse = n * core.work.lsb + n * core.arithmetic.factor_error * smallest

@@ -36,10 +36,8 @@ class MgsModel(MgsParameters):
         return Beats.of(quantize(a, self.format, is_complex=self.is_complex).reshape(len(a), len(self.inputs.fields)))
 
     def _respond(self, beats: Beats) -> Beats:
-        data, user = (
-            np.empty((len(beats), len(self.outputs.fields)), np.int64),
-            np.empty(len(beats), np.uint16),
-        )
+        data = np.empty((len(beats), len(self.outputs.fields)), np.int64)
+        user = np.empty(len(beats), np.uint16)
         step = CHUNK_ELEMENTS // len(self.inputs.fields)
         for start in range(0, len(beats), step):
             chunk = slice(start, start + step)

@@ -155,7 +155,8 @@ class Estimator:
     def result_error_by_size(self) -> Array:
         """The level of what even a perfect condition costs: a division, a product, and the result's rounding."""
         size = 2 ** ((np.arange(self.size_levels) + self.least_size) / STEPS)
-        rows, n = self.core.rows, self.core.n
+        rows = self.core.rows
+        n = self.core.n
         rounding = self.rounding * (n / size if self.is_inverse else np.full_like(size, np.sqrt(rows + n)))
         return _levels(SAFETY * np.hypot(rounding, np.sqrt(2) * self.product_error))
 
@@ -176,7 +177,8 @@ class RunningEstimate:
             2 * (level(z_sum) + STEPS) + estimator.square_levels - square_level
             for z_sum in (magnitude(z).sum(axis=(0, 1)), magnitude(z.sum(axis=1)).sum(axis=0))
         )
-        self.lean, column = np.maximum(self.lean, lean >> 1), column << (SIZE_FRAC - 1)
+        self.lean = np.maximum(self.lean, lean >> 1)
+        column = column << (SIZE_FRAC - 1)
         gap = np.clip((self.size - column) >> SIZE_FRAC, -WIDEST_GAP, WIDEST_GAP - 1)
         self.size = np.maximum(self.size, column) + BOOSTS[gap + WIDEST_GAP]
 
@@ -187,7 +189,8 @@ class RunningEstimate:
 
     @property
     def code(self) -> Array:
-        estimator, size = self.estimator, self.size >> SIZE_FRAC
+        estimator = self.estimator
+        size = self.size >> SIZE_FRAC
         magnified = np.maximum(size, estimator.least_gain) + self.noise
         if estimator.has_lean:
             magnified = np.maximum(magnified, self.lean + estimator.lean_noise)

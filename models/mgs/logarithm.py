@@ -7,7 +7,8 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.tables import Table
 
-_FLOAT_FRACTION, _FLOAT_BIAS = 52, 1023
+_FLOAT_FRACTION = 52
+_FLOAT_BIAS = 1023
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from qrhdl.models.formats import Array
 
 def _gram_schmidt(a: Array, *, modified: bool) -> tuple[Array, Array]:
     n = a.shape[-1]
-    q, r = np.zeros_like(a), np.zeros((*a.shape[:-2], n, n), a.dtype)
+    q = np.zeros_like(a)
+    r = np.zeros((*a.shape[:-2], n, n), a.dtype)
     for j in range(n):
         w = a[..., j].copy()
         for i in range(j):
@@ -46,9 +47,12 @@ def inverse(a: Array) -> Array:
 def fast_inverse(a: Array) -> Array:
     """With no square root: A = WU for orthogonal w, so A⁻¹ = Σ z wᴴ/(w·w) over the columns of W and Z = U⁻¹."""
     n = a.shape[-1]
-    w, z, x = a.copy(), np.zeros_like(a) + np.eye(n), np.zeros_like(a)
+    w = a.copy()
+    z = np.zeros_like(a) + np.eye(n)
+    x = np.zeros_like(a)
     for k in range(n):
-        pivot, column = w[..., k, None], z[..., k, None]
+        pivot = w[..., k, None]
+        column = z[..., k, None]
         inner = pivot.mT.conj() @ w[..., k:]
         x += column @ pivot.mT.conj() / inner[..., :1]
         w[..., k + 1 :] -= pivot @ inner[..., 1:] / inner[..., :1]
@@ -63,7 +67,8 @@ def embed(h: Array) -> Array:
 
 def extract(a: Array) -> Array:
     """The complex matrix in an embedding's left half."""
-    rows, columns = a.shape[-2] // 2, a.shape[-1] // 2
+    rows = a.shape[-2] // 2
+    columns = a.shape[-1] // 2
     return a[..., :rows, :columns] + 1j * a[..., rows:, :columns]
 
 

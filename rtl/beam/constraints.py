@@ -32,16 +32,20 @@ def preprocessor(core: BeamParameters, slot: Slot, loads: Bit, enable: Bit) -> P
     The slot leaves {core.k} + 1 clocks later, with the response's column as its last lane. A slot that `loads` holds
     a new row of the constraints, and the oldest goes. A drain slot collects a row.
     """
-    pipe, k, x = Clocked(enable), core.k, slot.lanes
+    pipe = Clocked(enable)
+    k = core.k
+    x = slot.lanes
     rows = state("constraint", [[complex_word(core.constraint, True)] * (core.n - k + 1)] * k)
     newest = [value.each(lambda part: part.at(core.constraint.frac)) for value in [*x[k:], x[0]]]
     update(rows, [*rows[1:], newest], enable=enable & loads, clear=RST)
 
-    totals, pivots = [first_total(core, value) for value in [*x[k:], Complex(ZERO)]], x[:k]
+    totals = [first_total(core, value) for value in [*x[k:], Complex(ZERO)]]
+    pivots = x[:k]
     for index, row in enumerate(rows):
         with scope(f"row{index}"):
             moved = [total.minus(pivots[0].times(factor)) for total, factor in zip(totals, row, strict=True)]
-            totals, pivots = pipe.cut("total", moved), pipe.cut("x", pivots[1:])
+            totals = pipe.cut("total", moved)
+            pivots = pipe.cut("x", pivots[1:])
     samples, has_signal = zip(*(reduced(core, total) for total in totals), strict=True)
 
     token = slot.token.delayed(pipe, "reduced", k)

@@ -23,7 +23,9 @@ def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit,
     Each beat goes through `inlet`, `preprocessor`, the rows and `residual_stage`. For the weights, the rows give a
     copy of the triangle to `solver`. They move only while `shifting` is high, so they wait while it works.
     """
-    outlet, busy, occupancy = Outlet(), state("solver_busy", LOW), Occupancy(core.residual_latency)
+    outlet = Outlet()
+    busy = state("solver_busy", LOW)
+    occupancy = Occupancy(core.residual_latency)
     shifting = (outlet.advance & ~busy).named("shifting")
     admitted = inlet(core, incoming, shifting, occupancy.is_empty)
     # The array is empty at a restart, and the next row is at least two clocks from any cell.
@@ -31,7 +33,8 @@ def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit,
     slot, has_signal = preprocessor(core, admitted.slot, admitted.loads, shifting)
 
     number = pipe.cut("probe_number", admitted.number, core.k + 1 + LAG)
-    carried, probes = FIRST_CARRIED, []
+    carried = FIRST_CARRIED
+    probes = []
     for column, is_used in enumerate([*pipe.cut("has_signal", has_signal, LAG), LOW]):
         noise = Polar(Value.constant(noise_level(core, column)), rom(number, probe_angles(column)))
         probes.append(Probe(noise, is_used))

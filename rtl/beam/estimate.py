@@ -45,7 +45,8 @@ def _clip(value: Value) -> Value:
 
 def _held(core: BeamParameters, pipe: Pipe, probe: Value, rotate: Bit) -> Value:
     """A probe can cancel by chance, so its peaks are held. They fall a step for each row, to the input's noise."""
-    excess, floor = pipe.state("peak", count(2 * LEVEL.highest)), noise_level(core, 0)
+    excess = pipe.state("peak", count(2 * LEVEL.highest))
+    floor = noise_level(core, 0)
     now = maximum(maximum(excess - 1, probe - floor), ZERO).unsigned(LEVEL.word)
     pipe.update(excess, now, when=rotate)
     return now + floor
@@ -77,10 +78,12 @@ def error_vectorer(
 
     A dead channel that has carried something counts as an error of its own, and so do the samples it dropped.
     """
-    rows, had_signal = pace.age << 1, pipe.state("had_signal", LOW)
+    rows = pace.age << 1
+    had_signal = pipe.state("had_signal", LOW)
     pipe.update(had_signal, had_signal | pivot.has_signal, when=pace.rotate)
     is_blind = r.is_zero & ~cosines.equals(0) & (had_signal | pivot.has_signal)
-    has_ignored, faded = pipe.state("has_ignored", LOW), pipe.state("faded", count(2 * LEVEL.highest))
+    has_ignored = pipe.state("has_ignored", LOW)
+    faded = pipe.state("faded", count(2 * LEVEL.highest))
     pipe.update(has_ignored, r.is_zero & (has_ignored | is_blind), when=pace.rotate)
     dropped = maximum(faded - mux(pace.fade, STEPS // 2, 0), ZERO)
     dropped = mux(is_blind, rows + (DROPPED - LEVEL.lowest), dropped).unsigned(LEVEL.word)
@@ -88,7 +91,8 @@ def error_vectorer(
 
     over_r = pivot.noise._replace(level=mux(r.is_zero, LOWEST, _clip(pivot.noise.level - r.level)))
     share = level(peak([c])) + level(magnitude(cosines)) - 2 * STEPS * core.coefficient.frac
-    held, dropped = pipe.cut("held", _held(core, pipe, pivot.noise.level, pace.rotate)), dropped + LEVEL.lowest - rows
+    held = pipe.cut("held", _held(core, pipe, pivot.noise.level, pace.rotate))
+    dropped = dropped + LEVEL.lowest - rows
     rotated = maximum(held, pipe.cut("dropped", dropped)) + pipe.cut("gain", share - r.level)
     ignored = pipe.cut("ignored", mux(r.is_zero, mux(is_blind, STEPS - (rows << 1), LOWEST), LEVEL.highest))
     term = pipe.cut("term", _clip(mux(pipe.cut("is_asleep", r.is_zero | has_ignored), ignored, rotated)))
@@ -116,7 +120,8 @@ def residual_estimate(
     `probe` and `tilt` come {LAG} clock after them, and the level of the residuals' `norm` two.
     """
     gamma = pipe.cut("gamma", level(magnitude(cosines)) - STEPS * core.coefficient.frac, LAG)
-    size, rotate = pipe.cut("size", level(peak([last])), LAG), pipe.cut("is_row", rotate, LAG, reset=True)
+    size = pipe.cut("size", level(peak([last])), LAG)
+    rotate = pipe.cut("is_row", rotate, LAG, reset=True)
     # At worst, an ignored channel would have cancelled the whole residual.
     own = pipe.cut("own", size + mux(tilt.is_blind, gamma - STEPS, cosines_rounding(core)), 2)
     held = pipe.cut("held", _held(core, pipe, probe.noise.level, rotate))

@@ -47,7 +47,8 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
     A beat that changes a setting waits here until the array `is_empty`, so rows never see a mixture. Rows are
     counted up to the window's length 1/(1 - L), and each half of that length is marked with `fade`.
     """
-    pipe, drain = Clocked(enable), Drain(core.n, reverse=True)
+    pipe = Clocked(enable)
+    drain = Drain(core.n, reverse=True)
     held = Beat(state("held_valid", LOW), *state("held", beat._replace(valid=ZERO))[1:])  # type: ignore[arg-type]
     is_setting = held.user.bit(SETTING_BIT)
     moving = (held.valid & ~drain.active & (~is_setting | is_empty)).named("moving")
@@ -56,7 +57,9 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
     update(held[1:], beat[1:], enable=ready)
     drain.follow(moving & held.last, enable)
 
-    x, setting, rotate = elements(held.data, True), moving & is_setting, moving & ~is_setting
+    x = elements(held.data, True)
+    setting = moving & is_setting
+    rotate = moving & ~is_setting
     given = Leaks(*(part.bits(core.word - 1).at(core.word) for part in x[0]))
     leaks = register("leak", given, enable=enable & setting & held.user.equals(Kind.FORGETTING), reset=True)
     forgets = rotate & held.user.equals(Kind.SNAPSHOT)
@@ -77,10 +80,13 @@ def _keep_time(
     core: BeamParameters, pipe: Clocked, rotate: Bit, leak: Value, restarts: Bit
 ) -> tuple[Bit, Value, Value]:
     """Whether this row fades; and a clock later, the bit length of the count with it, and its number."""
-    rows, halves = state("rows", count(core.most_rows)), state("halves", count(2))
-    phase, number = state("phase", count(core.format.highest, core.word)), state("row_number", count(ANGLES - 1))
+    rows = state("rows", count(core.most_rows))
+    halves = state("halves", count(2))
+    phase = state("phase", count(core.format.highest, core.word))
+    number = state("row_number", count(ANGLES - 1))
     spent = phase + leak
-    fade, is_open = spent.bit(core.word - 1), halves < 2
+    fade = spent.bit(core.word - 1)
+    is_open = halves < 2
     counting = rotate & is_open & (rows < core.most_rows)
     pipe.update(rows, (rows + 1).unsigned(rows.width - 1), when=counting, clear=restarts)
     pipe.update(phase, spent.bits(core.word - 1).at(core.word), clear=restarts)

@@ -26,14 +26,16 @@ def adapt(
 
     Gives what the next row takes, and the pivot's noise over r at `core.row_clocks`.
     """
-    now, frac = core.rotating_clock, core.coefficient.frac
+    now = core.rotating_clock
+    frac = core.coefficient.frac
     cosines = pipe.cut("cosines_before", above.cosines.floor(frac), now)
     # The sign of s makes up for the one that each rotation gives the row it passes on.
     product = pipe.cut("cosines_product", (cosines * diagonal.rotation.minus_s + half_lsb(frac)).floor(frac))
     leaving = pipe.cut("cosines", saturate(product, core.coefficient)[0], core.rotator_clocks - 1)
 
     pace = Pace(diagonal.control.rotate, *pipe.cut("pace", (token.fade, token.age), now))
-    pivot, tilt = pipe.cut("pivot", pivot, now - LAG), pipe.cut("tilt", above.tilt, now - LAG)
+    pivot = pipe.cut("pivot", pivot, now - LAG)
+    tilt = pipe.cut("tilt", above.tilt, now - LAG)
     r = pipe.cut("r", size_of(core, diagonal.diagonal.after), now - DIVIDING)
     with scope("error_vectorer"):
         over_r, tilt = error_vectorer(core, pipe, pace, pivot, tilt, r, diagonal.rotation.gain, cosines)
@@ -60,7 +62,8 @@ def adaptive_row(
     """
     built = cells(core, pipe, index, slot, leaks)
     below, over_r = adapt(core, pipe, slot.token, built.head, above, probes[0])
-    others, passed = pipe.cut("probe", probes[1:], core.row_clocks - LAG), []
+    others = pipe.cut("probe", probes[1:], core.row_clocks - LAG)
+    passed = []
     for column, (probe, cell) in enumerate(zip(others, built.rotated, strict=True), index + 1):
         with scope(f"error{column}"):
             passed.append(error_cell(pipe, probe, over_r, cell.after))

@@ -79,12 +79,14 @@ def judge(core: MatrixPackets, has_ticket: Bit, issued: Ticket, result: Beat) ->
     in_row = register("row_peak", [tree(maximum, each) for each in (levels, units, scaled)])
     in_row.append(in_row[0] + in_row[1])
     valid, last = delay("peaked", (result.valid, place.is_last), 3, reset=True)
-    peaks, is_begun = state("peak", in_row), state("is_begun", LOW)
+    peaks = state("peak", in_row)
+    is_begun = state("is_begun", LOW)
     update(peaks, mux(is_begun, list(map(maximum, peaks, in_row)), in_row), enable=valid)
     update(is_begun, ~last, enable=valid, clear=RST)
 
     user, job, is_wrong = delay("ending", (result.user, ticket.job, ticket.is_wrong), 4)
-    code, overflow = user.bits(FLAG_BITS + CODE_BITS, FLAG_BITS), user.bit(1)
+    code = user.bits(FLAG_BITS + CODE_BITS, FLAG_BITS)
+    overflow = user.bit(1)
     largest, highest, scaled_peak, by_rows = peaks
     error = code + largest + highest
     if core.is_inverse:
@@ -94,7 +96,8 @@ def judge(core: MatrixPackets, has_ticket: Bit, issued: Ticket, result: Beat) ->
     overflow, job, is_wrong = register("weighed_pass", (overflow, job, is_wrong))
     raised = error - scaled_peak
     code = mux(code.equals(NO_ANSWER), NO_ANSWER, mux(raised >= NO_ANSWER, NO_ANSWER - 1, raised.unsigned(CODE_BITS)))
-    ends, again = delay("ends", valid & last, 2, reset=True), overflow & (job.attempt < len(core.target_levels) - 1)
+    ends = delay("ends", valid & last, 2, reset=True)
+    again = overflow & (job.attempt < len(core.target_levels) - 1)
     stands, retries = register("outcome", (ends & ~again, ends & again), reset=True)
     following = register("following", Pass(job.slot, (job.attempt + 1).unsigned(job.attempt.width - 1)))
     verdict = register("verdict", Verdict(code, overflow, is_wrong))
@@ -117,9 +120,12 @@ def answerer(core: MatrixPackets, row: ResultRow, stands: Bit, slot: Value, verd
     verdicts = Memory("verdicts", verdict, core.slots)
     verdicts.write(slot, verdict, enable=stands)
 
-    valid, done = state("valid", LOW), state("done", [LOW] * core.slots)
-    oldest, place = Counter("oldest", core.slots), Counter("row", core.answer_rows)
-    free, is_due = (~valid | ready).named("free"), select(oldest.value, done).named("is_due")
+    valid = state("valid", LOW)
+    done = state("done", [LOW] * core.slots)
+    oldest = Counter("oldest", core.slots)
+    place = Counter("row", core.answer_rows)
+    free = (~valid | ready).named("free")
+    is_due = select(oldest.value, done).named("is_due")
     frees_slot = (free & is_due & place.is_last).named("frees_slot")
     place.step(free & is_due)
     oldest.step(frees_slot)

@@ -57,7 +57,8 @@ def infinite_if(condition: Bit, word: Word) -> Word:
 @unit
 def to_float(word: Word, enable: Bit) -> Value:
     """The float32 nearest to mantissa * 2^exponent, ORed with `bits`, {FLOAT_CLOCKS} enabled clocks later."""
-    negative, size = word.mantissa.negative, absolute(word.mantissa)
+    negative = word.mantissa.negative
+    size = absolute(word.mantissa)
     size, exponent = register("given", (size, word.exponent), enable=enable)
     size, exponent, length = register("sized", (size, exponent, bit_length(size)), enable=enable)
     kept = min(size.high.bit_length(), FRACTION_BITS + 2)
@@ -75,7 +76,8 @@ def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bi
 
     length(a packet's first word) is how many words it should have.
     """
-    framing, regrouping = Wire("framer_takes"), Wire("unpacker_takes")
+    framing = Wire("framer_takes")
+    regrouping = Wire("unpacker_takes")
     with scope("inlet"):
         inlet = Outlet()
         held = inlet.connect(beat, framing)
@@ -89,7 +91,8 @@ def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bi
 
 def packed(core: PacketModel, rows: Words, m_ready: Bit) -> tuple[Bit, Beat]:
     """Whether a row of `Word`s is taken, and the answer's beats."""
-    outlet, floats = Outlet(), []
+    outlet = Outlet()
+    floats = []
     with scope("packer"):
         ready, beat = gearbox(rows, core.bus_words, outlet.advance)
     for lane, word in enumerate(beat.words):

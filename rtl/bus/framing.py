@@ -48,12 +48,15 @@ def framer(beat: Beat, length: Value, ready: Bit) -> Handed:
     A beat comes out one clock later. After an early tlast come beats of zeros. If tlast is late, the last beat that
     belongs waits while the rest are dropped. So one packet in is always one packet out.
     """
-    lanes, valid = len(beat.data), state("valid", LOW)
+    lanes = len(beat.data)
+    valid = state("valid", LOW)
     started, padding, dropping = (state(name, LOW) for name in ("started", "padding", "dropping"))
-    remaining, free = state("remaining", count(length.high)), (~valid | ready).named("free")
+    remaining = state("remaining", count(length.high))
+    free = (~valid | ready).named("free")
     left = mux(started, remaining, length).named("left")
     moving = (free & ~dropping & (padding | beat.valid)).named("moving")
-    is_final, has_ended = (left <= lanes).named("is_final"), padding | beat.last
+    is_final = (left <= lanes).named("is_final")
+    has_ended = padding | beat.last
     is_long = (is_final & ~has_ended).named("is_long")
     drop_ends = dropping & beat.valid & beat.last
 
@@ -75,7 +78,8 @@ def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> Handed:
     """
     lanes = len(given.words)
     step = math.gcd(lanes, width, lead)
-    size, part = width + lanes - step, width // step
+    size = width + lanes - step
+    part = width // step
     buffer = state("buffer", [tree(partial(mux, given.valid), given.words)] * size)
     filled = state("filled", count(size // step))
     accepted = Wire("accepted")

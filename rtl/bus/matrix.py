@@ -25,8 +25,10 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     arriving = Row(given.valid & has_slot, given.last, given.is_wrong, elements(given.words, core.parts == 2))
     row = lifter(core, arriving) if core.lifts_rows else arriving
 
-    core_takes, packer_takes = Wire("core_takes"), Wire("packer_takes")
-    retries, retry = state("retries", LOW), state("retry", any_pass(core))
+    core_takes = Wire("core_takes")
+    packer_takes = Wire("packer_takes")
+    retries = state("retries", LOW)
+    retry = state("retry", any_pass(core))
     issued = issuer(core, row, meter(core, row), retries, retry, core_takes)
     # A solver gives a row at a time, for which there is always room.
     judge_takes = Wire("judge_takes") if core.is_inverse else HIGH

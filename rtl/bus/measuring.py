@@ -60,7 +60,9 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     valid = register("valid", row.valid, reset=True)
     lengths = [bit_length(peak([x])) for x in row.x[: core.n]]
     x, lengths, is_wrong = register("given", (row.x, lengths, row.is_wrong))
-    writing, reading, is_reading = Counter("writing", core.n), Counter("reading", core.n), state("is_reading", LOW)
+    writing = Counter("writing", core.n)
+    reading = Counter("reading", core.n)
+    is_reading = state("is_reading", LOW)
     ends = (valid & writing.is_last).named("ends")
     so_far = state("peak_so_far", lengths)
     peaks = list(map(maximum, so_far, lengths))
@@ -95,7 +97,9 @@ def meter(core: MatrixPackets, row: Row) -> Measured:
     """A bound on the energy of each column with its lifts, as a level, 7 clocks after the matrix's last row."""
     summing = MAGNITUDE_CLOCKS + ENERGY_CLOCKS
     valid, last = delay("summing", (row.valid, row.last), summing, reset=True)
-    is_begun, lift, levels = state("is_begun", LOW), delay("lift", row.lift, MAGNITUDE_CLOCKS), []
+    is_begun = state("is_begun", LOW)
+    lift = delay("lift", row.lift, MAGNITUDE_CLOCKS)
+    levels = []
     update(is_begun, ~last, enable=valid, clear=RST)
     for index, x in enumerate(row.x):
         with scope(f"column{index}"):

@@ -4,7 +4,8 @@ from qrhdl.models.bus.sizes import LEADING_BITS, SQUARES
 from qrhdl.rtl.compiler.net import Bit, Value, as_number, bit_length, complement_if, mux, register, rom, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 
-MAGNITUDE_CLOCKS, ENERGY_CLOCKS = 2, 3
+MAGNITUDE_CLOCKS = 2
+ENERGY_CLOCKS = 3
 
 
 def absolute(value: Value) -> Value:

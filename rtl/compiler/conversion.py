@@ -14,7 +14,8 @@ EXTENSIONS = {"verilog": ".v", "vhdl": ".vhd"}
 def convert(core: CoreModel, circuit: Circuit, language: str, top: str, *, tidy: bool = True) -> str:
     """The text of one self-contained file, with the top last. Tidied, it is the same on every run."""
     dialect = verilog if language == "verilog" else vhdl
-    named, texts = headings(Elaboration(core, circuit).netlist, top), dict[str, str]()
+    named = headings(Elaboration(core, circuit).netlist, top)
+    texts = dict[str, str]()
     for module, heading in named.items():
         if heading.name not in texts:
             text = convert_module(module, language, named)

@@ -113,7 +113,8 @@ class Elaboration:
         return Value.made_by(primitives.copy, self.reads[port], low=0, high=(1 << bits) - 1)
 
     def _incoming(self, stream: Stream) -> Beat:
-        packed, data = self._read_word("s_axis_tdata", stream.width), []
+        packed = self._read_word("s_axis_tdata", stream.width)
+        data = []
         for index, spec in enumerate(stream.fields):
             low = index * stream.word
             value = field(packed, low, Format(stream.word, 0)) if spec.signed else packed.bits(low + stream.word, low)
@@ -131,7 +132,8 @@ class Elaboration:
         instance = blocks.flat_block(self.netlist, self._match(ports), ports)
         if parent:
             # MyHDL takes the direct caller for the parent, and looks there for the names of the parent's signals.
-            instance.modctxt, instance.callinfo.symdict = True, parent.f_globals | dict(parent.f_locals)
+            instance.modctxt = True
+            instance.callinfo.symdict = parent.f_globals | dict(parent.f_locals)
         return instance
 
     def with_scopes(self, ports: Ports) -> Any:

@@ -20,7 +20,8 @@ class Core(CoreModel):
 
     def __new__(cls, **parameters: Any) -> Self:
         """With a bus, the object is of a subclass in which a `Shell` comes first, and so decides the ports."""
-        plain, bus = getattr(cls, "_plain", cls), parameters.get("bus")
+        plain = getattr(cls, "_plain", cls)
+        bus = parameters.get("bus")
         if bus is not None and str(bus) != ALIGNED and not plain._packets:
             raise InputError(f"{cls.name} has no --bus {bus}; use --bus aligned")
         core = object.__new__(

@@ -30,7 +30,8 @@ class MgsInverse(MgsInverseModel, Core):
 
     @property
     def usage(self) -> str:
-        norm, kind = self.inverse_column_norm, "complex" if self.is_complex else "real"
+        norm = self.inverse_column_norm
+        kind = "complex" if self.is_complex else "real"
         embedding = "" if self.is_complex else " For a complex H, send [[Re H, −Im H], [Im H, Re H]]."
         return (
             f"A job is one {kind} {self.n}×{self.n} matrix A in one beat, and gives its inverse in one beat."

@@ -81,7 +81,8 @@ class BeamShell(Shell, BeamPackets):
 
     @property
     def usage(self) -> str:
-        n, k = self.n, self.k
+        n = self.n
+        k = self.k
         return (
             "Packets are little-endian 32-bit words, padded with zeros to a whole beat. Each gets one answer. The "
             "first word is a header:\n\n"

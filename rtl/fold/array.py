@@ -25,10 +25,12 @@ class Pace:
     """A slot enters every F clocks. The entry moves on `enable`; without room, an empty slot enters instead."""
 
     def __init__(self, network: Network, has_room: Bit) -> None:
-        self._network, fold = network, network.schedule.fold
+        self._network = network
+        fold = network.schedule.fold
         # Reset clears the phase, so the first tick comes F - 1 clocks after it.
         due = network.phase_is(fold - 2)
-        self._tick, self.enable = register("tick", due, reset=True), register("enable", due & has_room, reset=True)
+        self._tick = register("tick", due, reset=True)
+        self.enable = register("enable", due & has_room, reset=True)
         self._is_new = register("slot_is_new", self.enable, enable=self._tick, reset=True)
         self._slots = state("slots", count(network.schedule.length // fold + 2))
         is_counting = self._tick & (self._slots < network.schedule.length // fold + 2)
@@ -46,7 +48,8 @@ class Pace:
 
     def collected(self) -> Bit:
         """High while the collector has a slot. What was in the RAMs before the first slot is none."""
-        network, length = self._network, self._network.schedule.length
+        network = self._network
+        length = self._network.schedule.length
         has_filled = self._slots > length // network.schedule.fold
         return (network.strobe("collecting", [length]) & has_filled).named("collected")
 

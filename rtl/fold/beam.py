@@ -84,10 +84,8 @@ def shared_eliminator(
         moved = mux(setting.loads, oldest, total.sum.minus(pivot.times(factor)).narrowed(_partial_format(core).word))
 
         sample, has_signal = reduced(core, moved)
-        columns, place = (
-            range(column.high + 1),
-            pack([(setting.number, ANGLE_BITS), (column, column.high.bit_length())]),
-        )
+        columns = range(column.high + 1)
+        place = pack([(setting.number, ANGLE_BITS), (column, column.high.bit_length())])
         angles = [angle for each in range((place.high + 1) // ANGLES) for angle in probe_angles(each)]
         noise = Polar(rom(column, [noise_level(core, each) for each in columns]), rom(place, angles))
         partial = Partial(moved, total.is_constrained | any_nonzero([factor]))
@@ -151,7 +149,8 @@ def bottom_stage(
     """A snapshot's residual and its estimate, or the last lane of a drained row, {timing.clocks} clocks later."""
 
     def cell(pipe: Pipe, _: object) -> Buffered:
-        token, (value, overflow) = above.token, last.sample
+        token = above.token
+        value, overflow = last.sample
         residual = residual_stage(core, pipe, token, value, above.carried, last.probe)
         overflow = token.overflow | overflow | (token.rotate & residual.overflow)
         token = token._replace(overflow=overflow, is_trivial=~has_response)
@@ -171,7 +170,9 @@ def _patterns(core: BeamParameters) -> dict[str, object]:
 
 
 def _eliminate(core: BeamParameters, network: Network, pace: Pace, admitted: Admitted) -> None:
-    token, x, loads = pace.token(admitted.slot.token), admitted.slot.lanes, pace.only_once(admitted.loads)
+    token = pace.token(admitted.slot.token)
+    x = admitted.slot.lanes
+    loads = pace.only_once(admitted.loads)
     header = Header(token, FIRST_CARRIED, pace.is_first | pace.only_once(admitted.restarts))
     network.give(lone(network, Kind.TOKEN), token=header, setting=Setting(loads, admitted.number, pace.is_first))
     # A pivot of -1 makes a drain collect its row of the constraints.
@@ -184,10 +185,8 @@ def _eliminate(core: BeamParameters, network: Network, pace: Pace, admitted: Adm
 
     for each in network.schedule.units(Kind.ELIMINATOR):
         setting, pivot, total = (network.take(each, port) for port in ("setting", "pivot", "total"))
-        turn, column = (
-            network.turn(each, setting.afresh),
-            network.constant(each, "column", lambda at: at.column - core.k),
-        )
+        turn = network.turn(each, setting.afresh)
+        column = network.constant(each, "column", lambda at: at.column - core.k)
         with scope(str(each)):
             total, sample = shared_eliminator(core, network.timing(each), turn, column, setting, pivot, total)
         network.give(each, total=total, sample=sample, response=total.is_constrained)
@@ -195,13 +194,16 @@ def _eliminate(core: BeamParameters, network: Network, pace: Pace, admitted: Adm
 
 def _adapt(core: BeamParameters, network: Network, leaks: Leaks) -> None:
     for each in network.schedule.units(Kind.VECTORER):
-        above, pivot = network.take(each, "token"), network.take(each, "sample")
-        turn, row = network.turn(each, above.afresh), network.constant(each, "row", lambda operation: operation.row)
+        above = network.take(each, "token")
+        pivot = network.take(each, "sample")
+        turn = network.turn(each, above.afresh)
+        row = network.constant(each, "row", lambda operation: operation.row)
         with scope(str(each)):
             header, turning, lane = shared_vectorer(core, network.timing(each), turn, row, above, pivot, leaks)
         network.give(each, token=header, rotation=turning, lane=lane)
     for each in network.schedule.units(Kind.ROTATOR):
-        turning, x = network.take(each, "rotation"), network.take(each, "sample")
+        turning = network.take(each, "rotation")
+        x = network.take(each, "sample")
         turn = network.turn(each, turning.afresh)
         with scope(str(each)):
             network.give(each, sample=shared_rotator(core, network.timing(each), turn, turning, x))
@@ -219,14 +221,18 @@ def folded_beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tup
     `*_from_*` RAMs carry results between them. Residuals and copies of the triangle then wait in `rows`, from where
     `sequencer` relays the one and solves the other. Nothing stalls but `inlet` and `sequencer`.
     """
-    inside, network = core.schedule.slots_inside, Network(core.schedule, _patterns(core))
-    queue, solver, occupancy = OutputQueue(SOLVER_MARGIN), Solver(core, core.n, core.program, inside), Occupancy(inside)
+    inside = core.schedule.slots_inside
+    network = Network(core.schedule, _patterns(core))
+    queue = OutputQueue(SOLVER_MARGIN)
+    solver = Solver(core, core.n, core.program, inside)
+    occupancy = Occupancy(inside)
     pace = Pace(network, solver.has_room)
     admitted = inlet(core, incoming, pace.enable, occupancy.is_empty)
     _eliminate(core, network, pace, admitted)
     _adapt(core, network, admitted.leaks)
 
-    summary, collected = network.take(lone(network, Kind.COLLECTOR), "summary"), pace.collected()
+    summary = network.take(lone(network, Kind.COLLECTOR), "summary")
+    collected = pace.collected()
     lanes = [*[Complex(ZERO)] * core.k, *collected_lanes(network, range(core.k, core.n)), *summary.lanes]
     network.connect()
     token = summary.token

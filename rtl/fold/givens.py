@@ -72,21 +72,25 @@ def shared_rotator(core: ArrayModel, timing: Timing, turn: Turn, turning: Turnin
 def _array(core: ArrayModel, incoming: Beat, has_room: Bit) -> tuple[Bit, Network, Pace]:
     """s_axis_tready, and the array with its outputs still to be taken."""
     network = Network(core.schedule, {"token": Header(any_token(core, core.n), LOW), "sample": any_sample(core)})
-    pace, units = Pace(network, has_room), core.schedule.units
+    pace = Pace(network, has_room)
+    units = core.schedule.units
     s_ready, slot = entry(core, incoming, pace.enable)
     network.give(lone(network, Kind.TOKEN), token=Header(pace.token(slot.token), pace.is_first))
     for each in units(Kind.FEEDER):
         network.give(each, sample=Sample(feed(network, each, slot.lanes)))
 
     for each in units(Kind.VECTORER):
-        (token, afresh), pivot = network.take(each, "token"), network.take(each, "sample")
-        turn, row = network.turn(each, afresh), network.constant(each, "row", lambda operation: operation.row)
+        token, afresh = network.take(each, "token")
+        pivot = network.take(each, "sample")
+        turn = network.turn(each, afresh)
+        row = network.constant(each, "row", lambda operation: operation.row)
         with scope(str(each)):
             header, turning, lane = shared_vectorer(core, network.timing(each), turn, row, token, pivot)
         network.give(each, token=header, rotation=turning, lane=lane)
 
     for each in units(Kind.ROTATOR):
-        turning, x = network.take(each, "rotation"), network.take(each, "sample")
+        turning = network.take(each, "rotation")
+        x = network.take(each, "sample")
         turn = network.turn(each, turning.afresh)
         coarse = network.constant(each, "is_coarse", lambda at: core.skips_dead_columns and at.row == core.n - 1)
         with scope(str(each)):
@@ -109,10 +113,8 @@ def folded_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, B
     """
     queue = OutputQueue(core.schedule.slots_inside)
     s_ready, network, pace = _array(core, incoming, queue.has_room)
-    slot, collected = (
-        _collect(core, network, network.take(lone(network, Kind.COLLECTOR), "token").token),
-        pace.collected(),
-    )
+    slot = _collect(core, network, network.take(lone(network, Kind.COLLECTOR), "token").token)
+    collected = pace.collected()
     network.connect()
     result = factor_beat(core, slot, collected)
     return s_ready, queue.connect(result._replace(valid=result.valid & collected), m_ready)
@@ -140,7 +142,8 @@ def folded_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     `*_from_*` RAMs carry results between them. Each job's triangle then waits in `rows` for the solver, which
     `sequencer` steps through it. Nothing stalls but `entry` and `sequencer`, while what follows them is filling.
     """
-    queue, solver = OutputQueue(SOLVER_MARGIN), Solver(core, core.n, core.program, core.schedule.slots_inside)
+    queue = OutputQueue(SOLVER_MARGIN)
+    solver = Solver(core, core.n, core.program, core.schedule.slots_inside)
     s_ready, network, pace = _array(core, incoming, solver.has_room)
     bottom = lone(network, Kind.BOTTOM)
     token, afresh = network.take(bottom, "token")
@@ -150,7 +153,8 @@ def folded_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     )
 
     token, norm = network.take(lone(network, Kind.COLLECTOR), "summary")
-    (token, lanes), collected = _collect(core, network, token), pace.collected()
+    token, lanes = _collect(core, network, token)
+    collected = pace.collected()
     network.connect()
     output = solver.connect(Buffered(token, lanes, norm), collected & (token.drain | token.bypass), LOW, queue.has_room)
     return s_ready, queue.connect(output.result.beat(core.is_complex, with_code=core.estimate), m_ready)

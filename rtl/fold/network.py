@@ -36,7 +36,8 @@ class Network:
     """
 
     def __init__(self, schedule: Schedule, patterns: Mapping[str, Any]) -> None:
-        self.schedule, self._patterns = schedule, dict(patterns)
+        self.schedule = schedule
+        self._patterns = dict(patterns)
         self._given: dict[tuple[Unit, str], Any] = {}
         self._links: list[tuple[Unit, str, Callable[[Any], None]]] = []
         fold = schedule.fold
@@ -52,7 +53,8 @@ class Network:
 
     def table(self, name: str, values: Mapping[int, int], *, between: int | None = None) -> Value:
         """A register that holds each value at its clock, modulo F. At other clocks it holds any of them."""
-        fold, idle = self.schedule.fold, min(values.values()) if between is None else between
+        fold = self.schedule.fold
+        idle = min(values.values()) if between is None else between
         at_phase = {(clock - 1) % fold: value for clock, value in values.items()}
         entries = [at_phase.get(phase, idle) for phase in range(self._phase.high + 1)]
         return register(name, rom(self._phase, entries), reset=between is not None)
@@ -88,7 +90,8 @@ class Network:
 
     def take(self, unit: Unit, port: str) -> Any:
         """At the start of each of the unit's operations, from registers: what the graph says feeds that port."""
-        placements, channel = self.schedule.placements, re.sub(r"\d+$", "", port)
+        placements = self.schedule.placements
+        channel = re.sub(r"\d+$", "", port)
         # For each unit that feeds the port, the finish of the operation that each start here needs.
         needs = defaultdict[Unit, dict[int, int]](dict)
         for operation in self.schedule.operations[unit]:
@@ -105,7 +108,9 @@ class Network:
 
     def _link(self, source: Unit, channel: str, finishes: dict[int, int]) -> Any:
         """A ring of the source's results, of which each start reads one a known number of places back."""
-        fold, pattern, name = self.schedule.fold, self._patterns[channel], f"from_{source}"
+        fold = self.schedule.fold
+        pattern = self._patterns[channel]
+        name = f"from_{source}"
         phases = {finish % fold for finish in finishes.values()}
         writes = self.strobe(f"{name}_writes", sorted(phases))
         backs = {
@@ -118,7 +123,8 @@ class Network:
             return register(name, newest)
 
         place = state(f"{name}_place", count(max(backs.values()) - 1))
-        bits, memory = place.width - 1, Memory(f"{name}_ram", pattern, place.high + 1)
+        bits = place.width - 1
+        memory = Memory(f"{name}_ram", pattern, place.high + 1)
         update(place, (place + 1).bits(bits), enable=writes, clear=RST)
         self._links.append((source, channel, lambda new: memory.write(place, new, enable=writes)))
         return memory.read(name, (place - self.table(f"{name}_back", backs)).bits(bits))

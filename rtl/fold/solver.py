@@ -98,25 +98,32 @@ class Found(NamedTuple):
 
 
 def _term(core: GivensParameters, n: int, is_forward: bool, pipe: Pipe, given: Operands) -> Found:
-    order, token, zero = given.order, given.token, Complex(ZERO)
-    total, product = pipe.state("sum", any_sum(core, n)), given.element.times(given.known.x)
+    order = given.order
+    token = given.token
+    zero = Complex(ZERO)
+    total = pipe.state("sum", any_sum(core, n))
+    product = given.element.times(given.known.x)
     term = mux(order.start, given.element, zero.minus(mux(order.subtract, product, zero)))
     following = mux(order.start | order.clear, zero, total).plus(term).narrowed(sum_format(core, n).word)
     total = pipe.update(total, following)
     with scope("divide"):
         division = divider(core, pipe, total, token.divisor, token.negligible)
 
-    probes, first = pipe.state("probe_sum", ANY_PROBES), estimate.first_probes(given.unknown, n)
+    probes = pipe.state("probe_sum", ANY_PROBES)
+    first = estimate.first_probes(given.unknown, n)
     reduced = estimate.reduce_probes(probes, given.known.probes, to_polar(given.element))
     probes = pipe.update(probes, mux(order.start | Bit(n == 1), first, reduced), when=order.start | order.subtract)
     probes = estimate.divide_probes(probes, token.divisor.exponent, inverse_level(core, token.divisor.inverse))
 
-    x, overflow, numerator = division.quotient, order.divide & division.overflow, peak([division.numerator])
+    x = division.quotient
+    overflow = order.divide & division.overflow
+    numerator = peak([division.numerator])
     noted = numerator
     if is_forward:
         half = Complex(*[half_lsb(core.frac)] * (1 + core.is_complex))
         result, lost = half.minus(total).saturate(core.format)
-        x, overflow = mux(order.round, result, x), overflow | (order.round & lost)
+        x = mux(order.round, result, x)
+        overflow = overflow | (order.round & lost)
         noted = mux(order.scan, peak([given.element]), peak([result]))
     return Found(order, given.target, token, given.norm, Known(x, probes), noted, numerator, overflow)
 
@@ -133,7 +140,9 @@ def solver_term(core: GivensParameters, n: int, is_forward: bool, timing: Timing
 def _verdict(
     core: GivensParameters, n: int, rhs: int, is_forward: bool, pipe: Pipe, found: Found
 ) -> tuple[Bit, Verdict]:
-    order, token, probes = found.order, found.token, found.known.probes
+    order = found.order
+    token = found.token
+    probes = found.known.probes
     largest = pipe.state("largest", found.noted)
     notes = order.scan | order.round if is_forward else order.divide
     largest = pipe.update(largest, mux(order.open, 0, largest) | found.noted, when=notes)
@@ -143,7 +152,8 @@ def _verdict(
     overflow = any_of([raised[1], token.drain & token.overflow, found.overflow])
     pipe.update(raised, (lost_rank, overflow), clear=order.judge)
 
-    noise, inverse = noise_of(core, n, rhs), inverse_level(core, token.divisor.inverse)
+    noise = noise_of(core, n, rhs)
+    inverse = inverse_level(core, token.divisor.inverse)
     if is_forward:
         y = estimate.unknown_level(core, found.numerator, inverse)
         norms = estimate.forward_norms(pipe, probes, level(largest), y, order.first, order.close)
@@ -183,10 +193,13 @@ def sequencer(program: Program, has_job: Bit, has_relay: Bit, has_room: Bit) -> 
 
     Between jobs it relays other slots at the same pace. It pauses while the output has no room.
     """
-    is_running, place = state("is_running", LOW), state("place", count(len(program.steps) - 1))
+    is_running = state("is_running", LOW)
+    place = state("place", count(len(program.steps) - 1))
     timer = state("timer", count(program.step_clocks - 1))
-    is_due, is_last = timer.equals(0) & has_room, place.equals(len(program.steps) - 1)
-    steps, relays = is_due & (is_running | has_job), is_due & ~is_running & has_relay
+    is_due = timer.equals(0) & has_room
+    is_last = place.equals(len(program.steps) - 1)
+    steps = is_due & (is_running | has_job)
+    relays = is_due & ~is_running & has_relay
     update(is_running, ~is_last, enable=steps, clear=RST)
     update(place, mux(is_last, 0, place + 1).unsigned(place.width - 1), enable=steps, clear=RST)
     # Within a job the timer never stops, as the shared multipliers rely on its beat.
@@ -210,15 +223,21 @@ class Solver:
     """`has_room` says that `margin` more slots may still come."""
 
     def __init__(self, core: Foldable, n: int, program: Program, margin: int) -> None:
-        self._core, self._n, self._program = core, n, program
+        self._core = core
+        self._n = n
+        self._program = program
         # Enough stays queued, when the input is stopped, to keep the solver busy until more comes through the array.
         self._ring = Ring("rows", margin + 2 * program.rows + program.clocks // core.fold, margin + 2)
         self.has_room = self._ring.has_room
 
     def connect(self, arriving: Buffered, arrives: Bit, relay: Bit, has_room: Bit) -> Output:
         """`relay` marks an arriving slot that is not for the solver."""
-        core, n, program, ring = self._core, self._n, self._program, self._ring
-        rows, kinds = Memory("rows", arriving, ring.depth), Memory("row_kinds", LOW, ring.depth)
+        core = self._core
+        n = self._n
+        program = self._program
+        ring = self._ring
+        rows = Memory("rows", arriving, ring.depth)
+        kinds = Memory("row_kinds", LOW, ring.depth)
         rows.write(ring.tail, arriving, enable=arrives)
         ring.add(arrives)
         is_relay = LOW
@@ -248,8 +267,11 @@ class Solver:
         return Output(Result(steps & order.push, x, order.last, verdict), relays, row)
 
     def _compute(self, works: Bit, operands: Operands, known: Memory[Known]) -> Verdict:
-        core, n, period = self._core, self._n, self._program.step_clocks
-        is_forward, grid = self._program.rows > n, range(0, period, period)
+        core = self._core
+        n = self._n
+        period = self._program.step_clocks
+        is_forward = self._program.rows > n
+        grid = range(0, period, period)
         is_new = state("has_worked", LOW)
         update(is_new, ~LOW, enable=works, clear=RST)
         turn = Turn(works, ZERO, ~is_new)
@@ -258,5 +280,6 @@ class Solver:
         has_judged = state("has_judged", LOW)
         update(has_judged, ~LOW, enable=turn.starts, clear=RST)
         known.write(found.target, found.known, enable=turn.starts & (found.order.divide | found.order.round))
-        timing, rhs = Timing(VERDICT_CLOCKS, period, grid), self._program.rhs
+        timing = Timing(VERDICT_CLOCKS, period, grid)
+        rhs = self._program.rhs
         return solver_verdict(core, n, rhs, is_forward, timing, turn._replace(afresh=~has_judged), found)

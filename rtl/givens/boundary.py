@@ -48,7 +48,8 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
     leak = mux(control.forgets, leak, ZERO)
     leak = pipe.cut("leaking", mux(control.halves.bit(0), halving_leaks(core).square, leak) if core.rescales else leak)
     control = control.delayed(pipe, "summing")
-    adding, empties = control.rotate, control.empties(core)
+    adding = control.rotate
+    empties = control.empties(core)
     if core.skips_dead_columns:
         is_alive = pipe.state("is_alive", LOW)
         adding &= is_alive | (energy.at(0) >= DEAD_ENERGY)
@@ -92,9 +93,11 @@ def coefficients(
     increase = pipe.cut("increase", increase.narrowed(increase.frac + 2))
     inverse = pipe.cut("s_inverse", root.inverse)
     is_first = pipe.cut("is_first", control.empties(core) | earlier.exponent.equals(0))
-    is_zero, control = pipe.cut("zero_root", root.exponent.equals(0)), control.delayed(pipe, "dividing")
+    is_zero = pipe.cut("zero_root", root.exponent.equals(0))
+    control = control.delayed(pipe, "dividing")
 
-    coarse, frac = increase.floor(SLIGHT_BITS).at(0), core.coefficient.frac + core.ratio_guard
+    coarse = increase.floor(SLIGHT_BITS).at(0)
+    frac = core.coefficient.frac + core.ratio_guard
     is_slight = (coarse.equals(0) | coarse.equals(-1)) & ~is_first & control.rotate
     s = round_carrying(pipe, "s_remainder", 1 - increase * inverse, frac, is_slight, control.empties(core))
     # s is at most √2, with the strongest forgetting.
@@ -155,7 +158,8 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
         square, too_large = square_sum(core, pipe, control, pivot, leaks.square)
     with scope("root"):
         root = square_root(core, pipe, square)
-    control, pivot = control.delayed(pipe, "rooted", ROOTED), pipe.cut("rooted_pivot", pivot, ROOTED)
+    control = control.delayed(pipe, "rooted", ROOTED)
+    pivot = pipe.cut("rooted_pivot", pivot, ROOTED)
     earlier = pipe.state("earlier", root)
     pipe.update(earlier, root, when=control.rotate | control.take)
     with scope("divider"):
@@ -174,5 +178,6 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
 
     before = pipe.cut("before", Divisor(earlier.exponent, earlier.inverse))
     after = pipe.cut("after", Divisor(root.exponent, root.inverse))
-    too_large, pivot = pipe.cut("too_large", too_large, DIVIDING - SUMMED), pipe.cut("unrotated", pivot)
+    too_large = pipe.cut("too_large", too_large, DIVIDING - SUMMED)
+    pivot = pipe.cut("unrotated", pivot)
     return Vectored(rotation, Diagonal(*diagonal(core, pipe, earlier), before, after, too_large, pivot))

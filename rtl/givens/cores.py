@@ -25,9 +25,11 @@ def _array(core: ArrayModel, slot: Slot, enable: Bit, *, keeps_leftover: bool) -
 def factor_beat(core: GivensQrModel, slot: Slot, enable: Bit) -> Beat:
     """What a slot that leaves the bottom row gives, within the clock. The flags add up over the job."""
     token = slot.token
-    valid, last = token.drain | (token.rotate & Bit(core.full)), token.drain & token.index.equals(core.n - 1)
+    valid = token.drain | (token.rotate & Bit(core.full))
+    last = token.drain & token.index.equals(core.n - 1)
     raised = state("flag", (LOW, LOW))
-    singular, overflow = raised[0] | (token.has_lost_rank(core) & token.drain), raised[1] | token.overflow
+    singular = raised[0] | (token.has_lost_rank(core) & token.drain)
+    overflow = raised[1] | token.overflow
     update(raised, (singular & ~last, overflow & ~last), enable=enable & valid, clear=RST)
     return Beat(valid, flatten(slot.lanes, core.is_complex), last, flags(singular, overflow))
 
@@ -49,7 +51,8 @@ def givens_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     Each beat goes through `entry` and then the rows, which rotate it into the triangle. After the last, the rows
     give the triangle to `solver`. They move only while `shifting` is high, so they wait while it works.
     """
-    outlet, busy = Outlet(), state("solver_busy", LOW)
+    outlet = Outlet()
+    busy = state("solver_busy", LOW)
     shifting = (outlet.advance & ~busy).named("shifting")
     s_ready, slot = entry(core, incoming, shifting)
     slot, residual = _array(core, slot, shifting, keeps_leftover=False)

@@ -22,7 +22,8 @@ class Drain:
 
     def follow(self, job_ends: Bit, enable: Bit) -> Bit:
         """Returns whether a new drain starts. A job that ends during a drain waits, as `pending`."""
-        continuing, wanted = self.active & ~self._step.equals(self._n - 1), job_ends | self.pending
+        continuing = self.active & ~self._step.equals(self._n - 1)
+        wanted = job_ends | self.pending
         update((self.active, self.pending), (continuing | wanted, continuing & wanted), enable=enable, clear=RST)
         update(self._step, mux(continuing, self._step + 1, 0).unsigned(self._step.width - 1), enable=enable, clear=RST)
         return wanted & ~continuing
@@ -43,7 +44,8 @@ def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
     blocked = drain.active if core.skips_dead_columns else drain.pending
     accepted = (beat.valid & ~blocked).named("accepted")
     bypass = accepted & beat.last & Bit(core.last_beat_bypasses)
-    rotate, starts = accepted & ~bypass, drain.follow(accepted & beat.last, enable)
+    rotate = accepted & ~bypass
+    starts = drain.follow(accepted & beat.last, enable)
 
     rows = state("rows", count(core.most_rows))
     counted = (rows + as_number(rotate & (rows < core.most_rows))).unsigned(rows.width - 1)
@@ -52,7 +54,8 @@ def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
 
     # Empty slots carry zeros, which the rotators multiply: whatever is on an idle bus must not get in.
     lanes = elements(mux(accepted, beat.data, [ZERO] * len(beat.data)), core.is_complex)
-    had_b, given = state("had_b", LOW), elements(beat.data, core.is_complex)
+    had_b = state("had_b", LOW)
+    given = elements(beat.data, core.is_complex)
     has_b = had_b | (rotate & any_nonzero(given[core.n :]))
     update(had_b, has_b & ~starts, enable=enable, clear=RST)
     is_trivial = register("is_trivial", ~has_b | (bypass & ~any_nonzero(given[: core.n])), enable=enable & starts)

@@ -25,7 +25,8 @@ def aligned_to(core: GivensParameters, x: Complex, root: Root) -> Complex:
 def over_root(core: GivensParameters, pipe: Pipe, aligned: Complex, root: Root) -> Complex:
     """x/r one clock later, rounded as a coefficient but not yet narrowed, for an aligned x within ±2."""
     frac = core.coefficient.frac
-    scaled, inverse = pipe.cut("scaled", aligned.narrowed(core.word + 2)), pipe.cut("inverse", root.inverse)
+    scaled = pipe.cut("scaled", aligned.narrowed(core.word + 2))
+    inverse = pipe.cut("inverse", root.inverse)
     return scaled.each(lambda part: (part * inverse + half_lsb(frac)).floor(frac))
 
 

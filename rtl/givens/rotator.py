@@ -43,7 +43,8 @@ def _pass_on(
         return short if coarse is HIGH else mux(coarse, short, value)
 
     through = x.each(lambda part: operand(part) * operand(rotation.minus_s) + half_lsb(core.frac))
-    through, release = pipe.cut("through", through), pipe.cut("release", rotation.release.each(operand))
+    through = pipe.cut("through", through)
+    release = pipe.cut("release", rotation.release.each(operand))
     total = through.plus(release.times(stored.each(operand))).each(lambda part: part.floor(core.frac))
     return pipe.cut("outgoing", total).saturate(core.format)
 
@@ -63,20 +64,24 @@ def rotator(
     """
     frac = core.coefficient.frac
     incoming = rotation.gain.conjugate_times(x.value).each(lambda part: part + half_lsb(core.frac))
-    incoming, keep = pipe.cut("incoming", incoming), pipe.cut("keep", rotation.keep)
+    incoming = pipe.cut("incoming", incoming)
+    keep = pipe.cut("keep", rotation.keep)
 
     writing = control.delayed(pipe, "writing")
     stored = pipe.state("stored", complex_word(core.format, core.is_complex))
     remainder = pipe.state("remainder", complex_word(Format(frac, core.frac + frac), core.is_complex))
     total = incoming.plus(mux(writing.empties(core), Complex(ZERO), remainder)).plus(stored.times(keep))
-    (updated, clamped), when = total.saturate(core.format), writing.rotate | writing.empties(core)
+    updated, clamped = total.saturate(core.format)
+    when = writing.rotate | writing.empties(core)
     after = pipe.update(stored, updated, when=when)
     pipe.update(remainder, total.each(lambda part: remainder_of(part, core.frac)), when=when)
     passed, lost = _pass_on(core, pipe, rotation, x.value, stored, coarse)
 
     # An overflow taints the cell, and all that leaves it, until it is emptied.
-    rotated, above = writing.delayed(pipe, "rotated"), pipe.cut("above", x.overflow, 2)
-    is_tainted, fresh = pipe.state("is_tainted", LOW), rotated.rotate & (above | pipe.cut("clamped", clamped))
+    rotated = writing.delayed(pipe, "rotated")
+    above = pipe.cut("above", x.overflow, 2)
+    is_tainted = pipe.state("is_tainted", LOW)
+    fresh = rotated.rotate & (above | pipe.cut("clamped", clamped))
     pipe.update(is_tainted, fresh | (is_tainted & ~rotated.empties(core)))
     overflow = mux(rotated.take, is_tainted, above | fresh | (rotated.rotate & (is_tainted | lost)))
     return Rotated(pipe.cut("leaving", Sample(passed, overflow)), stored, after)

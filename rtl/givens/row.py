@@ -58,7 +58,8 @@ def head(
 def _mark(core: GivensParameters, pipe: Pipe, token: Token, control: Control, diagonal: Diagonal) -> Token:
     """The token as it goes on. A drain takes the diagonal's inverse and flags with it."""
     # An overflow taints the diagonal, and all that leaves it, until it is emptied.
-    is_tainted, fresh = pipe.state("is_tainted", LOW), control.rotate & (token.overflow | diagonal.square_overflow)
+    is_tainted = pipe.state("is_tainted", LOW)
+    fresh = control.rotate & (token.overflow | diagonal.square_overflow)
     pipe.update(is_tainted, fresh | (is_tainted & ~control.empties(core)))
     passing = token.overflow | fresh | (control.rotate & is_tainted)
     negligible = diagonal.before.exponent <= NOISE_BITS + token.age.at(1).floor(0)
@@ -94,7 +95,8 @@ def cells(core: GivensParameters, pipe: Pipe, index: int, slot: Slot, leaks: Lea
     """Row `index`, with a cell for each element. Its slot leaves `core.row_clocks` after it came."""
     take = slot.token.drain & slot.token.index.equals(index)
     diagonal = head(core, pipe, slot.token, take, Sample(slot.lanes[index]), leaks, passes=passes)
-    others, rotated = pipe.cut("x", slot.lanes[index + 1 :], core.rotating_clock), []
+    others = pipe.cut("x", slot.lanes[index + 1 :], core.rotating_clock)
+    rotated = []
     for column, x in enumerate(others, index + 1):
         with scope(f"cell{column}"):
             rotated.append(rotator(core, pipe, diagonal.control, diagonal.rotation, Sample(x)))
@@ -120,7 +122,8 @@ def row(core: GivensParameters, pipe: Pipe, index: int, slot: Slot, *, is_bottom
 
     A slot with `rotate` holds a row of data. One with `drain` and this index collects what the row has stored.
     """
-    built, residuals = cells(core, pipe, index, slot, Leaks(), passes=not is_bottom), []
+    built = cells(core, pipe, index, slot, Leaks(), passes=not is_bottom)
+    residuals = []
     if is_bottom and core.skips_dead_columns:
         for column, (x, cell) in enumerate(zip(built.x, built.rotated, strict=True), index + 1):
             with scope(f"residual{column}"):

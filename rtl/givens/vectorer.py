@@ -11,10 +11,14 @@ from qrhdl.rtl.lib.outlet import Outlet
 
 def vectorer(core: VectorerModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
     """(x0, x1, x1²) to (c, s, r, r²). Latency 10, one result per clock."""
-    outlet, word = Outlet(), core.word
-    advance, pipe, clocks = outlet.advance, Clocked(outlet.advance), core.root_clocks
+    outlet = Outlet()
+    word = core.word
+    advance = outlet.advance
+    pipe = Clocked(outlet.advance)
+    clocks = core.root_clocks
     *parts, x1, low, high = register("x", incoming.data, enable=advance)
-    x0, x1_squared = Complex(*parts), pack([(low, word), (high, word)]).at(2 * core.frac)
+    x0 = Complex(*parts)
+    x1_squared = pack([(low, word), (high, word)]).at(2 * core.frac)
     square, too_large = register("square", saturate(x0.energy() + x1_squared, core.square), enable=advance)
 
     with scope("root"):

@@ -40,7 +40,8 @@ def read_table(table: Table, argument: Value) -> Segment:
     # One ROM holds both, which halves the HDL.
     bits = table.frac + table.guard_bits
     entry = rom(index, ((table.slope << bits) + table.base).tolist())
-    low, high = int(table.slope.min()), int(table.slope.max())
+    low = int(table.slope.min())
+    high = int(table.slope.max())
     slope = entry.at(bits).floor(0) if low >= 0 else field(entry, bits, Format(signed_width(low, high), 0))
     return Segment(entry.bits(bits).at(table.guard_bits), slope, argument.bits(table.rest_bits).at(table.rest_bits))
 
@@ -88,7 +89,8 @@ class Normal(NamedTuple):
 
 
 def normalise(unit: RootUnit, square: Value) -> Normal:
-    bits, exponent = unit.mantissa_bits, bit_length(square << 1).at(1).floor(0)
+    bits = unit.mantissa_bits
+    exponent = bit_length(square << 1).at(1).floor(0)
     # The largest shift comes first: its select is ready soonest, and it leaves the fewest bits for the rest.
     window = square.at(0) << bits
     for place in reversed(range(exponent.high.bit_length())):
@@ -100,7 +102,9 @@ def normalise(unit: RootUnit, square: Value) -> Normal:
 
 def inverse_root(unit: RootUnit, normal: Normal, cut: Cut = no_cut) -> Root:
     """Its cuts are: entry, seed and, with Newton's step, rough and shortfall."""
-    table, bits, (exponent, mantissa) = unit.table, unit.mantissa_bits, normal
+    table = unit.table
+    bits = unit.mantissa_bits
+    exponent, mantissa = normal
     segment = read_table(table, mantissa.bits(bits, bits - table.argument_bits))
     exponent, mantissa, segment = cut("entry", (exponent, mantissa, segment))
     exponent, mantissa, seed = cut("seed", (exponent, mantissa, 1 + interpolate(table, segment)))

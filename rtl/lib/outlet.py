@@ -16,7 +16,8 @@ class Outlet:
 
     def connect(self, result: Beat, m_ready: Bit) -> Beat:
         valid = state("result_valid", LOW)
-        free, offered = ~valid | m_ready, self._is_full | result.valid
+        free = ~valid | m_ready
+        offered = self._is_full | result.valid
         update(valid, offered, enable=free, clear=RST)
         update(self._is_full, offered & ~free, clear=RST)
         payload = (result.data, result.last, result.user)

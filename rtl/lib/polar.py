@@ -26,7 +26,8 @@ class Polar(NamedTuple):
 @unit
 def to_polar(x: Complex) -> Polar:
     """x's raw value as a level, {STEPS} steps to a factor of two, and one of 16 angles. Combinational."""
-    re, im = magnitude(x.re), magnitude(x.im)
+    re = magnitude(x.re)
+    im = magnitude(x.im)
     length = bit_length(re | im)
     leading = [(((size << LEADING_BITS) >> length).unsigned(LEADING_BITS), LEADING_BITS) for size in (im, re)]
     entry = rom(pack(leading), conversion_table().tolist())
@@ -40,7 +41,8 @@ def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
     """total - a b, in levels and angles: the larger term, turned and stretched by a table. Combinational."""
     term = Polar(a.level + b.level, (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS))
     large, small = mux(term.level > total.level, (term, total), (total, term))
-    gap, widest = large.level - small.level, (1 << GAP_BITS) - 1
+    gap = large.level - small.level
+    widest = (1 << GAP_BITS) - 1
     place = [((small.angle - large.angle).bits(ANGLE_BITS), ANGLE_BITS), (mux(gap > widest, widest, gap), GAP_BITS)]
     entry = rom(pack(place), sum_table().tolist())
     rise = entry.at(ANGLE_BITS).floor(0) - DEEPEST_CANCELLATION

@@ -9,7 +9,8 @@ class Ring:
     """The places of a queue in RAM. `has_room` is a register that says that `margin` more entries would still fit."""
 
     def __init__(self, name: str, least: int, margin: int) -> None:
-        self._name, self._bits = name, (least + margin - 1).bit_length()
+        self._name = name
+        self._bits = (least + margin - 1).bit_length()
         self.depth = 1 << self._bits
         # One bit more than an address tells a full queue from an empty one.
         self._head, self._tail = (state(f"{name}_{end}", count(self.depth)) for end in ("head", "tail"))
@@ -29,7 +30,8 @@ class Ring:
 
     def pass_through(self, arrives: Bit, entry: Bundle, is_taken: Bit) -> tuple[Bit, Bundle]:
         """Makes it a whole queue. Gives whether there is an oldest entry, and that entry, two clocks after it came."""
-        memory, valid = Memory(self._name, entry, self.depth), state(f"{self._name}_valid", LOW)
+        memory = Memory(self._name, entry, self.depth)
+        valid = state(f"{self._name}_valid", LOW)
         memory.write(self.tail, entry, enable=arrives)
         free = ~valid | is_taken
         self.add(arrives)

@@ -50,9 +50,15 @@ class Array(Generic[Factor, Ahead, Divisor]):
     def __init__(
         self, estimator: Estimator, arithmetic: Arithmetic[Factor, Ahead, Divisor], incoming: Beat, m_ready: Bit
     ) -> None:
-        core, ring, m, n = estimator.core, arithmetic.ring, estimator.core.rows, estimator.core.n
-        self.core, self.ring, self.arithmetic = core, ring, arithmetic
-        self._estimator, self._incoming = estimator, incoming
+        core = estimator.core
+        ring = arithmetic.ring
+        m = estimator.core.rows
+        n = estimator.core.n
+        self.core = core
+        self.ring = ring
+        self.arithmetic = arithmetic
+        self._estimator = estimator
+        self._incoming = incoming
 
         self._step = state("step", Step(*[LOW] * len(Step._fields)))
         self.step = ring.carry("step", self._step, reset=True)
@@ -98,7 +104,9 @@ class Array(Generic[Factor, Ahead, Divisor]):
 
     def pivot_lane(self, i: int, factor: Factor, wanted: Bit, base: Value = ZERO, adding: Bit = LOW) -> Lane:
         """Lane (i, 0), which multiplies q by `factor`, and also squares for the norm."""
-        step, squaring, x = self.step, self._step.norm, self._pivot_column[i]
+        step = self.step
+        squaring = self._step.norm
+        x = self._pivot_column[i]
         watch = Watch(step.inner | step.scale, adding)
         with scope(f"lane{i}_0"):
             return pivot_lane(
@@ -113,23 +121,28 @@ class Array(Generic[Factor, Ahead, Divisor]):
         z_column = [row[0] for row in self._z]
         singular, code = estimate(self._estimator, self.ring, self.step, z_column, self._square, self._inner)
 
-        idle, raised = ~self.step.busy, state("overflowed", LOW)
+        idle = ~self.step.busy
+        raised = state("overflowed", LOW)
         fresh = any_of([*self._overflows, *(lane.overflow for row in lanes for lane in row), overflow])
         overflow = (self.ring.carry("overflowed", raised) | fresh).named("overflow")
         update(raised, overflow, clear=idle)
 
-        user, leaving = flags(singular.named("singular"), overflow, code if with_code else ZERO), self.schedule.leaving
-        result, user = register("result", result, enable=leaving), register("result_flags", user, enable=leaving)
+        user = flags(singular.named("singular"), overflow, code if with_code else ZERO)
+        leaving = self.schedule.leaving
+        result = register("result", result, enable=leaving)
+        user = register("result_flags", user, enable=leaving)
         return idle, Beat(self.schedule.result_valid, result, user=user)
 
     def _update(self, lanes: list[list[Lane]]) -> None:
-        step, n = self.step, self.core.n
+        step = self.step
+        n = self.core.n
         sums = [[lane.sum for lane in row[1:]] for row in lanes]
         for i, row in enumerate(self._w):
             kept = mux(step.update, [*sums[i], ZERO], self.w[i])
             update(row, mux(step.busy, kept, self._incoming.data[i * n : (i + 1) * n]))
 
-        norm, gathered = (self._square, self._ahead), self.arithmetic.gather(total([row[0].square for row in lanes]))
+        norm = (self._square, self._ahead)
+        gathered = self.arithmetic.gather(total([row[0].square for row in lanes]))
         update(norm, mux(step.norm, gathered, self.ring.carry("norm", norm)))
         inner = [total([row[j].term for row in lanes]) for j in range(1, n)]
         update(self._inner, mux(step.inner, inner, self.inner))

@@ -42,8 +42,10 @@ def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: 
     clock(s). A column takes norm, divide, inner, scale and update; the last of the {core.n} ends after inner.
     The ring never stalls, so the datapath needs no clock enable: a result that cannot leave goes round again.
     """
-    held_column, held_is_last = state("held_column", count(core.n - 1)), state("held_is_last", LOW)
-    column, is_last = ring.carry("column", held_column), ring.carry("is_last", held_is_last)
+    held_column = state("held_column", count(core.n - 1))
+    held_is_last = state("held_is_last", LOW)
+    column = ring.carry("column", held_column)
+    is_last = ring.carry("is_last", held_is_last)
     update(held_column, (column + as_number(step.update)).unsigned(held_column.width - 1), clear=~step.busy)
     update(held_is_last, column.equals(core.n - 1))
 
@@ -71,7 +73,8 @@ def handshake(
     """
     valid = state("result_valid", LOW)
     ticket, issued, served = (state(name, count(core.stages - 1)) for name in ("ticket", "issued", "served"))
-    held, bits = ring.carry("ticket", ticket), ticket.width - 1
+    held = ring.carry("ticket", ticket)
+    bits = ticket.width - 1
     is_next = finished & (held.equals(served) if core.stages > 1 else HIGH)
     free = (~valid | m_ready).named("free")
     leaving = (is_next & free).named("leaving")

@@ -24,9 +24,13 @@ def mgs_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bi
 
 
 def _invert(core: MgsInverseModel, array: Array[Factor, Ahead, Divisor]) -> tuple[Bit, Beat]:
-    n, step, is_last = core.n, array.step, array.schedule.is_last
+    n = core.n
+    step = array.step
+    is_last = array.schedule.is_last
     x_state = state("x", [[word(core.work)] * n] * n)
-    x, z, r_inverse = array.ring.carry("x", x_state), array.z, array.r_inverse
+    x = array.ring.carry("x", x_state)
+    z = array.z
+    r_inverse = array.r_inverse
 
     outer_next = ((step.divide & is_last) | (step.inner & ~is_last)).named("outer_next")
     inner_next = (step.divide & ~is_last).named("inner_next")

@@ -70,7 +70,8 @@ class LinearLanes:
     term_point = 1
 
     def __init__(self, arithmetic: LinearArithmetic, stages: int) -> None:
-        self.operand, self.root_unit = arithmetic.operand, arithmetic.root
+        self.operand = arithmetic.operand
+        self.root_unit = arithmetic.root
         self.ring = Ring(self.REGISTERED[stages - 1])
         self.one = Value.constant(1 << self.operand.frac, self.operand.frac)
 
@@ -94,7 +95,8 @@ class LinearLanes:
     def product(
         self, a: Value, b: Value, wanted: Bit, number: Format, square: tuple[Bit, Value] | None = None
     ) -> tuple[Value, Bit]:
-        a, b = register("left", mux(wanted, a, 0)), register("right", mux(wanted, b, 0))
+        a = register("left", mux(wanted, a, 0))
+        b = register("right", mux(wanted, b, 0))
         if square:
             squaring, x = square
             a, b = mux(squaring, (x, x), (a, b))

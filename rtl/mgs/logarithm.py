@@ -47,7 +47,8 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     The logarithm has {tables.frac} fractional bits: the leading bit's place, plus a table of the bits below it.
     The magnitude of a negative x is taken as its ones' complement followed by ones, which needs no adder.
     """
-    negative, bits = x.negative, tables.log_table.argument_bits
+    negative = x.negative
+    bits = tables.log_table.argument_bits
     magnitude = complement_if(negative, x).unsigned(x.width - 1).named("magnitude")
     length = bit_length(magnitude).named("length")
     mantissa = complement_if(negative, shift_down(x << (bits + 1), length)).bits(bits).named("mantissa")
@@ -58,15 +59,18 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
 
 def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[Value, Value]:
     """The mantissa of 2**logarithm, and how many places it lies below the top of `number`."""
-    table, logarithm = tables.exp_table, logarithm.floor(tables.frac)
+    table = tables.exp_table
+    logarithm = logarithm.floor(tables.frac)
     mantissa = 1 + exp_table(table, logarithm.bits(tables.frac, tables.frac - table.argument_bits))
     return mantissa, ((number.whole - 1) - logarithm.floor(0)).named("headroom")
 
 
 def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Power:
-    bits, places = number.word - 1, growth(number.word - 1)
+    bits = number.word - 1
+    places = growth(number.word - 1)
     shifted = shift_down(mantissa.floor(bits - 1).at(0), headroom.unsigned(places)).named("shifted")
-    overflow, is_inside = headroom.negative & ~zero, headroom.at(places).floor(0).equals(0) & ~zero
+    overflow = headroom.negative & ~zero
+    is_inside = headroom.at(places).floor(0).equals(0) & ~zero
     magnitude = mux(is_inside, shifted, mux(overflow, number.highest, 0)).at(number.frac)
     return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), overflow)
 

@@ -52,16 +52,20 @@ def mgs_qr(core: MgsQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
 
 
 def _lanes(core: MgsQrModel, array: Array[Factor, Ahead, Divisor], watch: Watch) -> list[list[Lane]]:
-    step, n = array.step, core.n
+    step = array.step
+    n = core.n
     wanted = (step.divide | step.scale).named("wanted")
     wanted_with_z = (wanted | step.update).named("wanted_with_z")
     lanes = [[array.pivot_lane(i, array.arithmetic.one, step.divide)] for i in range(core.rows)]
     for i, row in enumerate(lanes):
         for j in range(1, n):
             factor = mux(step.divide, array.w_factors[i][j - 1], array.minus_r[j - 1])
-            row_factor, base, is_wanted = array.q[i], array.w[i][j], wanted
+            row_factor = array.q[i]
+            base = array.w[i][j]
+            is_wanted = wanted
             if i + j < n:
-                row_factor, is_wanted = mux(step.update, array.r_inverse[i], row_factor), wanted_with_z
+                row_factor = mux(step.update, array.r_inverse[i], row_factor)
+                is_wanted = wanted_with_z
                 base = mux(step.norm, array.z[i][j] if j < len(array.z[i]) else ZERO, base)
             with scope(f"lane{i}_{j}"):
                 row.append(lane(core, array.arithmetic, row_factor, factor, is_wanted, base, watch))
@@ -69,7 +73,9 @@ def _lanes(core: MgsQrModel, array: Array[Factor, Ahead, Divisor], watch: Watch)
 
 
 def _factorise(core: MgsQrModel, array: Array[Factor, Ahead, Divisor]) -> tuple[Bit, Beat]:
-    m, n, step = core.rows, core.n, array.step
+    m = core.rows
+    n = core.n
+    step = array.step
 
     def narrowed(name: str, term: Value, when: Bit) -> Element:
         with scope(f"{name}_narrow"):
@@ -90,7 +96,8 @@ def _factorise(core: MgsQrModel, array: Array[Factor, Ahead, Divisor]) -> tuple[
     r += [narrowed(f"r{j}", product, step.scale) for j, product in enumerate(array.inner, 1)]
 
     at_column = [array.schedule.column.equals(k) for k in range(n)]
-    has_q, has_r = [step.inner & here for here in at_column], [step.scale & here for here in at_column]
+    has_q = [step.inner & here for here in at_column]
+    has_r = [step.scale & here for here in at_column]
     result = [keep(f"q_{i}_{k}", q[i], has_q[k]) for i in range(m) for k in range(n)]
     result += [keep(f"r_{k}_{j}", r[j - k], has_r[k] if j > k else has_q[k]) for k in range(n) for j in range(k, n)]
     return array.close(lanes, result, any_of([quotient_overflow, *(each.overflow for each in (norm, *q, *r))]))

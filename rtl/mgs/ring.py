@@ -14,7 +14,8 @@ class Ring:
     """`clock[p]` is the clock of the time unit, counted from 0, at which a value has just passed point p."""
 
     def __init__(self, registered: tuple[int, ...], last: int = LAST_POINT) -> None:
-        self.registered, self.last = registered, last
+        self.registered = registered
+        self.last = last
         self.clock = [sum(each <= point for each in registered) for point in range(last + 1)]
 
     def carry(

@@ -47,14 +47,19 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
     scaling, dividing: the sum goes through `divide*`; storing: it is unknown k
     After row 0, sending gives the {n} rows of X. `residual` is the level of its norm, and must stand still meanwhile.
     """
-    pipe, step, column = Clocked(advance), state("step", Step(*[LOW] * 6)), state("column", count(n - 1))
+    pipe = Clocked(advance)
+    step = state("step", Step(*[LOW] * 6))
+    column = state("column", count(n - 1))
     token, lanes = register("held", slot, enable=advance & ~busy)
-    starting, rhs = ~busy & slot.token.drain, len(lanes) - n
+    starting = ~busy & slot.token.drain
+    rhs = len(lanes) - n
     x = state("x", [[complex_word(core.format, core.is_complex)] * rhs] * n)
     totals = state("total", [any_sum(core, n)] * rhs)
 
-    known, element = select(column, x), select(column, lanes[:n])
-    factor, unknowns = pipe.cut("factor", element), pipe.cut("unknown", known)
+    known = select(column, x)
+    element = select(column, lanes[:n])
+    factor = pipe.cut("factor", element)
+    unknowns = pipe.cut("unknown", known)
     reduced = [
         total.minus(factor.times(unknown)).narrowed(sum_format(core, n).word)
         for total, unknown in zip(totals, unknowns, strict=True)
@@ -69,8 +74,11 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
     for index, stored in enumerate(x):
         update(stored, quotients, enable=advance & step.storing & token.index.equals(index))
 
-    at_diagonal, is_top, is_last = column.equals(token.index), token.index.equals(0), column.equals(n - 1)
-    more, done = step.fetching & ~at_diagonal, step.sending & is_last
+    at_diagonal = column.equals(token.index)
+    is_top = token.index.equals(0)
+    is_last = column.equals(n - 1)
+    more = step.fetching & ~at_diagonal
+    done = step.sending & is_last
     sending = (step.storing & is_top) | (step.sending & ~is_last)
     pipe.update(step, Step(starting | more, more, step.fetching & at_diagonal, step.scaling, step.dividing, sending))
     moved = mux(more, column - 1, mux(step.sending, column + 1, column))
@@ -102,8 +110,10 @@ def backward_estimator(
     Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
     `element` comes with fetching, and `numerators` with dividing.
     """
-    totals, probes = state("total", ANY_PROBES), state("probe", [ANY_PROBES] * n)
-    known, factor = pipe.cut("known", select(column, probes)), pipe.cut("factor", to_polar(element))
+    totals = state("total", ANY_PROBES)
+    probes = state("probe", [ANY_PROBES] * n)
+    known = pipe.cut("known", select(column, probes))
+    factor = pipe.cut("factor", to_polar(element))
     inverse = inverse_level(core, token.divisor.inverse)
     divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
     following = mux(step.scaling, divided, estimate.first_probes(token.index, n))

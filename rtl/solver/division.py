@@ -38,7 +38,8 @@ def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor
     """
     shifted = total.each(lambda part: (part.floor(part.frac + DIVISION_GUARD) >> divisor.exponent).scaled(core.frac))
     scaled, early = mux(negligible, (Complex(ZERO), LOW), shifted.saturate(core.numerator))
-    scaled, early = pipe.cut("scaled", scaled), pipe.cut("too_large", early, 2)
+    scaled = pipe.cut("scaled", scaled)
+    early = pipe.cut("too_large", early, 2)
     parts = [split_product(part, divisor.inverse, half_lsb(core.frac)) for part in scaled[: 1 + core.is_complex]]
     quotient, late = Complex(*(main + rest for main, rest in pipe.cut("product", parts))).saturate(core.format)
     return Division(scaled, quotient, early | late)

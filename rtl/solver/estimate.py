@@ -68,7 +68,8 @@ def reduce_probes(totals: Probes, known: Probes, element: Polar) -> Probes:
 def divide_probes(totals: Probes, exponent: Value, inverse: Value) -> Probes:
     """Over the diagonal. No sum counts as less than its right-hand side, whatever chance has cancelled."""
     diagonal = (exponent << STEP_BITS) - inverse
-    plain, weighted = maximum(totals.plain.level, ZERO) - diagonal, maximum(totals.weighted.level - diagonal, ZERO)
+    plain = maximum(totals.plain.level, ZERO) - diagonal
+    weighted = maximum(totals.weighted.level - diagonal, ZERO)
     return Probes(Polar(clip(plain), totals.plain.angle), Polar(clip(weighted), totals.weighted.angle))
 
 

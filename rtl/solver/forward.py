@@ -47,9 +47,11 @@ def forward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, 
     picking: sum k; scaling, dividing: it goes through `divide`; storing: it is y; subtracting: y times the row
     After the last row, sending gives the result. `residual` is the level of its norm, and must stand still meanwhile.
     """
-    pipe, step = Clocked(advance), state("step", Step(*[LOW] * 6))
+    pipe = Clocked(advance)
+    step = state("step", Step(*[LOW] * 6))
     row = token, lanes = register("held", slot, enable=advance & ~busy)
-    starting, loading = ~busy & slot.token.drain, ~busy & slot.token.bypass
+    starting = ~busy & slot.token.drain
+    loading = ~busy & slot.token.bypass
     totals = state("total", [any_sum(core, n)] * len(lanes))
 
     picked = pipe.cut("picked", select(token.index, totals[:n]))
@@ -94,8 +96,10 @@ def forward_estimator(
     Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
     `numerator` comes with dividing.
     """
-    token, totals = row.token, state("total", [ANY_PROBES] * n)
-    inverse, picked = inverse_level(core, token.divisor.inverse), pipe.cut("picked", select(token.index, totals))
+    token = row.token
+    totals = state("total", [ANY_PROBES] * n)
+    inverse = inverse_level(core, token.divisor.inverse)
+    picked = pipe.cut("picked", select(token.index, totals))
     probes = pipe.cut("probe", estimate.divide_probes(picked, token.divisor.exponent, inverse))
     for column, total in enumerate(totals):
         with scope(f"column{column}"):

@@ -15,7 +15,8 @@ from qrhdl.verif.stimulus.matrices import conditioned
 
 
 def tables(pages: Pages) -> None:
-    h, rows = pages.public("channels/wifi_4x4.npy"), []
+    h = pages.public("channels/wifi_4x4.npy")
+    rows = []
     formats: list[dict[str, Any]] = [
         {"word": 18},
         {"word": 24},
@@ -28,7 +29,9 @@ def tables(pages: Pages) -> None:
         *(qrhdl.inv(h, sim="model", **each) for each in formats),
         *(qrhdl.pinv(h, word=word, sim="model") for word in (18, 24)),
     ]:
-        errors, flagged, core = accuracy.inverse_errors(h, x), x.run.flags != 0, x.run.core
+        errors = accuracy.inverse_errors(h, x)
+        flagged = x.run.flags != 0
+        core = x.run.core
         label = f"`{core.name}` {core.format} {getattr(core, 'arith', 'pinv')}"
         label += ", fast, complex" * getattr(core, "is_fast", False)
         rows.append([label, f"{np.median(errors):.1e}", f"{errors[~flagged].max():.1e}", f"{flagged.mean():.2%}"])
@@ -40,7 +43,8 @@ def tables(pages: Pages) -> None:
         rows.append([f"`{method}-qr` 18/12", f"{np.median(misfit):.1e}", f"{np.median(lost):.1e}", f"{lost.max():.1e}"])
     pages.table("factors", ["Core", "Median ‖QR − A‖/‖A‖", "Median ‖QᴴQ − I‖", "Worst ‖QᴴQ − I‖"], rows)
 
-    rows, rng = [], np.random.default_rng(1)
+    rows = []
+    rng = np.random.default_rng(1)
     for n in (2, 4, 8):
         stacks = [conditioned(rng, (5000, n, n), condition) for condition in (3, 10)]
         found = [accuracy.inverse_errors(a, qrhdl.inv(a, preset="paper", sim="model")) for a in stacks]
@@ -68,7 +72,8 @@ def _recordings(pages: Pages) -> None:
     for hertz in (1000, 2000):
         x, steering = (pages.public(f"array/{name}_{hertz}hz.npy") for name in ("snapshots", "steering"))
         for k, forget in ((1, 1), (1, 0.99), (2, 1), (2, 0.99)):
-            s, t = np.vstack([steering, steering.conj()])[:k], [1, 0][:k]
+            s = np.vstack([steering, steering.conj()])[:k]
+            t = [1, 0][:k]
             result = qrhdl.beamform(x, s, t, forget=forget, word=24, sim="model")
             found = beam_report.figures(result, accuracy.exact_residuals(x, s, t, forget))
             ratio = found["median_estimate"] / found["rms_error"]
@@ -88,7 +93,8 @@ def _recordings(pages: Pages) -> None:
 
 
 def orthogonality(pages: Pages) -> None:
-    rng, conditions = np.random.default_rng(1), np.geomspace(1, 1e5, 16)
+    rng = np.random.default_rng(1)
+    conditions = np.geomspace(1, 1e5, 16)
     stacks = [conditioned(rng, (200, 8, 8), condition) for condition in conditions]
     figure = plots.new_figure(9, 3.4)
     floats, cores = figure.subplots(1, 2, sharey=True)

@@ -23,7 +23,8 @@ def _at_random_levels(values: Array, rng: np.random.Generator) -> Array:
 
 
 def accuracy(pages: Pages) -> None:
-    rng, channels = np.random.default_rng(1), pages.public("channels/wifi_4x4.npy").astype(complex)
+    rng = np.random.default_rng(1)
+    channels = pages.public("channels/wifi_4x4.npy").astype(complex)
     a, b = (_at_random_levels(each, rng) for each in (channels, gaussian(rng, (len(channels), 4, 1), is_complex=True)))
     rows = []
     for label, results, exact in (
@@ -36,7 +37,9 @@ def accuracy(pages: Pages) -> None:
             rows[-1] += [f"{error:.1e}", f"{np.mean(each.run.flags != 0):.2%}"]
     pages.table("bus-channels", ["Command", "`--bus 32`: median error", "flagged", "With the host", "flagged"], rows)
 
-    x, s, rows = pages.public("array/radar_8.npy"), np.ones(8), []
+    x = pages.public("array/radar_8.npy")
+    s = np.ones(8)
+    rows = []
     exact = exact_residuals(x, s, None, _FORGET)[0]
     for label, bus, sim in (("`--fold 32 --bus 32`, in Verilator", 32, "verilator"), ("with the host", None, "model")):
         result = qrhdl.beamform(x, s, forget=_FORGET, fold=_RADAR.fold, bus=bus, sim=sim)

@@ -15,12 +15,16 @@ async def inversions(dut: Any) -> None:
     """Reads (input, expected) words from jobs.json, and leaves the time they took in seconds.txt."""
     jobs = json.loads(Path("jobs.json").read_text())
     Clock(dut.clk, 10, "ns").start()
-    dut.rst.value, dut.s_axis_tvalid.value, dut.m_axis_tready.value = 1, 0, 1
+    dut.rst.value = 1
+    dut.s_axis_tvalid.value = 0
+    dut.m_axis_tready.value = 1
     for _ in range(2):
         await RisingEdge(dut.clk)
     dut.rst.value = 0
 
-    started, sent, received = time.perf_counter(), 0, 0
+    started = time.perf_counter()
+    sent = 0
+    received = 0
     while received < len(jobs):
         dut.s_axis_tvalid.value = int(sent < len(jobs))
         dut.s_axis_tdata.value = jobs[min(sent, len(jobs) - 1)][0]

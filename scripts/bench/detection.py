@@ -44,7 +44,8 @@ DETECTORS: dict[str, Detector] = {
 
 def _error_rate(h: Array, detector: Detector, snr_db: float, word: int | None) -> float:
     """Every word length sees the same symbols and noise. Flagged results are detected as they come."""
-    rng, noise = np.random.default_rng(2), 4 / 10 ** (snr_db / 10)
+    rng = np.random.default_rng(2)
+    noise = 4 / 10 ** (snr_db / 10)
     sent = rng.integers(4, size=(2, len(h), 4, VECTORS_PER_CHANNEL))
     y = h @ (LEVELS[sent[0]] + 1j * LEVELS[sent[1]]) + np.sqrt(noise / 2) * gaussian(
         rng, sent[0].shape, is_complex=True
@@ -57,7 +58,8 @@ def _error_rate(h: Array, detector: Detector, snr_db: float, word: int | None) -
 def error_rates(pages: Pages) -> None:
     measured = pages.public("channels/wifi_4x4.npy").astype(complex)
     channels = {"Rayleigh": gaussian(np.random.default_rng(1), measured.shape, is_complex=True), "Measured": measured}
-    figure, rows = plots.new_figure(10, 5.5), []
+    figure = plots.new_figure(10, 5.5)
+    rows = []
     for panels, (kind, h) in zip(figure.subplots(2, 3, sharex=True, sharey=True), channels.items(), strict=True):
         h = h / np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2), keepdims=True))
         for axes, (name, detector) in zip(panels, DETECTORS.items(), strict=True):

@@ -9,10 +9,12 @@ from qrhdl.scripts.reporting import plots
 from qrhdl.synthesis import totals
 from qrhdl.synthesis.parts import LABELS
 
-SWEPT, FOLDS = GivensQr(n=4), (1, 3, 10, 32)
+SWEPT = GivensQr(n=4)
+FOLDS = (1, 3, 10, 32)
 _COLUMNS = ("dsps", "luts", "flip_flops", "block_rams")
 _SMALL_PART = "Artix-7 35T"
-_SPARE_DSPS, _MHZ = 30, 100
+_SPARE_DSPS = 30
+_MHZ = 100
 
 
 def _sweep() -> dict[int, dict[str, Any]]:
@@ -87,7 +89,8 @@ def targets(pages: Pages) -> None:
 
 
 def multipliers(pages: Pages) -> None:
-    sizes, rows = (4, 8, 16), []
+    sizes = (4, 8, 16)
+    rows = []
     for arith in ("log", "linear"):
         counts = [len(MgsInverse(n=n, arith=arith)._elaborate().netlist.multipliers()) for n in sizes]
         rows.append([f"`--arith {arith}`", *counts])

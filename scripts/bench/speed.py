@@ -50,7 +50,8 @@ def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:
     words = core.inputs.to_integers(beats.data), core.outputs.to_integers(core.model(beats).data)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "jobs.json").write_text(json.dumps(list(zip(*words, strict=True))))
-        runner, log = get_runner("icarus"), Path(folder, "log.txt")
+        runner = get_runner("icarus")
+        log = Path(folder, "log.txt")
         runner.build(sources=[converted(core, "verilog")], hdl_toplevel=core.top, build_dir=folder, log_file=log)
         runner.test("qrhdl.scripts.bench.cocotb_baseline", core.top, build_dir=folder, log_file=log)
         if not Path(folder, "seconds.txt").is_file():
@@ -59,7 +60,8 @@ def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:
 
 
 def _checked_rate(core: MgsInverse, beats: Beats, simulator: str) -> float:
-    script, started = Script.plain(beats), time.perf_counter()
+    script = Script.plain(beats)
+    started = time.perf_counter()
     checked = judge(core, script, simulate(Design(core), script, simulator)).checked
     return checked / (time.perf_counter() - started)
 
@@ -79,8 +81,15 @@ def simulators(pages: Pages) -> None:
 
 def stream(pages: Pages) -> None:
     """One unbroken run of the hardware. The window is short, so float64 can check each block's end alone."""
-    core, forget, block, history, checked = Beamformer(n=4, word=24), 0.99, 50_000, 4000, 1000
-    rng, s, rows, flagged = np.random.default_rng(1), np.ones((1, 4)), [], 0
+    core = Beamformer(n=4, word=24)
+    forget = 0.99
+    block = 50_000
+    history = 4000
+    checked = 1000
+    rng = np.random.default_rng(1)
+    s = np.ones((1, 4))
+    rows = []
+    flagged = 0
     tracemalloc.start()
     with Session(Design(core)) as session:
         session.run(Program.compile(core, Script.plain(core.configure(s[:, 1:], np.ones(1), forget))))
@@ -94,7 +103,8 @@ def stream(pages: Pages) -> None:
                 error = abs(
                     residual[-checked:] - mcwhirter_shepherd(x[-history:], s, np.ones(1), forget).residuals[-checked:]
                 )
-                covered, peak = np.mean(error <= estimate[-checked:]), tracemalloc.get_traced_memory()[1]
+                covered = np.mean(error <= estimate[-checked:])
+                peak = tracemalloc.get_traced_memory()[1]
                 rows.append(
                     [
                         f"{done:,}",

@@ -117,11 +117,13 @@ def _solver(rng: np.random.Generator, a: Array, build: dict[str, Any]) -> Judged
 
 
 def _forward_solver(rng: np.random.Generator, a: Array, build: dict[str, Any]) -> Judged:
-    (count, m, n), is_complex = a.shape, np.iscomplexobj(a)
+    count, m, n = a.shape
+    is_complex = np.iscomplexobj(a)
     core = qrhdl.GivensSolve(n=n, rhs=min(m, 16), real=not is_complex, forward=True, estimate=True, **build)
     a = scaled(a, norm_exponent(a, 1, HEADROOM * core.format.limit))
     b = families.right_hand_sides(rng, a.mT, 1)
-    b, units = scaled(b, norm_exponent(b, 1, core.format.limit / 4)), np.eye(m + 1, core.rhs)
+    b = scaled(b, norm_exponent(b, 1, core.format.limit / 4))
+    units = np.eye(m + 1, core.rhs)
     rows = np.concatenate([np.concatenate([a, b.mT], axis=1), np.tile(units, (count, 1, 1))], axis=2)
     exact = (np.linalg.pinv(a.mT) @ b).mT @ units[:m]
     return _alone(core, rows, lambda x: relative_error(x, exact))
@@ -146,7 +148,8 @@ ROUTES: dict[str, tuple[Trial, Sequence[tuple[int, int]], list[dict[str, Any]]]]
 
 def measure(route: str, build: dict[str, Any], rng: np.random.Generator, per_family: int) -> Judged:
     """Conditions run up to 2**word. Without full rank there is no one right answer, so any is counted as wrong."""
-    (trial, shapes, _), parts = ROUTES[route], []
+    trial, shapes, _ = ROUTES[route]
+    parts = []
     for (m, n), is_complex in product(shapes, (False, True)):
         if not (is_complex and 2 * n > 16 and trial in (_inv, _inverter) and "schedule" not in build):
             worst = 2.0 ** build.get("word", 16)
@@ -173,10 +176,12 @@ def residuals(scenes: Sequence[Array], word: int, forget: float) -> Judged:
 
 
 def shares(pages: Pages) -> None:
-    rng, rows = np.random.default_rng(SEED), []
+    rng = np.random.default_rng(SEED)
+    rows = []
     for route, (_, _, builds) in ROUTES.items():
         for build in builds:
-            found, label = measure(route, build, rng, PER_FAMILY), " ".join(map(str, build.values()))
+            found = measure(route, build, rng, PER_FAMILY)
+            label = " ".join(map(str, build.values()))
             figures = (f"{share:.2%}" for share in (found.missed, found.false_alarms, found.covered))
             rows.append(
                 [

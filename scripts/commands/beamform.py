@@ -52,7 +52,8 @@ def command(
 
     snapshots = compute.read(x, reading)
     s, t, a = (compute.read_or_list(source, reading) for source in (constraints, response, steering))
-    s, is_steered = constraint_rows(s, t, a), a is not None
+    s = constraint_rows(s, t, a)
+    is_steered = a is not None
     positions = (
         None
         if geometry is None
@@ -65,7 +66,8 @@ def command(
     with compute.running(settings, output) as engine:
         result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered))
 
-    first, epsilon = snapshots.reshape(-1, *snapshots.shape[-2:])[0], 2.0 ** (1 - result.run.core.word)
+    first = snapshots.reshape(-1, *snapshots.shape[-2:])[0]
+    epsilon = 2.0 ** (1 - result.run.core.word)
     exact = exact_residuals(snapshots, s, t, forget, loading)
     figures = beam_report.figures(
         result, exact, perturbation_bounds(first, s, t, epsilon=epsilon, forget=forget, loading=loading)

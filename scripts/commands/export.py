@@ -59,7 +59,9 @@ def command(
     if as_json:
         print_json(report | compute.read_report() if sources else report)
         return
-    shown, names, timing = Path(click.format_filename(folder)), Names(report["top"], language), report["timing"]
+    shown = Path(click.format_filename(folder))
+    names = Names(report["top"], language)
+    timing = report["timing"]
     print_facts(
         {
             **compute.read_facts(),
@@ -77,6 +79,7 @@ def _origin(vectors: dict[str, Any]) -> str:
     generated = f"{vectors['jobs'] - vectors['user_jobs']} generated jobs"
     if not vectors["user_jobs"]:
         return generated
-    used, given = vectors["user_beats"], vectors["user_beats_given"]
+    used = vectors["user_beats"]
+    given = vectors["user_beats_given"]
     cut = f" (the first {used:,} of {given:,} beats)" * (used < given)
     return f"{vectors['user_jobs']} job(s) of yours{cut}, then {generated}"

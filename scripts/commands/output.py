@@ -67,7 +67,8 @@ def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
             yield lambda share: bar.update(task, total=1, completed=share)
         return
 
-    started, finished = time.monotonic(), threading.Event()
+    started = time.monotonic()
+    finished = threading.Event()
     done = ""
 
     def note(share: float) -> None:

@@ -68,7 +68,10 @@ def command(
     arrays = [compute.read(file, reading, is_main=not index) for index, file in enumerate(files)]
     with progress_bar("Searching") as progress:
         sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
-    trials, run, pace, report = sizing.trials, sizing.run, sizing.pace, sizing.report()
+    trials = sizing.trials
+    run = sizing.run
+    pace = sizing.pace
+    report = sizing.report()
     status = Exit.FINE if run and (pace is None or pace.fold) else Exit.CHECK_FAILED
     if plot:
         _draw(plot, trials, target, share)
@@ -106,7 +109,8 @@ def _describe(pace: "Pace") -> str:
 
 def _draw(path: Path, trials: "list[Trial]", target: float, share: float) -> None:
     figure = plots.new_figure(8, 3.2)
-    (errors, flagged), words = figure.subplots(1, 2), [trial.word for trial in trials]
+    errors, flagged = figure.subplots(1, 2)
+    words = [trial.word for trial in trials]
     errors.semilogy(words, [trial.error for trial in trials], "o-", label=f"{share:.0%} within")
     errors.semilogy(words, [trial.median for trial in trials], ".--", label="median")
     errors.axhline(target, color="tab:red", label="target")

@@ -53,8 +53,10 @@ def command(
     from qrhdl.operations.accuracy import solution_errors
     from qrhdl.operations.solving import prepare_solution
 
-    matrices, sides = compute.read(a, reading), compute.read(b, reading, is_main=False)
-    s, t = compute.read_or_list(constraints, reading), compute.read_or_list(response, reading)
+    matrices = compute.read(a, reading)
+    sides = compute.read(b, reading, is_main=False)
+    s = compute.read_or_list(constraints, reading)
+    t = compute.read_or_list(response, reading)
     try:
         ridges: Any = float(ridge)
     except ValueError:

@@ -67,7 +67,8 @@ def command(
     selection = _select(cores, profile, seed, count, sim, parameters, hdl)
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         summary = session.run(selection, workers, gateways, report)
-    totals, page = summary.as_json(), write_report(summary, report) if report else None
+    totals = summary.as_json()
+    page = write_report(summary, report) if report else None
     if as_json:
         print_json(totals)
     else:

@@ -80,7 +80,8 @@ def table(path: Path, patterns: tuple[str, ...], clocks: str | None, as_json: bo
     from qrhdl.waves.table import clock_span, table_lines
 
     dump = Dump(path)
-    chosen, span = select(dump, patterns), clock_span(dump, clocks)
+    chosen = select(dump, patterns)
+    span = clock_span(dump, clocks)
     if as_json:
         print_json({"clocks": list(span), "signals": {q.name: list(map(for_json, q.read(span))) for q in chosen}})
     else:
@@ -105,7 +106,8 @@ def jobs(path: Path, as_json: bool) -> None:
     dump = Dump(path)
     found = history(dump)
     if as_json:
-        inputs, outputs = _beats(dump, "s_axis_tdata"), _beats(dump, "m_axis_tdata")
+        inputs = _beats(dump, "s_axis_tdata")
+        outputs = _beats(dump, "m_axis_tdata")
         finished = [
             vars(job)
             | {
@@ -264,7 +266,8 @@ def draw(path: Path, patterns: tuple[str, ...], clocks: str | None, output: Path
 
     drawing.check_format(output)
     dump = Dump(path)
-    chosen, span = select(dump, patterns), clock_span(dump, clocks or f":{_CLOCKS_DRAWN - 1}")
+    chosen = select(dump, patterns)
+    span = clock_span(dump, clocks or f":{_CLOCKS_DRAWN - 1}")
     drawing.draw(chosen, span, output, _title(dump))
     if as_json:
         print_json({"output": output, "clocks": list(span), "signals": [quantity.name for quantity in chosen]})

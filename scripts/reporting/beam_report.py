@@ -54,7 +54,8 @@ def convention(is_steered: bool) -> str:
 
 
 def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = None) -> dict[str, Any]:
-    error, estimate = abs(alongside(result.residual, exact) - exact), alongside(result.estimate, exact)
+    error = abs(alongside(result.residual, exact) - exact)
+    estimate = alongside(result.estimate, exact)
     unit = max(error.max(), abs(exact).max()) or 1
     power = np.mean((error / unit) ** 2)
     return {

@@ -25,7 +25,8 @@ def check_pace(core: Core, script: Script, trace: Trace) -> None:
     """Of a run that has nothing but the steady job, with no gap, stall or later reset."""
     if script.gaps.any() or script.resets.any() or len(trace.where(Seen.M_VALID, Seen.M_READY | Seen.RESET)):
         return
-    job, ends = steady_job(core), trace.delivery_clocks[trace.delivered.last]
+    job = steady_job(core)
+    ends = trace.delivery_clocks[trace.delivered.last]
     if len(ends) < 2 or script.beats[: len(job)] != job or script.beats != Beats.join([job] * len(ends)):
         return
     interval = core.interval(len(job))

@@ -11,7 +11,9 @@ class Mismatch(CheckError):
 
     def __init__(self, kind: str, clock: int, detail: str) -> None:
         super().__init__(kind, int(clock), detail)
-        self.kind, self.clock, self.detail = kind, int(clock), detail
+        self.kind = kind
+        self.clock = int(clock)
+        self.detail = detail
 
     def __str__(self) -> str:
         return f"{self.kind} at clock {self.clock}: {self.detail}"
@@ -23,7 +25,8 @@ def check_protocol(trace: Trace, *, is_bus: bool = False) -> None:
     def level(bit: Seen) -> np.ndarray:
         return trace.seen & np.uint8(bit) != 0
 
-    reset, valid = level(Seen.RESET), level(Seen.M_VALID)
+    reset = level(Seen.RESET)
+    valid = level(Seen.M_VALID)
     # Before the first reset the outputs may be anything.
     after_reset = np.concatenate([[False], reset[:-1]])
     running = np.maximum.accumulate(after_reset)

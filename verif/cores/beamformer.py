@@ -57,11 +57,13 @@ def soak_streams(core: Beamformer, number: Format, rng: np.random.Generator) -> 
     """Raw snapshots, for one adaptation each. Some swell or burst until one cell saturates; some fade to nothing."""
     rows = soak.affordable(core, 10 * core.n**2, core.interval(6) / 6) // SOAK_PARTS
     while rows > 0:
-        scenes, length = rng.choice([1, 1, 1, 4]), int(core.n * 2 ** rng.uniform(0, 6))
+        scenes = rng.choice([1, 1, 1, 4])
+        length = int(core.n * 2 ** rng.uniform(0, 6))
         is_burst = rng.random() < 0.3
         length = int(rng.integers(2, 2 * core.n)) if is_burst else length
         x = soak.shaped(rng, scenes, (length, core.n, 2), number.word).reshape(-1, core.n)
-        top, level = number.word - 1, rng.uniform(2, number.word - 4)
+        top = number.word - 1
+        level = rng.uniform(2, number.word - 4)
         ends = [(top - 5, top), (level, 0), (0, level), (level, level), (top - 4, top - 4)][rng.integers(5)]
         ends = (top - 1.5 * rng.random(),) * 2 if is_burst else ends
         yield soak.raw(x * 2 ** np.linspace(*ends, len(x))[:, None], number, 2)
@@ -96,9 +98,11 @@ class Oracle:
     """Explicit float64 weights after every row, with a tolerance from the array's backward error."""
 
     def __init__(self, core: Beamformer, settings: Settings) -> None:
-        self.core, free = core, core.n - core.k
+        self.core = core
+        free = core.n - core.k
         self.constraints = dequantize(settings.constraints, core.constraint, is_complex=True)[..., 0]
-        self.forget, self.root = 1 - settings.leak * 2.0**-core.word, 1 - settings.root_leak * 2.0**-core.word
+        self.forget = 1 - settings.leak * 2.0**-core.word
+        self.root = 1 - settings.root_leak * 2.0**-core.word
         self.summary: Any = np.zeros((free + 1, free + 1), complex)
         self.rows = 0
         self._solve()
@@ -115,7 +119,9 @@ class Oracle:
         return row[:-1] @ self.free - row[-1], self.sensitivity * self.smallest * self.reach + self.core.format.lsb
 
     def _solve(self) -> None:
-        core, c, v = self.core, self.summary[:, :-1], self.summary[:, -1]
+        core = self.core
+        c = self.summary[:, :-1]
+        v = self.summary[:, -1]
         is_live = c.any(axis=0)
         self.free, _, _, values = np.linalg.lstsq(c, v)
         self.smallest = max(values[is_live.sum() - 1], TINY) if is_live.any() else core.format.limit
@@ -128,7 +134,8 @@ class Oracle:
         self.reach = 1 + np.linalg.norm(self.free) + np.linalg.norm(c @ self.free - v) / self.smallest
 
     def weights(self) -> tuple[Array, float]:
-        lsb, reduced = self.core.format.lsb, self.constraints[:, :-1]
+        lsb = self.core.format.lsb
+        reduced = self.constraints[:, :-1]
         free_error = self.sensitivity * self.reach + lsb * np.sqrt(self.core.n) * self.condition
         weights = np.concatenate([self.constraints[:, -1] - reduced @ self.free, self.free])
         return weights, (1 + np.linalg.norm(reduced)) * free_error + lsb * np.sqrt(self.core.k)
@@ -228,7 +235,10 @@ class BeamformerDescription(Description[Beamformer]):
         told = results if core.estimate else telling.model(jobs)
         given_residuals = iter(zip(residuals, flags, telling.decode(told)[1], strict=True))
         given_weights = iter(zip(weights, weight_flags, telling.estimates(told), strict=True))
-        judged, shares, checks, snapshots = [], [], [], []
+        judged = []
+        shares = []
+        checks = []
+        snapshots = []
         for settings, run in core._runs(jobs):
             oracle = Oracle(core, settings)
             for x, kind, last in zip(
@@ -241,11 +251,14 @@ class BeamformerDescription(Description[Beamformer]):
                     checks.append(_Check.of(abs(residual - expected), tolerance, estimate, flag))
                     snapshots.append(x)
                 if last:
-                    (actual, flag, estimate), (exact, tolerance) = next(given_weights), oracle.weights()
-                    error, size = np.linalg.norm(actual - exact), max(np.linalg.norm(exact), core.format.lsb)
+                    actual, flag, estimate = next(given_weights)
+                    exact, tolerance = oracle.weights()
+                    error = np.linalg.norm(actual - exact)
+                    size = max(np.linalg.norm(exact), core.format.lsb)
                     checks.append(_Check.of(error, tolerance, estimate * size, flag))
                     worst = max(checks, key=lambda check: check.error / check.tolerance)
                     judged.append((worst.error, worst.tolerance, oracle.condition, scene_of(core, np.array(snapshots))))
                     shares.append(max(check.estimate_share for check in checks))
-                    checks, snapshots = [], []
+                    checks = []
+                    snapshots = []
         return Accuracy.of(judged, estimate_share=np.array(shares))

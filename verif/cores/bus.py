@@ -71,7 +71,8 @@ class AlignedExercise(_BusExercise):
     """The inner core's jobs, often with noise in their padding."""
 
     def __init__(self, inner: Exercise[Any]) -> None:
-        self._inner, self.error_name = inner, inner.error_name
+        self._inner = inner
+        self.error_name = inner.error_name
 
     def random_job(self, core: AlignedModel, rng: np.random.Generator) -> Beats:
         return self._padded(core, self._inner.random_job(core.inner, rng), rng)
@@ -101,7 +102,8 @@ class _PacketExercise(_BusExercise):
 
 
 def _sometimes_damaged(packet: Beats, rng: np.random.Generator) -> Beats:
-    data, chance = packet.data, rng.random()
+    data = packet.data
+    chance = rng.random()
     if chance < 0.08:
         data = data[: rng.integers(1, max(len(data), 2))]
     elif chance < 0.16:
@@ -124,7 +126,9 @@ class MatrixExercise(_PacketExercise):
     error_name = "‖X − exact‖/‖exact‖"
 
     def random_job(self, core: MatrixPackets, rng: np.random.Generator) -> Beats:
-        number, rows, is_complex = _AS_INT16, core.packet_rows, core.parts == 2
+        number = _AS_INT16
+        rows = core.packet_rows
+        is_complex = core.parts == 2
         a = matrices.random_matrix(rng, rows, core.n, number, is_complex=is_complex)
         b = matrices.random_matrix(rng, rows, core.result_columns, number, is_complex=is_complex)
         if rng.random() < 0.4:
@@ -133,7 +137,8 @@ class MatrixExercise(_PacketExercise):
         return _sometimes_damaged(core.encode(_at_any_level(both, number, rng)), rng)
 
     def soak(self, core: Any, rng: np.random.Generator) -> Iterator[Beats]:
-        shape, clocks = (core.packet_rows, core.columns, core.parts), 2 * core.interval()
+        shape = (core.packet_rows, core.columns, core.parts)
+        clocks = 2 * core.interval()
         count = soak.affordable(core, 3 * core.packet_samples * core.n * core.parts, clocks)
         return soak.searched(
             core, rng, count, shape, _AS_INT16, lambda a: as_packets(core.inputs, a.reshape(len(a), -1))
@@ -143,7 +148,8 @@ class MatrixExercise(_PacketExercise):
         """The shell adds exact scaling, so the bounds are the inner core's to meet. Here the estimate must hold."""
         samples, _ = core._framed(jobs)
         rows = dequantize(samples, SAMPLE, is_complex=core.parts == 2)[..., 0]
-        a, (x, flags) = rows[:, :, : core.n], core.decode(results)
+        a = rows[:, :, : core.n]
+        x, flags = core.decode(results)
         exact = np.linalg.pinv(a) if core.is_inverse else np.linalg.pinv(a) @ rows[:, :, core.n :]
         error = np.where(matrices.has_dependent_column(a), np.inf, relative_error(x, exact))
         peaks = abs(samples).max(axis=(1, 2, 3))
@@ -202,7 +208,8 @@ class BeamExercise(_PacketExercise):
 
     def accuracy(self, core: BeamPackets, jobs: Beats, results: Beats) -> Accuracy:
         """Against float64 on the samples as they were sent, which knows of restarts but of no gain."""
-        plans, judged = core._plans(jobs), []
+        plans = core._plans(jobs)
+        judged = []
         given = Beats.join([core.inner.inputs.no_beats(), *(plan.beats for plan in plans)])
         oracles = (
             oracle
@@ -211,7 +218,9 @@ class BeamExercise(_PacketExercise):
         )
         points = dict[str, list[str]](packet=[], content=[], gain=[])
         for plan, job, result in zip(plans, jobs.jobs(), results.jobs(), strict=True):
-            request, unit, shares = plan.request, 2.0**plan.response_exponent, [0.0]
+            request = plan.request
+            unit = 2.0**plan.response_exponent
+            shares = [0.0]
             residuals, estimates, flags, weights, weight_flags = core.decode(result)
             snapshots = request.rows[: request.snapshots].astype("<u4").view("<i2").reshape(-1, core.n, 2) @ [1, 1j]
             for x, residual, estimate, flag in zip(snapshots, residuals, estimates, flags, strict=True):

@@ -86,7 +86,8 @@ class _ArrayDescription(Description[G]):
 
     def long_jobs(self, core: G, rng: np.random.Generator) -> list[Beats]:
         """Where there is time, also either side of the most rows that are not flagged, and past the count's end."""
-        columns, edges = core.n + core.rhs, (core.row_limit - 1, core.row_limit, 2 * core.row_limit + 1)
+        columns = core.n + core.rhs
+        edges = (core.row_limit - 1, core.row_limit, 2 * core.row_limit + 1)
         stacks = matrices.long_matrices(rng, columns, core.format, is_complex=core.is_complex)
         for rows in (rows + core.last_beat_bypasses for rows in edges if rows * core.n * core.fold <= _LONGEST):
             noise = matrices.gaussian(rng, (rows, columns), is_complex=core.is_complex)
@@ -94,7 +95,8 @@ class _ArrayDescription(Description[G]):
         return list(map(core.encode, stacks))
 
     def soak(self, core: G, rng: np.random.Generator) -> Iterator[Beats]:
-        columns, parts = core.n + core.rhs, 1 + core.is_complex
+        columns = core.n + core.rhs
+        parts = 1 + core.is_complex
         any_length = int(rng.integers(1, 70))
         for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (any_length, 0.15)):
             rows += core.last_beat_bypasses
@@ -104,15 +106,14 @@ class _ArrayDescription(Description[G]):
     def accuracy(self, core: G, jobs: Beats, results: Beats) -> Accuracy:
         judged = []
         for job, result in zip(jobs.jobs(), results.jobs(), strict=True):
-            rows, (values, (flags,)) = (
-                dequantize(job.data, core.format, is_complex=core.is_complex),
-                core.decode(result),
-            )
+            rows = dequantize(job.data, core.format, is_complex=core.is_complex)
+            values, (flags,) = core.decode(result)
             a = self._matrix(core, rows)
             structure = matrices.structure_of(a[None], core.format)[0]
             error, tolerance = self._error(core, rows, values[0], flags)
             if (len(a) < core.n or matrices.has_dependent_column(a[None])[0]) and not flags:
-                error, tolerance = np.inf, 1
+                error = np.inf
+                tolerance = 1
             judged.append((error, tolerance, condition_number(a) if len(a) >= core.n else np.inf, structure))
         return Accuracy.of(judged)
 
@@ -220,9 +221,11 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
     def accuracy(self, core: GivensSolve, jobs: Beats, results: Beats) -> Accuracy:
         """A build that keeps its estimate inside gives the same bits, so it answers to the same estimates."""
         estimates = core.with_estimate.estimates(results if core.estimate else core.with_estimate.model(jobs))
-        shares, points = [], dict[str, list[str]](residual=[], ridge=[], units=[])
+        shares = []
+        points = dict[str, list[str]](residual=[], ridge=[], units=[])
         for job, result, estimate in zip(jobs.jobs(), results.jobs(), estimates, strict=True):
-            rows, ((x,), (flags,)) = dequantize(job.data, core.format, is_complex=core.is_complex), core.decode(result)
+            rows = dequantize(job.data, core.format, is_complex=core.is_complex)
+            (x,), (flags,) = core.decode(result)
             fitted = rows[: max(len(rows) - core.forward, 1)]
             a, b = np.hsplit(fitted, [core.n])
             exact = np.linalg.lstsq(a, b)[0]
@@ -250,6 +253,7 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
             # Rounding an unknown y moves b by its row of R; the result is rounded once more.
             left = rows[-1:, : core.n]
             rounding = core.format.lsb * (frobenius(a) * frobenius(x) + np.sqrt(core.rhs))
-            x, tolerance = left @ x, float(np.linalg.norm(left) + core.format.lsb) * tolerance + float(rounding)
+            x = left @ x
+            tolerance = float(np.linalg.norm(left) + core.format.lsb) * tolerance + float(rounding)
         size = 1 + float(frobenius(x))
         return float(frobenius(result - x)) / size, tolerance / size

@@ -65,10 +65,8 @@ class _MgsDescription(Description[M]):
         return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex))
 
     def soak(self, core: M, rng: np.random.Generator) -> Iterator[Beats]:
-        count, shape = (
-            soak.affordable(core, core.rows * (core.n * core.parts) ** 2, core.interval()),
-            (core.rows, core.n, core.parts),
-        )
+        count = soak.affordable(core, core.rows * (core.n * core.parts) ** 2, core.interval())
+        shape = (core.rows, core.n, core.parts)
         return soak.searched(core, rng, count, shape, core.format, lambda a: Beats.of(a.reshape(len(a), -1)))
 
     def _judge(self, core: M, a: Array, flags: Array, measured: Accuracy) -> Accuracy:
@@ -125,12 +123,14 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
 
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
         form = ({}, _FAST, _COMPLEX)[rng.integers(3)]
-        n, estimate = int(rng.integers(2, 4 if form is _COMPLEX else 5)), bool(rng.integers(2))
+        n = int(rng.integers(2, 4 if form is _COMPLEX else 5))
+        estimate = bool(rng.integers(2))
         return MgsInverse(n=n, estimate=estimate, **form, **self._random_parameters(rng))
 
     def accuracy(self, core: MgsInverse, jobs: Beats, results: Beats) -> Accuracy:
         a = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
-        (x, flags), values = core.decode(results), singular_values(a)
+        x, flags = core.decode(results)
+        values = singular_values(a)
         tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a, values)
         invertible = np.linalg.det(a) != 0
         error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
@@ -162,12 +162,15 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         return MgsQr(n=n, m=n + int(rng.integers(3)), **self._random_parameters(rng))
 
     def accuracy(self, core: MgsQr, jobs: Beats, results: Beats) -> Accuracy:
-        a, (q, r, flags) = core.inputs.values(jobs).reshape(-1, core.m, core.n), core.decode(results)
+        a = core.inputs.values(jobs).reshape(-1, core.m, core.n)
+        q, r, flags = core.decode(results)
         # Both equations must hold; where the factors miss A, that is the error to report.
-        misfit, allowed = frobenius(q @ r - a), bounds.factorisation_tolerance(core, a)
+        misfit = frobenius(q @ r - a)
+        allowed = bounds.factorisation_tolerance(core, a)
         tolerance = bounds.orthogonality_tolerance(core, a)
         misses = (misfit > allowed) & np.isfinite(tolerance)
-        error, tolerance = np.where(misses, misfit, orthogonality_error(q)), np.where(misses, allowed, tolerance)
+        error = np.where(misses, misfit, orthogonality_error(q))
+        tolerance = np.where(misses, allowed, tolerance)
         share = np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2)) / LARGEST_TRUSTED_ERROR
         return self._judge(
             core, a, flags, Accuracy(error, tolerance, condition_number(a), (), np.where(flags, 0, share))

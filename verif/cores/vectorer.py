@@ -64,14 +64,18 @@ class VectorerDescription(Description[Vectorer]):
             return Beats.of(np.column_stack([a[:, 0, 0], a[:, 0, 1, 0], *(half.astype(np.int64) for half in halves)]))
 
         for squared in (1, 2):
-            shape, count = (1, 3, 1 + core.is_complex), soak.affordable(core, 10, 2) // squared
+            shape = (1, 3, 1 + core.is_complex)
+            count = soak.affordable(core, 10, 2) // squared
             yield from soak.searched(core, rng, count, shape, core.format, partial(jobs, squared=squared))
 
     def accuracy(self, core: Vectorer, jobs: Beats, results: Beats) -> Accuracy:
-        number, (raw_x1, low, high) = core.format, jobs.data[:, -3:].T
-        x0, x1 = dequantize(jobs.data[:, :-3], number, is_complex=core.is_complex)[:, 0], raw_x1 * number.lsb
+        number = core.format
+        raw_x1, low, high = jobs.data[:, -3:].T
+        x0 = dequantize(jobs.data[:, :-3], number, is_complex=core.is_complex)[:, 0]
+        x1 = raw_x1 * number.lsb
         is_proper = (raw_x1 >= 0) & (raw_x1**2 >> core.word == high) & (raw_x1**2 % (1 << core.word) == low)
-        (c, s, r, _, flags), exact = core.decode(results), reference.vectorer(x0, x1)
+        c, s, r, _, flags = core.decode(results)
+        exact = reference.vectorer(x0, x1)
         errors = [
             abs(c - exact[0]) / core.coefficient.lsb,
             abs(s - exact[1]) / core.coefficient.lsb,

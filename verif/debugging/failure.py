@@ -97,10 +97,13 @@ def run_case(case: Case, evidence: Evidence) -> None:
 
 def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
     """Run it again with tracing. A user's design is also set beside qrhdl's own."""
-    design, core, script = replay.design, replay.design.core, replay.script
+    design = replay.design
+    core = replay.design.core
+    script = replay.script
     files = {".json": replay.text()}
     with tempfile.TemporaryDirectory() as folder:
-        vcd, mismatch = Path(folder, "dump.vcd"), fallback
+        vcd = Path(folder, "dump.vcd")
+        mismatch = fallback
         trace = simulate(design.watched, script, replay.simulator, vcd=vcd)
         try:
             judge(core, script, trace)
@@ -110,7 +113,8 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
         # A crash can leave a dump without a single clock.
         with suppress(InputError):
             dump = Dump(vcd)
-            wrong, files[".vcd"] = first_wrong_signal(core, script, trace, dump), vcd.read_text()
+            wrong = first_wrong_signal(core, script, trace, dump)
+            files[".vcd"] = vcd.read_text()
         if design.own and dump:
             simulate(Design(core), script, replay.simulator, vcd=vcd)
             files[".good.vcd"] = vcd.read_text()
@@ -133,20 +137,23 @@ def _stem(name: str) -> str:
 
 
 def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path) -> str:
-    beats, own = replay.script.beats, replay.design.own
+    beats = replay.script.beats
+    own = replay.design.own
     facts = {
         "core": f"{replay.design.core}, in {replay.simulator}" + (f", from {own}" if isinstance(own, Path) else ""),
         "seed": f"{replay.seed}, shrunk to {beats.last.sum()} job(s) of {len(beats)} beat(s) in all",
         "mismatch": str(mismatch),
     }
-    clock, patterns = mismatch.clock, []
+    clock = mismatch.clock
+    patterns = []
     if wrong and dump and dump.legend:
         lsb = 2.0 ** -(dump.legend.signals.get(wrong.name) or 0)
         actual = "X" if wrong.actual is None else f"{wrong.actual * lsb:.10g}"
         facts["first wrong"] = (
             f"{wrong.name} at clock {wrong.clock}: expected {wrong.expected * lsb:.10g}, got {actual}"
         )
-        clock, patterns = wrong.clock, _neighbours(wrong.name, list(dump.legend.signals))
+        clock = wrong.clock
+        patterns = _neighbours(wrong.name, list(dump.legend.signals))
     if not callable(own):
         facts["replay"] = f"qrhdl verify --replay {stem}.json"
     if dump:

@@ -19,7 +19,8 @@ class WrongSignal(NamedTuple):
 
 def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> WrongSignal | None:
     """Among the registers that the model reports. A signal or strobe that the build lacks is passed over."""
-    names, wrong = set(dump.names), []
+    names = set(dump.names)
+    wrong = []
     for epoch in trace.epochs():
         with observing(probes=True) as observation:
             core.model(script.beats[epoch.taken])
@@ -27,7 +28,8 @@ def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> 
         dumped = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
         for order, ((name, strobes), expected) in enumerate(observation.probes.items()):
             if name in names and strobes[0] in names:
-                levels, values = [dump.raw(strobe) for strobe in strobes if strobe in names], dump.raw(name)
+                levels = [dump.raw(strobe) for strobe in strobes if strobe in names]
+                values = dump.raw(name)
                 clocks = [clock for clock in dumped if all(level[clock] for level in levels)]
                 pairs = zip(clocks, expected, strict=False)
                 wrong += [

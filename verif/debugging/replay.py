@@ -25,7 +25,9 @@ class Replay:
 
     def text(self) -> str:
         """One beat per line, so that the file can be read and edited."""
-        core, own, script = self.design.core, self.design.own, self.script
+        core = self.design.core
+        own = self.design.own
+        script = self.script
         head = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,

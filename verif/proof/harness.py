@@ -35,7 +35,8 @@ def _answer(core: Core) -> dict[str, object]:
     if core.has_packets:
         return usual | {"counted": "m_axis_tlast"}
     if isinstance(core, BeamParameters):
-        is_weight, is_snapshot = f"m_axis_tuser[{WEIGHT.bit_length() - 1}]", f"s_axis_tuser[1:0] == {Kind.SNAPSHOT:d}"
+        is_weight = f"m_axis_tuser[{WEIGHT.bit_length() - 1}]"
+        is_snapshot = f"s_axis_tuser[1:0] == {Kind.SNAPSHOT:d}"
         return usual | {"answer": core.n, "in_answer": is_weight, "streamed": is_snapshot}
     if getattr(core, "full", False):
         raise InputError("there is no proof for --full, whose answer grows with its job; leave it out")
@@ -44,7 +45,8 @@ def _answer(core: Core) -> dict[str, object]:
 
 def render(core: Core, top: str, bound: int = 0) -> str:
     """With a `bound`, the source sends only that many packets, or without packets, beats."""
-    text, (clock, reset) = Path(__file__).with_name("harness.v.j2").read_text(), core._clock_and_reset
+    text = Path(__file__).with_name("harness.v.j2").read_text()
+    clock, reset = core._clock_and_reset
     answer = _answer(core)
     inside = 2 * core.latency() / core.interval() + 8 if not isinstance(core, BeamParameters) else core.latency()
     most = int(inside) * int(str(answer["answer"])) + _QUEUED * (getattr(core, "fold", 1) > 1)
@@ -57,8 +59,10 @@ def render(core: Core, top: str, bound: int = 0) -> str:
 
 def around(design: Design, bound: int = 0) -> Netlist:
     """Refuses a user's file of which a proof would be untrue."""
-    (source, top), is_own = design.hdl("verilog"), bool(design.own)
-    source, is_system_verilog = f"{source}\n{render(design.core, top, bound)}", str(design.own).lower().endswith(".sv")
+    source, top = design.hdl("verilog")
+    is_own = bool(design.own)
+    source = f"{source}\n{render(design.core, top, bound)}"
+    is_system_verilog = str(design.own).lower().endswith(".sv")
     try:
         netlist = Netlist(source, TOP, is_checked=is_own, is_system_verilog=is_system_verilog)
     except ToolError as error:

@@ -21,7 +21,8 @@ from qrhdl.verif.proof.engines.reachable import Reachable
 
 SECONDS = 900
 # For the stream rule, these may give any value too, if their operands have more bits between them.
-_ARITHMETIC, _WIDEST_EXACT = ("$add", "$sub", "$shl", "$sshl", "$shr", "$sshr"), 20
+_ARITHMETIC = ("$add", "$sub", "$shl", "$sshl", "$shr", "$sshr")
+_WIDEST_EXACT = 20
 # The beamformer counts its rows in flight. Beside the harness's count, that would square the size of the diagrams.
 _ROW_COUNT = r"core\.inlet\.is_empty"
 
@@ -37,7 +38,8 @@ class _BrokenError(Exception):
 
 def prove(proof: Proof, folder: Path) -> None:
     """Raises CheckError if the claim is broken, with a dump in `folder`, or holds only because nothing happens."""
-    core, netlist = proof.design.core, harness.around(proof.design, proof.bound)
+    core = proof.design.core
+    netlist = harness.around(proof.design, proof.bound)
     try:
         is_covered = _hold_stream(proof, netlist) if proof.claim == "stream" else _hold_count(proof, netlist)
     except _BrokenError as broken:
@@ -65,7 +67,8 @@ def _hold_stream(proof: Proof, netlist: Netlist) -> bool:
     core = proof.design.core
     wide = (cell for cell in netlist.cells if cell.kind in _ARITHMETIC and cell.operand_bits > _WIDEST_EXACT)
     logic = _logic(netlist, {net for cell in wide for net in cell.result} | netlist.nets(choices.decisions(core)))
-    (broken, covers), depth = logic.bits("broken_stream", "covers_stream"), 8 * core._longest_silence
+    broken, covers = logic.bits("broken_stream", "covers_stream")
+    depth = 8 * core._longest_silence
     # PDR proves this at once, but is slow to reach a fault that needs a whole job.
     for engine in ("pdr -F 4", f"bmc3 -F {depth}", "pdr"):
         if any(answer := checker.check(logic.gates, broken, f"scleanup; {engine} -T {SECONDS}")):
@@ -74,7 +77,8 @@ def _hold_stream(proof: Proof, netlist: Netlist) -> bool:
         raise _BrokenError(logic, answer.run, broken)
     if not answer.is_proved:
         raise _undecided(proof)
-    inputs, rng = logic.gates.cone([covers]).inputs, random.Random(1)
+    inputs = logic.gates.cone([covers]).inputs
+    rng = random.Random(1)
     run = Run({}, [{node: rng.random() < 0.5 for node in inputs} for _ in range(depth)])
     return any(is_covered for (is_covered,) in logic.gates.simulate(run, [covers]))
 
@@ -96,7 +100,8 @@ def _hold_count(proof: Proof, netlist: Netlist) -> bool:
 
 
 def _never_stuck(proof: Proof, logic: Logic, stuck: int, fair: int = TRUE) -> bool:
-    (covers,), clocks = logic.bits("covers_progress"), 2 * proof.design.core._longest_silence
+    (covers,) = logic.bits("covers_progress")
+    clocks = 2 * proof.design.core._longest_silence
     states, seen = _explored(proof, logic, [stuck, fair, covers])
     run = states.endless(stuck, clocks) if isinstance(states, Enumerated) else states.endless(stuck, clocks, fair)
     if run:
@@ -108,7 +113,9 @@ def _explored(
     proof: Proof, logic: Logic, watched: list[int], broken: int | None = None
 ) -> tuple[Reachable | Enumerated, set[int]]:
     """Every state, and the watched literals that can be high in any."""
-    core, seen, deadline = proof.design.core, set[int](), time.monotonic() + SECONDS
+    core = proof.design.core
+    seen = set[int]()
+    deadline = time.monotonic() + SECONDS
     try:
         states = (
             Enumerated(logic.gates, watched, choices.choices(core, logic)) if proof.bound else Reachable(logic, watched)

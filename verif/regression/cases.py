@@ -71,7 +71,8 @@ class Case:
 
         They depend on the case alone, so a seed gives the same transactions with any number of workers.
         """
-        core, description = self.design.core, exercise(self.design.core)
+        core = self.design.core
+        description = exercise(self.design.core)
         rng = _generator(self.seed, str(core))
         # The slow simulators spend most of a short run starting up, so they get one run.
         sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else ["in turn"]
@@ -95,7 +96,8 @@ class Case:
 
         They read every table entry often, find each flag's edge, and put rare events together with stalls and resets.
         """
-        core, description = self.design.core, exercise(self.design.core)
+        core = self.design.core
+        description = exercise(self.design.core)
         rng = _generator(self.seed, f"{core} soak")
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
         if self.jobs >= FEWEST_JOBS and (self.simulator == FAST or self.design.own):
@@ -141,7 +143,8 @@ class Selection:
         return [] if self.profile == PROOF else [case for name in self.cores for case in self._cases(name)]
 
     def _cases(self, name: str) -> Iterator[Case]:
-        profile, description = PROFILES[self.profile], describe(name)
+        profile = PROFILES[self.profile]
+        description = describe(name)
 
         def case(design: Design, simulator: str) -> Case:
             jobs = (
@@ -172,7 +175,8 @@ class Selection:
             chosen = builds + on_bus + large if simulator == FAST and profile.fast_jobs else chosen
             yield from (case(design, simulator) for design in chosen)
         # These change with the seed, so they run where a build is quick.
-        rng, quick = _generator(self.seed, name), [each for each in SIMULATORS if each != FAST]
+        rng = _generator(self.seed, name)
+        quick = [each for each in SIMULATORS if each != FAST]
         for _ in range(profile.random_builds):
             yield case(Design(description.random_build(rng)), self.simulator or str(rng.choice(quick)))
 
@@ -195,7 +199,8 @@ class Evidence:
     latencies: list[list[int]] = field(default_factory=list)
 
     def add(self, case: Case, script: Script, verdict: Verdict, clocks: int) -> None:
-        self.jobs, self.clocks = self.jobs + verdict.checked, self.clocks + clocks
+        self.jobs = self.jobs + verdict.checked
+        self.clocks = self.clocks + clocks
         sent = (script.beats.data, script.beats.last, script.beats.user, script.gaps, script.resets, script.sink)
         self.stimulus = hashlib.sha256(self.stimulus.encode() + b"".join(part.tobytes() for part in sent)).hexdigest()[
             :16

@@ -70,7 +70,8 @@ def _data_samples(core: Core, lengths: Sequence[int], results: Beats, accuracy: 
 
 
 def sample(core: Core, verdict: Verdict) -> Counter[str]:
-    hits, was_cut = Counter[str](), False
+    hits = Counter[str]()
+    was_cut = False
     for jobs in verdict.epochs:
         for index, data in enumerate(_data_samples(core, jobs.lengths.tolist(), jobs.results, jobs.accuracy)):
             happened = (jobs.follows[index], not jobs.follows[index], jobs.stalled[index], was_cut and index == 0)
@@ -85,7 +86,9 @@ def sample(core: Core, verdict: Verdict) -> Counter[str]:
 
 def steer(core: Core, candidates: Sequence[Beats], hits: Mapping[str, int]) -> list[Beats]:
     """The candidates that, by the model, would fill a hole."""
-    jobs, wanted, chosen = Beats.join(candidates), set(holes(core.name, hits)), []
+    jobs = Beats.join(candidates)
+    wanted = set(holes(core.name, hits))
+    chosen = []
     results = core.model(jobs)
     samples = _data_samples(
         core, [len(job) for job in candidates], results, exercise(core).accuracy(core, jobs, results)

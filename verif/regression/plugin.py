@@ -64,7 +64,8 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
         found = item.stash[_EVIDENCE]
         report.qrhdl_evidence = {**vars(found), "hits": dict(found.hits)}
     if call.excinfo and isinstance(call.excinfo.value, RegressionError):
-        report.qrhdl_failure, report.longrepr = asdict(call.excinfo.value.failure), str(call.excinfo.value)
+        report.qrhdl_failure = asdict(call.excinfo.value.failure)
+        report.longrepr = str(call.excinfo.value)
     elif call.excinfo and isinstance(call.excinfo.value, CheckError | QrhdlError):
         report.longrepr = str(call.excinfo.value)
     report.qrhdl_test = f"{item.path.name}::{getattr(item, 'originalname', item.name)}"
@@ -84,7 +85,8 @@ class Collector:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if report.passed and report.when != "call":
             return
-        name, test = report.nodeid.rpartition("::")[2], getattr(report, "qrhdl_test", "")
+        name = report.nodeid.rpartition("::")[2]
+        test = getattr(report, "qrhdl_test", "")
         detail = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longreprtext
         outcome = Outcome(test, name, report.outcome, report.duration, detail)
         if found := getattr(report, "qrhdl_evidence", None):

@@ -37,7 +37,8 @@ def _error_plot(summary: Summary, core: str) -> str | None:
 
 
 def _coverage_groups(summary: Summary, core: str) -> dict[str, list[tuple[str, int]]]:
-    hits, groups = summary.hits(core), dict[str, list[tuple[str, int]]]()
+    hits = summary.hits(core)
+    groups = dict[str, list[tuple[str, int]]]()
     for goal in coverage.goals(core):
         points, values = zip(*(part.split("=") for part in goal.split(" & ")), strict=True)
         groups.setdefault(" × ".join(points), []).append((", ".join(values), hits[goal]))
@@ -52,7 +53,8 @@ def _status(statuses: set[str]) -> str:
 
 def plan_rows(summary: Summary) -> list[tuple[plan.Point, str, list[str]]]:
     """Each claim with its status and its tests'. It has passed only if every one of them ran in full."""
-    selection, rows = summary.selection, []
+    selection = summary.selection
+    rows = []
     is_whole = selection.is_whole or (selection.profile == PROOF and selection.parameters is None)
     is_narrowed = not is_whole or len(selection.cores) < len(DESCRIPTIONS)
     for point in plan.points():

@@ -14,7 +14,8 @@ from qrhdl.models.errors import InputError, ToolError
 from qrhdl.verif.regression.cases import PROOF, Selection
 from qrhdl.verif.regression.summary import Summary
 
-SUITE, PROOFS = "qrhdl.verif.tests.cores", "qrhdl.verif.tests.proofs"
+SUITE = "qrhdl.verif.tests.cores"
+PROOFS = "qrhdl.verif.tests.proofs"
 PLUGIN = "qrhdl.verif.regression.plugin"
 _FIXTURES = "qrhdl.verif.tests.conftest"
 
@@ -76,7 +77,8 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
         if selection.hdl:
             arguments.append(f"-ojunit_suite_name=qrhdl on {Path(selection.hdl).name}")
 
-    catcher, digest = _Catcher(), selection.hdl and hashlib.sha256(Path(selection.hdl).read_bytes()).hexdigest()
+    catcher = _Catcher()
+    digest = selection.hdl and hashlib.sha256(Path(selection.hdl).read_bytes()).hexdigest()
     with _own_environment():
         status = pytest.main(arguments, plugins=[catcher])
     if catcher.is_interrupted:

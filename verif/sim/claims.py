@@ -39,7 +39,8 @@ class Monitor(NamedTuple):
 @lru_cache(maxsize=2)
 def monitor(core: Core) -> Monitor:
     design = core._elaborate()
-    marks, drives = _Marks(design.netlist, core.top, design.drives.values()), design.drives
+    marks = _Marks(design.netlist, core.top, design.drives.values())
+    drives = design.drives
     handshakes = [marks.of(drives[port]) for port in ("s_axis_tready", "m_axis_tvalid")]
     beat = _any(marks.of(node) for port, node in drives.items() if not port.endswith(("valid", "ready")))
     seen = _any([*handshakes, _when(marks.taps[drives["m_axis_tvalid"]], beat)])
@@ -76,7 +77,8 @@ class _Marks:
 
     def __init__(self, netlist: Netlist, top: str, outputs: Iterable[Node]) -> None:
         nodes = reached(outputs)
-        self.taps, self._markable = Taps(netlist, top), _downstream(nodes)
+        self.taps = Taps(netlist, top)
+        self._markable = _downstream(nodes)
         self.claims = tuple(dict.fromkeys(node.claim for node in nodes if node.claim))
         self.lines: list[str] = []
         self.clocked: list[str] = []
@@ -97,7 +99,8 @@ class _Marks:
             return _CLEAN
         width = node.width or 1
         if high is None or not (node.depth or is_alias(node) or node.primitive in (*_PACKED, p.shift_left)):
-            low, high = 0, width
+            low = 0
+            high = width
         key = node, min(low, width - 1), min(high, width)
         if key not in self._known:
             self._known[key] = self._stored(*key) if node.is_clocked else self._wire(self._formula(*key))
@@ -110,7 +113,9 @@ class _Marks:
         return self._wires.get(formula, formula)
 
     def _formula(self, node: Node, low: int, high: int) -> str:
-        primitive, (a, *rest), taps = node.primitive, node.operands, self.taps
+        primitive = node.primitive
+        a, *rest = node.operands
+        taps = self.taps
         if is_alias(node) or primitive is p.copy:
             return self.of(a, low, high)
         if primitive in (p.signed_slice, p.unsigned_slice):
@@ -186,10 +191,8 @@ class _Marks:
         if node.primitive is p.fetch_word:
             return [loaded(name, self._word(data, controls[1], low, high), controls[0])]
         if node.primitive is p.shift_stages:
-            first, later = (
-                loaded(f"{name}[0]", self.of(data, low, high), *controls),
-                loaded(f"{name}[at]", f"{name}[at - 1]", *controls),
-            )
+            first = loaded(f"{name}[0]", self.of(data, low, high), *controls)
+            later = loaded(f"{name}[at]", f"{name}[at - 1]", *controls)
             return [f"begin {first} for (int at = 1; at < {node.depth}; at++) {later} end"]
         enable, address = controls
         self.stray_writes += [self.of(enable), self._chosen(enable, self.of(address), _CLEAN)]

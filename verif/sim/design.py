@@ -93,7 +93,8 @@ class Design:
 
     def bench(self, template: str, top: str) -> str:
         """A bench for these ports."""
-        core, (clock, reset) = self.core, self.core._clock_and_reset
+        core = self.core
+        clock, reset = self.core._clock_and_reset
         return _TEMPLATES.get_template(template).render(
             core=core, top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus)
         )

@@ -16,7 +16,8 @@ _END = "end"
 
 
 def _write_program(run: Run, folder: Path) -> None:
-    program, stream = run.program, run.design.core.inputs
+    program = run.program
+    stream = run.design.core.inputs
     steps = zip(
         program.commands,
         program.beats.last,
@@ -30,7 +31,9 @@ def _write_program(run: Run, folder: Path) -> None:
 
 
 def _run(run: Run) -> Trace:
-    program, folder, ghdl = run.program, run.folder, processes.find("ghdl")
+    program = run.program
+    folder = run.folder
+    ghdl = processes.find("ghdl")
     source, top = run.design.hdl("vhdl")
     (folder / "design.vhd").write_text(source)
     (folder / "bench.vhd").write_text(run.design.bench("bench.vhd.j2", top))

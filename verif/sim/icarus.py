@@ -70,8 +70,10 @@ def _run(run: Run) -> Trace:
         watchdog.kill(int((run.folder / "pid").read_text()))
 
     with own_signals(), watchdog.watching(run, lambda: shares[0], stop):
-        ports, unknown = run.design.core.ports(), Signal(False)
-        source, result = ports.s_axis, ports.m_axis
+        ports = run.design.core.ports()
+        unknown = Signal(False)
+        source = ports.s_axis
+        result = ports.m_axis
         wires = {
             "clk": ports.clk, "rst": ports.rst, "s_valid": source.tvalid, "s_data": source.tdata,
             "s_last": getattr(source, "tlast", Signal(False)), "s_user": getattr(source, "tuser", Signal(False)),

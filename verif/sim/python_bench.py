@@ -45,19 +45,26 @@ def _bits(number: int) -> str:
 
 def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Callable[[], None] = lambda: None) -> Trace:
     """After an interrupt, `abandon` ends any other simulator, which MyHDL would wait for."""
-    program, core = run.program, run.design.core
+    program = run.program
+    core = run.design.core
     clk, rst, source, result = ports
     steps = list(
         zip(program.commands.tolist(), program.beats.last.tolist(), program.beats.user.tolist(),
             core.inputs.to_integers(program.beats.data), strict=True)
     )  # fmt: skip
-    sink, seen, offers, has_finished = program.sink.tolist(), [], [], False
+    sink = program.sink.tolist()
+    seen = []
+    offers = []
+    has_finished = False
 
     def bench() -> Iterator[Any]:
         nonlocal has_finished
-        step, quiet, waiting = 0, 0, False
+        step = 0
+        quiet = 0
+        waiting = False
         for clock in range(program.clock_limit):
-            command, stepping = Command.IDLE, step < len(steps)
+            command = Command.IDLE
+            stepping = step < len(steps)
             if stepping:
                 command, last, user, source.tdata.next = steps[step]
                 if core.inputs.has_last:
@@ -66,7 +73,9 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Calla
                     source.tuser.next = user
             mode = sink[clock % len(sink)]
             is_reset = command == Command.RESET
-            clk.next, rst.next, source.tvalid.next = False, is_reset != bool(core.bus), command == Command.SEND
+            clk.next = False
+            rst.next = is_reset != bool(core.bus)
+            source.tvalid.next = command == Command.SEND
             result.tready.next = not is_reset and (mode == Sink.READY or (mode == Sink.PATIENT and waiting))
             yield delay(HALF_PERIOD)
 
@@ -75,7 +84,8 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Calla
             if result.tvalid:
                 offers.append((int(getattr(result, "tlast", 1)), int(getattr(result, "tuser", 0)), int(result.tdata)))
             stepped = stepping and (command != Command.SEND or bool(source.tready))
-            step, waiting = step + stepped, bool(result.tvalid and not result.tready)
+            step = step + stepped
+            waiting = bool(result.tvalid and not result.tready)
             quiet = 0 if stepped or (result.tvalid and result.tready) else quiet + 1
             clk.next = True
             yield delay(HALF_PERIOD)
@@ -85,7 +95,8 @@ def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Calla
         has_finished = True
         raise StopSimulation
 
-    simulation, raised = Simulation(dut, bench()), None
+    simulation = Simulation(dut, bench())
+    raised = None
     try:
         with replaced(_intbv, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
             simulation.run(quiet=True)
@@ -116,8 +127,10 @@ def _run(run: Run) -> Trace:
         if dut is None:
             raise InputError("the design returned nothing; a MyHDL block must return its instances")
         if run.tracing:
-            traceSignals.name, traceSignals.filename = "dut", DUMP.removesuffix(".vcd")
-            traceSignals.directory, traceSignals.tracebackup = str(run.folder), False
+            traceSignals.name = "dut"
+            traceSignals.filename = DUMP.removesuffix(".vcd")
+            traceSignals.directory = str(run.folder)
+            traceSignals.tracebackup = False
             try:
                 # A function without @block runs, but has no dump.
                 with suppress(TraceSignalsError):

@@ -74,7 +74,8 @@ class Program:
         steps = script.gaps + script.resets + 1
         sends = np.cumsum(steps) - 1
         commands = np.full(steps.sum(), Command.IDLE, np.uint8)
-        commands[sends], commands[sends[script.resets] - 1] = Command.SEND, Command.RESET
+        commands[sends] = Command.SEND
+        commands[sends[script.resets] - 1] = Command.RESET
         beats = script.beats
         if len(commands) > len(beats):
             beats = _scramble(core.inputs, beats[np.repeat(np.arange(len(beats)), steps)], commands != Command.SEND)

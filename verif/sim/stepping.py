@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Self
 
 CLOCKS_PER_CALL = 1 << 12
-REQUEST, RESULTS = "request.pickle", "slices.pickle"
+REQUEST = "request.pickle"
+RESULTS = "slices.pickle"
 
 # Each clock's Seen bits, a record for each offered beat, and the share of the steps that is done.
 Slice = tuple[bytes, bytes, float]
@@ -31,15 +32,19 @@ class Bench:
     """One instance of a design. It keeps its state between programs, so a stream can be of any length."""
 
     def __init__(self, library: str, vcd: str, record_bytes: int) -> None:
-        self._library, self._record_bytes, self.has_stopped = ctypes.CDLL(library), record_bytes, False
-        self._library.bench_open.restype, self._library.bench_run.restype = ctypes.c_void_p, ctypes.c_int64
+        self._library = ctypes.CDLL(library)
+        self._record_bytes = record_bytes
+        self.has_stopped = False
+        self._library.bench_open.restype = ctypes.c_void_p
+        self._library.bench_run.restype = ctypes.c_int64
         self._vcd = os.fsencode(vcd)
         self._bench = ctypes.c_void_p(self._library.bench_open(self._vcd))
 
     def power_up(self) -> None:
         """Start again with a new instance."""
         self._library.bench_close(self._bench)
-        self._bench, self.has_stopped = ctypes.c_void_p(self._library.bench_open(self._vcd)), False
+        self._bench = ctypes.c_void_p(self._library.bench_open(self._vcd))
+        self.has_stopped = False
 
     def __enter__(self) -> Self:
         return self

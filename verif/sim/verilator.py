@@ -140,7 +140,8 @@ def _steps(design: Design, program: Program) -> tuple[bytes, int, bytes, int, in
 
 
 def _trace(outputs: Stream, slices: Iterable[stepping.Slice], progress: Progress) -> Trace:
-    all_seen, all_offered = bytearray(), bytearray()
+    all_seen = bytearray()
+    all_offered = bytearray()
     for seen, offered, done in slices:
         all_seen += seen
         all_offered += offered
@@ -167,7 +168,8 @@ class Session(stepping.Bench):
 
 
 def _run(run: Run) -> Trace:
-    design, vcd = run.design, run.folder / DUMP if run.tracing else None
+    design = run.design
+    vcd = run.folder / DUMP if run.tracing else None
     if design.own is None and not design.is_watched:
         with Session(design, vcd) as session:
             return session.run(run.program, run.progress)

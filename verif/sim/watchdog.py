@@ -12,7 +12,8 @@ from qrhdl.verif.sim.base import Run
 from qrhdl.verif.tools import processes
 
 # Without progress; and before the first clock, as a large design takes minutes to load.
-SECONDS, STARTING_SECONDS = 30, 600
+SECONDS = 30
+STARTING_SECONDS = 600
 
 
 def kill(process: int) -> None:
@@ -23,11 +24,13 @@ def kill(process: int) -> None:
 @contextmanager
 def watching(run: Run, done: Callable[[], float], stop: Callable[[], object]) -> Iterator[None]:
     """`done` is 0 until the first clock, and then keeps changing. If it does not, `stop` is called."""
-    has_ended, waited = Event(), []
+    has_ended = Event()
+    waited = []
 
     def watch() -> None:
         # It counts its own wakings, so that time spent suspended does not count.
-        last, still = 0.0, 0
+        last = 0.0
+        still = 0
         while not has_ended.wait(1):
             last, still = (now := done()), (still + 1) * (now == last)
             if still >= (SECONDS if last else STARTING_SECONDS):

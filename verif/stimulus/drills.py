@@ -13,7 +13,9 @@ from qrhdl.verif.sim.script import Script, Sink
 from qrhdl.verif.stimulus.traffic import reset_storm
 
 _SEARCH_LIMIT = 400
-_MOST_RESETS, _MOST_PACED, _LONGEST_STALL = 200, 64, 4200
+_MOST_RESETS = 200
+_MOST_PACED = 64
+_LONGEST_STALL = 4200
 
 
 def drills(core: Core, jobs: int, rng: np.random.Generator) -> Iterator[Script]:
@@ -53,5 +55,6 @@ def with_every_flag(core: Core, jobs: list[Beats], rng: np.random.Generator) -> 
         job = exercise(core).random_job(core, rng)
         # Alone first, which is cheap; then in its place, since a core may keep state between jobs.
         if raised([job]) & missing and (found := raised([*jobs, job]) & missing):
-            jobs, missing = [*jobs, job], missing & ~found
+            jobs = [*jobs, job]
+            missing = missing & ~found
     return jobs

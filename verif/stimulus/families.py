@@ -46,7 +46,8 @@ def _banded(rng: np.random.Generator, n: int, condition: float, is_complex: bool
 
 
 def _collinear(rng: np.random.Generator, m: int, n: int, condition: float, is_complex: bool) -> Array:
-    a, (one, other) = gaussian(rng, (m, n), is_complex=is_complex), rng.permutation(max(n, 2))[:2] % n
+    a = gaussian(rng, (m, n), is_complex=is_complex)
+    one, other = rng.permutation(max(n, 2))[:2] % n
     a[:, one] = a[:, other] + a[:, one] / condition
     return a
 
@@ -105,9 +106,11 @@ def sample(
 
 def right_hand_sides(rng: np.random.Generator, a: Array, columns: int) -> Array:
     """A third are unrelated to A. The rest are AX, plus, if A is tall, a residual 10⁻⁶ to 10 times as large."""
-    (count, m, n), is_complex = a.shape, np.iscomplexobj(a)
+    count, m, n = a.shape
+    is_complex = np.iscomplexobj(a)
     fitted, noise = (gaussian(rng, (count, rows, columns), is_complex=is_complex) for rows in (n, m))
-    fitted, outside = a @ fitted, np.linalg.qr(a, mode="complete").Q[:, :, n:] @ noise[:, n:]
+    fitted = a @ fitted
+    outside = np.linalg.qr(a, mode="complete").Q[:, :, n:] @ noise[:, n:]
     size = np.linalg.norm(fitted, axis=1, keepdims=True) / np.sqrt(max(m - n, 1))
     fitted += outside * size * 10 ** rng.uniform(-6, 1, (count, 1, 1))
     return np.where(rng.random((count, 1, 1)) < 1 / 3, noise, fitted)
@@ -123,7 +126,8 @@ def array_scene(rng: np.random.Generator, scene: str, count: int, n: int) -> Arr
         gains = 10 ** (rng.uniform(least_db, most_db, number) / 20)
         return noise(count, number) * gains @ np.exp(1j * np.outer(rng.uniform(0.3, 6, number), np.arange(n)))
 
-    x, is_late = noise(count, n), (np.arange(count) >= count // 2)[:, None]
+    x = noise(count, n)
+    is_late = (np.arange(count) >= count // 2)[:, None]
     match scene:
         case "one jammer":
             x += sources(1, 10, 50)

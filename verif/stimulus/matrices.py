@@ -93,7 +93,8 @@ def structure_of(a: Array, number: Format | None = None) -> Array:
     """One of STRUCTURES for each matrix of a stack."""
     # With the stack on the last axis, each test runs over contiguous memory.
     a = np.ascontiguousarray(np.moveaxis(a, 0, -1))
-    is_zero, (row, column) = a == 0, np.indices(a.shape[:2])
+    is_zero = a == 0
+    row, column = np.indices(a.shape[:2])
     one, other = np.triu_indices(a.shape[1], 1)
     lowest = number.lowest * number.lsb if number else np.nan
     tests = {

@@ -53,7 +53,8 @@ def raw(values: Array, number: Format, parts: int) -> Array:
 
 def stack(rng: np.random.Generator, count: int, shape: Shape, number: Format) -> Array:
     """Of sizes that suit the format, that just reach its range, or anywhere down to an LSB."""
-    top, suited = number.word - 1, min(number.word - 2, number.frac + 3)
+    top = number.word - 1
+    suited = min(number.word - 2, number.frac + 3)
     peaks = np.choose(rng.integers(4, size=count), [
         suited - rng.uniform(0, 3, count), top - rng.uniform(-0.3, 1.5, count), top - rng.uniform(0, 4, count),
         rng.uniform(0, top, count),
@@ -88,13 +89,18 @@ def searched(
     yield jobs(stack(rng, max(int(count * (1 - _SEARCHED)), 1), shape, number))
     pairs = int(count * _SEARCHED) // number.word + 1
     one = stack(rng, 4 * pairs, shape, number)
-    other, own = _neighbours(rng, one, number), flags(one)
+    other = _neighbours(rng, one, number)
+    own = flags(one)
     apart = np.flatnonzero(own != flags(other))[:pairs]
-    one, other, own, steps = one[apart], other[apart], own[apart], []
+    one = one[apart]
+    other = other[apart]
+    own = own[apart]
+    steps = []
     for _ in range(number.word * bool(len(apart))):
         steps.append(middle := one + other + rng.integers(2, size=one.shape) >> 1)
         is_alike = (flags(middle) == own)[:, None, None, None]
-        one, other = np.where(is_alike, middle, one), np.where(is_alike, other, middle)
+        one = np.where(is_alike, middle, one)
+        other = np.where(is_alike, other, middle)
     if steps:
         yield jobs(np.concatenate(steps))
 

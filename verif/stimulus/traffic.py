@@ -40,11 +40,14 @@ def with_traffic(
     core: Core, jobs: Sequence[Beats], rng: np.random.Generator, sink: str, sources: Sequence[str] = SOURCES
 ) -> Script:
     """The jobs in equal runs, one for each source pattern."""
-    beats, latency = Beats.join(jobs), core.latency()
+    beats = Beats.join(jobs)
+    latency = core.latency()
     lengths = [len(job) for job in jobs]
     pattern = np.repeat(np.array(sources)[np.arange(len(jobs)) * len(sources) // len(jobs)], lengths)
-    is_first, chance = np.roll(beats.last, 1), rng.random(len(beats))
-    short, long = _short_gaps(core, len(beats), rng), rng.integers(0, latency + 4, len(beats))
+    is_first = np.roll(beats.last, 1)
+    chance = rng.random(len(beats))
+    short = _short_gaps(core, len(beats), rng)
+    long = rng.integers(0, latency + 4, len(beats))
 
     # A reset comes before a job's first beat or within a job, after any number of clocks up to the latency.
     resets = (pattern == "resets") & (chance < np.where(is_first, 0.3, 0.1 / np.repeat(lengths, lengths)))
@@ -69,7 +72,8 @@ def under_stalls(core: Core, beats: Beats, rng: np.random.Generator) -> Script:
 
 def reset_storm(core: Core, jobs: Beats, rng: np.random.Generator, count: int) -> Script:
     """Short bursts of the jobs, each cut off by a reset; between them they reset every stage while it is busy."""
-    starts, latency = jobs.job_spans()[0], core.latency()
+    starts = jobs.job_spans()[0]
+    latency = core.latency()
     longest = int(np.clip(latency / core.interval(core.typical_beats), 2, 8) * len(jobs) / len(starts)) + 2
     bursts = [jobs[start : start + rng.integers(1, longest)] for start in rng.choice(starts, count)]
     beats = Beats.join([*bursts, jobs[: starts[1]]])

@@ -22,9 +22,12 @@ NUMERIC_CLASSES = {"double", "single", "logical", "sparse"} | {
 # Sizes and codes of the version 5 container, which versions 6 and 7 share.
 _HEADER_BYTES = 128
 _HEADER_ENDS = (b"\x00\x01IM", b"\x01\x00MI")
-_ARRAY_ELEMENT, _COMPRESSED_ELEMENT = 14, 15
+_ARRAY_ELEMENT = 14
+_COMPRESSED_ELEMENT = 15
 _PLAIN_ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE_CLASS, _LAST_NUMERIC_CLASS, _OPAQUE_CLASS = 5, 15, 17
+_SPARSE_CLASS = 5
+_LAST_NUMERIC_CLASS = 15
+_OPAQUE_CLASS = 17
 _COMPLEX_FLAG = 0x800
 # Enough for a variable's class, sizes and name.
 _OPENING_BYTES = 4096
@@ -103,7 +106,8 @@ def _check_array(file: BinaryIO, order: str, start: int, end: int) -> None:
     """SciPy crashes the interpreter on a wrong type code, and uncompressed files have no checksum."""
     file.seek(start)
     (flags,) = struct.unpack(f"{order}8xI", file.read(12))
-    array_class, parts = flags & 0xFF, list(_elements(file, order, start, end, alignment=8))
+    array_class = flags & 0xFF
+    parts = list(_elements(file, order, start, end, alignment=8))
     is_numeric = _SPARSE_CLASS <= array_class <= _LAST_NUMERIC_CLASS
     # Flags, sizes, name and real part; then two index lists if sparse, and any imaginary part.
     if is_numeric and len(parts) < 4 + 2 * (array_class == _SPARSE_CLASS) + bool(flags & _COMPLEX_FLAG):

@@ -65,11 +65,13 @@ def _without_verilog_comments(path: Path) -> Iterator[Line]:
                 end = text.find("*/", position)
                 if end < 0:
                     break
-                opened_in, position = None, end + 2
+                opened_in = None
+                position = end + 2
             start = _COMMENT_START.search(text, position)
             yield Line(number, text[position : start.start() if start else None])
             if not start or start[0] == "//":
                 break
-            opened_in, position = number, start.end()
+            opened_in = number
+            position = start.end()
     if opened_in is not None:
         raise InputError(f"the comment opened in line {opened_in} never ends; close it with */")

@@ -50,7 +50,8 @@ def read_coe(path: Path) -> Stored:
         raise InputError("states no radix of 2, 10 or 16; begin it with a line such as memory_initialization_radix=16;")
     if not rows:
         raise InputError("has no values; put them after memory_initialization_vector= or coefdata=")
-    radix, width = int(stated), settings.get("coefficient_width", "")
+    radix = int(stated)
+    width = settings.get("coefficient_width", "")
     is_width_stated = bool(re.fullmatch(r"[1-9]\d{0,2}", width))
     digits = max(len(word) for _, words in rows for word in words)
     bits = int(width) if is_width_stated else digits * (radix.bit_length() - 1)
@@ -69,17 +70,21 @@ def _coe_parts(lines: Iterable[Line]) -> tuple[dict[str, str], list[tuple[int, l
     settings: dict[str, str] = {}
     rows: list[tuple[int, list[str]]] = []
     skipped: list[int] = []
-    in_data, last, count = False, "", 0
+    in_data = False
+    last = ""
+    count = 0
     for number, whole in _coe_statements(lines):
         text, semicolon, rest = whole.strip().partition(";")
         if not text and not (in_data and semicolon and not rest.strip()):
             skipped += [number] * bool(semicolon)
             continue
         if assignment := _ASSIGNMENT.match(text):
-            keyword, text = assignment[1].lower(), assignment[2].strip()
+            keyword = assignment[1].lower()
+            text = assignment[2].strip()
             if keyword in settings or in_data:
                 raise InputError(f"line {number}: {keyword} comes again, or among the values; keep one set of data")
-            settings[keyword], in_data = text, bool(re.fullmatch(_DATA_KEYWORDS, keyword))
+            settings[keyword] = text
+            in_data = bool(re.fullmatch(_DATA_KEYWORDS, keyword))
             if not in_data:
                 continue
         elif not in_data:
@@ -94,7 +99,8 @@ def _coe_parts(lines: Iterable[Line]) -> tuple[dict[str, str], list[tuple[int, l
             check_count(count := count + len(words))
         if semicolon and re.fullmatch(r"[-+\d\s,.;]*\d[\s,;]*", rest):
             raise InputError(f"line {number} has values after the semicolon that ends the data; use commas")
-        in_data, last = not semicolon, text or last
+        in_data = not semicolon
+        last = text or last
     if in_data and last.endswith(","):
         raise InputError("seems cut off after a comma; save it again, or end it with a semicolon")
     return settings, rows, skipped
@@ -112,7 +118,8 @@ def _coe_statements(lines: Iterable[Line]) -> Iterator[Line]:
 def read_ila(header: Line, lines: Iterator[Line], columns: str | None) -> Stored:
     """Only the wanted probes are parsed, so that others may hold states' names or wide buses."""
     dialect = Dialect(next((mark for mark in ",;\t" if mark in header.text), ","))
-    titles, second = dialect.split(header.text), next(lines, header)
+    titles = dialect.split(header.text)
+    second = next(lines, header)
     radixes = [cell.upper().removeprefix("RADIX - ") for cell in dialect.split(second.text)]
     if len(radixes) != len(titles) or _ILA_RADIXES.keys().isdisjoint(radixes):
         raise InputError(

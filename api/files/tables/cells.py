@@ -89,7 +89,8 @@ def batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
         size += len(line.text)
         if size >= _BATCH_CHARACTERS:
             yield batch
-            batch, size = [], 0
+            batch = []
+            size = 0
     if batch:
         yield batch
 

@@ -98,7 +98,8 @@ def _decimal_mark(rows: list[Line], delimiter: str | None) -> DecimalMark:
     commas = [(number, cell) for number, cell in cells if "," in cell and not re.fullmatch(r"\([^ij]*\)", cell)]
     points = [(number, cell) for number, cell in cells if "." in cell]
     if commas and points:
-        (comma_line, comma), (point_line, point) = commas[0], points[0]
+        comma_line, comma = commas[0]
+        point_line, point = points[0]
         raise InputError(
             f"mixes commas ({excerpt(comma)} in line {comma_line}) and points ({excerpt(point)} in line "
             f"{point_line}) in its numbers; use one mark, or if the other groups thousands, {_NAME_THE_MARK}"

@@ -50,7 +50,8 @@ def refuse_coded_words(headings: list[Line], rows: list[Line]) -> None:
 
 def refuse_lost_row(heading: Line, first_row: Line, dialect: Dialect) -> None:
     """A first row with a slip in it, or with a label before it, must not be skipped as a title."""
-    cells, width = dialect.split(heading.text), len(dialect.split(first_row.text))
+    cells = dialect.split(heading.text)
+    width = len(dialect.split(first_row.text))
     is_number = [_is_value(cell, dialect) for cell in cells]
     is_half_numbers = 2 * sum(is_number) >= len(cells)
     if (len(cells) == width and (is_number[0] or is_half_numbers)) or (is_number[0] and is_half_numbers):

@@ -66,7 +66,8 @@ def _read_numbers(
     for line in takewhile(lambda line: _has_words(line.text), opening):
         refuse_radix(line)
     start = _first_row_index(opening)
-    headings, rows = opening[:start], chain(opening[start:], lines)
+    headings = opening[:start]
+    rows = chain(opening[start:], lines)
     sample = next(batches(rows))
     refuse_coded_words(headings, sample)
     dialect = detect_dialect(sample, decimal)
@@ -77,7 +78,8 @@ def _read_numbers(
             refuse_lost_row(heading, sample[0], dialect)
     names = dialect.split(headings[-1].text) if headings else []
     cells = [dialect.split(line.text) for line in sample]
-    width, filled = len(cells[0]), _filled_columns(cells, names)
+    width = len(cells[0])
+    filled = _filled_columns(cells, names)
     values = parse_rows(chain(sample, rows), dialect, width, filled)
     first = int(_has_index_column(names, cells[0], values))
     return Stored(

@@ -117,7 +117,8 @@ class FastLinear:
 
     def _invert(self, square: Array) -> tuple[Array, Array]:
         """1/(v·v) = inverse·2**-exponent."""
-        length, bits = bit_length(square), self.unit.frac
+        length = bit_length(square)
+        bits = self.unit.frac
         inverse = self.unit(shift(square, bits + 1 - length) & ((1 << bits) - 1))
         return np.where(square == 0, 0, inverse), np.where(square == 0, -SQUARE_FRAC - 1, length - self.work.word)
 
@@ -135,7 +136,8 @@ class FastLinear:
         return offered, Fixed(-_minus_one(self.parts, length) * raw, self.quotient.frac), early[0] | late
 
     def product(self, a: Fixed, b: Fixed, *, conjugate: bool = False) -> tuple[Array, Array]:
-        x, y = exact(a.raw, 2 * self.dividend.word + 2), b.raw
+        x = exact(a.raw, 2 * self.dividend.word + 2)
+        y = b.raw
         if self.parts == 1:
             product = x * y
         else:

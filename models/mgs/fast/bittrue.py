@@ -24,7 +24,8 @@ def invert(estimator: FastEstimator, a: Array) -> tuple[Array, Array, Array]:
 
 
 def _invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) -> tuple[Array, Array, Array]:
-    core, run = estimator.core, Ledger(estimator, a.shape[-1])
+    core = estimator.core
+    run = Ledger(estimator, a.shape[-1])
     guard = core.work.frac - core.frac
 
     def product(left: Factor, right: Factor, *, conjugate: bool = False) -> Array:
@@ -34,7 +35,9 @@ def _invert(estimator: FastEstimator, arithmetic: Arithmetic[Factor], a: Array) 
         # A term that errs either way needs its halves rounded either way too.
         return run.accumulate(base, term, base & 1 if core.fast_arithmetic.is_centred else 1)
 
-    w, z, y = a << guard, np.zeros_like(a), np.empty_like(a)
+    w = a << guard
+    z = np.zeros_like(a)
+    y = np.empty_like(a)
     y.T[:] = core.start
     for k in range(core.n):
         length = bit_length(magnitude(w[:, :, 0]).max(axis=(0, 1)))

@@ -15,7 +15,9 @@ from qrhdl.models.norms import first_order, frobenius, smallest_singular_value
 def inverse_tolerance(core: ScheduleParameters, a: Array, values: Array | None = None) -> Array:
     """For ‖X - A⁻¹‖ / ‖A⁻¹‖. `values` are the singular values, if they are at hand."""
     smallest = smallest_singular_value(a) if values is None else values[..., -1]
-    n, arithmetic, size = core.n, core.fast_arithmetic, frobenius(a)
+    n = core.n
+    arithmetic = core.fast_arithmetic
+    size = frobenius(a)
     both_parts = np.sqrt(core.parts)
     term = both_parts * (1 + arithmetic.is_centred) * core.term.lsb
     # Of a quotient times the column v.

@@ -18,8 +18,12 @@ def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     snapshot's exponent. `feeder` scales it for `core`, and tells `recorder` how to undo that. `packer` and `float*`
     make beats of the records.
     """
-    decoder_takes, moving, is_answered = Wire("decoder_takes"), Wire("moving"), Wire("is_answered")
-    core_takes, has_room, recorder_takes = Wire("core_takes"), Wire("has_room"), Wire("recorder_takes")
+    decoder_takes = Wire("decoder_takes")
+    moving = Wire("moving")
+    is_answered = Wire("is_answered")
+    core_takes = Wire("core_takes")
+    has_room = Wire("has_room")
+    recorder_takes = Wire("recorder_takes")
     packer_takes = Wire("packer_takes")
 
     pairs = zip(incoming.data[::2], incoming.data[1::2], strict=True)

@@ -92,8 +92,10 @@ def sample(word: Value) -> Complex:
 @unit
 def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Decoded:
     """Gives each row its role, one enabled clock later. Settings wait until every earlier packet `is_answered`."""
-    in_body, is_set = state("in_body", LOW), state("is_set", LOW)
-    held, step = state("content", count(Content.WEIGHTS)), state("step", count(3))
+    in_body = state("in_body", LOW)
+    is_set = state("is_set", LOW)
+    held = state("content", count(Content.WEIGHTS))
+    step = state("step", count(3))
     inside = state("packets_inside", count(2 * core.tags))
     content = mux(in_body, held, _content(row.words[-1]))
     is_settings = content.equals(Content.SETTINGS).named("is_settings")
@@ -117,8 +119,10 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     scales = field(row.words[-1], 0, RESPONSE_EXPONENT), row.words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
     settings = Settings(leaks, *register("set", (swaps, *scales), enable=ordering, reset=True))
 
-    heads, asks = taken & mux(is_settings, row.last, ~in_body), taken & row.last & content.equals(Content.WEIGHTS)
+    heads = taken & mux(is_settings, row.last, ~in_body)
+    asks = taken & row.last & content.equals(Content.WEIGHTS)
     role = Role(heads, taken & in_body & ~is_settings, forgetting, real, imaginary, asks)
-    is_unset, is_wrong = mux(is_settings, row.is_wrong, ~is_set), row.is_wrong | content.equals(Content.UNKNOWN)
+    is_unset = mux(is_settings, row.is_wrong, ~is_set)
+    is_wrong = row.is_wrong | content.equals(Content.UNKNOWN)
     rest = register("item", (row.words, row.last, content, is_unset, is_wrong), enable=enable)
     return Decoded(ready, Item(register("role", role, enable=enable, reset=True), *rest), settings)

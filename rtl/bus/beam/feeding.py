@@ -65,7 +65,8 @@ def _pivoted(core: BeamPackets, item: Item, swaps: list[Value], enable: Bit) -> 
     for start in groups:
         words = list(item.words)
         for place in range(start, min(start + per_clock, core.k)):
-            distance, here = mux(item.role.snapshot, swaps[place], 0), words[place]
+            distance = mux(item.role.snapshot, swaps[place], 0)
+            here = words[place]
             later = [mux(distance.equals(step), here, other) for step, other in enumerate(words[place + 1 :], 1)]
             words[place:] = [select(distance, words[place:]), *later]
         item = _delayed(f"swapped{start}", item._replace(words=words), 1, enable)
@@ -79,20 +80,20 @@ def feeder(core: BeamPackets, item: Item, settings: Settings, gain: Gain, ready:
     A snapshot waits while the array is prepared for it: by the forgetting factor, which restarts it, or by two
     halving rows for each bit by which the gain has fallen.
     """
-    valid, moving = state("valid", LOW), Wire("rows_move")
+    valid = state("valid", LOW)
+    moving = Wire("rows_move")
     free = (~valid | ready).named("free")
     advance = (free & has_room).named("advance")
     item = _pivoted(core, item, settings.swaps, moving)
     role = item.role
 
-    applied, is_adapting, is_second = (
-        state("applied", word(Format(gain.exponent.width, 0))),
-        state("is_adapting", LOW),
-        state("is_second", LOW),
-    )
+    applied = state("applied", word(Format(gain.exponent.width, 0)))
+    is_adapting = state("is_adapting", LOW)
+    is_second = state("is_second", LOW)
     restarting = (role.snapshot & is_adapting & gain.restarts).named("restarting")
     halving = (role.snapshot & is_adapting & ~gain.restarts & (gain.exponent < applied)).named("halving")
-    waits, forgetting = restarting | halving, restarting | role.forgetting
+    waits = restarting | halving
+    forgetting = restarting | role.forgetting
     moving.drive(advance & ~waits)
     update(is_adapting, ~forgetting & (is_adapting | role.snapshot), enable=advance, clear=RST)
     update(is_second, halving & ~is_second, enable=advance, clear=RST)
@@ -100,20 +101,20 @@ def feeder(core: BeamPackets, item: Item, settings: Settings, gain: Gain, ready:
     lowered = (applied - as_number(is_second)).narrowed(applied.width)
     update(applied, mux(halving, lowered, gain.exponent), enable=advance & role.snapshot)
 
-    passes, asks = role.snapshot & ~waits, role.asks_weights & ~waits
+    passes = role.snapshot & ~waits
+    asks = role.asks_weights & ~waits
     kind = mux(forgetting, Kind.FORGETTING, mux(role.imaginary_parts, Kind.CONSTRAINT, Kind.LOADING))
     kind = register("kind", mux(halving, Kind.HALVING, mux(passes, Kind.SNAPSHOT, kind)), enable=advance)
     is_beat = role.snapshot | forgetting | role.imaginary_parts | asks
     is_beat, last = register("scaled_is", (is_beat, asks), enable=advance, reset=True)
-    drop, snapshot = drop_for(gain.exponent, core.word), []
+    drop = drop_for(gain.exponent, core.word)
+    snapshot = []
     for index, given in enumerate(item.words):
         with scope(f"scaler{index}"):
             snapshot.append(scaler(sample(given), drop, core.word, advance))
     parts = [top_bits(core, given) for given in item.words]
-    real, imaginary = (
-        register("real", parts, enable=advance & role.real_parts),
-        register("imaginary", parts, enable=advance),
-    )
+    real = register("real", parts, enable=advance & role.real_parts)
+    imaginary = register("imaginary", parts, enable=advance)
 
     zeros = [Complex(ZERO)] * core.n
     setting = mux(kind.equals(Kind.FORGETTING), [settings.leaks, *zeros[1:]], zeros)

@@ -72,9 +72,11 @@ def gain_control(core: BeamPackets, item: Item, settings: Settings, enable: Bit)
         snapshot, forgetting = marks[clock]
         return {"enable": enable & snapshot, "clear": RST | (enable & forgetting)}
 
-    phase, block = state("phase", count((1 << core.word) - 1)), state("block", count(gain.most_energy(core.word)))
+    phase = state("phase", count((1 << core.word) - 1))
+    block = state("block", count(gain.most_energy(core.word)))
     opens = (phase >= gain.BLOCK_SHARE << core.word - gain.BLOCK_FRAC).named("opens")
-    leak, largest = settings.leaks.re.bits(core.word - 1), 1 << core.word - gain.LARGEST_LEAK_BITS
+    leak = settings.leaks.re.bits(core.word - 1)
+    largest = 1 << core.word - gain.LARGEST_LEAK_BITS
     leak = register("leak", mux(leak > largest, largest, leak))
     # A step is small, so the phase passes its threshold before it can wrap.
     update(phase, (mux(opens, 0, phase) + leak).unsigned(core.word), **at(0))

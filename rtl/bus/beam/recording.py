@@ -59,13 +59,16 @@ def recorder(core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, re
 
     If the tag asks for weights, all {core.n} are then collected, and given in the order of the user's sensors.
     """
-    is_done, ring = Wire("tag_is_done"), Ring("tags", core.tags - 2, 2)
+    is_done = Wire("tag_is_done")
+    ring = Ring("tags", core.tags - 2, 2)
     is_tagged, tag = ring.pass_through(has_tag, given, is_done)
     valid, collecting, replaying = (state(name, LOW) for name in ("valid", "collecting", "replaying"))
-    free, place = (~valid | ready).named("free"), Counter("place", core.n)
+    free = (~valid | ready).named("free")
+    place = Counter("place", core.n)
     is_own = free & is_tagged & ~collecting & ~replaying
     own = (is_own & (tag.heads | result.valid)).named("gives_own")
-    collected, replayed = collecting & result.valid, replaying & free
+    collected = collecting & result.valid
+    replayed = replaying & free
     place.step(collected | replayed)
     update(collecting, (own & tag.asks_weights) | (collecting & ~(collected & place.is_last)), clear=RST)
     update(replaying, (collected & place.is_last) | (replaying & ~(replayed & place.is_last)), clear=RST)
@@ -74,7 +77,8 @@ def recorder(core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, re
     *value, error = result.data
     weights = Memory("weights", value, core.n)
     weights.write(_sensor(place.value, settings.swaps), value, enable=collected)
-    singular, overflow = result.user.bit(0), result.user.bit(1)
+    singular = result.user.bit(0)
+    overflow = result.user.bit(1)
     code, is_unsure, has_overflowed = register(
         "of_weights", (error.unsigned(CODE_BITS), singular, overflow), enable=collected
     )

@@ -28,8 +28,10 @@ def convert_module(module: Module, language: str, headings: Mapping[Module, Head
     names = module.names | {node: port for port, node in module.ports.items()}
     signals = {node: blocks.new_signal(node) for node in names}
     if module.reset is not RESET:
-        names[RESET], signals[RESET] = names[module.reset], signals[module.reset]
-    tied_low, calls = Signal(False), {}
+        names[RESET] = names[module.reset]
+        signals[RESET] = signals[module.reset]
+    tied_low = Signal(False)
+    calls = {}
     for node in module.nodes:
         if node.primitive is not CROSSING:
             # A constant's process needs some signal to wait on, and the module may have no reset.
@@ -50,7 +52,8 @@ def convert_module(module: Module, language: str, headings: Mapping[Module, Head
 
     # MyHDL would take the ports from the parameters of a function.
     top._inferInterface = lambda: None
-    top.argnames, top.argdict = list(module.ports), {port: named[port] for port in module.ports}
+    top.argnames = list(module.ports)
+    top.argdict = {port: named[port] for port in module.ports}
     return _converted(top, language, headings[module].name, is_top=module.instance is None)
 
 
@@ -74,12 +77,17 @@ def _converted(top: Any, language: str, name: str, *, is_top: bool) -> str:
     converter = toVerilog if language == "verilog" else toVHDL
     with tempfile.TemporaryDirectory() as folder, fast_elaboration(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        converter.name, converter.directory, converter.no_myhdl_header = name, folder, True
+        converter.name = name
+        converter.directory = folder
+        converter.no_myhdl_header = True
         if language == "verilog":
             # With no initial values, a register that reset should clear shows up as X.
-            converter.no_testbench, converter.initial_values = True, False
+            converter.no_testbench = True
+            converter.initial_values = False
         else:
-            converter.initial_values, converter.std_logic_ports, converter.no_myhdl_package = True, is_top, True
+            converter.initial_values = True
+            converter.std_logic_ports = is_top
+            converter.no_myhdl_package = True
             converter.use_clauses = ""
         converter(top)
         (written,) = Path(folder).iterdir()

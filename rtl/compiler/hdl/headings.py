@@ -29,7 +29,8 @@ def headings(netlist: Netlist, top: str) -> dict[Module, Heading]:
     for placement in first.values():
         kinds[placement.module.kind].append(placement)
 
-    names, taken = {netlist.top.content: top}, {f"{top}_tb"}
+    names = {netlist.top.content: top}
+    taken = {f"{top}_tb"}
     for kind, variants in kinds.items():
         for suffixes in _suffixes(variants):
             chosen = [f"{top}_{kind}{suffix}" for suffix in suffixes]
@@ -48,7 +49,8 @@ def _inside_out(module: Module) -> Iterator[Module]:
 
 def _suffixes(variants: list[Placement]) -> Iterator[list[str]]:
     """Ways to tell the variants apart, the most telling first."""
-    modules, kind = [variant.module for variant in variants], variants[0].module.kind
+    modules = [variant.module for variant in variants]
+    kind = variants[0].module.kind
     yield [""] * len(variants)
     if all(re.fullmatch(rf"{kind}\d+", variant.path[-1]) for variant in variants):
         yield [variant.path[-1].removeprefix(kind) for variant in variants]

@@ -22,7 +22,8 @@ S = TypeVar("S", bound=Statement)
 
 INDENT = "    "
 # Lists are filled to the first width. A statement stays on one line up to the second.
-LIST_WIDTH, STATEMENT_WIDTH = 140, 190
+LIST_WIDTH = 140
+STATEMENT_WIDTH = 190
 _JOINTS = (r" (?=els(?:e|if) |: )", r"(?<=[,&]) ", r"(?<=\S) ")
 
 
@@ -33,7 +34,8 @@ def indented(lines: Iterable[str]) -> list[str]:
 def filled(items: Iterable[str], opening: str = "", closing: str = "", separator: str = ",") -> list[str]:
     """As many items to a line as fit. Later lines are indented under an `opening`."""
     *most, last = items
-    lines, is_bare = [opening], True
+    lines = [opening]
+    is_bare = True
     for item in (*(item + separator for item in most), last + closing):
         if not is_bare and len(lines[-1]) + len(item) >= LIST_WIDTH:
             lines.append(INDENT * bool(opening) + item)

@@ -114,7 +114,8 @@ def _declarations(text: str, dialect: _Dialect) -> Iterator[Declaration]:
     seen = set()
     for match in re.finditer(dialect.declaration, text, re.MULTILINE):
         found = match.groupdict()
-        name, high = found["name"] or found["array"], found["high"] or found.get("top")
+        name = found["name"] or found["array"]
+        high = found["high"] or found.get("top")
         kind = (found["kind"] or found.get("of") or "unsigned").strip() if high else "std_logic"
         direction = {"input": "in", "output": "out", "in ": "in", "out ": "out"}.get(found["mode"], "")
         if name not in seen:
@@ -204,7 +205,8 @@ class _Reader:
         return _Sized(Operation(operator, (left.value, right.value), widths=widths), 0)
 
     def _call(self, function: str, arguments: list[_Sized]) -> _Sized:
-        first, last = arguments[0], arguments[-1]
+        first = arguments[0]
+        last = arguments[-1]
         if function in ("shift_left", "shift_right"):
             return self._binary("<<" if function == "shift_left" else ">>", first, last)
         if function == "join":

@@ -44,7 +44,8 @@ class Run(NamedTuple):
     @property
     def span(self) -> tuple[str, int, int]:
         """The signal, and its highest and lowest index."""
-        first, last = self.wires[0], self.wires[-1]
+        first = self.wires[0]
+        last = self.wires[-1]
         assert isinstance(first, tuple) and isinstance(last, tuple)
         return first[0], last[1], first[1]
 
@@ -129,7 +130,8 @@ class Operation:
 
 
 Expression = Wires | Operation
-NEVER, ALWAYS = Wires.number(0), Wires.number(1)
+NEVER = Wires.number(0)
+ALWAYS = Wires.number(1)
 
 
 def parts_of(expression: Expression) -> Iterator[Expression]:

@@ -104,7 +104,8 @@ def _needs_brackets(operand: Expression, operator: str, place: int) -> bool:
 
 class _Writer:
     def __init__(self, body: Body) -> None:
-        self._declared, self._clock = body.declared, body.clock
+        self._declared = body.declared
+        self._clock = body.clock
 
     def statement(self, statement: Assignment | Instantiation) -> list[str]:
         if isinstance(statement, Instantiation):
@@ -143,7 +144,8 @@ class _Writer:
         return [first, *clearing[1:-1], f"end else {opening}{loading[0]}", *loading[1:]]
 
     def _load(self, register: Register) -> list[str]:
-        name, signal = register.target, self._declared[register.target]
+        name = register.target
+        signal = self._declared[register.target]
         value = self.value(signal, register.value)
         if register.address:
             return [f"{name}[{self._alone(register.address)}] <= {value};"]
@@ -172,7 +174,8 @@ class _Writer:
     def _number(self, expression: Expression, signed: bool) -> str:
         if isinstance(expression, Wires):
             return self._wires(expression, signed)
-        operator, operands = expression.operator, expression.operands
+        operator = expression.operator
+        operands = expression.operands
         if operator == "word":
             return f"{expression.array}[{self._alone(operands[0])}]"
         if operator in ("<<", ">>"):

@@ -105,7 +105,8 @@ def _small(expression: Expression, width: int | None = None) -> str | None:
 
 class _Writer:
     def __init__(self, body: Body) -> None:
-        self._declared, self._clock = body.declared, body.clock
+        self._declared = body.declared
+        self._clock = body.clock
 
     def statement(self, statement: Assignment | Instantiation) -> list[str]:
         if isinstance(statement, Instantiation):
@@ -123,7 +124,8 @@ class _Writer:
 
     def process(self, clear: Expression, enable: Expression, registers: list[Register]) -> list[str]:
         lines = list(in_rows(registers, self._load))
-        opening, closing = f"process ({self._clock}) begin if rising_edge({self._clock}) then", "end if; end process;"
+        opening = f"process ({self._clock}) begin if rising_edge({self._clock}) then"
+        closing = "end if; end process;"
         if clear != NEVER:
             zeros = filled(
                 (f"{each.target} <= {_zero(self._declared[each.target])};" for each in registers), separator=""
@@ -131,11 +133,13 @@ class _Writer:
             otherwise = "else" if enable == ALWAYS else f"elsif {self._test(enable)} then"
             lines = [f"if {self._test(clear)} then", *indented(zeros), otherwise, *indented(lines), "end if;"]
         elif enable != ALWAYS:
-            opening, closing = f"{opening} if {self._test(enable)} then", f"end if; {closing}"
+            opening = f"{opening} if {self._test(enable)} then"
+            closing = f"end if; {closing}"
         return [opening, *indented(lines), closing]
 
     def _load(self, register: Register) -> list[str]:
-        name, target = register.target, self._declared[register.target]
+        name = register.target
+        target = self._declared[register.target]
         written = f"{name}({self._integer(register.address or NEVER)})" if target.depth else name
         choices, otherwise = self._choices(target, register.value)
         line = f"{written} <= {otherwise};"
@@ -183,7 +187,8 @@ class _Writer:
                     else str(expression == (NEVER if negated else ALWAYS)).lower()
                 )
             return "not " * negated + bit
-        operator, operands = expression.operator, expression.operands
+        operator = expression.operator
+        operands = expression.operands
         if operator == "word":
             return f"{expression.array}({self._integer(operands[0])})"
         if operator == "~":
@@ -203,7 +208,8 @@ class _Writer:
         """Signed, and exactly this wide."""
         if isinstance(expression, Wires):
             return self._wires(expression, width, "signed")
-        operator, operands = expression.operator, expression.operands
+        operator = expression.operator
+        operands = expression.operands
         if operator == "word":
             return f"{expression.array}({self._integer(operands[0])})"
         if operator == "*":
@@ -253,9 +259,11 @@ class _Writer:
             return f"to_{kind}({wires.constant}, {width})"
         magnitude = wires.bits[:-1] or (0,)
         if kind == "signed" and not (wires.is_natural and self._are_unsigned(magnitude)):
-            bits, own = wires.bits, kind
+            bits = wires.bits
+            own = kind
         else:
-            bits, own = magnitude, "unsigned"
+            bits = magnitude
+            own = "unsigned"
         if len(bits) == width:
             return self._concatenation(bits, kind)
         if wires.constant is not None:

@@ -24,7 +24,8 @@ class Complex(NamedTuple):
         return Complex(self.re - other.re, self.im - other.im)
 
     def times(self, other: "Complex | Value") -> "Complex":
-        a, b = self, other if isinstance(other, Complex) else Complex(other)
+        a = self
+        b = other if isinstance(other, Complex) else Complex(other)
         return Complex(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
 
     def conjugate_times(self, other: "Complex") -> "Complex":
@@ -38,7 +39,8 @@ class Complex(NamedTuple):
         return self.each(lambda part: part.narrowed(bits))
 
     def saturate(self, number: Format) -> tuple["Complex", Bit]:
-        (re, re_clamped), (im, im_clamped) = saturate(self.re, number), saturate(self.im, number)
+        re, re_clamped = saturate(self.re, number)
+        im, im_clamped = saturate(self.im, number)
         return Complex(re, im), re_clamped | im_clamped
 
 

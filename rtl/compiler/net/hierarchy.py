@@ -38,7 +38,8 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     become outputs. Constants and all other objects pass unchanged. The docstring is the module's comment; its
     `{fields}` are filled, as by `str.format`, from the arguments and the function's globals.
     """
-    signature, docstring = inspect.signature(function), inspect.getdoc(function) or ""
+    signature = inspect.signature(function)
+    docstring = inspect.getdoc(function) or ""
 
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -48,7 +49,8 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         bound.apply_defaults()
         given = dict(bound.arguments)
         description = docstring.format_map(ChainMap(given, inspect.unwrap(function).__globals__))
-        instance, outside = Instance(function, given, description), dict[Node, Node]()
+        instance = Instance(function, given, description)
+        outside = dict[Node, Node]()
         for name, argument in given.items():
             bound.arguments[name] = _map_signals(partial(_enter, instance, outside), name, argument)
         with inside(instance):

@@ -18,7 +18,9 @@ class Memory(Generic[Bundle]):
     """
 
     def __init__(self, name: str, pattern: Bundle, depth: int) -> None:
-        self._name, self._pattern, self._is_read = name, pattern, False
+        self._name = name
+        self._pattern = pattern
+        self._is_read = False
         self._stored = [leaf for leaf in leaves(pattern) if _is_stored(leaf)]
         if depth < 1 or not self._stored:
             raise ValueError(f"memory {name} would hold nothing")

@@ -29,7 +29,9 @@ class Instance:
     """One call of a unit. `inputs` are its input ports; `outputs` maps each output port to its far end."""
 
     def __init__(self, function: Callable[..., Any], arguments: dict[str, Any], description: str) -> None:
-        self.function, self.arguments, self.description = function, arguments, description
+        self.function = function
+        self.arguments = arguments
+        self.description = description
         self.scope = _Place.scope
         self.inputs: list[Node] = []
         self.outputs: dict[Node, Node] = {}
@@ -56,9 +58,12 @@ class Node:
     def __init__(
         self, primitive: Any, operands: tuple[Any, ...], width: int | None, *, is_signed: bool = True, depth: int = 0
     ) -> None:
-        self.width, self.is_signed, self.depth = width, is_signed and width is not None, depth
+        self.width = width
+        self.is_signed = is_signed and width is not None
+        self.depth = depth
         self.serial = next(_serials)
-        self.owner, self.scope = _Place.instance, _Place.scope
+        self.owner = _Place.instance
+        self.scope = _Place.scope
         self.name: str | None = None
         self.claim: str | None = None
         self.frac = 0
@@ -69,12 +74,15 @@ class Node:
             for node in (self, *operands):
                 if isinstance(node, Node) and node.owner is not _Place.instance and node not in (CLOCK, RESET):
                     raise ValueError(_trespass(node))
-        self.primitive, self.operands = primitive, operands
+        self.primitive = primitive
+        self.operands = operands
 
     def label(self, name: str, frac: int = 0) -> None:
         """The first name sticks: it is the one given where the value is made."""
         if self.name is None and self.primitive is not None and self.owner is _Place.instance:
-            self.name, self.frac, self.scope = name, frac, _Place.scope
+            self.name = name
+            self.frac = frac
+            self.scope = _Place.scope
 
     @property
     def sources(self) -> list["Node"]:
@@ -100,7 +108,8 @@ def _trespass(node: Node) -> str:
 @contextmanager
 def _at(instance: Instance | None, scopes: tuple[str, ...]) -> Iterator[None]:
     before = _Place.instance, _Place.scope
-    _Place.instance, _Place.scope = instance, scopes
+    _Place.instance = instance
+    _Place.scope = scopes
     try:
         yield
     finally:

@@ -51,7 +51,8 @@ def _mux_leaf(condition: Bit, _name: str, a: Any, b: Any) -> Bit | Value:
     a, b = aligned(a, b)
     if a.source == b.source:
         return a
-    low, high = min(a.low, b.low), max(a.high, b.high)
+    low = min(a.low, b.low)
+    high = max(a.high, b.high)
     return Value.made_by(primitives.choose, condition.source, a.source, b.source, low=low, high=high, frac=a.frac)
 
 

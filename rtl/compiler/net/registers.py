@@ -33,7 +33,8 @@ def state(name: str, pattern: Bundle) -> Bundle:
             return Bit(Node(primitives.flip_flops, (), None))
         if leaf.is_zero:
             return leaf
-        low, high = min(leaf.low, 0), max(leaf.high, 0)
+        low = min(leaf.low, 0)
+        high = max(leaf.high, 0)
         return Value(Node(primitives.flip_flops, (), signed_width(low, high)), low, high, leaf.frac)
 
     return named(name, map_leaves(declare, name, pattern))
@@ -129,7 +130,8 @@ def unpacked_word(word: Node, patterns: Sequence[Bit | Value]) -> Iterator[Bit |
     if word.width is None:
         yield Bit(word)
         return
-    number, offset = Format(word.width, 0), 0
+    number = Format(word.width, 0)
+    offset = 0
     whole = Value(word, number.lowest, number.highest)
     for leaf in patterns:
         bits = _stored_bits(leaf)

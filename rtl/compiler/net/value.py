@@ -19,7 +19,10 @@ class Value:
     """A signal or constant worth raw * 2**-frac, whose raw value always lies in [low, high]."""
 
     def __init__(self, source: Node | int, low: int, high: int, frac: int = 0) -> None:
-        self.source, self.low, self.high, self.frac = source, low, high, frac
+        self.source = source
+        self.low = low
+        self.high = high
+        self.frac = frac
 
     @staticmethod
     def constant(raw: int, frac: int = 0) -> "Value":
@@ -30,7 +33,8 @@ class Value:
         if low == high:
             return Value.constant(low, frac)
         # Every signal is zero when a simulation starts.
-        low, high = min(low, 0), max(high, 0)
+        low = min(low, 0)
+        high = max(high, 0)
         return Value(Node(primitive, operands, max(width, signed_width(low, high))), low, high, frac)
 
     def named(self, name: str) -> Self:
@@ -71,7 +75,8 @@ class Value:
         if frac >= self.frac:
             return (self << (frac - self.frac)).at(frac)
         drop = min(self.frac - frac, self.width - 1)
-        low, high = self.low >> drop, self.high >> drop
+        low = self.low >> drop
+        high = self.high >> drop
         # A slice needs two bits to stay signed.
         source = self.signal(drop + 2)
         return Value.made_by(primitives.signed_slice, source, source.width, drop, low=low, high=high, frac=frac)
@@ -101,7 +106,8 @@ class Value:
         number = Format(word, self.frac)
         if number.lowest <= self.low and self.high <= number.highest:
             return self
-        low, high = number.lowest, number.highest
+        low = number.lowest
+        high = number.highest
         return Value.made_by(primitives.signed_slice, self.signal(), word, 0, low=low, high=high, frac=self.frac)
 
     def narrowed(self, word: int) -> "Value":
@@ -127,7 +133,8 @@ class Value:
         a, b = aligned(self, other)
         if a.is_zero or b.is_zero:
             return b if a.is_zero else a
-        low, high = a.low + b.low, a.high + b.high
+        low = a.low + b.low
+        high = a.high + b.high
         return Value.made_by(primitives.add, a.operand(), b.operand(), low=low, high=high, frac=a.frac)
 
     __radd__ = __add__
@@ -136,7 +143,8 @@ class Value:
         a, b = aligned(self, other)
         if b.is_zero:
             return a
-        low, high = a.low - b.high, a.high - b.low
+        low = a.low - b.high
+        high = a.high - b.low
         # VHDL would negate the most negative value before widening it.
         right = b.signal(signed_width(low, high)) if isinstance(a.source, int) else b.operand()
         return Value.made_by(primitives.subtract, a.operand(), right, low=low, high=high, frac=a.frac)
@@ -153,16 +161,19 @@ class Value:
             if isinstance(constant.source, int) and constant.source > 0 and constant.source.bit_count() == 1:
                 return (rest << (constant.source.bit_length() - 1)).at(frac)
         corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
-        low, high = min(corners), max(corners)
+        low = min(corners)
+        high = max(corners)
         return Value.made_by(primitives.multiply, self.signal(), other.signal(), low=low, high=high, frac=frac)
 
     def __lshift__(self, places: "Value | int") -> "Value":
         amount = _amount(places)
         if amount.is_zero:
             return self
-        low, high = self.low << amount.high, self.high << amount.high
+        low = self.low << amount.high
+        high = self.high << amount.high
         if isinstance(self.source, int) and isinstance(amount.source, Node):
-            low, high = min(low, 0), max(high, 0)
+            low = min(low, 0)
+            high = max(high, 0)
         wide = self.signal(signed_width(low, high))
         return Value.made_by(
             primitives.shift_left,
@@ -176,7 +187,9 @@ class Value:
 
     def __rshift__(self, places: "Value") -> "Value":
         """Shift the raw bits down; the binary point stays."""
-        low, high, amount = min(self.low, 0), max(self.high, 0), _amount(places).source
+        low = min(self.low, 0)
+        high = max(self.high, 0)
+        amount = _amount(places).source
         return Value.made_by(
             primitives.shift_right,
             self.signal(),
@@ -189,7 +202,8 @@ class Value:
 
     def __invert__(self) -> "Value":
         """Ones' complement: the negative, less one LSB."""
-        low, high = ~self.high, ~self.low
+        low = ~self.high
+        high = ~self.low
         return Value.made_by(primitives.complement, self.signal(), low=low, high=high, frac=self.frac, width=self.width)
 
     def __or__(self, other: "Value") -> "Value":
@@ -235,7 +249,8 @@ def lift(value: Value | int) -> Value:
 
 
 def aligned(a: Value | int, b: Value | int) -> tuple[Value, Value]:
-    a, b = lift(a), lift(b)
+    a = lift(a)
+    b = lift(b)
     frac = max(a.frac, b.frac)
     return a.floor(frac), b.floor(frac)
 

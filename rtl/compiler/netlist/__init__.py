@@ -45,7 +45,8 @@ class Netlist:
         self.top = Module(None, nodes, self._children(nodes), ports or {}, circuit, reset)
         self.placements = list(self._place((), self.top, nodes))
 
-        names, owners = {}, dict[str, Node]()
+        names = {}
+        owners = dict[str, Node]()
         for path, module, own in self.placements:
             for node, name in module.names.items():
                 flat = names[own.get(node, node)] = "_".join((*path, name))

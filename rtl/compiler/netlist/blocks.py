@@ -80,7 +80,8 @@ def flat_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any
 def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
     """The flat block, with its names moved into an empty block for each instance."""
     top, signals = _flatten(netlist, outside, ports)
-    top.memdict, scopes = {}, dict[tuple[str, ...], Any]()
+    top.memdict = {}
+    scopes = dict[tuple[str, ...], Any]()
     owners = {name: signals[node] for node, name in netlist.dumped.items()}
     for path, *_ in netlist.placements:
         with fast_elaboration():
@@ -92,7 +93,8 @@ def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[A
     # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside.
     for path, module, own in reversed(netlist.placements):
         for node in sorted(module.signals, key=lambda node: node.serial):
-            flat, signal = "_".join((*path, module.names[node])), signals[own.get(node, node)]
+            flat = "_".join((*path, module.names[node]))
+            signal = signals[own.get(node, node)]
             if owners.get(flat) is signal:
                 scopes[path].sigdict[module.names[node]] = owners.pop(flat)
     return top

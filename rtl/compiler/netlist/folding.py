@@ -58,7 +58,8 @@ def with_signals(nodes: Sequence[Node], wanted: Collection[Node], offered: Colle
 class _Folder:
     def __init__(self, nodes: Sequence[Node], wanted: Collection[Node], offered: Collection[Node]) -> None:
         self.kept = {node for node in nodes if node in wanted or not _is_wiring(node)}
-        self._wanted, self._offered = set(wanted), offered
+        self._wanted = set(wanted)
+        self._offered = offered
         self._uses = defaultdict[Node, set[object]](set)
         self._operators: dict[Node, int] = {}
         self._inexact: set[Node] = set()

@@ -11,7 +11,8 @@ from qrhdl.rtl.compiler.netlist.folding import is_constant, with_signals
 from qrhdl.rtl.compiler.netlist.keywords import KEYWORDS
 
 # What conversion adds to a module: a loop's counter, and the signal that a constant's process waits on.
-COUNTER, TIED_LOW = "stage", "tied_low"
+COUNTER = "stage"
+TIED_LOW = "tied_low"
 
 
 class Part(NamedTuple):
@@ -38,7 +39,9 @@ class Module:
         circuit: Callable[..., Any] | None = None,
         reset: Node = RESET,
     ) -> None:
-        self.nodes, self.instance, self.reset = nodes, instance, reset
+        self.nodes = nodes
+        self.instance = instance
+        self.reset = reset
         self.function = instance.function if instance else circuit
         self.description = instance.description if instance else (circuit and inspect.getdoc(circuit)) or ""
         given = {**(ports or {}), **({} if reset is RESET else {"rst": reset})}
@@ -122,7 +125,8 @@ class Module:
             for port, node in part.connections.items():
                 wired.append(node)
                 if node not in self.names:
-                    flat, is_output = f"{part.name}_{part.module.names[port]}", node.primitive is CROSSING
+                    flat = f"{part.name}_{part.module.names[port]}"
+                    is_output = node.primitive is CROSSING
                     names = _numbered("n", flat, flat + ("_out" if is_output else "_in"))
                     self.names[node] = self._claim(names, may_hide_port=flat not in self._taken)
                     self.named.add(node)

@@ -79,7 +79,8 @@ class Sharing:
         return node.primitive, node.width, node.is_signed, node.depth, node.scope, node.name, node.frac, *operands
 
     def _mark(self, pending: list[Node]) -> None:
-        instances, places = defaultdict[int, set[Instance]](set), defaultdict[int, set[int]](set)
+        instances = defaultdict[int, set[Instance]](set)
+        places = defaultdict[int, set[int]](set)
         while pending:
             node = pending.pop()
             if node.primitive is None or node in self._live:

@@ -49,7 +49,8 @@ class Turn(NamedTuple):
 
 def retimed(timing: Timing, turn: Turn, cell: Callable[[Pipe, Inputs], Bundle], inputs: Inputs) -> Bundle:
     """What `cell` gives for `inputs`, `timing.clocks` later. Any other signal that it reads must be steady."""
-    boundary, tracer = Node(None, (), None).serial, _Tracer(turn.afresh)
+    boundary = Node(None, (), None).serial
+    tracer = _Tracer(turn.afresh)
     with inlined():
         outputs = cell(tracer, inputs)
     nodes, states = _needed(_nodes_of(outputs), tracer.states, boundary)
@@ -147,7 +148,9 @@ def _split(product: Node) -> None:
 
 class _Builder:
     def __init__(self, plan: Plan, timing: Timing, turn: Turn) -> None:
-        self._plan, self._timing, self._turn = plan, timing, turn
+        self._plan = plan
+        self._timing = timing
+        self._turn = turn
         self._strobes = [turn.starts]
         # For each traced node, its copy at each clock at which one exists.
         self._copies: dict[Node, dict[int, Node]] = {}
@@ -213,8 +216,10 @@ class _Builder:
     def _remake(self, node: Node, clock: int) -> None:
         made = Node(node.primitive, tuple(self._at(each, clock) for each in node.operands), node.width)
         if node not in self._copies:
-            made.name, made.frac = node.name, node.frac
-        made.scope, made.claim = node.scope, node.claim
+            made.name = node.name
+            made.frac = node.frac
+        made.scope = node.scope
+        made.claim = node.claim
         self._copies.setdefault(node, {})[clock] = made
 
     def _fetch(self, table: Node) -> None:
@@ -227,7 +232,8 @@ class _Builder:
         return [_whole(self._at(each, self._plan.products[node].start), each.width) for each in node.operands]
 
     def _multiply(self, node: Node) -> None:
-        product, name = self._plan.products[node], "_".join([*node.scope, "product"])
+        product = self._plan.products[node]
+        name = "_".join([*node.scope, "product"])
         number = Format(node.width or 0, 0)
         if product.multiplier is None:
             a, b = self._operands(node) if product.clocks == BARE else register(f"{name}_of", self._operands(node))
@@ -244,7 +250,8 @@ class _Builder:
         def chosen(among: list[Node]) -> list[Value]:
             if len(among) == 1:
                 return sorted(self._operands(among[0]), key=lambda operand: operand.width)
-            first, second = among[: len(among) // 2], among[len(among) // 2 :]
+            first = among[: len(among) // 2]
+            second = among[len(among) // 2 :]
             is_first = any_of(self._strobe(self._plan.products[node].start) for node in first)
             return mux(is_first, chosen(first), chosen(second))
 
@@ -253,9 +260,11 @@ class _Builder:
 
     def _read(self, held: State) -> Callable[[], None]:
         """Gives the function that writes the state back, once its next value has been made."""
-        read, written = self._plan.clock(held.held), self._plan.clock([*held.held, *held.following])
+        read = self._plan.clock(held.held)
+        written = self._plan.clock([*held.held, *held.following])
         pattern = [_whole(node, node.width) for node in held.held]
-        name, address = "_".join([*held.held[0].scope, held.name]), self._turn.address
+        name = "_".join([*held.held[0].scope, held.name])
+        address = self._turn.address
         if address.is_zero:
             values = state(name, pattern)
         else:

@@ -12,12 +12,21 @@ DSP_BITS = 18
 
 # The clocks of a product: with only itself registered; with its operands too; and shared, which adds a register
 # that holds it for its own user.
-BARE, REGISTERED, SHARED = 1, 2, 3
+BARE = 1
+REGISTERED = 2
+SHARED = 3
 # Delays are in rough nanoseconds of a slow FPGA, wires included. Only their proportions matter.
-_GATE, _SHARING_MUX, _RAM, _BLOCK_RAM, _MULTIPLIER = 0.8, 1.8, 2.5, 6, 7
+_GATE = 0.8
+_SHARING_MUX = 1.8
+_RAM = 2.5
+_BLOCK_RAM = 6
+_MULTIPLIER = 7
 # Synthesis takes a table of this many entries for a memory; and with this many bits, for a block RAM.
-_MEMORY_ENTRIES, _BLOCK_RAM_BITS = 32, 2048
-_SHORTEST_STAGE, _LONGEST_STAGE, _GROWTH = 4.0, 200.0, 1.06
+_MEMORY_ENTRIES = 32
+_BLOCK_RAM_BITS = 2048
+_SHORTEST_STAGE = 4.0
+_LONGEST_STAGE = 200.0
+_GROWTH = 1.06
 
 
 class Timing(NamedTuple):
@@ -66,7 +75,8 @@ class Plan:
 
 
 def delay_of(node: Node) -> float:
-    primitive, widths = node.primitive, [source.width or 1 for source in node.sources]
+    primitive = node.primitive
+    widths = [source.width or 1 for source in node.sources]
     if primitive in (p.add, p.subtract, p.less):
         return 1.7 + 0.06 * max(widths)
     if primitive is p.equal:
@@ -86,7 +96,8 @@ class Planner:
     """`nodes` are in an order with no step backwards. `inputs` are ready at clock 0; all else outside is steady."""
 
     def __init__(self, nodes: list[Node], inputs: Collection[Node], states: list[State], timing: Timing) -> None:
-        self._inputs, self._timing = inputs, timing
+        self._inputs = inputs
+        self._timing = timing
         self._states = {node: state for state in states for node in state.held}
         self._groups = _loops_in_order(nodes, states)
 
@@ -138,11 +149,13 @@ class Planner:
             {BARE: _MULTIPLIER, REGISTERED: 0, SHARED: _SHARING_MUX}[product_clocks] if is_product else delay_of(node)
         )
         if elapsed and needs and elapsed + needs > stage:
-            clock, elapsed = clock + 1, 0
+            clock = clock + 1
+            elapsed = 0
         if is_product:
             shared = product_clocks == SHARED
             product = self._share(plan, clock, patience) if shared else Product(clock, product_clocks)
-            plan.products[node], plan.ready[node] = product, (product.start + product.clocks, 0)
+            plan.products[node] = product
+            plan.ready[node] = (product.start + product.clocks, 0)
         else:
             plan.ready[node] = clock, elapsed + needs
 

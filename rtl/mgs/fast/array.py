@@ -85,7 +85,9 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     arithmetic: Arithmetic[Any] = (
         LogLanes(model, core.stages) if isinstance(model, FastLog) else LinearLanes(model, core.stages)
     )
-    n, ring, element = core.n, arithmetic.ring, complex_word(core.work, core.is_complex)
+    n = core.n
+    ring = arithmetic.ring
+    element = complex_word(core.work, core.is_complex)
 
     # The state, on the first clock of a time unit.
     first = Progress(state("step", Step(*[LOW] * len(Step._fields))), state("finished", [LOW] * n))
@@ -104,15 +106,20 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     update(first.step, schedule.following, clear=RST)
     update(first.finished, schedule.following_finished)
 
-    held_w, held_z = ring.carry("w", w), ring.carry("z", z)
+    held_w = ring.carry("w", w)
+    held_z = ring.carry("z", z)
     pairs = _pick(arithmetic, factors, picking)
     lanes = _lanes(core, arithmetic, pairs, last, held_w, held_z)
-    sums, inner, port = [[each.sum for each in row] for row in lanes], last.step.inner, schedule.port
+    sums = [[each.sum for each in row] for row in lanes]
+    inner = last.step.inner
+    port = schedule.port
 
     # The next state. Lane (0, j) gives head[j - 1] its element of Z in `inner`, and the bank's first row in `update`.
-    a, start = elements(incoming.data, core.is_complex), [Value.constant(raw, core.work.frac) for raw in core.start]
+    a = elements(incoming.data, core.is_complex)
+    start = [Value.constant(raw, core.work.frac) for raw in core.start]
     for i, row in enumerate(w):
-        given, moved = a[i * n : (i + 1) * n], [*held_w[i][1:], Complex(*start)]
+        given = a[i * n : (i + 1) * n]
+        moved = [*held_w[i][1:], Complex(*start)]
         update(row, mux(port.ready | inner, mux(inner, moved, given), sums[i]))
     update(z, mux(inner, [[sums[i + 1][j + 1] for i in range(j)] for j in range(1, n - 1)], held_z))
     for j in range(1, n):
@@ -125,7 +132,8 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     singular, code = estimate(
         core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.ready
     )
-    raised, dividing = state("overflowed", LOW), ring.carry("dividing", factors.overflow & picking.step.update, 2)
+    raised = state("overflowed", LOW)
+    dividing = ring.carry("dividing", factors.overflow & picking.step.update, 2)
     fresh = any_of([dividing, *(each.overflow for row in lanes for each in row)])
     overflow = (ring.carry("overflowed", raised) | fresh).named("overflow")
     update(raised, overflow, clear=port.ready)
@@ -143,15 +151,19 @@ def _carry(ring: Ring, progress: Progress, start: int, stop: int) -> Progress:
 
 def _pick(arithmetic: Arithmetic[Factor], factors: Factors[Factor], now: Progress) -> list[list[tuple[Factor, Factor]]]:
     """The two factors of each lane. What a row or a column shares is picked once."""
-    ring, conjugate, inner = arithmetic.ring, arithmetic.conjugate, now.step.inner
+    ring = arithmetic.ring
+    conjugate = arithmetic.conjugate
+    inner = now.step.inner
     rows = named("row_factor", mux(inner, [conjugate(v) for v in factors.v], ring.hold("v", factors.v)))
     # Z's update comes a time unit after the bank's: each finished column's offer, times each unfinished one's quotient.
-    offered, quotients = ring.hold("offered", factors.offered), ring.hold("quotient", factors.quotients)
+    offered = ring.hold("offered", factors.offered)
+    quotients = ring.hold("quotient", factors.quotients)
     columns = [factors.quotients[0], *mux(inner, offered[1:], factors.quotients[1:])]
     shares = [conjugate(share) for share in quotients]
 
     def pick(i: int, j: int) -> tuple[Factor, Factor]:
-        own, finished = factors.elements[i][j], now.finished[j]
+        own = factors.elements[i][j]
+        finished = now.finished[j]
         if i < j:
             return mux(inner & finished, shares[i], rows[i]), mux(inner & ~finished, own, columns[j])
         return rows[i], mux(inner, own, columns[j])
@@ -171,7 +183,8 @@ def _lanes(
     step, finished = last
 
     def build(i: int, j: int) -> Lane:
-        base, adding = w[i][j], step.update
+        base = w[i][j]
+        adding = step.update
         if i < j:
             base = mux(step.inner, z[j - 1][i] if j <= len(z) else Complex(ZERO), base)
             adding |= step.inner & finished[j] & ~finished[i]

@@ -51,7 +51,8 @@ def estimate(
             column.append(mux(is_z, part.floor(core.work.frac).narrowed(core.work.word), 0))
             inner.append(mux(is_z, 0, part))
     pivot = measure_pivot(estimator, before, z, _square_level(estimator, square, length))
-    noise, updating = measure_inner(estimator, before, inner), before.carry("updating", updating)
+    noise = measure_inner(estimator, before, inner)
+    updating = before.carry("updating", updating)
 
     so_far = no_measures(estimator, pivot)
     pivot = pivot._replace(noise=mux(noise > pivot.noise, noise, pivot.noise))

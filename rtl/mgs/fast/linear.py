@@ -98,7 +98,10 @@ class LinearLanes:
         self.model, self.ring = model, Ring(self.REGISTERED[stages - 1], LAST_POINT)
 
     def factors(self, sources: Sources) -> Factors[Complex]:
-        model, ring, v, columns = self.model, self.ring, [], []
+        model = self.model
+        ring = self.ring
+        v = []
+        columns = []
         for i, row in enumerate(sources.w):
             with scope(f"v{i}"):
                 v.append(scale(model, row[0], sources.length))

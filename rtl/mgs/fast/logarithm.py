@@ -67,7 +67,8 @@ class LogLanes:
     REGISTERED = ((), (3,), (2, 4), (1, 3, 5))
 
     def __init__(self, model: FastLog, stages: int) -> None:
-        self.work, self.tables = model.work, model.tables
+        self.work = model.work
+        self.tables = model.tables
         self.ring = Ring(self.REGISTERED[stages - 1], LAST_POINT)
 
     def _log(self, name: str, x: Complex) -> LogComplex:
@@ -78,7 +79,9 @@ class LogLanes:
         return LogComplex(*logs)
 
     def factors(self, sources: Sources) -> Factors[LogComplex]:
-        ring, frac, whole = self.ring, self.work.frac, self.work.whole
+        ring = self.ring
+        frac = self.work.frac
+        whole = self.work.whole
         power = ring.carry("power", frac - sources.length, 0, 2)
         v = [self._log(f"w{i}_0", row[0]).scaled(power) for i, row in enumerate(sources.w)]
         head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]

@@ -76,7 +76,8 @@ class _Sites(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         if len(node.ops) > 1 or type(node.ops[0]) not in _ORDERS:
             return self.generic_visit(node)
-        text, name = f"{ast.unparse(node)} is off by one", ast.Constant(_ORDERS[type(node.ops[0])])
+        text = f"{ast.unparse(node)} is off by one"
+        name = ast.Constant(_ORDERS[type(node.ops[0])])
         return self._call("threshold", text, node, self.visit(node.left), name, self.visit(node.comparators[0]))
 
     def faulty(self, site: int, value: Any, order: str = "", other: Any = None) -> Any:
@@ -100,7 +101,8 @@ class _Sites(ast.NodeTransformer):
 
 
 def _main() -> None:
-    sites, compiled = _Sites(), SourceFileLoader.get_code
+    sites = _Sites()
+    compiled = SourceFileLoader.get_code
 
     def rewritten(loader: SourceFileLoader, name: str) -> CodeType | None:
         if not name.startswith("qrhdl.rtl.") or name.startswith(_TOOLING):
@@ -134,7 +136,8 @@ def converted_with_faults(core: "Core", share: float, seed: int) -> tuple[str, l
     request = json.dumps([core.name, core.parameters, share, seed])
     key = source_digest(core._choose_circuit()), Path(__file__).read_bytes(), request
     folder = cached("faulty", key, lambda scratch: processes.run([sys.executable, "-m", _MODULE, request], scratch))
-    source, faults = (folder / "design.v").read_text(), []
+    source = (folder / "design.v").read_text()
+    faults = []
     for number, (kind, description) in enumerate(json.loads((folder / "sites.json").read_text())):
         mark = re.compile(rf"rst\s+\?\s+{_MARK + 2 * number}\s+:\s+0")
         # A switch that no output depends on is not converted.

@@ -13,15 +13,20 @@ from qrhdl.verif.proof.engines.gates import TRUE
 from qrhdl.verif.proof.engines.netlist import BITWISE, Cell, Net, Netlist
 
 # For each attempt, about how many nets are exact after the fault, and before those.
-_SIZES, _CONTROL_SIZES = ((0, 1500), (300, 1500), (4000, 4000)), (0, 100)
+_SIZES = ((0, 1500), (300, 1500), (4000, 4000))
+_CONTROL_SIZES = (0, 100)
 # ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to try.
-_LOCAL_SECONDS, _SECONDS = 2, 4
-_MOST_LATCHES, _MOST_STATES, _RANDOM_CLOCKS = 4000, 1500, 200
+_LOCAL_SECONDS = 2
+_SECONDS = 4
+_MOST_LATCHES = 4000
+_MOST_STATES = 1500
+_RANDOM_CLOCKS = 200
 
 
 def _distances(starts: Iterable[Net], onward: Callable[[Net], Iterable[tuple[Cell, Net]]]) -> dict[Net, int]:
     """In operators and registers, the nearest first."""
-    found, queue = dict[Net, int](), deque((net, 0) for net in starts)
+    found = dict[Net, int]()
+    queue = deque((net, 0) for net in starts)
     while queue:
         net, distance = queue.popleft()
         if net not in found:
@@ -43,7 +48,8 @@ def _nearest(distances: dict[Net, int], count: int) -> set[Net]:
 
 class Prover:
     def __init__(self, core: Core, source: str, planted: Sequence[faults.Fault]) -> None:
-        self._core, self._planted = core, planted
+        self._core = core
+        self._planted = planted
         self._netlist = Netlist(faults.for_proof(source, planted), core.top)
         self._switches, self._ports = self._netlist.nets(r"(.*\.)?live\d+"), self._netlist.nets(r"[sm]_axis_\w+")
         self._readers = defaultdict[Net, list[tuple[Cell, Sequence[Net]]]](list)

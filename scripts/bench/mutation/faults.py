@@ -90,7 +90,8 @@ def _in_module(body: str, rng: np.random.Generator) -> Iterator[tuple[str, int, 
 
 def _paths(source: str) -> dict[str, list[str]]:
     """Of each module's instances. The top is last in the file, and the others come before their users."""
-    modules, paths = list(_MODULE.finditer(source)), defaultdict[str, list[str]](list)
+    modules = list(_MODULE.finditer(source))
+    paths = defaultdict[str, list[str]](list)
     paths[modules[-1][1]].append(modules[-1][1])
     for module in reversed(modules):
         for inner, name in _INSTANCE.findall(module[2]):

@@ -36,7 +36,9 @@ class Miter:
     """
 
     def __init__(self, core: Core, netlist: Netlist, region: Region) -> None:
-        self._netlist, self._region, self.gates = netlist, region, Gates()
+        self._netlist = netlist
+        self._region = region
+        self.gates = Gates()
         gates = self.gates
         self.has_started = gates.latch(lambda: TRUE, starts_low=True)
         self.resets = [gates.free() for _ in range(_RESET_INPUTS)]
@@ -53,7 +55,8 @@ class Miter:
 
     def shows(self) -> int:
         """High where a handshake or a valid beat may differ."""
-        gates, (valid,) = self.gates, self._good.bits("m_axis_tvalid")
+        gates = self.gates
+        (valid,) = self._good.bits("m_axis_tvalid")
         handshakes, beat = (
             self.may_differ(self._netlist.nets(names))
             for names in ("s_axis_tready|m_axis_tvalid", "m_axis_t(data|user|last)")
@@ -100,12 +103,14 @@ class Miter:
         return self.gates.differ(self._good[net], self._bad[net])
 
     def _spread(self, net: Net) -> int:
-        gates, (cell, place) = self.gates, self._netlist.drivers[net]
+        gates = self.gates
+        cell, place = self._netlist.drivers[net]
         if cell.kind == "$dff":
             following = self._difference if net in self._region.exact else self._mark
             return gates.latch(lambda: following(cell.a[place]), starts_low=True)
         if cell.kind == "$mux":
-            (select,), (low, high) = cell.select, map(self._mark, cell.operands(place))
+            (select,) = cell.select
+            low, high = map(self._mark, cell.operands(place))
             return gates.either(self._mark(select), low if low == high else gates.choose(self._good[select], high, low))
         if cell.kind in ("$and", "$or") and len(cell.result) == 1:
             a, b = cell.operands(place)
@@ -122,7 +127,8 @@ class Miter:
     def _unless_decided(self, a: list[Net], b: list[Net], deciding: int = 0) -> int:
         """An operand that is the same in both, and decides the result alone, stops the other's mark."""
         gates = self.gates
-        a_mark, b_mark = self.may_differ(a), self.may_differ(b)
+        a_mark = self.may_differ(a)
+        b_mark = self.may_differ(b)
 
         def passed(mark: int, other: list[Net]) -> int:
             return mark and gates.both(mark, gates.any(self._good[net] ^ deciding for net in other))

@@ -20,7 +20,9 @@ from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.regression.cases import fixed_builds
 
 SEEDS = (32, 33)
-CAUGHT, EQUIVALENT, UNRESOLVED = "caught", "proved equivalent", "unresolved"
+CAUGHT = "caught"
+EQUIVALENT = "proved equivalent"
+UNRESOLVED = "unresolved"
 Outcomes = dict[faults.Fault, str]
 
 
@@ -33,7 +35,8 @@ class Sighting(NamedTuple):
 
 def builds(seed: int) -> list[Core]:
     """Of the regression's builds, one at random for each form of each core."""
-    forms, rng = defaultdict[object, list[Core]](list), np.random.default_rng(seed)
+    forms = defaultdict[object, list[Core]](list)
+    rng = np.random.default_rng(seed)
     for core in (core for name in DESCRIPTIONS for listed in fixed_builds(name) for core in listed):
         schedule = getattr(core, "schedule", None) == "fast", getattr(core, "complex", False)
         form = (core.has_packets,) if core.bus else (getattr(core, "fold", 1) > 1, *schedule)
@@ -48,7 +51,8 @@ def _show(title: str, found: Outcomes) -> None:
 
 def outcomes(core: Core, seed: int) -> Outcomes:
     """A fault in the Python that survives here is left unresolved, as another build may catch it."""
-    started, planted = time.monotonic(), Planted.of(core, seed)
+    started = time.monotonic()
+    planted = Planted.of(core, seed)
     with tempfile.TemporaryDirectory() as folder:
         survivors = Trial(planted, Path(folder)).survivors(planted.faults)
     found = {fault: UNRESOLVED if fault in survivors else CAUGHT for fault in planted.faults}
@@ -70,7 +74,9 @@ def _in_every_build(sightings: list[Sighting]) -> str:
 
 def _scored(seed: int, pool: Executor) -> list[tuple[faults.Fault, str]]:
     """A fault in the Python is one fault of all the builds. Any may catch it, and all must be proved free of it."""
-    cores, scored, sites = builds(seed), [], defaultdict[str, list[Sighting]](list)
+    cores = builds(seed)
+    scored = []
+    sites = defaultdict[str, list[Sighting]](list)
     for core, found in zip(cores, pool.map(outcomes, cores, repeat(seed)), strict=True):
         for fault, outcome in found.items():
             if fault.kind in faults.KINDS:

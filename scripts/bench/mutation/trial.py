@@ -59,7 +59,9 @@ class Trial:
 
     def _good_runs(self) -> Iterator[_Run]:
         """With no fault, which must pass."""
-        case, core, evidence = self._case, self.core, Evidence(self.core.name, str(self.core), FAST)
+        case = self._case
+        core = self.core
+        evidence = Evidence(self.core.name, str(self.core), FAST)
         for script in case.scripts(evidence.hits):
             trace = self._simulate(program := Program.compile(core, script))
             evidence.add(case, script, judge(core, script, trace), len(trace.seen))
@@ -73,7 +75,8 @@ class Trial:
         # Those that only move a handshake in a way that the scoreboard allows.
         apart: list[faults.Fault] = []
         for run in self._good_runs():
-            group, limit = [fault for fault in among if fault not in apart], run.program.clock_limit
+            group = [fault for fault in among if fault not in apart]
+            limit = run.program.clock_limit
             apart = [fault for fault in apart if not self._fails(run, fault, limit)]
             while group and (clocks := self._first_difference(run, group, limit)):
                 suspects = group
@@ -91,8 +94,10 @@ class Trial:
         done = offers = 0
         for piece in self._session.pieces(replace(run.program, clock_limit=most)):
             # At the first clock the outputs are still random.
-            seen, good = piece.seen[not done :], run.good.seen[done or 1 : done + len(piece.seen)]
-            done, offers = done + len(piece.seen), offers + len(piece.offered)
+            seen = piece.seen[not done :]
+            good = run.good.seen[done or 1 : done + len(piece.seen)]
+            done = done + len(piece.seen)
+            offers = offers + len(piece.offered)
             if (
                 not np.array_equal(seen, good)
                 or piece.offered != run.good.offered[offers - len(piece.offered) : offers]

@@ -27,7 +27,8 @@ def _aiger(gates: Gates, cone: Cone, output: int) -> bytes:
     flat = Gates()
     literals = {0: 0} | {node: flat.free() for node in cone.inputs}
     firsts, held = ([flat.free() for _ in cone.latches] for _ in range(2))
-    has_started, first_gate = flat.free(), len(flat.operands)
+    has_started = flat.free()
+    first_gate = len(flat.operands)
     for node, first, latch in zip(cone.latches, firsts, held, strict=True):
         literals[node] = latch if node in gates.starts_low else flat.choose(has_started, latch, first)
 
@@ -36,7 +37,8 @@ def _aiger(gates: Gates, cone: Cone, output: int) -> bytes:
 
     for node in cone.gates:
         literals[node] = flat.both(*map(moved, gates.operands[node] or ()))
-    nodes, lines = len(flat.operands), [*(moved(gates.following(node)) for node in cone.latches), TRUE, moved(output)]
+    nodes = len(flat.operands)
+    lines = [*(moved(gates.following(node)) for node in cone.latches), TRUE, moved(output)]
     header = f"aig {nodes - 1} {len(cone.inputs) + len(firsts)} {len(held) + 1} 1 {nodes - first_gate}"
     packed = ["".join(f"{line}\n" for line in (header, *lines)).encode()]
     for node in range(first_gate, nodes):
@@ -60,7 +62,8 @@ def _abc(script: str, folder: Path) -> None:
 def _ask(gates: Gates, cone: Cone, literal: int, engine: str) -> tuple[str, str]:
     """ABC's status, and any inputs that it found."""
     with tempfile.TemporaryDirectory() as name:
-        folder, found = Path(name), Path(name, "found")
+        folder = Path(name)
+        found = Path(name, "found")
         (folder / "model.aig").write_bytes(_aiger(gates, cone, literal))
         _abc(f"read model.aig; {engine}; write_status status; write_cex -a found", folder)
         return (folder / "status").read_text().split()[0], found.read_text() if found.exists() else ""

@@ -41,12 +41,15 @@ class Enumerated:
     """A state has two bits for each latch: whether it can be high, and whether it can be low."""
 
     def __init__(self, gates: Gates, watched: Sequence[int], choices: Sequence[Choice]) -> None:
-        self._gates, self._watched, self._choices = gates, list(watched), choices
+        self._gates = gates
+        self._watched = list(watched)
+        self._choices = choices
         cone = self._cone = gates.cone([*watched, *(choice.guard for choice in choices)])
         self._latches = _both_ways([2 * node for node in cone.latches])
         self._following = _both_ways([gates.following(node) for node in cone.latches])
         self._chosen = _both_ways([literal for choice in choices for literal in choice.inputs])
-        depths, levels = defaultdict[int, int](int), defaultdict[int, list[tuple[int, ...]]](list)
+        depths = defaultdict[int, int](int)
+        levels = defaultdict[int, list[tuple[int, ...]]](list)
         for node in cone.gates:
             operands = gates.operands[node] or ()
             depths[node] = 1 + max(depths[operand >> 1] for operand in operands)
@@ -62,7 +65,8 @@ class Enumerated:
     def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
         """For each row of the states and the chosen inputs, whether each wanted literal can be high."""
         can = np.full((2 * len(self._gates.operands), divided_up(len(states), 8)), 0xFF, np.uint8)
-        can[0], can[self._latches] = 0, np.packbits(np.ascontiguousarray(states.T), axis=1)
+        can[0] = 0
+        can[self._latches] = np.packbits(np.ascontiguousarray(states.T), axis=1)
         if inputs is not None:
             can[self._chosen] = np.packbits(np.ascontiguousarray(inputs.T), axis=1)
         for result, a, b in self._levels:
@@ -72,20 +76,24 @@ class Enumerated:
     def _moves(self, states: Array) -> tuple[Array, Array]:
         """Each state's row, once for every combination of choices; and those inputs."""
         guards = self._evaluate(states, None, np.array([choice.guard for choice in self._choices])).astype(bool)
-        rows, inputs = np.arange(len(states)), np.ones((len(states), 0), np.uint8)
+        rows = np.arange(len(states))
+        inputs = np.ones((len(states), 0), np.uint8)
         for guard, choice in zip(guards.T, self._choices, strict=True):
             bits = np.array(choice.values)[:, None] >> np.arange(len(choice.inputs)) & 1
             options = np.vstack([np.repeat(bits, 2, axis=1) ^ [0, 1] * len(choice.inputs), [1, 1] * len(choice.inputs)])
             kept, picked = np.nonzero(guard[rows, None] == (np.arange(len(options)) < len(bits)))
-            rows, inputs = rows[kept], np.hstack([inputs[kept], options[picked].astype(np.uint8)])
+            rows = rows[kept]
+            inputs = np.hstack([inputs[kept], options[picked].astype(np.uint8)])
         return rows, inputs
 
     def explore(self) -> Iterator[set[int]]:
         """For each clock that reaches a new state, the watched literals that can then be high."""
-        states, self._edges = self._start, []
+        states = self._start
+        self._edges = []
         numbers = {np.packbits(states).tobytes(): 0}
         while len(states):
-            (rows, inputs), known = self._moves(states), len(numbers)
+            rows, inputs = self._moves(states)
+            known = len(numbers)
             results = self._evaluate(states[rows], inputs, np.concatenate([self._following, self._watched]))
             following, watched = np.split(results, [len(self._following)], axis=1)
             keys = map(bytes, np.packbits(following, axis=1))
@@ -100,8 +108,10 @@ class Enumerated:
     def widen_start(self, low: int) -> bool:
         """Start from wherever any state seen so far goes with that latch low. Gives whether that is anything new."""
         states = np.vstack(self._seen)
-        states[:, self._latches == low], states[:, self._latches == low ^ 1] = 0, 1
-        earlier, self._start = self._start, self._evaluate(states, None, self._following).max(axis=0, keepdims=True)
+        states[:, self._latches == low] = 0
+        states[:, self._latches == low ^ 1] = 1
+        earlier = self._start
+        self._start = self._evaluate(states, None, self._following).max(axis=0, keepdims=True)
         return bool((earlier != self._start).any())
 
     def run_to(self, literal: int) -> Run:
@@ -120,7 +130,8 @@ class Enumerated:
         cycling = np.flatnonzero(stays & (loops[edges.sources] == loops[edges.targets]))
         if not len(cycling):
             return None
-        onward, path = dict(zip(edges.sources[cycling], cycling, strict=True)), [cycling[0]]
+        onward = dict(zip(edges.sources[cycling], cycling, strict=True))
+        path = [cycling[0]]
         for _ in range(clocks):
             path.append(onward[edges.targets[path[-1]]])
         return self._run(edges, path)

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-FALSE, TRUE = 0, 1
+FALSE = 0
+TRUE = 1
 
 
 class Cone(NamedTuple):
@@ -77,7 +78,8 @@ class Gates:
         return reduce(self.either, sorted(set(literals)), FALSE)
 
     def cone(self, literals: Iterable[int], *, through_latches: bool = True) -> Cone:
-        found, pending = {0}, [literal >> 1 for literal in literals]
+        found = {0}
+        pending = [literal >> 1 for literal in literals]
         while pending:
             if (node := pending.pop()) not in found:
                 found.add(node)
@@ -92,7 +94,8 @@ class Gates:
 
     def simulate(self, run: Run, watched: Sequence[int]) -> Iterator[list[bool]]:
         """The watched literals at each clock."""
-        cone, held = self.cone(watched), dict(run.start)
+        cone = self.cone(watched)
+        held = dict(run.start)
         gates = [(node, *operands) for node in cone.gates if (operands := self.operands[node])]
         for given in run.inputs:
             values = [False] * len(self.operands)

@@ -56,7 +56,8 @@ class Cell(NamedTuple):
 
 
 def _cell(described: Mapping[str, Any]) -> Cell:
-    ports, kind = described["connections"], _GATES.get(described["type"], described["type"])
+    ports = described["connections"]
+    kind = _GATES.get(described["type"], described["type"])
     is_signed = bool(int(described["parameters"].get("A_SIGNED", "0"), 2))
     a, result = (ports["D"], ports["Q"]) if "Q" in ports else (ports.get("A", []), ports.get("Y", []))
     return Cell(kind, is_signed, a, ports.get("B", []), ports.get("S", []), result)
@@ -108,7 +109,10 @@ class Logic:
     def __init__(
         self, netlist: Netlist, gates: Gates, given: Callable[[Net], int | None], starts_low: Collection[Net] = ()
     ) -> None:
-        self.netlist, self.gates, self._given, self._starts_low = netlist, gates, given, starts_low
+        self.netlist = netlist
+        self.gates = gates
+        self._given = given
+        self._starts_low = starts_low
         self._literals: dict[Net, int] = {"0": FALSE, "1": TRUE}
         self._words: dict[int, cells.Word] = {}
 
@@ -145,7 +149,8 @@ class Logic:
         return self._words[id(cell)][place]
 
     def _bit(self, cell: Cell, operands: list[Net]) -> int:
-        gates, (first, *others) = self.gates, map(self.__getitem__, operands)
+        gates = self.gates
+        first, *others = map(self.__getitem__, operands)
         if cell.select:
             for select, other in zip(cell.select, others, strict=True):
                 first = gates.choose(self[select], other, first)

@@ -19,10 +19,12 @@ _RAM_WORD = re.compile(r".*(?<!_stages)\[(\d+)\]")
 
 def _stages(nodes: Sequence[int], links: list[tuple[int, int]]) -> dict[int, int]:
     """The longest way to each node; within a loop, the shortest from where the loop is entered."""
-    index, readers = {node: at for at, node in enumerate(nodes)}, defaultdict[int, list[int]](list)
+    index = {node: at for at, node in enumerate(nodes)}
+    readers = defaultdict[int, list[int]](list)
     ends = np.array([(index[source], index[latch]) for source, latch in links], int).reshape(-1, 2).T
     _, labels = connected_components(coo_array((np.ones(len(links)), ends), (len(nodes),) * 2), connection="strong")
-    loop_of, members = dict(zip(nodes, labels.tolist(), strict=True)), defaultdict[int, list[int]](list)
+    loop_of = dict(zip(nodes, labels.tolist(), strict=True))
+    members = defaultdict[int, list[int]](list)
     before: dict[int, set[int]] = {loop: set() for loop in loop_of.values()}
     for node, loop in loop_of.items():
         members[loop].append(node)
@@ -30,7 +32,8 @@ def _stages(nodes: Sequence[int], links: list[tuple[int, int]]) -> dict[int, int
         readers[source].append(latch)
         before[loop_of[latch]] |= {loop_of[source]} - {loop_of[latch]}
 
-    stages, entered = dict[int, int](), Counter[int]()
+    stages = dict[int, int]()
+    entered = Counter[int]()
     for loop in TopologicalSorter(before).static_order():
         queue = [max(members[loop], key=entered.__getitem__)]
         stages[queue[0]] = entered[queue[0]]
@@ -55,7 +58,8 @@ def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int
     )
     places = {node: (1, 0, "") if readers[node] > _WIDELY_READ else (2, stages[node], "") for node in nodes}
     for name, nets in logic.netlist.wires.items():
-        is_counter, word = _COUNTER.fullmatch(name), _RAM_WORD.fullmatch(name)
+        is_counter = _COUNTER.fullmatch(name)
+        word = _RAM_WORD.fullmatch(name)
         for bit, net in enumerate(nets if is_counter or word else ()):
             if (node := (logic.known(net) or 0) >> 1) in reads:
                 places[node] = (3, 0, f"{name[: word.start(1)]}{word[1]:>6}") if word else (0, bit, name)

@@ -16,7 +16,8 @@ from qrhdl.verif.proof.engines.gates import TRUE, Run
 from qrhdl.verif.proof.engines.netlist import Logic
 from qrhdl.verif.proof.engines.ordering import order
 
-_NODES, _CACHE = 1 << 25, 1 << 20
+_NODES = 1 << 25
+_CACHE = 1 << 20
 # The nodes in one part of a transition relation.
 _CLUSTER = 2000
 
@@ -50,7 +51,9 @@ class Reachable:
 
     def __init__(self, logic: Logic, watched: Sequence[int]) -> None:
         gates = self._gates = logic.gates
-        self._watched, self._cone, self._reads = [TRUE, *watched], gates.cone(watched), dict[int, set[int]]()
+        self._watched = [TRUE, *watched]
+        self._cone = gates.cone(watched)
+        self._reads = dict[int, set[int]]()
         for latch in self._cone.latches:
             direct = gates.cone([gates.following(latch)], through_latches=False)
             self._reads[latch] = {*direct.inputs, *direct.latches}
@@ -72,7 +75,8 @@ class Reachable:
             self._rings.append((phase, new))
             step = self._step(phase)
             yield {literal for literal, high in step.watched.items() if (new & high).satisfiable()}
-            phase, new = step.following, step.image(new)
+            phase = step.following
+            new = step.image(new)
             old = self._states.get(phase, self._manager.false())
             new, self._states[phase] = new & ~old, new | old
 
@@ -96,19 +100,23 @@ class Reachable:
                 states = passed if fair == TRUE else step.image(states)
             return states, passed
 
-        hull, earlier = self._states[start], None
+        hull = self._states[start]
+        earlier = None
         while hull != earlier:
-            earlier, hull = hull, once_round(hull)[1]
+            earlier = hull
+            hull = once_round(hull)[1]
             while fair != TRUE and (wider := hull | once_round(hull)[0]) != hull:
                 hull = wider
         if not hull.satisfiable():
             return None
 
-        moments, phase = [], start
+        moments = []
+        phase = start
         for _ in range(clocks):
             step = self._step(phase)
             moments.append((phase, hull & step.watched[stuck]))
-            phase, hull = step.following, step.image(moments[-1][1])
+            phase = step.following
+            hull = step.image(moments[-1][1])
         tail = self._picked(moments)
         first = self._cube({node: tail[0][node] for node in self._cone.latches if node not in dict(start)})
         clock = next(
@@ -146,7 +154,9 @@ class Reachable:
         return self._steps[phase]
 
     def _made_step(self, known: dict[int, bool]) -> _Step:
-        manager, gates, true = self._manager, self._gates, self._manager.true()
+        manager = self._manager
+        gates = self._gates
+        true = self._manager.true()
         values = {node: manager.var(place) for node, place in self._place.items()}
         values |= {node: true if value else ~true for node, value in (*known.items(), (0, False))}
 
@@ -159,7 +169,8 @@ class Reachable:
         fixed = {node: latches.pop(node).valid() for node, value in list(latches.items()) if value in (true, ~true)}
         moved = [node for node, value in latches.items() if value != values[node]]
 
-        clusters, last_use = [true], dict[int, int]()
+        clusters = [true]
+        last_use = dict[int, int]()
         for node in reversed(moved):
             relation = manager.var(self._place[node] + 1).equiv(latches[node])
             if (joined := clusters[-1] & relation).node_count() <= _CLUSTER:

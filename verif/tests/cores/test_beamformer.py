@@ -49,7 +49,8 @@ def test_the_example_of_section_5():
     np.testing.assert_allclose(row.factor, [1, 1, 1, 23])
     residual, factor = running_error.update(Tracked.exact_to_epsilon(triangle), row)
     error = abs(np.longdouble(residual.real) + 6 * np.sqrt(np.longdouble(2)) / 35)
-    estimate, bounds = abs(residual) * factor * epsilon, perturbation_bounds(x, s, b, epsilon)
+    estimate = abs(residual) * factor * epsilon
+    bounds = perturbation_bounds(x, s, b, epsilon)
     assert abs(residual) == pytest.approx(6 * r2 / 35, rel=1e-14)
     assert bounds.condition == pytest.approx(4.58e6, rel=1e-3)
     assert bounds.last_residual == pytest.approx(3.4e-9, rel=0.02)
@@ -57,15 +58,16 @@ def test_the_example_of_section_5():
 
 
 def test_the_float_estimate_covers_real_perturbations(rng):
-    epsilon, covered = 1e-9, []
+    epsilon = 1e-9
+    covered = []
     for _ in range(30):
-        x, s, b = noise(rng, 6, 4), np.triu(noise(rng, 2, 4)), noise(rng, 2)
+        x = noise(rng, 6, 4)
+        s = np.triu(noise(rng, 2, 4))
+        b = noise(rng, 2)
         exact = null_space_solver(x, s, b).residuals
         x = x * (1 + epsilon * np.exp(7j * rng.random(x.shape)))
-        constraints, triangle = (
-            Tracked.exact_to_epsilon(np.column_stack([s, b])),
-            Tracked.exact_to_epsilon(np.zeros((2, 3))),
-        )
+        constraints = Tracked.exact_to_epsilon(np.column_stack([s, b]))
+        triangle = Tracked.exact_to_epsilon(np.zeros((2, 3)))
         results = [running_error.update(triangle, running_error.preprocess(constraints, row)) for row in x]
         covered += [
             abs(value - true) <= abs(value) * factor * epsilon
@@ -75,17 +77,24 @@ def test_the_float_estimate_covers_real_perturbations(rng):
 
 
 def test_the_bounds_hold_for_really_perturbed_problems_and_are_not_idle(rng):
-    epsilon, norm, shares = 1e-8, np.linalg.norm, []
+    epsilon = 1e-8
+    norm = np.linalg.norm
+    shares = []
     for _ in range(200):
-        x, s, b = noise(rng, 9, 4) * 10 ** rng.uniform(-1, 1, 4), np.triu(noise(rng, 2, 4)), noise(rng, 2)
-        (c, v), shaken = eliminate(x, s, b), [part * (1 + 1e-9 * noise(rng, *part.shape)) for part in (x, s, b)]
+        x = noise(rng, 9, 4) * 10 ** rng.uniform(-1, 1, 4)
+        s = np.triu(noise(rng, 2, 4))
+        b = noise(rng, 2)
+        c, v = eliminate(x, s, b)
+        shaken = [part * (1 + 1e-9 * noise(rng, *part.shape)) for part in (x, s, b)]
         # The paper's epsilon is the size of what reaches S, b, C and v: its assumptions (3.5).
         epsilon = max(
             norm(new - old, 2) / norm(old, 2)
             for new, old in zip([*eliminate(*shaken), *shaken[1:]], [c, v, s, b], strict=True)
         )
-        w, w_shaken = null_space_solver(x, s, b).weights, null_space_solver(*shaken).weights
-        change, bounds = shaken[0] @ w_shaken - x @ w, perturbation_bounds(x, s, b, epsilon)
+        w = null_space_solver(x, s, b).weights
+        w_shaken = null_space_solver(*shaken).weights
+        change = shaken[0] @ w_shaken - x @ w
+        bounds = perturbation_bounds(x, s, b, epsilon)
         shares.append(
             [
                 norm(w_shaken - w) / norm(w) / bounds.weights,
@@ -97,16 +106,19 @@ def test_the_bounds_hold_for_really_perturbed_problems_and_are_not_idle(rng):
 
 
 def scene(name, rng):
-    x, s = noise(rng, 300, 4), np.exp(1j * np.arange(4))[None]
+    x = noise(rng, 300, 4)
+    s = np.exp(1j * np.arange(4))[None]
     match name:
         case "start-up":
             x = x[:2]
         case "dead sensor":
             x[:, 2] = 0
         case "dead channel":
-            x[:, 2], s[0, 2] = 0, 0
+            x[:, 2] = 0
+            s[0, 2] = 0
         case "duplicated sensors":
-            x[:, 3], s[0, 3] = x[:, 1], s[0, 1]
+            x[:, 3] = x[:, 1]
+            s[0, 3] = s[0, 1]
         case "silence then a burst":
             x[:100], x[100:200] = 0, x[100:200] / 100
         case "jammer":
@@ -121,10 +133,8 @@ SCENES = ["start-up", "dead sensor", "dead channel", "duplicated sensors", "sile
 @pytest.mark.parametrize("forget", [1, 0.98])
 def test_hard_scenes_match_the_minimum_norm_solution_within_the_estimate(name, forget, rng):
     x, s = scene(name, rng)
-    result, exact = (
-        qrhdl.beamform(x, s, forget=forget, word=24, sim="model"),
-        null_space_solver(x, s, np.ones(1), forget),
-    )
+    result = qrhdl.beamform(x, s, forget=forget, word=24, sim="model")
+    exact = null_space_solver(x, s, np.ones(1), forget)
     error = abs(result.residual - exact.residuals)
     assert np.mean(error <= result.estimate) >= 0.99 and rms(error) < 1e-4 * rms(x)
     assert not result.run.flags[:-1].any()
@@ -133,7 +143,8 @@ def test_hard_scenes_match_the_minimum_norm_solution_within_the_estimate(name, f
 
 
 def test_hard_scenes_in_hardware_with_steering_changed_at_run_time(simulator, rng):
-    core, jobs = qrhdl.Beamformer(n=4), []
+    core = qrhdl.Beamformer(n=4)
+    jobs = []
     for name in SCENES:
         x, s = scene(name, rng)
         jobs += [
@@ -145,7 +156,8 @@ def test_hard_scenes_in_hardware_with_steering_changed_at_run_time(simulator, rn
 
 
 def test_one_snapshot_per_clock_and_adaptation_carries_on_after_weights(rng):
-    core, x = qrhdl.Beamformer(n=2), noise(rng, 12, 2)
+    core = qrhdl.Beamformer(n=2)
+    x = noise(rng, 12, 2)
     settings = core.configure([[0.5j]], [1])
     whole = core.decode(core.model(Beats.join([settings, core.encode(x, weights=True)])))
     trace, _ = run(core, Beats.join([settings, *(core.encode(part, weights=True) for part in np.split(x, 3))]), "myhdl")
@@ -159,7 +171,8 @@ def test_one_snapshot_per_clock_and_adaptation_carries_on_after_weights(rng):
 def test_a_long_stream_in_hardware_keeps_to_its_estimate(need, rng):
     """Long enough for the row counters and the slow growth of the stored errors."""
     need("verilator")
-    x, s = noise(rng, 5000, 4), np.ones((1, 4))
+    x = noise(rng, 5000, 4)
+    s = np.ones((1, 4))
     for forget in (1, 0.999):
         result = qrhdl.beamform(x, s, forget=forget, sim="verilator")
         assert (
@@ -171,7 +184,8 @@ def test_a_long_stream_in_hardware_keeps_to_its_estimate(need, rng):
 def test_new_settings_reopen_the_count_of_rows(need):
     """After a short window has stopped the count, a long run must still raise the noise floor."""
     need("verilator")
-    core, x = qrhdl.Beamformer(n=2), np.zeros((1000, 2))
+    core = qrhdl.Beamformer(n=2)
+    x = np.zeros((1000, 2))
     x[0, 1] = 100 * core.format.lsb
     jobs = [
         part
@@ -183,11 +197,13 @@ def test_new_settings_reopen_the_count_of_rows(need):
 
 
 def test_weights_hold_through_a_long_silence(rng):
-    x, s = noise(rng, 1000, 3), np.ones((1, 3))
+    x = noise(rng, 1000, 3)
+    s = np.ones((1, 3))
     result = qrhdl.beamform(np.pad(x, ((0, 7000), (0, 0))), s, forget=0.999, sim="model")
     assert not result.run.flags.any()
     # In silence the same rounded coefficient is applied at every step.
-    drift, exact = 7000 * result.run.core.coefficient.lsb / 2, mcwhirter_shepherd(x, s, np.ones(1), 0.999).weights
+    drift = 7000 * result.run.core.coefficient.lsb / 2
+    exact = mcwhirter_shepherd(x, s, np.ones(1), 0.999).weights
     assert np.linalg.norm(result.weights - exact) <= drift * np.linalg.norm(exact)
 
 
@@ -213,11 +229,11 @@ def test_constraints_hold_whatever_the_scales(a, b, response, expected):
 
 
 def test_loading_and_a_singular_leading_block(rng):
-    x, s, t = noise(rng, 50, 5), np.array([[0, 0, 1, 2, 3j], [0, 0, 0, 1e-3, 1e-3]]), np.array([2, 1j])
-    result, exact = (
-        qrhdl.beamform(x, s, t, forget=0.95, loading=3, word=32, sim="model"),
-        null_space_solver(x, s, t, 0.95, 3),
-    )
+    x = noise(rng, 50, 5)
+    s = np.array([[0, 0, 1, 2, 3j], [0, 0, 0, 1e-3, 1e-3]])
+    t = np.array([2, 1j])
+    result = qrhdl.beamform(x, s, t, forget=0.95, loading=3, word=32, sim="model")
+    exact = null_space_solver(x, s, t, 0.95, 3)
     np.testing.assert_allclose(result.residual, exact.residuals, atol=1e-5 * rms(exact.residuals))
     np.testing.assert_allclose(result.weights, exact.weights, atol=1e-5 * rms(exact.weights))
 
@@ -236,11 +252,10 @@ def test_recordings(public_data, hertz, k, forget):
     x, steering = (
         np.load(public_data / "array" / f"{name}_{hertz}hz.npy").astype(complex) for name in ("snapshots", "steering")
     )
-    s, t = np.vstack([steering, steering.conj()])[:k], np.array([1, 0])[:k]
-    result, exact = (
-        qrhdl.beamform(x, s, t, forget=forget, word=24, sim="model"),
-        null_space_solver(x, s, t, forget).residuals,
-    )
+    s = np.vstack([steering, steering.conj()])[:k]
+    t = np.array([1, 0])[:k]
+    result = qrhdl.beamform(x, s, t, forget=forget, word=24, sim="model")
+    exact = null_space_solver(x, s, t, forget).residuals
     error = abs(result.residual - exact)
     assert 20 * np.log10(rms(exact) / rms(error)) >= 65
     assert np.mean(error <= result.estimate) >= 0.99 and np.median(result.estimate) <= 30 * rms(error)

@@ -52,7 +52,8 @@ def test_floats_are_the_nearest(mantissa, exponent):
 
 @given(st.lists(st.tuples(*[st.integers(-(2**15), 2**15 - 1)] * 2), min_size=1, max_size=9), st.floats(8, 2**30))
 def test_a_column_scaled_by_its_measured_level_nearly_fills_its_target(column, target):
-    norm, measured = np.linalg.norm(column), level(sizes.energy(sizes.magnitude(np.array(column))).sum(keepdims=True))
+    norm = np.linalg.norm(column)
+    measured = level(sizes.energy(sizes.magnitude(np.array(column))).sum(keepdims=True))
     scaled = norm * 2.0 ** ((sizes.highest_level(target) - measured[0]) >> sizes.OCTAVE_BITS)
     assert scaled <= target and (scaled > target / 3.5 or not norm)
 
@@ -62,7 +63,8 @@ def test_measured_channels_at_any_level(core, public_data, rng):
     h = np.load(public_data / "channels" / "wifi_4x4.npy").astype(complex)
     a, b = (with_peaks(each, 2 ** rng.uniform(6, 15, (len(h), 1, 1))) for each in (h, gaussian(rng, (len(h), 4, 1))))
     if core.is_inverse:
-        a, b = np.block([[a.real, -a.imag], [a.imag, a.real]]), np.eye(8)
+        a = np.block([[a.real, -a.imag], [a.imag, a.real]])
+        b = np.eye(8)
     x, flags = core.decode(core.model(core.encode(a if core.is_inverse else np.concatenate([a, b], axis=2))))
     assert np.median(relative_error(x, np.linalg.pinv(a) @ b)) <= 1e-3 and np.mean(flags != 0) <= 0.005
 
@@ -72,7 +74,8 @@ def test_measured_channels_at_any_level(core, public_data, rng):
 def test_the_shell_is_as_accurate_as_the_host(function, graded, rng):
     shape = {"nothing": (500, 1, 1), "rows": (500, 4, 1), "columns": (500, 1, 4)}[graded]
     a = with_peaks(gaussian(rng, (500, 4, 4)) * 10 ** -rng.uniform(0, 2, shape), 2**15)
-    alone, hosted = function(a, bus=64, sim="model"), function(a, sim="model")
+    alone = function(a, bus=64, sim="model")
+    hosted = function(a, sim="model")
     error, hosts = (relative_error(np.asarray(x), np.linalg.inv(a)) for x in (alone, hosted))
     is_trusted = alone.run.flags == 0
     assert np.median(error) <= 1.2 * np.median(hosts) and is_trusted.mean() >= np.mean(hosted.run.flags == 0) - 0.015
@@ -83,7 +86,8 @@ def test_the_shell_is_as_accurate_as_the_host(function, graded, rng):
 def test_an_estimate_counts_the_hosts_rounding_to_int16(function, rng):
     a = gaussian(rng, (300, 3, 3)) * 10 ** -rng.uniform(0, 5, (300, 3, 1))
     x = function(a, word=24, bus=32, sim="model")
-    error, is_trusted = relative_error(np.asarray(x), np.linalg.pinv(a)), x.run.flags == 0
+    error = relative_error(np.asarray(x), np.linalg.pinv(a))
+    is_trusted = x.run.flags == 0
     assert error.max() > 0.1 > error[is_trusted].max()
     assert np.mean(error[is_trusted] <= x.run.estimate[is_trusted]) >= 0.99
 
@@ -100,7 +104,8 @@ def test_the_slower_of_bus_and_core_sets_the_rate(core, rng, need):
 @pytest.mark.parametrize("core", BEAM_BUILDS, ids=str)
 def test_snapshots_keep_the_stated_pace(core, rng, need):
     need("verilator")
-    x, s = 1000 * np.exp(7j * rng.random((400, core.n))), np.eye(core.k, core.n) + 0.5
+    x = 1000 * np.exp(7j * rng.random((400, core.n)))
+    s = np.eye(core.k, core.n) + 0.5
     trace, _ = run(core, Beats.join([core.configure(s, None, 0.9), core.encode(x)]), "verilator")
     records = trace.delivery_clocks[:: 4 // core.bus_words]
     assert (records[-1] - records[-201]) / 200 == core.snapshot_clocks
@@ -143,7 +148,8 @@ def assert_close_and_covered(residual, estimate, exact, decibels):
 
 @pytest.mark.parametrize("k", [1, 2, 5])
 def test_sensors_keep_their_order_whatever_the_pivots(k, rng):
-    core, x = Beamformer(n=6, k=k, word=24, bus=32), np.rint(300 * gaussian(rng, (300, 6), is_complex=True))
+    core = Beamformer(n=6, k=k, word=24, bus=32)
+    x = np.rint(300 * gaussian(rng, (300, 6), is_complex=True))
     for _ in range(4):
         s, t = (gaussian(rng, shape, is_complex=True) for shape in ((k, 6), (k,)))
         s[:, rng.integers(2)] = 0
@@ -154,7 +160,9 @@ def test_sensors_keep_their_order_whatever_the_pivots(k, rng):
 
 
 def test_full_scale_and_a_burst(rng):
-    core, s, window = Beamformer(bus=32), np.exp(1j * np.arange(4))[None], 100
+    core = Beamformer(bus=32)
+    s = np.exp(1j * np.arange(4))[None]
+    window = 100
     rails = rng.choice([-32768, 32767], (8 * window, 4, 2)) @ [1, 1j]
     residual, estimate, flags, _, weight_flags = beamformed(core, rails, s)
     assert not flags.any() and not weight_flags.any()
@@ -172,7 +180,8 @@ def test_full_scale_and_a_burst(rng):
 
 
 def test_radar_as_raw_codes(public_data):
-    x, s = np.load(public_data / "array" / "radar_8.npy").astype(complex), np.ones((1, 8))
+    x = np.load(public_data / "array" / "radar_8.npy").astype(complex)
+    s = np.ones((1, 8))
     residual, estimate, flags, _, weight_flags = beamformed(Beamformer(n=8, fold=32, bus=32), x, s)
     assert not flags.any() and not weight_flags.any()
     assert_close_and_covered(residual, estimate, exact_residuals(x, s, None, 0.99)[0], 40)
@@ -218,7 +227,9 @@ def test_what_cannot_combine_is_refused(call, message):
 
 @pytest.mark.parametrize("bus", ["aligned", 64])
 def test_the_functions_take_a_bus(bus, rng):
-    a, b, options = gaussian(rng, (6, 2), is_complex=True) * 1e5, gaussian(rng, (6,)), {"bus": bus, "sim": "model"}
+    a = gaussian(rng, (6, 2), is_complex=True) * 1e5
+    b = gaussian(rng, (6,))
+    options = {"bus": bus, "sim": "model"}
     x = qrhdl.solve(a, b, **options)
     assert x.run.core.bus == bus and np.allclose(x, np.linalg.lstsq(a, b)[0], atol=1e-8)
     assert np.allclose(qrhdl.inv(a[:2], **options) @ a[:2], np.eye(2), atol=0.01)

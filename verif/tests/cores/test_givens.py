@@ -32,7 +32,8 @@ def pairs_of_every_magnitude(core, rng, count):
 def test_the_vectorer_is_within_2_lsb_at_every_magnitude(word, rng):
     core = qrhdl.Vectorer(word=word)
     x0, x1 = pairs_of_every_magnitude(core, rng, 5000)
-    (c, s, r, _, flags), exact = core.decode(core.model(core.encode(x0, x1))), reference.vectorer(x0, x1)
+    c, s, r, _, flags = core.decode(core.model(core.encode(x0, x1)))
+    exact = reference.vectorer(x0, x1)
     assert not flags.any()
     assert max(abs(c - exact[0]).max(), abs(s - exact[1]).max()) <= 2 * core.coefficient.lsb
     assert abs(r - exact[2]).max() <= 2 * core.format.lsb
@@ -82,7 +83,8 @@ def test_r_is_unique_and_is_the_cholesky_factor(is_complex, rng):
 @pytest.mark.parametrize("shape", [(1, 1), (5, 3), (3, 5), (20, 2), (2, 20)])
 @pytest.mark.parametrize("full", [False, True])
 def test_qr_lq_and_rq_have_the_usual_shapes(is_complex, shape, full, rng):
-    a, (m, n) = gaussian(rng, shape, is_complex=is_complex), shape
+    a = gaussian(rng, shape, is_complex=is_complex)
+    m, n = shape
     for form, below in (
         ("qr", lambda r: np.tril(r, -1)),
         ("lq", lambda low: np.triu(low, 1)),
@@ -111,8 +113,11 @@ def test_q_stays_orthonormal_with_tiny_diagonals_and_without_full_rank(rng):
 
 @real_and_complex
 def test_least_squares_of_every_kind(is_complex, rng):
-    a, b = conditioned(rng, (20, 16, 8), 6, is_complex=is_complex), gaussian(rng, (20, 16, 5), is_complex=is_complex)
-    settings, wide, short = {"word": 24, "sim": "model"}, a.mT, b[:, :8]
+    a = conditioned(rng, (20, 16, 8), 6, is_complex=is_complex)
+    b = gaussian(rng, (20, 16, 5), is_complex=is_complex)
+    settings = {"word": 24, "sim": "model"}
+    wide = a.mT
+    short = b[:, :8]
 
     def mmse(h, y):
         return np.linalg.solve(h.mT.conj() @ h + 0.1 * np.eye(h.shape[2]), h.mT.conj() @ y)
@@ -129,7 +134,8 @@ def test_least_squares_of_every_kind(is_complex, rng):
 
 
 def test_the_three_routes_for_wide_systems_agree(rng):
-    a, b = gaussian(rng, (3, 6), is_complex=True), gaussian(rng, (3,), is_complex=True)
+    a = gaussian(rng, (3, 6), is_complex=True)
+    b = gaussian(rng, (3,), is_complex=True)
     x = qrhdl.solve(a, b, **FINE)
     q, r = qrhdl.qr(a.conj().T, **FINE)
     np.testing.assert_allclose(q @ np.linalg.solve(r.conj().T, b), x, atol=1e-6)
@@ -171,8 +177,10 @@ def test_the_most_negative_value_saturates_and_the_next_job_is_clean(simulator):
 )
 def test_a_long_job_raises_the_noise_floor_and_at_last_outgrows_the_word(need, rows, diagonal, flag):
     need("verilator")
-    core, a = qrhdl.GivensQr(n=2), np.zeros((rows, 3))
-    a[0, 0], a[1, 1] = 8, diagonal
+    core = qrhdl.GivensQr(n=2)
+    a = np.zeros((rows, 3))
+    a[0, 0] = 8
+    a[1, 1] = diagonal
     assert run(core, core.encode(a), "verilator")[0].delivered.user[-1] == flag
 
 

@@ -25,7 +25,8 @@ def rng():
 @pytest.mark.parametrize("algorithm", [reference.cgs, reference.mgs])
 def test_gram_schmidt_agrees_with_numpy(rng, algorithm):
     a = gaussian(rng, (20, 7, 4), is_complex=True)
-    (q, r), (_, expected) = algorithm(a), np.linalg.qr(a)
+    q, r = algorithm(a)
+    _, expected = np.linalg.qr(a)
     np.testing.assert_allclose(q @ r, a, atol=1e-13)
     np.testing.assert_allclose(abs(r), abs(expected), atol=1e-13)
 
@@ -38,13 +39,15 @@ def test_the_inverse_is_r_inverse_times_q_transposed(rng):
 
 
 def test_mgs_loses_orthogonality_as_the_condition_and_cgs_as_its_square(rng):
-    a, epsilon = conditioned(rng, (50, 8, 8), 1e6), np.finfo(float).eps
+    a = conditioned(rng, (50, 8, 8), 1e6)
+    epsilon = np.finfo(float).eps
     assert orthogonality_error(reference.mgs(a)[0]).max() < 8 * epsilon * 1e6
     assert np.median(orthogonality_error(reference.cgs(a)[0])) > 1000 * epsilon * 1e6
 
 
 def test_the_real_embedding_multiplies_and_inverts_as_the_complex_matrix(rng):
-    h, x = gaussian(rng, (3, 3), is_complex=True), gaussian(rng, (3, 2), is_complex=True)
+    h = gaussian(rng, (3, 3), is_complex=True)
+    x = gaussian(rng, (3, 2), is_complex=True)
     np.testing.assert_allclose(reference.embed(h) @ reference.embed(x), reference.embed(h @ x))
     np.testing.assert_allclose(reference.extract(np.linalg.inv(reference.embed(h))), np.linalg.inv(h))
 
@@ -67,7 +70,8 @@ def test_latency_is_5n_minus_2(simulator, n, rng):
 
 @pytest.mark.parametrize("core_type", [qrhdl.MgsInverse, qrhdl.MgsQr])
 def test_stages_interleave_matrices_and_leave_the_bits_alone(core_type, rng):
-    a, results = 4 * conditioned(rng, (9, 2, 2), 5), []
+    a = 4 * conditioned(rng, (9, 2, 2), 5)
+    results = []
     for stages in range(1, 5):
         core = core_type(n=2, stages=stages)
         trace, jobs = run(core, core.encode(a), "myhdl")
@@ -78,7 +82,8 @@ def test_stages_interleave_matrices_and_leave_the_bits_alone(core_type, rng):
 
 
 def test_a_flagged_matrix_does_not_disturb_the_next(simulator):
-    core, good = qrhdl.MgsInverse(n=2), [[4, 1], [-2, 3]]
+    core = qrhdl.MgsInverse(n=2)
+    good = [[4, 1], [-2, 3]]
     trace, _ = run(core, core.encode([good, [[1, 2], [2, 4]], good, [[0.02, 0], [0, 1]], good]), simulator)
     x, flags = core.decode(trace.delivered)
     assert flags[1] & SINGULAR and flags[3] == OVERFLOW and x[3, 0, 0] == core.format.limit - core.format.lsb
@@ -112,7 +117,8 @@ def test_the_paper_preset_has_the_published_tables_and_three_percent_at_conditio
 def test_measured_channels(public_data, word, median, worst):
     h = np.load(public_data / "channels" / "wifi_4x4.npy")
     x = qrhdl.inv(h, word=word, sim="model")
-    errors, flagged = inverse_errors(h, x), x.run.flags != 0
+    errors = inverse_errors(h, x)
+    flagged = x.run.flags != 0
     assert np.median(errors) <= median and errors[~flagged].max() <= worst and flagged.mean() <= 0.05
 
 

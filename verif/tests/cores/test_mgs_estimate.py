@@ -52,7 +52,8 @@ def test_the_core_covers_its_error_and_flags_by_its_estimate(parameters, n, rng)
     a = every_condition(rng, n, n, core.word)
     a = scaled(a, norm_exponent(a, 1, core.inverse_column_norm))
     beats = core.model(core.encode(a))
-    (x, flags), estimate = core.decode(beats), core.estimates(beats)
+    x, flags = core.decode(beats)
+    estimate = core.estimates(beats)
     assert_honest(relative_error(x, np.linalg.inv(a)), estimate, flags)
     assert ((flags & SINGULAR != 0) == (estimate > LARGEST_TRUSTED_ERROR)).all()
 
@@ -113,7 +114,8 @@ def test_an_error_that_no_small_pivot_shows_is_flagged(parameters, a):
 
 @pytest.mark.parametrize("arith", ["log", "linear"])
 def test_the_port_adds_the_estimate_and_changes_nothing_else(arith, simulator):
-    a, plain = [[[4, 1], [-2, 3]], [[4, 4], [3, 3.1]], [[1, 0], [2, 0]]], qrhdl.MgsInverse(n=2, arith=arith)
+    a = [[[4, 1], [-2, 3]], [[4, 4], [3, 3.1]], [[1, 0], [2, 0]]]
+    plain = qrhdl.MgsInverse(n=2, arith=arith)
     core = plain.with_estimate
     (without, _), (trace, jobs) = (run(each, each.encode(a), simulator) for each in (plain, core))
     good, poor, none = core.estimates(trace.delivered)
@@ -128,7 +130,8 @@ def test_an_unflagged_q_is_orthogonal_and_a_good_condition_is_not_flagged(parame
     core = qrhdl.MgsQr(m=m, n=n, **parameters)
     a = every_condition(rng, m, n, core.word)
     factors = qrhdl.qr(a, method="mgs", sim="model", **parameters)
-    lost, flags = np.linalg.norm(factors.q.mT @ factors.q - np.eye(n), 2, axis=(1, 2)), factors.run.flags
+    lost = np.linalg.norm(factors.q.mT @ factors.q - np.eye(n), 2, axis=(1, 2))
+    flags = factors.run.flags
     assert (lost[flags == 0] > LARGEST_TRUSTED_ERROR).mean() <= 0.001
     assert not flags[np.linalg.cond(a) < (4 if core.preset else 2 ** (core.word - 12))].any()
     assert not (flags & OVERFLOW).any()
@@ -136,7 +139,8 @@ def test_an_unflagged_q_is_orthogonal_and_a_good_condition_is_not_flagged(parame
 
 @pytest.mark.parametrize("arith", ["log", "linear"])
 def test_the_qr_core_flags_a_triangle_with_no_small_diagonal(arith):
-    core, triangle = qrhdl.MgsQr(n=16, arith=arith), np.eye(16) - np.triu(np.ones((16, 16)), 1)
+    core = qrhdl.MgsQr(n=16, arith=arith)
+    triangle = np.eye(16) - np.triu(np.ones((16, 16)), 1)
     assert core.decode(core.model(core.encode(4 * np.array([triangle, abs(triangle)]))))[2].tolist() == [SINGULAR, 0]
 
 
@@ -151,7 +155,8 @@ def test_an_overflow_is_retried_so_that_a_longer_word_helps(arith, rng):
 
 
 def test_an_overflow_is_retried_even_where_it_came_with_singular(rng):
-    core, a = qrhdl.MgsInverse(n=4), conditioned(rng, (300, 4, 4), 1200)
+    core = qrhdl.MgsInverse(n=4)
+    a = conditioned(rng, (300, 4, 4), 1200)
     at_first = core.decode(core.model(core.encode(scaled(a, norm_exponent(a, 1, core.inverse_column_norm)))))[1]
     x = qrhdl.inv(a[at_first == SINGULAR | OVERFLOW], sim="model")
     is_mended = x.run.flags == 0

@@ -49,7 +49,8 @@ def test_the_reciprocal_is_below_one_and_within_its_bound(frac, rng):
 def test_the_model_is_within_its_derived_tolerance(arith, is_complex, n, rng):
     core = qrhdl.MgsInverse(n=n, arith=arith, complex=is_complex, **FAST)
     a = on_grid(8 * conditioned(rng, (20, n, n), 4, is_complex=is_complex), core.format)
-    (x, flags), tolerance = core.decode(core.model(core.encode(a))), inverse_tolerance(core, a)
+    x, flags = core.decode(core.model(core.encode(a)))
+    tolerance = inverse_tolerance(core, a)
     assert not flags.any() and tolerance.max() < 0.05
     assert (relative_error(x, reference.fast_inverse(a)) <= tolerance).all()
 
@@ -81,7 +82,8 @@ def test_latency_is_2n(n, rng):
 
 @arithmetics
 def test_stages_leave_the_bits_alone_and_settle_to_a_matrix_every_2n_clocks(arith, rng):
-    a, results = 4 * conditioned(rng, (17, 2, 2), 5), []
+    a = 4 * conditioned(rng, (17, 2, 2), 5)
+    results = []
     for stages in range(1, 5):
         core = qrhdl.MgsInverse(n=2, arith=arith, stages=stages, estimate=True, **FAST)
         trace, jobs = run(core, core.encode(a), "myhdl")
@@ -95,7 +97,8 @@ def test_stages_leave_the_bits_alone_and_settle_to_a_matrix_every_2n_clocks(arit
 @pytest.mark.parametrize(("arith", "phase"), [("log", 1), ("linear", 1j)])
 def test_a_flagged_matrix_does_not_disturb_the_next(arith, phase, simulator):
     core = qrhdl.MgsInverse(n=2, arith=arith, complex=phase == 1j, **FAST)
-    good, lowest = [[4, phase], [-2, 3]], -core.format.limit * (1 + 1j if core.is_complex else 1)
+    good = [[4, phase], [-2, 3]]
+    lowest = -core.format.limit * (1 + 1j if core.is_complex else 1)
     bad = [[1, 2], [2, 4]], [[0.02 * phase, 0], [0, 1]], np.zeros((2, 2)), np.full((2, 2), lowest)
     trace, jobs = run(core, core.encode([good, *(each for matrix in bad for each in (matrix, good))]), simulator)
     x, flags = core.decode(trace.delivered)

@@ -51,7 +51,9 @@ def test_a_right_hand_side_before_a_reset_leaves_a_zero_one_exact(need):
 @pytest.mark.cores("beamformer")
 def test_a_block_of_the_gain_control_ends_exactly_at_its_threshold(need):
     need("verilator")
-    core, rng, packets = Beamformer(n=2, word=14, bus=128), np.random.default_rng(1), []
+    core = Beamformer(n=2, word=14, bus=128)
+    rng = np.random.default_rng(1)
+    packets = []
     threshold = gain.BLOCK_SHARE << core.word - gain.BLOCK_FRAC
     # The first leak adds up to the threshold, and the second to one less.
     for leak in (threshold // 17, (threshold - 1) // 9):
@@ -67,7 +69,8 @@ def test_a_block_of_the_gain_control_ends_exactly_at_its_threshold(need):
 def test_a_residual_can_saturate_in_its_last_product_alone(fold, need):
     """A slight rotation leaves the most negative value, and two rows make the product of cosines -1."""
     need("verilator")
-    core, parts = Beamformer(n=3, word=12, fold=fold), []
+    core = Beamformer(n=3, word=12, fold=fold)
+    parts = []
     for stored, pivot, size in product((1500, -1500), range(1, 5), (*range(2043, 2048), *range(-2047, -2042))):
         x = np.array([[stored, 0, 1500], [size, 0, pivot]]) * core.format.lsb
         parts += [core.configure(np.zeros((1, 2)), np.ones(1), 1), core.encode(x)]

@@ -53,7 +53,8 @@ def int16(values):
 async def aligned(dut):
     """A 2×2 inverter."""
     source, sink = await connect(dut)
-    (word, frac), matrices = map(int, stated(r"signed (\d+)/(\d+)")[0]), 4 * np.eye(2) + RNG.normal(size=(8, 2, 2))
+    word, frac = map(int, stated(r"signed (\d+)/(\d+)")[0])
+    matrices = 4 * np.eye(2) + RNG.normal(size=(8, 2, 2))
     for a in matrices:
         await source.send(b"".join(round(x * 2**frac).to_bytes(word // 8, "little", signed=True) for x in a.flat))
     for a in matrices:
@@ -67,7 +68,8 @@ async def aligned(dut):
 async def aligned_rows(dut):
     """A beamformer of two sensors and 16 bits, whose kinds of beat are on tuser."""
     source, sink = await connect(dut)
-    (frac,), (constraint_frac,) = stated(r"Format 16/(\d+)"), stated(r"in the format 16/(\d+)")
+    (frac,) = stated(r"Format 16/(\d+)")
+    (constraint_frac,) = stated(r"in the format 16/(\d+)")
     x = np.rint(2 ** int(frac) * RNG.normal(size=(12, 2)))
     await source.send(
         AxiStreamFrame(
@@ -97,10 +99,8 @@ async def matrices(dut):
     assert struct.unpack_from("<fI", (await sink.recv()).tdata, offset)[1] == 4
     for job in jobs:
         answer = bytes((await sink.recv()).tdata)
-        x, (estimate, flags) = (
-            np.frombuffer(answer[:offset], "<c8" if order else "<f4"),
-            struct.unpack_from("<fI", answer, offset),
-        )
+        x = np.frombuffer(answer[:offset], "<c8" if order else "<f4")
+        estimate, flags = struct.unpack_from("<fI", answer, offset)
         exact = np.linalg.pinv(job[:, :n]) @ (job[:, n:] if columns > n else np.eye(n))
         assert np.linalg.norm(x.reshape(n, width) - exact) / np.linalg.norm(exact) <= estimate < 0.05
         assert flags == 0 and not any(answer[offset + 8 :])
@@ -111,8 +111,10 @@ async def beams(dut):
     """Two sensors, with the second as the pivot: w₁ + w₀/2 = 3."""
     source, sink = await connect(dut)
     settings, snapshots, weights = (int(each, 16) for each in stated(r"\| 0x(\w+)"))
-    forget, x = 0.98, np.rint(5000 * (RNG.normal(size=(30, 2)) + 1j * RNG.normal(size=(30, 2))))
-    leaks, headroom = (round((1 - each) * 2**32) for each in (forget, forget**0.5)), int(np.ceil(8 * np.log2(1.5)))
+    forget = 0.98
+    x = np.rint(5000 * (RNG.normal(size=(30, 2)) + 1j * RNG.normal(size=(30, 2))))
+    leaks = (round((1 - each) * 2**32) for each in (forget, forget**0.5))
+    headroom = int(np.ceil(8 * np.log2(1.5)))
     constraint = round(0.75 * 2**29), round(0.5 * 2**29), 0, 0
     await source.send(padded(source, struct.pack("<4Ihh4i", settings, *leaks, 1, 2, headroom, *constraint)))
     await source.send(padded(source, struct.pack("<HH", snapshots, len(x)) + int16(x)))
@@ -121,7 +123,8 @@ async def beams(dut):
     record = np.dtype([("value", "<c8"), ("estimate", "<f4"), ("flags", "<u4")])
     answers = [np.frombuffer((await sink.recv()).tdata, record) for _ in range(3)]
     assert list(map(len, answers)) == [1, 31, 3] and not any(answer["flags"].any() for answer in answers)
-    s, faded = np.array([0.5, 1]), x * forget ** (np.arange(len(x))[::-1, None] / 2)
+    s = np.array([0.5, 1])
+    faded = x * forget ** (np.arange(len(x))[::-1, None] / 2)
     exact = np.linalg.solve(faded.conj().T @ faded, s)
     exact *= 3 / (s @ exact)
     assert np.allclose(answers[2]["value"][1:], exact, atol=0.01)

@@ -60,7 +60,8 @@ def test_standard_axi_models_drive_it_from_the_data_sheet(core, bench, need, tmp
     runners = pytest.importorskip("cocotb_tools.runner")
     qrhdl.export(core, tmp_path)
     shutil.copy(Path(__file__).with_name("axi_bench.py"), tmp_path)
-    runner, log = runners.get_runner("icarus"), tmp_path / "log.txt"
+    runner = runners.get_runner("icarus")
+    log = tmp_path / "log.txt"
     runner.build(sources=[tmp_path / f"{core.top}.v"], hdl_toplevel=core.top, build_dir=tmp_path / "build")
     results = runner.test(
         test_module="axi_bench", hdl_toplevel=core.top, test_filter=rf"\.{bench}$", test_dir=tmp_path, log_file=log
@@ -94,9 +95,13 @@ def as_int16(values):
 
 
 def test_the_c_header_packs_and_unpacks_a_matrix(compiled):
-    library, rows = compiled(SOLVER), np.array([[300, -900j], [-32768, 5], [1j, 32767]])
-    (wanted,), answer = SOLVER.inputs.to_bytes(SOLVER.encode(rows)), SOLVER.model(SOLVER.encode(rows))
-    packet, x, estimate = np.ones(len(wanted), np.uint8), np.zeros(1, np.complex64), np.zeros(1, np.float32)
+    library = compiled(SOLVER)
+    rows = np.array([[300, -900j], [-32768, 5], [1j, 32767]])
+    (wanted,) = SOLVER.inputs.to_bytes(SOLVER.encode(rows))
+    answer = SOLVER.model(SOLVER.encode(rows))
+    packet = np.ones(len(wanted), np.uint8)
+    x = np.zeros(1, np.complex64)
+    estimate = np.zeros(1, np.float32)
     library.my_pack(pointer(packet), pointer(as_int16(rows)))
     flags = library.my_unpack(*SOLVER.outputs.to_bytes(answer), pointer(x), pointer(estimate))
     assert packet.tobytes() == wanted and x != 0
@@ -109,11 +114,14 @@ class Record(ctypes.Structure):
 
 @pytest.mark.slow
 def test_the_c_header_steers_a_beamformer(compiled):
-    core, rng = Beamformer(n=4, k=3, word=20, bus=64), np.random.default_rng(1)
-    library, x = compiled(core), np.rint(900 * gaussian(rng, (20, 4), is_complex=True))
+    core = Beamformer(n=4, k=3, word=20, bus=64)
+    rng = np.random.default_rng(1)
+    library = compiled(core)
+    x = np.rint(900 * gaussian(rng, (20, 4), is_complex=True))
     library.my_unpack.restype = Record
     (wanted,), (sized,) = map(core.inputs.to_bytes, (core.encode(x, weights=True), core.configure(np.eye(3, 4))))
-    packet, settings = np.ones(len(wanted), np.uint8), np.ones(len(sized), np.uint8)
+    packet = np.ones(len(wanted), np.uint8)
+    settings = np.ones(len(sized), np.uint8)
     library.my_pack(pointer(packet), pointer(as_int16(x)), len(x), 1)
     assert packet.tobytes() == wanted
 

@@ -42,7 +42,8 @@ def test_its_tidied_logic_equals_myhdls(language, need, tmp_path):
 def test_the_data_sheet_states_the_multipliers_and_memory_that_yosys_finds(fold, export, shell, tmp_path):
     core = replace(FOLDED, fold=fold)
     resources = export(core=core.arguments)[1]["resources"]
-    count, bits = sum(each["count"] for each in resources["multipliers"]), resources["memory_bits"]
+    count = sum(each["count"] for each in resources["multipliers"])
+    bits = resources["memory_bits"]
     sheet = (tmp_path / "givens_qr_verilog.md").read_text()
     assert f"Multipliers: **{count}**: " in sheet and f"Memory: **{bits:,} bits**" in sheet
 

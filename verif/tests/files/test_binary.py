@@ -40,7 +40,8 @@ SAVERS = {
 
 @pytest.mark.parametrize("name", SAVERS)
 def test_each_tool_stacks_on_its_own_axis(tmp_path, read, name):
-    path, is_matlab = tmp_path / name, name.endswith(".mat")
+    path = tmp_path / name
+    is_matlab = name.endswith(".mat")
     SAVERS[name](path, STACK.transpose(1, 2, 0) if is_matlab else STACK)
     assert np.array_equal(read(path), STACK)
     SAVERS[name](path, STACK if is_matlab else STACK.transpose(1, 2, 0))
@@ -131,7 +132,8 @@ def test_sparse_matlab(tmp_path, read, version):
 
 
 def test_sparse_and_empty_v73(tmp_path, read, refusal):
-    path, sparse = tmp_path / "a.mat", scipy.sparse.csc_array(MATRIX.real)
+    path = tmp_path / "a.mat"
+    sparse = scipy.sparse.csc_array(MATRIX.real)
     with h5py.File(path, "w", userblock_size=512) as file:
         group = file.create_group("S")
         group.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=2)

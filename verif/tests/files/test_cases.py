@@ -65,7 +65,8 @@ def test_a_diffuse_field_inverts(results):
 def test_the_estimate_for_sixteen_sensors_is_close(cli):
     path = CASES / "sixteen_sensors.npz"
     cli("beamform", f"{path}:x", "--constraints", f"{path}:s", "--sim", "model", "-o", "out.npz")
-    found, given = np.load("out.npz"), np.load(path)
+    found = np.load("out.npz")
+    given = np.load(path)
     # Before the sixteenth snapshot, the residual is exactly zero.
     error = abs(found["residual"] - exact_residuals(given["x"], given["s"])[0])[16:]
     estimate = found["estimate"][16:]

@@ -7,7 +7,8 @@ import scipy.io
 from qrhdl.files import check_destination, write_results
 from qrhdl.models.errors import InputError
 
-CLEAN, FLAGGED = np.zeros(2, np.uint8), np.array([0, 2], np.uint8)
+CLEAN = np.zeros(2, np.uint8)
+FLAGGED = np.array([0, 2], np.uint8)
 STACK = np.arange(12).reshape(2, 3, 2) / 7
 
 
@@ -25,14 +26,16 @@ def test_results_read_back_exactly(tmp_path, read, suffix, shape, unit):
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".csv"])
 def test_results_state_their_stack_axis(tmp_path, read, suffix):
-    path, x = tmp_path / f"out{suffix}", np.ones((2, 2, 30))
+    path = tmp_path / f"out{suffix}"
+    x = np.ones((2, 2, 30))
     write_results(path, {"x": x, "flags": CLEAN})
     assert read(path).shape == read(path, stack_axis="last").shape == x.shape
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_bundles_hold_every_array(tmp_path, read, refusal, suffix):
-    path, arrays = tmp_path / f"out{suffix}", {"q": STACK, "r": -STACK, "flags": FLAGGED}
+    path = tmp_path / f"out{suffix}"
+    arrays = {"q": STACK, "r": -STACK, "flags": FLAGGED}
     write_results(path, arrays)
     assert all(np.array_equal(read(f"{path}:{key}"), values) for key, values in arrays.items())
     assert read(f"{path}:format_version").item() == 1
@@ -41,7 +44,8 @@ def test_bundles_hold_every_array(tmp_path, read, refusal, suffix):
 
 @pytest.mark.parametrize("suffix", [".npy", ".csv"])
 def test_further_arrays_go_to_siblings_and_stale_flags_go(tmp_path, read, suffix):
-    path, arrays = tmp_path / f"out{suffix}", {"q": STACK, "r": -STACK, "flags": FLAGGED}
+    path = tmp_path / f"out{suffix}"
+    arrays = {"q": STACK, "r": -STACK, "flags": FLAGGED}
     files = write_results(path, arrays)
     assert [file.stem for file in files] == ["out", "out.r", "out.flags"]
     assert all(np.array_equal(read(file), values) for file, values in zip(files, arrays.values(), strict=True))

@@ -44,7 +44,8 @@ def test_bad_steps(saved, refusal, steps, cause):
 
 
 def test_imaginary_parts_from_another_file(tmp_path, saved, read, refusal):
-    real, other = saved("1,2\n"), tmp_path / "b.mat"
+    real = saved("1,2\n")
+    other = tmp_path / "b.mat"
     scipy.io.savemat(other, {"im": [[3, 4]], "short": [[3]]})
     assert read(f"{real}@imag={other}:im@transpose").tolist() == [[1 + 3j], [2 + 4j]]
     assert read(f"{real}@columns=2@bits=3@imag={other}:im").tolist() == [[2 - 4j]]

@@ -16,7 +16,8 @@ STRING_AT = 216
 
 @pytest.mark.parametrize("is_compressed", [False, True])
 def test_structs_and_cells(tmp_path, read, refusal, is_compressed):
-    path, trace = tmp_path / "a.mat", np.array([None, {"csi": H}], object)
+    path = tmp_path / "a.mat"
+    trace = np.array([None, {"csi": H}], object)
     trace[0] = "text"
     records = np.array([(H,), (2 * H,)], [("csi", object)])
     variables = {"a": {"b": {"H": H}, "note": "x", "none": {}}, "trace": trace, "records": records}

@@ -140,7 +140,8 @@ def test_a_killed_worker_fails_the_run(need):
 @pytest.mark.slow
 def test_two_runs_share_one_build_after_an_interrupted_one(need, tmp_path):
     need("icarus")
-    environment, command = os.environ | {"QRHDL_CACHE": str(tmp_path / "cache")}, [*VERIFY, *CORE.arguments]
+    environment = os.environ | {"QRHDL_CACHE": str(tmp_path / "cache")}
+    command = [*VERIFY, *CORE.arguments]
     command += ["--sim", "icarus"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, start_new_session=True) as killed:
         while killed.poll() is None and not list(tmp_path.glob("cache/hdl/*.partial")):

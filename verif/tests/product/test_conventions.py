@@ -26,7 +26,8 @@ SCENE = noise(1, 120, 4) + 3 * noise(2, 120, 1) * steering(20) + 10 * noise(3, 1
 
 
 def test_one_y_for_each_page(cli):
-    pages, words = scipy.io.loadmat(PAGES), ("solve", f"{PAGES}:H", f"{PAGES}:y", "--sim", "model", "--word", 24)
+    pages = scipy.io.loadmat(PAGES)
+    words = ("solve", f"{PAGES}:H", f"{PAGES}:y", "--sim", "model", "--word", 24)
     done = cli(*words, "--per-matrix", "column", "-o", "x.mat", "--json")
     exact = np.column_stack([np.linalg.solve(pages["H"][:, :, k], pages["y"][:, k]) for k in range(5)])
     np.testing.assert_allclose(scipy.io.loadmat("x.mat")["x"], exact, atol=1e-3)
@@ -36,7 +37,8 @@ def test_one_y_for_each_page(cli):
 
 
 def test_as_many_matrices_as_rows():
-    a, b = noise(4, 3, 3, 2), noise(5, 3, 3)
+    a = noise(4, 3, 3, 2)
+    b = noise(5, 3, 3)
     pinv = np.linalg.pinv(a)
     right = {"row": np.einsum("knm,km->kn", pinv, b), "column": np.einsum("knm,mk->nk", pinv, b), "all": pinv @ b}
     with warnings.catch_warnings(action="error"):
@@ -50,7 +52,9 @@ def test_as_many_matrices_as_rows():
 
 @pytest.mark.parametrize(("rows", "options"), [(3, {}), (1, {}), (3, {"bus": 32})])
 def test_a_ridge_for_each_matrix(rows, options):
-    a, b, ridge = noise(6, 4, rows, 2), noise(7, 4, rows, 1), np.array([0, 0.1, 1, 5])
+    a = noise(6, 4, rows, 2)
+    b = noise(7, 4, rows, 1)
+    ridge = np.array([0, 0.1, 1, 5])
     exact = a.mT.conj() @ np.linalg.pinv(a @ a.mT.conj() + ridge[:, None, None] * np.eye(rows), 1e-9) @ b
     np.testing.assert_allclose(qrhdl.solve(a, b, ridge=ridge, **MODEL, **options), exact, atol=2e-3)
 

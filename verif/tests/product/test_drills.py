@@ -36,9 +36,11 @@ SLIPS = {
 
 
 def wrapped(changes):
-    head, inner = f"module {CORE.top} (", converted(CORE, "verilog").read_text()
+    head = f"module {CORE.top} ("
+    inner = converted(CORE, "verilog").read_text()
     declared = re.search(re.escape(head) + r".*?\n\);", inner, re.DOTALL)[0]
-    lines, connections = [inner.replace(head, "module inner ("), declared, WATCHING], []
+    lines = [inner.replace(head, "module inner ("), declared, WATCHING]
+    connections = []
     for direction, bits, name in re.findall(r"(input|output) (\[\d+:0\] )?(\w+)", declared):
         if direction == "output":
             lines.append(f"wire {bits}of_{name}; assign {name} = {changes.get(name, 'PORT')};")

@@ -60,7 +60,8 @@ def test_no_fault_that_simulation_catches_is_proved_equivalent(need, tmp_path, m
 
     monkeypatch.setenv(faults.VARIABLE, "")
     planted = Planted.of(qrhdl.Vectorer(word=12, real=True), 1, per_kind=4)
-    trial, prover = Trial(planted, tmp_path), Prover(planted.core, planted.source, planted.faults)
+    trial = Trial(planted, tmp_path)
+    prover = Prover(planted.core, planted.source, planted.faults)
     survivors = trial.survivors(planted.faults)
     proved = list(filter(prover.is_equivalent, trial.faults))
     assert proved and set(proved) <= set(survivors) and len(survivors) < len(trial.faults) / 2

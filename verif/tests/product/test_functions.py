@@ -78,7 +78,8 @@ def test_one_by_one(value):
 )
 def test_right_hand_sides_broadcast(a_shape, b_shape, x_shape):
     rng = np.random.default_rng(1)
-    a, b = rng.normal(size=a_shape), rng.normal(size=b_shape)
+    a = rng.normal(size=a_shape)
+    b = rng.normal(size=b_shape)
     x = qrhdl.solve(a, b, word=24, **MODEL)
     expected = np.linalg.pinv(a) @ (b[..., None] if len(x_shape) < len(a_shape) else b)
     assert x.shape == x_shape and not np.iscomplexobj(x)

@@ -30,7 +30,8 @@ def edited(pattern, replacement):
 
 def with_statement(language, statement):
     """The core, which also runs the statement whenever it gives a result."""
-    text, path = converted(CORE, language).read_text(), Path("mine" + converted(CORE, language).suffix)
+    text = converted(CORE, language).read_text()
+    path = Path("mine" + converted(CORE, language).suffix)
     if language == "verilog":
         head, end, tail = text.rpartition("endmodule")
         added = f"always @(posedge clk) if (!rst && m_axis_tvalid) {statement};\n"

@@ -21,7 +21,8 @@ SHELL_SCRIPTS = {"run", "test", "lint", "environment.sh"}
 
 @pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout, tmp_path):
-    source, wanted = tmp_path / "source", set()
+    source = tmp_path / "source"
+    wanted = set()
     for folder, package in FOLDERS.items():
         shutil.copytree(checkout / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "out", ".*"))
         files = [path for path in (source / folder).rglob("*") if path.is_file() and path.name not in SHELL_SCRIPTS]

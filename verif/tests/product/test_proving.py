@@ -58,7 +58,8 @@ def test_a_planted_fault_breaks_each_proof_and_leaves_a_dump(planted, prove_with
     with pytest.raises(CheckError, match=f"{planted.claim}.* is broken") as caught:
         prove_with(planted.design.core, planted.claim, FAULTS[planted.claim])
     command = shlex.split(str(caught.value).partition("qrhdl ")[2])
-    shown, resets = cli(*command, "m_axis_tvalid"), Dump(command[-1]).resets()
+    shown = cli(*command, "m_axis_tvalid")
+    resets = Dump(command[-1]).resets()
     assert shown.status == 0 and resets[0] and len(resets) > 1 and not any(resets[1:])
 
 

@@ -26,7 +26,9 @@ def test_a_block_in_a_design_of_ones_own():
         def drive():
             source.tdata.next = sum(value * 4096 % 2**18 << 18 * index for index, value in enumerate([2, -4, 0, 8]))
             for clock in range(12):
-                clk.next, rst.next, source.tvalid.next = False, clock == 0, clock == 1
+                clk.next = False
+                rst.next = clock == 0
+                source.tvalid.next = clock == 1
                 yield delay(5)
                 clk.next = True
                 yield delay(5)

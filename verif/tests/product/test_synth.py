@@ -63,8 +63,11 @@ def test_a_build_too_large_for_its_ecp5_is_told_what_to_do(dsps, advice):
 @pytest.mark.slow
 def test_another_library_or_tool_is_measured_afresh(need, tmp_path, monkeypatch):
     need(osu018.require)
-    core, library, sta = Recorder(word=12), tmp_path / "cells.lib", tmp_path / "sta"
-    before, text = qrhdl.synth(core), osu018.require().read_text()
+    core = Recorder(word=12)
+    library = tmp_path / "cells.lib"
+    sta = tmp_path / "sta"
+    before = qrhdl.synth(core)
+    text = osu018.require().read_text()
     monkeypatch.setenv("QRHDL_OSU018", str(library))
     library.write_text(text)
     ingredients = osu018.ingredients(core)

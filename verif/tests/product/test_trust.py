@@ -46,7 +46,8 @@ def test_the_beamformers_estimate_on_radar(public_data):
 
 
 def test_a_residual_makes_the_condition_count_twice(rng):
-    left, right = np.linalg.qr(gaussian(rng, (30, 5))).Q, np.linalg.qr(gaussian(rng, (4, 4))).Q
+    left = np.linalg.qr(gaussian(rng, (30, 5))).Q
+    right = np.linalg.qr(gaussian(rng, (4, 4))).Q
     a = left[:, :4] * np.geomspace(1, 1 / 200, 4) @ right
     exact, misfit = (qrhdl.solve(a, a @ np.ones(4) + size * left[:, 4], **MODEL).run for size in (0, 3))
     assert (exact.flags, misfit.flags) == (0, 1) and misfit.estimate > 20 * exact.estimate
@@ -73,9 +74,11 @@ def test_zeros_are_solved_exactly_and_do_not_spoil_other_columns(rng):
 @pytest.mark.parametrize("copy", [0, 1, -0.5j])
 @pytest.mark.parametrize("column", [0, 2, 3])
 def test_a_dead_or_duplicated_column_still_gives_a_minimiser(copy, column, rng):
-    a, b = gaussian(rng, (20, 6, 4), is_complex=True), gaussian(rng, (20, 6, 1), is_complex=True)
+    a = gaussian(rng, (20, 6, 4), is_complex=True)
+    b = gaussian(rng, (20, 6, 1), is_complex=True)
     a[:, :, column] = copy * a[:, :, 1]
-    x, inverse = qrhdl.solve(a, b, **MODEL), qrhdl.pinv(a, **MODEL)
+    x = qrhdl.solve(a, b, **MODEL)
+    inverse = qrhdl.pinv(a, **MODEL)
     assert (x.run.flags == 1).all() and np.isinf(x.run.estimate).all() and (inverse.run.flags == 1).all()
     for fitted in (a @ x, a @ inverse @ b):
         assert relative_error(fitted, a @ np.linalg.pinv(a) @ b).max() < 2e-3
@@ -87,7 +90,8 @@ def test_a_fit_of_30000_rows_does_not_drift(rng):
         (np.ones((len(t), 1)), 1.5 + t / 2),
         (np.column_stack([np.ones_like(t), t, t > 0.9, gaussian(rng, t.shape)]), 2 - t + gaussian(rng, t.shape) / 10),
     ):
-        x, exact = qrhdl.solve(a, b, **MODEL), np.linalg.lstsq(a, b)[0]
+        x = qrhdl.solve(a, b, **MODEL)
+        exact = np.linalg.lstsq(a, b)[0]
         assert not x.run.flags and np.linalg.norm(x - exact) <= min(2e-3, x.run.estimate) * np.linalg.norm(exact)
 
 

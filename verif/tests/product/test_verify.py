@@ -55,11 +55,9 @@ def test_every_point_of_the_plan_has_tests_that_exist():
 @pytest.mark.slow
 def test_a_seed_gives_the_same_transactions_with_any_number_of_workers(cli):
     smoke = ["vectorer", "mgs-inverse", "--profile", "smoke"]
-    (status, alone), (_, shared), (_, other) = (
-        verify(*smoke, "--report", "out"),
-        verify(*smoke, "-n", "2"),
-        verify(*smoke, "--seed", "2"),
-    )
+    status, alone = verify(*smoke, "--report", "out")
+    _, shared = verify(*smoke, "-n", "2")
+    _, other = verify(*smoke, "--seed", "2")
     assert status == 0 and (alone["passed"], alone["failed"]) == (2, 0) and 0 < alone["coverage"] < 1
     assert alone == shared and alone["cores"]["vectorer"]["stimulus"] != other["cores"]["vectorer"]["stimulus"]
     assert len(ElementTree.parse("out/junit.xml").findall(".//testcase")) == 2
@@ -135,7 +133,8 @@ def test_a_replay_file_of_format_1_opens(cli):
         ' [0, 1], "beats": [{"gap": 2, "reset": true, "last": true, "user": 0, "data": [4096, 0, -7, 8192]}]}'
     )
     replay = Replay.load(Path("saved.json"))
-    again, saved = json.loads(replay.text()), json.loads(Path("saved.json").read_text())
+    again = json.loads(replay.text())
+    saved = json.loads(Path("saved.json").read_text())
     # Parameters that came later take their defaults.
     assert again.pop("parameters").items() >= saved.pop("parameters").items() and again == saved
     assert str(replay.design.core) == "mgs-inverse --word 18 --frac 12 --n 2 --arith log --stages 1"

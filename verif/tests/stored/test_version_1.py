@@ -40,14 +40,16 @@ def test_an_export_takes_another_beside_it_and_can_be_replaced(cli):
 
 
 def test_the_json_of_verify_keeps_its_keys(cli):
-    old, new = stored_json("verify1.json"), cli("verify", "vectorer", "--profile", "smoke", "--json").json
+    old = stored_json("verify1.json")
+    new = cli("verify", "vectorer", "--profile", "smoke", "--json").json
     assert new.keys() >= old.keys() and new["cores"]["vectorer"].keys() >= old["cores"]["vectorer"].keys()
 
 
 @pytest.mark.slow
 def test_the_json_of_synth_keeps_its_keys(cli, need):
     need(osu018.require)
-    old, new = stored_json("synth1.json"), cli("synth", "mgs-inverse", "--n", 2, "--word", 12, "--json").json
+    old = stored_json("synth1.json")
+    new = cli("synth", "mgs-inverse", "--n", 2, "--word", 12, "--json").json
     assert {key: type(new.get(key)) for key in old} == {key: type(value) for key, value in old.items()}
 
 

@@ -20,7 +20,9 @@ from qrhdl.rtl.lib import estimate as rtl_estimate
 from qrhdl.rtl.lib import polar as rtl_polar
 from qrhdl.verif.tests.units.probe_cores import OneClock, registered
 
-WORD, LEVEL_BITS, HALF = 32, 9, 20
+WORD = 32
+LEVEL_BITS = 9
+HALF = 20
 LEVELS = range(-(1 << LEVEL_BITS - 1), 1 << LEVEL_BITS - 1)
 ANGLES = range(polar.ANGLES)
 
@@ -67,7 +69,8 @@ def _terms():
 
 def _root(word, leading, rest, places):
     """Of a square as wide as a vectorer's. A result is wider than a port's word, so it leaves in halves."""
-    unit, square = RootUnit(word + 2), (leading.bits(16) << 48 | rest.bits(WORD) << 16) >> places.bits(7)
+    unit = RootUnit(word + 2)
+    square = (leading.bits(16) << 48 | rest.bits(WORD) << 16) >> places.bits(7)
     exponent, *results = units.inverse_root(unit, units.normalise(unit, square.bits(2 * word - 2)))
     results = net.mux(exponent.equals(0), [net.ZERO] * 2, [each.at(0) for each in results])
     return exponent, *(each.bits(low + HALF, low) for each in results for low in (0, HALF))
@@ -81,7 +84,8 @@ def _modelled_root(word, leading, rest, places):
 
 def _squares(word):
     """At both ends and within every segment of the table, at each of the largest sizes; then every size and zero."""
-    rng, least = np.random.default_rng(word), 66 - 2 * word
+    rng = np.random.default_rng(word)
+    least = 66 - 2 * word
     rests = (0, -1, *rng.integers(-(2**31), 2**31, 2))
     leading = np.arange(1 << 15, 1 << 16, 16)
     largest = every(np.concatenate([leading, leading + 15]), rests, (least, least + 1))

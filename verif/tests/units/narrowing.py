@@ -15,12 +15,14 @@ ROUTES = ("chosen", "multiplied", "gated")
 
 def _narrowing(core, incoming, m_ready):
     """Cuts x and y to 6 bits, and passes them through a delay line and a RAM, in one word with the route."""
-    outlet, (x, y, route) = Outlet(), incoming.data
+    outlet = Outlet()
+    x, y, route = incoming.data
     cut = x.narrowed(6)
     cut += y.unsigned(6)
     valid = net.delay("valid", incoming.valid, 5, enable=outlet.advance, reset=True)
     late = net.delay("late", (cut, route.bits(3)), 3, enable=outlet.advance)
-    place, memory = net.state("place", net.count(1)), net.Memory("words", late, 2)
+    place = net.state("place", net.count(1))
+    memory = net.Memory("words", late, 2)
     net.update(place, (place + 1).bits(1), enable=outlet.advance, clear=net.RST)
     memory.write(place, late, enable=outlet.advance)
     cut, route = memory.read("stored", (place + 1).bits(1), enable=outlet.advance)

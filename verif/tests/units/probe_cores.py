@@ -105,7 +105,8 @@ class Calculator(OneClock):
 
 
 def _log_and_exp(core, incoming, m_ready):
-    tables, x = core.array.arithmetic, incoming.data[0].wrapped(16).at(10)
+    tables = core.array.arithmetic
+    x = incoming.data[0].wrapped(16).at(10)
     logarithm = log(tables, Ring(()), x)
     power = LogNumber(incoming.data[1].negative, incoming.data[1].equals(0), x.at(12))
     term, overflow = exp(tables, power, core.array.term)
@@ -134,7 +135,8 @@ class LogAndExp(OneClock):
         return Stream(24, fields(["log", "exp", "negative", "zero", "overflow"], 0), user_bits=2)
 
     def _respond(self, beats):
-        tables, (x, sign) = self.array.arithmetic, beats.data.T
+        tables = self.array.arithmetic
+        x, sign = beats.data.T
         log = tables.log(x, 10)
         term, overflow = tables.exp(LogNumbers(np.sign(sign), x << (tables.frac - 12)), self.array.term)
         return Beats.of(np.column_stack([log.log * (x != 0), term, log.sign < 0, log.sign == 0, overflow]))
@@ -186,8 +188,11 @@ def _step(count, enable):
 
 def _recorder(core, incoming, m_ready):
     """Units within units, feedback round one, both kinds of memory, and delay lines."""
-    outlet, (x, writing, reading, afresh) = Outlet(), incoming.data
-    x, afresh, moving = x.at(0), afresh.bit(0), outlet.advance & incoming.valid
+    outlet = Outlet()
+    x, writing, reading, afresh = incoming.data
+    x = x.at(0)
+    afresh = afresh.bit(0)
+    moving = outlet.advance & incoming.valid
     writing, reading = (address.bits((core.depth - 1).bit_length()) for address in (writing, reading))
     recalled = _history(x, writing, reading, moving, core.depth)
     twice, is_negative = _echoes(x, moving)
@@ -221,9 +226,13 @@ class Recorder(OneClock):
         return Stream(self.word, fields(names, 0), user_bits=2)
 
     def _respond(self, beats):
-        entries, sums, past, results = {}, {}, [0] * 8, []
+        entries = {}
+        sums = {}
+        past = [0] * 8
+        results = []
         for number, (x, writing, reading, afresh) in enumerate(beats.data.tolist()):
-            old, half = 0 if afresh else entries[reading], 2 ** (self.word - 1)
+            old = 0 if afresh else entries[reading]
+            half = 2 ** (self.word - 1)
             entries[writing] = x
             total = sums[writing % 4] = (x + (0 if afresh else sums[writing % 4]) + half) % (2 * half) - half
             late = 0 if afresh else past[-8]
@@ -234,7 +243,8 @@ class Recorder(OneClock):
 
 def recording(count=120):
     """For a Recorder of 12 bits, with gaps and stalls. One beat in eight reads the address that it writes."""
-    rng, number = np.random.default_rng(1), np.arange(count)
+    rng = np.random.default_rng(1)
+    number = np.arange(count)
     writing = np.where(number < 8, number, rng.integers(8, size=count))
     data = np.column_stack([rng.integers(-2048, 2048, count), writing, rng.integers(8, size=count), number < 8])
     sink = np.array([Sink.READY, Sink.STALL, Sink.STALL, Sink.READY, Sink.READY])

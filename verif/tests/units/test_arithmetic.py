@@ -63,8 +63,10 @@ def test_a_bit_cannot_steer_python():
 def test_the_gates_of_a_proof_compute_what_the_verilog_does(need):
     """But for the products of two signals, which may give any value there."""
     need(require)
-    core, corners = Calculator(word=12), [-2048, -1234, -1, 0, 1, 47, 2047]
-    beats, gates = Beats.of(list(product(corners, corners))), Gates()
+    core = Calculator(word=12)
+    corners = [-2048, -1234, -1, 0, 1, 47, 2047]
+    beats = Beats.of(list(product(corners, corners)))
+    gates = Gates()
     logic = proof_netlist.Logic(proof_netlist.Netlist(*Design(core).hdl("verilog")), gates, lambda _: None)
     inputs = [*logic.word("s_axis_tdata"), *logic.bits("s_axis_tvalid", "m_axis_tready")]
     words = [word | 3 << core.inputs.width for word in core.inputs.to_integers(beats.data)]

@@ -14,7 +14,8 @@ from qrhdl.verif.tests.units.narrowing import ROUTES, Narrowing
 
 
 def check(rows, *, watched=True):
-    core, script = Narrowing(word=12), Script.plain(Beats.of(rows))
+    core = Narrowing(word=12)
+    script = Script.plain(Beats.of(rows))
     check_bits(core, script, simulate(Design(core, is_watched=watched), script, "verilator"))
 
 
@@ -27,7 +28,8 @@ def test_what_fits_and_what_is_never_used_pass(need):
 @pytest.mark.parametrize(("x", "y", "claim"), [(32, 0, 0), (-33, 0, 0), (0, 64, 1), (0, -1, 1)])
 def test_a_value_that_does_not_fit_names_its_line(x, y, claim, route, need):
     need("verilator")
-    rows, line = [[1, 1, 7], [x, y, route], [1, 1, 7]], Narrowing._circuit.__code__.co_firstlineno + 3 + claim
+    rows = [[1, 1, 7], [x, y, route], [1, 1, 7]]
+    line = Narrowing._circuit.__code__.co_firstlineno + 3 + claim
     check(rows, watched=False)
     with pytest.raises(Mismatch, match=rf"did not fit its bits, at [\w.]*narrowing:{line}$"):
         check(rows)

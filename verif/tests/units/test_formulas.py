@@ -14,7 +14,8 @@ SLOW_BEATS = 400
 @pytest.mark.slow
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_a_formula_equals_its_model(formula, simulator):
-    core, inputs = Alone(formula=formula), FORMULAS[formula].inputs()
+    core = Alone(formula=formula)
+    inputs = FORMULAS[formula].inputs()
     # An odd step, as the inputs count in powers of two.
     script = Script.plain(Beats.of(inputs if simulator == "verilator" else inputs[:: len(inputs) // SLOW_BEATS | 1]))
     check_bits(core, script, trace := simulate(Design(core).watched, script, simulator))

@@ -28,7 +28,8 @@ def test_the_units_equal_the_model_exhaustively(simulator, preset):
 @presets
 def test_log_is_within_its_bound_and_zero_has_its_own_code(preset):
     tables = LogAndExp(preset=preset).array.arithmetic
-    log, nonzero = tables.log(ALL, 10), ALL != 0
+    log = tables.log(ALL, 10)
+    nonzero = ALL != 0
     assert (log.sign == np.sign(ALL)).all()
     error = log.log[nonzero] * 2.0**-tables.frac - np.log2(abs(ALL[nonzero]) / 1024)
     assert abs(error).max() <= tables.log_table.error
@@ -37,7 +38,8 @@ def test_log_is_within_its_bound_and_zero_has_its_own_code(preset):
 @presets
 @pytest.mark.parametrize("sign", [1, -1])
 def test_exp_is_within_its_bound_and_saturates(preset, sign):
-    tables, number = LogAndExp(preset=preset).array.arithmetic, Format(16, 10)
+    tables = LogAndExp(preset=preset).array.arithmetic
+    number = Format(16, 10)
     raw, overflow = tables.exp(LogNumbers(np.full(len(ALL), sign), ALL << (tables.frac - 12)), number)
     exact = sign * 2.0 ** (ALL / 4096)
     assert (overflow == (abs(exact) >= number.limit)).all()

@@ -74,7 +74,8 @@ def test_constants_fold_on_the_way_in_and_out():
 
 
 def test_an_unread_output_makes_no_variant_and_an_output_that_nobody_reads_is_dropped():
-    first, second = scaled("first"), scaled("second")
+    first = scaled("first")
+    second = scaled("second")
     found = modules(*first.product, second.product.re)
     assert found["first"].content == found["second"].content
     assert "product_im" in found["second"].ports and "square" not in found["second"].ports
@@ -116,7 +117,8 @@ def test_a_signal_that_leaks_out_is_refused():
 
 
 def test_a_memory_counts_its_bits_and_refuses_misuse():
-    memory, address = Memory("ram", (word(BYTE), LOW, ZERO), 6), signal("address", count(5))
+    memory = Memory("ram", (word(BYTE), LOW, ZERO), 6)
+    address = signal("address", count(5))
     value, _, nothing = memory.read("fetched", address)
     with pytest.raises(ValueError, match="memory ram is read but never written"):
         Netlist([value.source])

@@ -34,7 +34,8 @@ def test_a_healthy_design_is_the_same_in_every_simulator(waves, simulated, simul
 def test_a_fault_is_traced_to_its_operator(waves, simulated, simulator, faulty):
     path, adder = faulty
     status, report = waves("diff", simulated(simulator), path, "--json")
-    good, bad = Dump(simulated("icarus")).raw(adder), Dump(path).raw(adder)
+    good = Dump(simulated("icarus")).raw(adder)
+    bad = Dump(path).raw(adder)
     clock = next(clock for clock, values in enumerate(zip(good, bad, strict=True)) if len(set(values)) == 2)
     assert status == 1
     assert report["first"] == {"clock": clock, "signal": adder, "values": [good[clock], bad[clock]]}

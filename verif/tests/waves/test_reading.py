@@ -32,7 +32,8 @@ def test_the_legend_reads_back():
 
 
 def test_every_simulator_gives_the_same_names_signs_and_clocks(simulated, simulator, matrices):
-    dump, reference = Dump(simulated(simulator)), Dump(simulated("myhdl"))
+    dump = Dump(simulated(simulator))
+    reference = Dump(simulated("myhdl"))
     assert sorted(dump.names) == sorted(reference.names)
     assert dump.clocks == reference.clocks
     assert dump.raw("rst")[:2] == [1, 0]

@@ -36,7 +36,8 @@ def wiring():
 
 
 def test_a_dump_keeps_the_scopes_and_is_read_by_flat_names(recorded, simulator, tmp_path):
-    dump, reference = recorded(simulator), recorded("myhdl")
+    dump = recorded(simulator)
+    reference = recorded("myhdl")
     assert dump.variables["echoes_second_late_line"].scope[-2:] == ("echoes", "second")
     assert sorted(dump.names) == sorted(reference.names) and dump.fracs == dump.legend.signals
     assert set(dump.raw("step_counted")[1:]) == set(range(16)), "an unsigned port"
