@@ -13,9 +13,12 @@ _LARGEST_CORE_SIZE = 16
 
 
 def arrange(stored: Stored, stack_axis: StackAxis | None) -> np.ndarray:
+    """Return the stored values as finite doubles of shape `(..., rows, cols)`. `stack_axis` is the user's, if any."""
     check_shape(stored.values.shape)
-    values = np.atleast_1d(stored.values).astype(complex if np.iscomplexobj(stored.values) else float, copy=False)
+    dtype = complex if np.iscomplexobj(stored.values) else float
+    values = np.atleast_1d(stored.values).astype(dtype, copy=False)
     _check_finite(values, stored.counts_from)
+
     if values.ndim > 2 and _stack_axis(stored, stack_axis) == "last":
         return np.moveaxis(values, (0, 1), (-2, -1))
     return values
@@ -31,12 +34,21 @@ def _check_finite(values: np.ndarray, counts_from: int) -> None:
 
 
 def _stack_axis(stored: Stored, asked: StackAxis | None) -> StackAxis:
+    """Say which end of the array counts matrices. Refuse to guess where the format's usual end looks wrong."""
     if stored.axis_is_certain:
         return stored.stack_axis
     if asked is not None:
         return asked
+
+    # The size of one matrix, with the stack at the format's usual end and at the other.
     shape = stored.values.shape
-    usual, other = (shape[-2:], shape[:2]) if stored.stack_axis == "first" else (shape[:2], shape[-2:])
+    if stored.stack_axis == "first":
+        usual = shape[-2:]
+        other = shape[:2]
+    else:
+        usual = shape[:2]
+        other = shape[-2:]
+
     only_other_fits = max(other) <= _LARGEST_CORE_SIZE < max(usual)
     only_other_is_square = 1 < other[0] == other[1] < max(usual) and usual[0] != usual[1]
     if only_other_fits or only_other_is_square:
@@ -49,12 +61,16 @@ def _stack_axis(stored: Stored, asked: StackAxis | None) -> StackAxis:
 
 
 def reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
+    """Fill the shape that --shape asks for, row by row. Values for several such matrices make a stack."""
     known = math.prod(size for size in asked if size != -1)
     count, surplus = divmod(values.size, known)
     if -1 in asked:
         shape = tuple(count if size == -1 else size for size in asked)
+    elif count > 1 and len(asked) == 2:
+        shape = (count, *asked)
     else:
-        shape = (count, *asked) if count > 1 and len(asked) == 2 else asked
+        shape = asked
+
     if surplus or math.prod(shape) != values.size:
         raise InputError(
             f"its {values.size} values do not fill --shape {shape_text(asked)} evenly; "
@@ -67,8 +83,12 @@ def reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
 
 def _keeps_rows_whole(old: tuple[int, ...], new: tuple[int, ...]) -> bool:
     """A vector takes any shape. A table may hold matrices one below the other, or one to a line."""
-    if max(old) == math.prod(old):
+    is_vector = max(old) == math.prod(old)
+    if is_vector:
         return True
     if len(old) > 2:
         return old[-2:] == new[-2:]
-    return len(new) > 1 and old[1] in (new[-1], new[-2] * new[-1])
+    if len(new) == 1:
+        return False
+    rows, columns = new[-2:]
+    return old[1] in (columns, rows * columns)

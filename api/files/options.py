@@ -40,9 +40,10 @@ def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> Non
 
 
 def _is_shape(shape: object) -> bool:
-    return (
-        isinstance(shape, tuple | list)
-        and 1 <= len(shape) <= _MOST_SIZES
-        and all(isinstance(size, Integral) and (int(size) > 0 or size == -1) for size in shape)
-        and shape.count(-1) <= 1
-    )
+    if not isinstance(shape, tuple | list) or not 1 <= len(shape) <= _MOST_SIZES:
+        return False
+    return all(map(_is_size, shape)) and shape.count(-1) <= 1
+
+
+def _is_size(size: object) -> bool:
+    return isinstance(size, Integral) and (int(size) > 0 or size == -1)

@@ -18,6 +18,8 @@ MAX_FILE_BYTES = 8 * 2**30
 MAX_DIMENSIONS = 16
 # The widest integer that a float64 holds.
 EXACT_BITS = 53
+# NumPy's letters for bool, signed, unsigned, float and complex.
+NUMERIC_KINDS = "biufc"
 
 FORMAT_VERSION = 1
 VERSION_KEY = "format_version"
@@ -27,6 +29,7 @@ ESTIMATE_KEY = "estimate"
 VECTORS_KEY = "vector_names"
 
 _MOST_NAMES_SHOWN = 12
+_LONGEST_DETAIL = 100
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,15 @@ class Stored:
     values: np.ndarray
     stack_axis: StackAxis = "first"
     axis_is_certain: bool = False
+    """Whether the file states its stack axis, so that --stack-axis does not apply."""
     counts_from: int = 0
     """The first index in the tool that wrote the file, so that messages name places as its user would."""
     names: Sequence[str] = ()
-    """Of the columns, where a header gives them."""
+    """The columns' names, where a header gives them."""
     skipped: Sequence[int] = ()
-    """The lines of title, header and comment."""
+    """The numbers of the lines of title, header and comment."""
     notes: tuple[str, ...] = ()
+    """Remarks for the summary, such as the sample rate."""
     assumed_bits: int | None = None
     """The width of two's-complement words, where only their digits tell it."""
     is_picked: bool = False
@@ -58,20 +63,22 @@ class Variable:
     is_numeric: bool
     load: Callable[[], np.ndarray]
     members: "Callable[[], Mapping[str, Variable]] | None" = None
-    """Of a struct or a cell, by what follows its name: .field, (1) or {1}."""
+    """Lists what a struct or a cell holds. The keys are what follows its name: .field, (1) or {1}."""
 
 
 def shape_text(shape: Sequence[int]) -> str:
+    """Write a shape as a user types it, such as 4x4."""
     return "x".join(map(str, shape)) or "scalar"
 
 
 def check_count(count: int) -> None:
+    """Refuse more values than an array may have."""
     if count > MAX_VALUES:
         raise InputError(f"holds more than the limit of {MAX_VALUES:,} values; split it into smaller files")
 
 
 def check_shape(shape: Sequence[int]) -> None:
-    """Call this on a header's word, before allocating anything."""
+    """Refuse an empty or oversized shape. Call this with a header's sizes, before allocating anything."""
     if any(size <= 0 for size in shape):
         raise InputError(f"the array is empty ({shape_text(shape)}); save it again with its values")
     check_count(math.prod(shape))
@@ -80,6 +87,7 @@ def check_shape(shape: Sequence[int]) -> None:
 
 
 def check_version(version: int) -> None:
+    """Refuse results that a later qrhdl wrote in a format that this one does not know."""
     if version > FORMAT_VERSION:
         raise InputError(
             f"has result format version {version}, and this qrhdl reads up to {FORMAT_VERSION}; upgrade qrhdl"
@@ -88,18 +96,19 @@ def check_version(version: int) -> None:
 
 @contextmanager
 def reporting_damage(format_name: str) -> Iterator[None]:
-    """NumPy, SciPy and h5py meet a damaged file with a dozen unrelated exception types."""
+    """Turn any failure inside into one message, as libraries meet a damaged file with a dozen exception types."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        detail = str(error).partition("\n")[0][:100] or type(error).__name__
+        first_line = str(error).partition("\n")[0]
+        detail = first_line[:_LONGEST_DETAIL] or type(error).__name__
         raise InputError(f"the {format_name} file is cut off or damaged ({detail}); save it again") from error
 
 
 def choose(variables: Mapping[str, Variable], name: str | None) -> str:
-    """The named variable, or else the only numeric one."""
+    """Return the name of the variable to load, which is `name` or else the only numeric one, once it is checked."""
     if VERSION_KEY in variables:
         _check_version_variable(variables[VERSION_KEY])
     if name is None:
@@ -132,9 +141,11 @@ def _only_candidate(variables: Mapping[str, Variable]) -> str:
 
 
 def listing(variables: Mapping[str, Variable]) -> str:
-    entries = [
-        f"{key} ({shape_text(entry.shape) if entry.is_numeric else entry.kind})" for key, entry in variables.items()
-    ]
+    """List variables for a message, each with its shape or, if it holds no numbers, its kind."""
+    entries = []
+    for name, variable in variables.items():
+        contents = shape_text(variable.shape) if variable.is_numeric else variable.kind
+        entries.append(f"{name} ({contents})")
     if len(entries) > _MOST_NAMES_SHOWN:
         entries[_MOST_NAMES_SHOWN:] = [f"and {len(entries) - _MOST_NAMES_SHOWN} more"]
     return ", ".join(entries) or "nothing"

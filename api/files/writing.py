@@ -25,6 +25,7 @@ def check_destination(path: Path) -> None:
 
 
 def holds_several(path: Path) -> bool:
+    """Say whether the format that the extension names keeps all arrays in one file."""
     return path.suffix.lower() in _BUNDLE_WRITERS
 
 
@@ -41,15 +42,18 @@ def write_results(path: Path, arrays: Arrays) -> list[Path]:
         return [path]
 
     first, *others = arrays
-    files = {path: arrays[first]} | {
-        _sibling(path, key): arrays[key] for key in others if key != FLAGS_KEY or np.any(arrays[key])
-    }
+    files = {path: arrays[first]}
+    for key in others:
+        if key != FLAGS_KEY or np.any(arrays[key]):
+            files[_sibling(path, key)] = arrays[key]
+
     flags_path = _sibling(path, FLAGS_KEY)
     # No file is replaced until all are written, so a full disk cannot mix two runs.
     with ExitStack() as pending:
         for destination, values in files.items():
             check_destination(destination)
-            with pending.enter_context(replacing(destination)).open("wb") as file:
+            scratch = pending.enter_context(replacing(destination))
+            with scratch.open("wb") as file:
                 _SINGLE_WRITERS[suffix](file, values)
         # An earlier run's flags would seem to describe these results.
         if flags_path not in files and flags_path.is_file():
@@ -69,11 +73,14 @@ def _write_npz(file: BinaryIO, arrays: Arrays) -> None:
 def _write_mat(file: BinaryIO, arrays: Arrays) -> None:
     from scipy.io import savemat
 
-    entries: dict[str, Any] = {
-        key: np.moveaxis(values, (-2, -1), (0, 1)) if np.ndim(values) > 2 else values for key, values in arrays.items()
-    }
+    entries: dict[str, Any] = dict(arrays)
+    for key, values in arrays.items():
+        if np.ndim(values) > 2:
+            # MATLAB counts matrices along the last axes.
+            entries[key] = np.moveaxis(values, (-2, -1), (0, 1))
     entries[VERSION_KEY] = FORMAT_VERSION
-    if vectors := [key for key, values in arrays.items() if np.ndim(values) < 2]:
+    vectors = [key for key, values in arrays.items() if np.ndim(values) < 2]
+    if vectors:
         entries[VECTORS_KEY] = " ".join(vectors)
     savemat(file, entries, oned_as="column")
 
@@ -89,8 +96,10 @@ def _write_csv(file: BinaryIO, values: np.ndarray) -> None:
     file.write(f"# qrhdl {VERSION_KEY}={FORMAT_VERSION} shape={shape_text(values.shape)}\n".encode())
     # Python prints the fewest digits that read back exactly, which savetxt's fixed formats cannot.
     cell = "{0.real}{0.imag:+}j".format if np.iscomplexobj(values) else str
-    for row in values.reshape(-1, values.shape[-1] if values.ndim > 1 else 1):
-        file.write((",".join(map(cell, row.tolist())) + "\n").encode())
+    width = values.shape[-1] if values.ndim > 1 else 1
+    for row in values.reshape(-1, width):
+        line = ",".join(map(cell, row.tolist()))
+        file.write(f"{line}\n".encode())
 
 
 _BUNDLE_WRITERS: dict[str, Callable[[BinaryIO, Arrays], None]] = {".npz": _write_npz, ".mat": _write_mat}

@@ -7,24 +7,29 @@ from functools import partial
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from qrhdl.files.readers.members import container, numbered, with_member
-from qrhdl.files.stored import VECTORS_KEY, VERSION_KEY, Stored, Variable, choose, reporting_damage
+from qrhdl.files.stored import NUMERIC_KINDS, VECTORS_KEY, VERSION_KEY, Stored, Variable, choose, reporting_damage
 from qrhdl.models.errors import InputError
 
-NUMERIC_CLASSES = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
+NUMERIC_CLASSES = {
+    "double", "single", "logical", "sparse",
+    "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64",
+}  # fmt: skip
 
 # Sizes and codes of the version 5 container, which versions 6 and 7 share.
 _HEADER_BYTES = 128
 _HEADER_ENDS = (b"\x00\x01IM", b"\x01\x00MI")
+_TAG_BYTES = 8
+_SMALL_DATA_BYTES = 4
 _ARRAY_ELEMENT = 14
 _COMPRESSED_ELEMENT = 15
+# Integers, floats and Unicode text.
 _PLAIN_ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CLASS_MASK = 0xFF
 _SPARSE_CLASS = 5
 _LAST_NUMERIC_CLASS = 15
 _OPAQUE_CLASS = 17
@@ -32,38 +37,61 @@ _COMPLEX_FLAG = 0x800
 # Enough for a variable's class, sizes and name.
 _OPENING_BYTES = 4096
 
-_Entry = tuple[str, tuple[int, ...], str]
+
+class _Entry(NamedTuple):
+    """A variable, as SciPy's `whosmat` lists it."""
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+
+
+class _Element(NamedTuple):
+    """A piece of a version 5 file: its type code, and the bytes at which its data starts and ends."""
+
+    code: int
+    start: int
+    end: int
 
 
 def is_version_5(head: bytes) -> bool:
-    return head.startswith(b"MATLAB 5.0 MAT") or (
-        head.startswith(_HEADER_ENDS, _HEADER_BYTES - 4) and b"\0" not in head[:4]
-    )
+    """Say whether a file's first bytes are those of MATLAB's versions 5 to 7."""
+    if head.startswith(b"MATLAB 5.0 MAT"):
+        return True
+    # Other writers put their own text first. Version 4 has a zero in its first four bytes.
+    return head.startswith(_HEADER_ENDS, _HEADER_BYTES - 4) and b"\0" not in head[:4]
 
 
 def read_mat(path: Path, name: str | None) -> Stored:
+    """Read the variable `name`, or else the only numeric one."""
     with reporting_damage("MATLAB"):
-        variables = {
-            key: container(kind, shape, partial(_load_members, path, key))
-            if kind in ("struct", "cell")
-            else Variable(shape, kind, kind in NUMERIC_CLASSES, partial(_load_array, path, key))
-            for key, shape, kind in _entries(path)
-            if not key.startswith("__")
-        }
+        variables = {}
+        for key, shape, kind in _entries(path):
+            if key.startswith("__"):
+                continue
+            if kind in ("struct", "cell"):
+                variables[key] = container(kind, shape, partial(_load_members, path, key))
+            else:
+                variables[key] = Variable(shape, kind, kind in NUMERIC_CLASSES, partial(_load_array, path, key))
         return read_chosen(variables, name)
 
 
 def read_chosen(variables: dict[str, Variable], name: str | None) -> Stored:
+    """Load one of a .mat file's variables. `name` may lead into a struct or a cell."""
     reachable = with_member(variables, name)
     name = choose(reachable, name)
     values = reachable[name].load()
+
     is_results = VERSION_KEY in variables
-    if is_results and VECTORS_KEY in variables and name in str(variables[VECTORS_KEY].load().flat[0]).split():
-        values = values.ravel()
+    if is_results and VECTORS_KEY in variables:
+        vector_names = str(variables[VECTORS_KEY].load().flat[0])
+        if name in vector_names.split():
+            values = values.ravel()
     return Stored(values, "last", axis_is_certain=is_results, counts_from=1)
 
 
 def dense(values: Any) -> np.ndarray:
+    """Return an array as it is, and a SciPy sparse matrix as an array."""
     if isinstance(values, np.ndarray):
         return values
     # toarray trusts the indices, and would write out of bounds for a damaged file.
@@ -82,58 +110,78 @@ def _entries(path: Path) -> Iterator[_Entry]:
             yield from whosmat(str(path), appendmat=False)
             return
         order = "<" if header.endswith(b"IM") else ">"
-        for code, start, end in _elements(file, order, _HEADER_BYTES, path.stat().st_size, alignment=1):
-            if code == _COMPRESSED_ELEMENT:
-                opening = zlib.decompressobj().decompress(file.read(min(end - start, _OPENING_BYTES)), _OPENING_BYTES)
-            else:
-                _check_array(file, order, start, end)
-                file.seek(start - 8)
-                opening = file.read(min(end - start + 8, _OPENING_BYTES))
-            if struct.unpack_from(f"{order}16xI", opening)[0] & 0xFF == _OPAQUE_CLASS:
+        for element in _elements(file, order, _HEADER_BYTES, path.stat().st_size, alignment=1):
+            opening = _opening(file, order, element)
+            # The flags follow the array's tag and their own.
+            (flags,) = struct.unpack_from(f"{order}16xI", opening)
+            if (flags & _CLASS_MASK) == _OPAQUE_CLASS:
                 yield _object_entry(opening, order)
             else:
                 yield whosmat(BytesIO(header + opening))[0]
 
 
+def _opening(file: BinaryIO, order: str, variable: _Element) -> bytes:
+    """Return a variable's first bytes, uncompressed, from its tag on. The file must be at the start of its data."""
+    size = variable.end - variable.start
+    if variable.code == _COMPRESSED_ELEMENT:
+        compressed = file.read(min(size, _OPENING_BYTES))
+        return zlib.decompressobj().decompress(compressed, _OPENING_BYTES)
+    _check_array(file, order, variable)
+    file.seek(variable.start - _TAG_BYTES)
+    return file.read(min(_TAG_BYTES + size, _OPENING_BYTES))
+
+
 def _object_entry(opening: bytes, order: str) -> _Entry:
     """After its flags, an object has its name, its type system and its class."""
-    parts = islice(_elements(BytesIO(opening), order, 8, len(opening), alignment=8), 1, 4)
-    name, _, kind = (opening[start:end].decode("latin1") for _, start, end in parts)
-    return name, (1, 1), kind
+    parts = _elements(BytesIO(opening), order, _TAG_BYTES, len(opening), alignment=_TAG_BYTES)
+    texts = [opening[part.start : part.end].decode("latin1") for part in islice(parts, 1, 4)]
+    name, _, kind = texts
+    return _Entry(name, (1, 1), kind)
 
 
-def _check_array(file: BinaryIO, order: str, start: int, end: int) -> None:
+def _check_array(file: BinaryIO, order: str, array: _Element) -> None:
     """SciPy crashes the interpreter on a wrong type code, and uncompressed files have no checksum."""
-    file.seek(start)
+    file.seek(array.start)
     (flags,) = struct.unpack(f"{order}8xI", file.read(12))
-    array_class = flags & 0xFF
-    parts = list(_elements(file, order, start, end, alignment=8))
+    array_class = flags & _CLASS_MASK
     is_numeric = _SPARSE_CLASS <= array_class <= _LAST_NUMERIC_CLASS
-    # Flags, sizes, name and real part; then two index lists if sparse, and any imaginary part.
-    if is_numeric and len(parts) < 4 + 2 * (array_class == _SPARSE_CLASS) + bool(flags & _COMPLEX_FLAG):
-        raise ValueError(f"bad array at byte {start}")
-    for code, first, last in parts:
-        if code == _ARRAY_ELEMENT and not is_numeric:
-            if last > first:
-                _check_array(file, order, first, last)
-        elif code not in _PLAIN_ELEMENTS and (is_numeric or code):
-            raise ValueError(f"bad array at byte {start}")
+    parts = list(_elements(file, order, array.start, array.end, alignment=_TAG_BYTES))
+
+    needed = 4  # flags, sizes, name and real part
+    if array_class == _SPARSE_CLASS:
+        needed += 2  # row indices and column starts
+    if flags & _COMPLEX_FLAG:
+        needed += 1
+    if is_numeric and len(parts) < needed:
+        raise ValueError(f"bad array at byte {array.start}")
+
+    for part in parts:
+        if part.code == _ARRAY_ELEMENT and not is_numeric:
+            if part.end > part.start:
+                _check_array(file, order, part)
+        elif part.code not in _PLAIN_ELEMENTS and (is_numeric or part.code != 0):
+            raise ValueError(f"bad array at byte {array.start}")
 
 
-def _elements(file: BinaryIO, order: str, start: int, end: int, alignment: int) -> Iterator[tuple[int, int, int]]:
-    """The type code and the extent of each element's data."""
+def _elements(file: BinaryIO, order: str, start: int, end: int, alignment: int) -> Iterator[_Element]:
+    """Yield the elements between two bytes of the file. Each is padded to a multiple of `alignment` bytes."""
     while start < end:
         file.seek(start)
-        if len(tag := file.read(8)) < 8:
+        tag = file.read(_TAG_BYTES)
+        if len(tag) < _TAG_BYTES:
             raise EOFError(f"it ends near byte {start}")
         code, size = struct.unpack(f"{order}II", tag)
-        start += 8
+        start += _TAG_BYTES
+
         # Up to four bytes of data fit in the tag itself, with their count above the code.
-        if code >> 16:
-            yield code & 0xFFFF, start - 4, start - 4 + (code >> 16)
+        small_size, small_code = divmod(code, 2**16)
+        if small_size:
+            small_start = start - _SMALL_DATA_BYTES
+            yield _Element(small_code, small_start, small_start + small_size)
         else:
-            yield code, start, start + size
-            start += size + -size % alignment
+            yield _Element(code, start, start + size)
+            padding = -size % alignment
+            start += size + padding
 
 
 def _load(path: Path, name: str) -> Any:
@@ -156,6 +204,7 @@ def _load_members(path: Path, name: str) -> dict[str, Variable]:
 
 
 def _members(values: np.ndarray) -> dict[str, Variable]:
+    """List the elements of a cell, the fields of a struct, or the structs of an array of them."""
     elements = values.ravel(order="F")
     if values.dtype.names is None:
         return numbered("{}", list(elements), _describe)
@@ -165,10 +214,13 @@ def _members(values: np.ndarray) -> dict[str, Variable]:
 
 
 def _describe(values: Any) -> Variable:
-    """Of what `loadmat` gives. Objects and function handles come as subclasses of its arrays."""
-    if not hasattr(values, "dtype") or (isinstance(values, np.ndarray) and type(values) is not np.ndarray):
+    """Describe a value that `loadmat` gave. Objects and function handles come as subclasses of its arrays."""
+    is_subclass = isinstance(values, np.ndarray) and type(values) is not np.ndarray
+    if is_subclass or not hasattr(values, "dtype"):
         return Variable((1, 1), "object", False, partial(np.empty, 0))
     if values.dtype.kind in "OV":
-        return container("struct" if values.dtype.names else "cell", values.shape, partial(_members, values))
-    is_numeric = values.dtype.kind in "biufc"
-    return Variable(values.shape, values.dtype.name if is_numeric else "char", is_numeric, partial(dense, values))
+        kind = "struct" if values.dtype.names else "cell"
+        return container(kind, values.shape, partial(_members, values))
+    is_numeric = values.dtype.kind in NUMERIC_KINDS
+    kind = values.dtype.name if is_numeric else "char"
+    return Variable(values.shape, kind, is_numeric, partial(dense, values))

@@ -13,12 +13,14 @@ from qrhdl.models.errors import InputError
 
 
 def read_mat_hdf5(path: Path, name: str | None) -> Stored:
+    """Read the variable `name`, or else the only numeric one."""
     import h5py
 
     # Locks fail on many network drives, and a reader has no need of one.
     with reporting_damage("MATLAB 7.3"), h5py.File(path, "r", locking=False) as file:
         nodes = _children(file)
-        if not file.userblock_size and not any("MATLAB_class" in node.attrs for node in nodes.values()):
+        has_matlab_classes = any("MATLAB_class" in node.attrs for node in nodes.values())
+        if not file.userblock_size and not has_matlab_classes:
             raise InputError("is HDF5 but not MATLAB's, so its axis order is unknown; save as .npy or with -v7")
         return read_chosen({key: _describe(node) for key, node in nodes.items()}, name)
 
@@ -27,9 +29,12 @@ def _children(group: Any) -> dict[str, Any]:
     """Links to other files, and MATLAB's own #refs#, are not variables."""
     import h5py
 
-    return {
-        key: group[key] for key in group if key[0] != "#" and isinstance(group.get(key, getlink=True), h5py.HardLink)
-    }
+    children = {}
+    for key in group:
+        link = group.get(key, getlink=True)
+        if not key.startswith("#") and isinstance(link, h5py.HardLink):
+            children[key] = group[key]
+    return children
 
 
 def _describe(node: Any) -> Variable:
@@ -52,15 +57,22 @@ def _describe(node: Any) -> Variable:
 
 
 def _struct_members(group: Any) -> dict[str, Variable]:
-    """In an array of structs, each field is a list of references without a class."""
+    """List the fields of a struct, or the structs of an array of them."""
     fields = _children(group)
-    if not any(
-        getattr(node, "dtype", None) == np.dtype(object) and "MATLAB_class" not in node.attrs
-        for node in fields.values()
-    ):
+    if not any(map(_is_field_of_array, fields.values())):
         return _fields(fields)
-    elements = [dict(zip(fields, nodes, strict=True)) for nodes in zip(*map(_referred, fields.values()), strict=True)]
-    return numbered("()", elements, lambda element: container("struct", (1, 1), partial(_fields, element)))
+    nodes_by_field = [_referred(field) for field in fields.values()]
+    structs = [dict(zip(fields, nodes, strict=True)) for nodes in zip(*nodes_by_field, strict=True)]
+    return numbered("()", structs, _describe_struct)
+
+
+def _is_field_of_array(node: Any) -> bool:
+    """In an array of structs, each field is a list of references without a class."""
+    return getattr(node, "dtype", None) == np.dtype(object) and "MATLAB_class" not in node.attrs
+
+
+def _describe_struct(fields: dict[str, Any]) -> Variable:
+    return container("struct", (1, 1), partial(_fields, fields))
 
 
 def _fields(nodes: dict[str, Any]) -> dict[str, Variable]:
@@ -68,6 +80,7 @@ def _fields(nodes: dict[str, Any]) -> dict[str, Variable]:
 
 
 def _referred(dataset: Any) -> list[Any]:
+    """Return the nodes that a dataset of references points to."""
     check_count(dataset.size)
     return [dataset.file[reference] for reference in dataset[()].ravel()]
 
@@ -87,5 +100,7 @@ def _load_sparse(group: Any, shape: tuple[int, int]) -> np.ndarray:
 
     if "data" not in group:
         return np.zeros(shape)
-    values, rows, column_starts = (_load_dataset(group[key]) for key in ("data", "ir", "jc"))
-    return dense(csc_array((values, rows.astype(np.int64), column_starts.astype(np.int64)), shape=shape))
+    values = _load_dataset(group["data"])
+    rows = _load_dataset(group["ir"]).astype(np.int64)
+    column_starts = _load_dataset(group["jc"]).astype(np.int64)
+    return dense(csc_array((values, rows, column_starts), shape=shape))

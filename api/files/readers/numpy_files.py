@@ -9,17 +9,17 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from qrhdl.files.stored import VERSION_KEY, Stored, Variable, check_shape, choose, reporting_damage
+from qrhdl.files.stored import NUMERIC_KINDS, VERSION_KEY, Stored, Variable, check_shape, choose, reporting_damage
 from qrhdl.models.errors import InputError
 
-_NUMERIC_KINDS = "biufc"
 _OTHER_KINDS = {"O": "pickled object", "U": "text", "S": "text", "V": "record"}
 
 
 def read_npy(path: Path) -> Stored:
+    """Read the one array of an .npy file."""
     with reporting_damage(".npy"), path.open("rb") as file:
         shape, dtype = _read_header(file)
-        if dtype.kind not in _NUMERIC_KINDS:
+        if dtype.kind not in NUMERIC_KINDS:
             raise InputError(f"holds {_kind(dtype)} data; save it as a plain numeric array")
         check_shape(shape)
         present = (path.stat().st_size - file.tell()) // dtype.itemsize
@@ -33,6 +33,7 @@ def read_npy(path: Path) -> Stored:
 
 
 def read_npz(path: Path, name: str | None) -> Stored:
+    """Read the array `name` of an .npz file, or else its only numeric one."""
     with reporting_damage(".npz"), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
         if not members:
@@ -40,13 +41,14 @@ def read_npz(path: Path, name: str | None) -> Stored:
         variables = {member.removesuffix(".npy"): _describe(archive, member) for member in members}
         if {"format", "shape", "data"} <= variables.keys() and not variables["format"].is_numeric:
             raise InputError("holds a SciPy sparse matrix; save its .toarray() with numpy.save")
-        return Stored(variables[choose(variables, name)].load(), axis_is_certain=VERSION_KEY in variables)
+        name = choose(variables, name)
+        return Stored(variables[name].load(), axis_is_certain=VERSION_KEY in variables)
 
 
 def _describe(archive: zipfile.ZipFile, member: str) -> Variable:
     with archive.open(member) as file:
         shape, dtype = _read_header(file)
-    return Variable(shape, _kind(dtype), dtype.kind in _NUMERIC_KINDS, partial(_load, archive, member))
+    return Variable(shape, _kind(dtype), dtype.kind in NUMERIC_KINDS, partial(_load, archive, member))
 
 
 def _load(archive: zipfile.ZipFile, member: str) -> np.ndarray:

@@ -13,12 +13,12 @@ import numpy as np
 from qrhdl.files.readers.sparse import scatter
 from qrhdl.files.stored import VERSION_KEY, Stored, Variable, choose
 from qrhdl.files.tables.cells import Dialect, parse_rows
-from qrhdl.files.text import Line, check_line_end, read_lines, without_comments
+from qrhdl.files.text import SIZE, Line, check_line_end, read_lines, without_comments
 from qrhdl.models.errors import InputError
 
 OCTAVE_HEADER = re.compile(r"^[#%] name: .*+\s++[#%] type: ", re.MULTILINE)
 
-_KEYWORD = re.compile(r"[#%] (name|type|rows|columns|ndims|nnz): (.*)")
+_KEYWORD = re.compile(r"[#%] (?P<key>name|type|rows|columns|ndims|nnz): (?P<value>.*)")
 _NUMERIC_TYPE = re.compile(r"((global|sparse|float|complex|diagonal|bool|u?int\d+) )*(matrix|scalar|bool)")
 
 
@@ -32,18 +32,23 @@ class _Block:
     keywords: dict[str, str] = field(default_factory=dict)
 
     def content(self, path: Path) -> Iterator[Line]:
-        return without_comments(islice(read_lines(path), self.first_line, self.last_line), ("#", "%"))
+        """Yield the variable's lines of values."""
+        lines = islice(read_lines(path), self.first_line, self.last_line)
+        return without_comments(lines, ("#", "%"))
 
     def size(self, keyword: str) -> int:
+        """Return the size that a keyword such as "rows" gives."""
         return self.whole_number(self.keywords.get(keyword, ""))
 
     def whole_number(self, text: str) -> int:
-        if not re.fullmatch(r"\d{1,18}", text):
+        """Parse one of the variable's sizes."""
+        if not SIZE.fullmatch(text):
             raise InputError(f"the sizes of {self.name} (line {self.first_line}) are missing; save it again")
         return int(text)
 
 
 def read_octave(path: Path, name: str | None) -> Stored:
+    """Read the variable `name`, or else the only numeric one."""
     blocks = _blocks(path)
     variables = {block.name: _describe(path, block) for block in blocks}
     name = choose(variables, name)
@@ -55,15 +60,16 @@ def read_octave(path: Path, name: str | None) -> Stored:
 def _blocks(path: Path) -> list[_Block]:
     blocks: list[_Block] = []
     for line in read_lines(path):
-        if keyword := _KEYWORD.match(line.text):
-            if keyword[1] == "name":
-                if blocks:
-                    blocks[-1].last_line = line.number - 1
-                blocks.append(_Block(keyword[2].strip(), line.number))
-            elif blocks:
-                blocks[-1].keywords[keyword[1]] = keyword[2].strip()
-        elif "ndims" in (keywords := blocks[-1].keywords if blocks else {}) and line.text.strip():
-            keywords.setdefault("sizes", line.text)
+        keyword = _KEYWORD.match(line.text)
+        if keyword and keyword["key"] == "name":
+            if blocks:
+                blocks[-1].last_line = line.number - 1
+            blocks.append(_Block(keyword["value"].strip(), line.number))
+        elif keyword and blocks:
+            blocks[-1].keywords[keyword["key"]] = keyword["value"].strip()
+        elif blocks and "ndims" in blocks[-1].keywords and line.text.strip():
+            # The first line after ndims has the sizes.
+            blocks[-1].keywords.setdefault("sizes", line.text)
     check_line_end(line)
     return [block for block in blocks if block.name != "<cell-element>"]
 
@@ -75,7 +81,8 @@ def _describe(path: Path, block: _Block) -> Variable:
     if not is_numeric or not kind.endswith("matrix"):
         shape = (1, 1)
     elif "ndims" in block.keywords:
-        shape = tuple(map(block.whole_number, block.keywords.get("sizes", "?").split()))
+        sizes = block.keywords.get("sizes", "missing").split()
+        shape = tuple(map(block.whole_number, sizes))
     else:
         shape = (block.size("rows"), block.size("columns"))
     return Variable(shape, kind, is_numeric, partial(_load, path, block, shape))
@@ -97,7 +104,9 @@ def _load(path: Path, block: _Block, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _rows(path: Path, block: _Block, count: int, width: int, skip: int = 0) -> np.ndarray:
-    rows = parse_rows(islice(block.content(path), skip, None), Dialect(), width)
+    """Parse `count` lines of `width` values, after the block's first `skip` lines."""
+    lines = islice(block.content(path), skip, None)
+    rows = parse_rows(lines, Dialect(), width)
     if len(rows) != count:
         raise InputError(
             f"{block.name} (line {block.first_line}) has {len(rows)} lines of values "

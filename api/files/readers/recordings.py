@@ -13,17 +13,19 @@ _SIGMF_ENDINGS = (".sigmf", ".sigmf-meta", ".sigmf-collection", ".sigmf.gz", ".s
 
 
 def is_wav(head: bytes) -> bool:
+    """Say whether a file's first bytes are those of a WAV."""
     return head.startswith((b"RIFF", b"RIFX", b"RF64")) and head.startswith(b"WAVE", 8)
 
 
 def is_sigmf(path: Path) -> bool:
-    """The standard fixes the extensions. Samples without their metadata are only raw."""
-    return path.name.endswith(_SIGMF_ENDINGS) or (
-        path.suffix == ".sigmf-data" and path.with_suffix(".sigmf-meta").is_file()
-    )
+    """Say whether a file is SigMF, by its extension. Samples without their metadata are only raw."""
+    if path.suffix == ".sigmf-data":
+        return path.with_suffix(".sigmf-meta").is_file()
+    return path.name.endswith(_SIGMF_ENDINGS)
 
 
 def read_wav(path: Path) -> Stored:
+    """Read a PCM or floating-point WAV."""
     from scipy.io import wavfile
 
     with reporting_damage("WAV"), warnings.catch_warnings():
@@ -42,7 +44,7 @@ def read_wav(path: Path) -> Stored:
 
 
 def read_sigmf(path: Path) -> Stored:
-    """The recordings of a collection go side by side."""
+    """Read a recording, an archive or a collection. The recordings of a collection go side by side."""
     import sigmf
 
     # The library only warns of samples that are missing.
@@ -59,8 +61,10 @@ def read_sigmf(path: Path) -> Stored:
         raise InputError("its recordings differ in length, or there are none; give each sensor the same samples")
     types = ", ".join(dict.fromkeys(each.get_global_field("core:datatype") for each in recordings))
     captures = max(len(each.get_captures()) for each in recordings)
-    notes = (f"SigMF {types}, full scale 1", *[f"{captures} captures end to end"] * (captures > 1))
-    return Stored(np.hstack(channels), notes=notes)
+    notes = [f"SigMF {types}, full scale 1"]
+    if captures > 1:
+        notes.append(f"{captures} captures end to end")
+    return Stored(np.hstack(channels), notes=tuple(notes))
 
 
 def _samples(recording: Any) -> np.ndarray:
@@ -72,7 +76,8 @@ def _samples(recording: Any) -> np.ndarray:
     if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
         raise InputError("has headers between its captures; save it as a conforming SigMF dataset")
     about = dtype_info(recording.get_global_field("core:datatype"))
-    count = recording.sample_count * recording.num_channels * (1 + about["is_complex"])
+    parts_per_value = 2 if about["is_complex"] else 1
+    count = recording.sample_count * recording.num_channels * parts_per_value
     if recording.data_file is None:
         parts = np.frombuffer(recording.data_buffer.getbuffer(), about["component_dtype"], count, recording.data_offset)
     else:
@@ -82,8 +87,12 @@ def _samples(recording: Any) -> np.ndarray:
 
 
 def _full_scale(samples: np.ndarray) -> np.ndarray:
-    """Unsigned samples are offset binary."""
+    """Return doubles, with integers scaled to ±1. Unsigned samples are offset binary."""
     values = samples.astype(float)
     if samples.dtype.kind == "f":
         return values
-    return values / 2.0 ** (8 * samples.itemsize - 1) - (samples.dtype.kind == "u")
+    bits = 8 * samples.itemsize
+    values /= 2.0 ** (bits - 1)
+    if samples.dtype.kind == "u":
+        values -= 1
+    return values

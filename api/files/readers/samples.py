@@ -15,16 +15,19 @@ from qrhdl.models.errors import InputError
 _PART_TYPES: dict[str, np.dtype] = {"int16": np.dtype("<i2"), "float32": np.dtype("<f4")}
 _COMMENT_START = re.compile(r"//|/\*")
 _WORD = re.compile(r"[0-9a-fA-F]{8}")
+_WORD_BYTES = 4
 _ADDRESS = re.compile(r"@[0-9a-fA-F]{1,16}")
 
 
 def read_samples(path: Path, raw: RawFormat) -> Stored:
+    """Read a headerless file in the format `raw`, as one complex vector."""
     parts = _read_hex(path) if raw == "hex" else _read_binary(path, raw)
     return Stored(parts.astype(np.float64).view(np.complex128))
 
 
 def _read_binary(path: Path, raw: str) -> np.ndarray:
-    count, surplus = divmod(path.stat().st_size, 2 * _PART_TYPES[raw].itemsize)
+    sample_bytes = 2 * _PART_TYPES[raw].itemsize
+    count, surplus = divmod(path.stat().st_size, sample_bytes)
     check_count(count)
     if surplus:
         raise InputError(f"ends inside sample {count + 1}; it is cut off, or --raw {raw} is not its format")
@@ -35,11 +38,12 @@ def _read_hex(path: Path) -> np.ndarray:
     data = bytearray()
     for batch in batches(_words(path)):
         data += bytes.fromhex("".join(word.text for word in batch))
-        check_count(len(data) // 4)
+        check_count(len(data) // _WORD_BYTES)
     return np.frombuffer(data, ">i2")
 
 
 def _words(path: Path) -> Iterator[Line]:
+    """Yield each hex word with its line number, and check that any addresses follow on."""
     address: int | None = None
     for number, text in _without_verilog_comments(path):
         for word in text.replace("_", "").split():
@@ -57,6 +61,7 @@ def _words(path: Path) -> Iterator[Line]:
 
 
 def _without_verilog_comments(path: Path) -> Iterator[Line]:
+    """Yield the pieces of each line that are outside // and /* */ comments."""
     opened_in = None
     for number, text in read_lines(path):
         position = 0
@@ -68,7 +73,8 @@ def _without_verilog_comments(path: Path) -> Iterator[Line]:
                 opened_in = None
                 position = end + 2
             start = _COMMENT_START.search(text, position)
-            yield Line(number, text[position : start.start() if start else None])
+            code_end = start.start() if start else len(text)
+            yield Line(number, text[position:code_end])
             if not start or start[0] == "//":
                 break
             opened_in = number

@@ -10,10 +10,11 @@ from qrhdl.models.errors import InputError
 
 
 def scatter(positions: np.ndarray, values: np.ndarray, shape: tuple[int, ...], lines: Iterable[Line]) -> np.ndarray:
-    """A dense matrix from positions counted from 1, where repeats add up. `lines` serve to name a bad one."""
+    """Build a dense matrix from positions counted from 1, where repeats add up. `lines` serve to name a bad one."""
     is_inside = (positions == positions.real.round()) & (positions.real >= 1) & (positions.real <= shape)
     if not is_inside.all():
-        line = next(islice(lines, int(is_inside.all(axis=1).argmin()), None))
+        first_outside = int(is_inside.all(axis=1).argmin())
+        line = next(islice(lines, first_outside, None))
         raise InputError(
             f"line {line.number} names a place outside the {shape[0]}x{shape[1]} matrix; count places from 1"
         )
