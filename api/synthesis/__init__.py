@@ -15,6 +15,7 @@ from qrhdl.synthesis.report import Measurement
 from qrhdl.verif.tools.cache import cached
 from qrhdl.verif.tools.conversion import converted
 
+# Each target is a module with the functions `ingredients`, `measure` and `modules`.
 TARGETS = {"osu018": osu018, "ecp5": ecp5, "xc7": xc7}
 _PARTS = {"ecp5": parts.ECP5, "xc7": parts.SERIES7}
 FORMAT_VERSION = 1
@@ -23,20 +24,27 @@ Choice = int | str | None
 
 
 def _settings(target: str, speed: Choice, device: Choice) -> dict[str, str]:
+    """Check the user's choices, and return the keywords of the target's `measure`, with their defaults."""
     if target not in list(TARGETS):
         raise InputError(f"target must be one of {', '.join(TARGETS)}, not {target!r}")
-    for label, given, choices in (("speed grade", speed, ecp5.GRADES), ("device", device, ecp5.DEVICES)):
-        if given is not None and str(given) not in choices:
-            raise InputError(f"the {label} must be one of {', '.join(choices)}, not {given}")
-        if given is not None and target != "ecp5":
-            raise InputError(f"a {label} belongs to an FPGA that is placed and routed; use --target ecp5")
+    _check_ecp5_choice("speed grade", speed, ecp5.GRADES, target)
+    _check_ecp5_choice("device", device, ecp5.DEVICES, target)
     if target != "ecp5":
         return {}
     return {"device": str(device or ecp5.LARGEST_DEVICE), "speed": str(speed or ecp5.SLOWEST_GRADE)}
 
 
+def _check_ecp5_choice(label: str, given: Choice, choices: tuple[str, ...], target: str) -> None:
+    if given is None:
+        return
+    if str(given) not in choices:
+        raise InputError(f"the {label} must be one of {', '.join(choices)}, not {given}")
+    if target != "ecp5":
+        raise InputError(f"a {label} belongs to an FPGA that is placed and routed; use --target ecp5")
+
+
 def build_folder(core: Core, target: str, speed: Choice = None, device: Choice = None, *, modules: bool = True) -> Path:
-    """Where the tools ran: their scripts and reports, and `measurement.json`."""
+    """Run the tools unless the run is cached, and return its folder of scripts, reports and `measurement.json`."""
     settings = _settings(target, speed, device)
     flow = TARGETS[target]
     # A flow's ingredients are all that its figures depend on, but the design: scripts, libraries, tools' versions.
@@ -46,7 +54,8 @@ def build_folder(core: Core, target: str, speed: Choice = None, device: Choice =
     def build(folder: Path) -> None:
         shutil.copy(design, folder / "design.v")
         found = flow.measure(core, folder, **settings)
-        found = replace(found, modules=flow.modules(core, folder, found.area)) if modules else found
+        if modules:
+            found = replace(found, modules=flow.modules(core, folder, found.area))
         (folder / "measurement.json").write_text(json.dumps(asdict(found)))
 
     key = ingredients, settings, metadata.version("qrhdl"), design.read_text()
@@ -71,7 +80,7 @@ def synth(
 
 
 def totals(core: Core, target: str, *, speed: Choice = None, device: Choice = None) -> dict[str, Any]:
-    """`synth` without the area by module, which takes a second synthesis."""
+    """Report as `synth` does, but without the area by module, which takes a second synthesis."""
     return _report(core, target, speed, device, modules=False)
 
 
@@ -79,21 +88,24 @@ def _report(core: Core, target: str, speed: Choice, device: Choice, *, modules: 
     folder = build_folder(core, target, speed, device, modules=modules)
     found = Measurement(**json.loads((folder / "measurement.json").read_text()))
     beats = core.typical_beats
+    interval = core.interval(beats)
+    latency = core.latency(beats)
     period = found.period_ns
-    return {
-        "format_version": FORMAT_VERSION,
-        "core": str(core),
-        "target": target,
-        **{key: int(value) for key, value in _settings(target, speed, device).items()},
-        **found.area,
-        **({"fits": parts.fitting(found.area, _PARTS[target])} if target in _PARTS else {}),
+
+    report: dict[str, Any] = {"format_version": FORMAT_VERSION, "core": str(core), "target": target}
+    for name, value in _settings(target, speed, device).items():
+        report[name] = int(value)
+    report |= found.area
+    if target in _PARTS:
+        report["fits"] = parts.fitting(found.area, _PARTS[target])
+    return report | {
         "period_ns": period,
-        "mhz": period and round(1e3 / period, 1),
+        "mhz": round(1e3 / period, 1) if period else None,
         "beats_per_job": beats,
-        "clocks_per_job": core.interval(beats),
-        "latency_clocks": core.latency(beats),
-        "latency_ns": period and round(core.latency(beats) * period, 1),
-        "jobs_per_second": period and round(1e9 / period / core.interval(beats)),
+        "clocks_per_job": interval,
+        "latency_clocks": latency,
+        "latency_ns": round(latency * period, 1) if period else None,
+        "jobs_per_second": round(1e9 / period / interval) if period else None,
         "critical_path": found.critical_path,
         "blocks": found.blocks,
         "modules": found.modules,
