@@ -1,4 +1,4 @@
-"""From beats of any packet to rows of a well-formed one, and back to beats."""
+"""Cuts or pads each packet to its proper length, and regroups its words from beats to rows and back."""
 
 import math
 from functools import partial
@@ -11,8 +11,10 @@ from qrhdl.rtl.compiler.net import (
     Bit,
     Value,
     Wire,
+    as_number,
     count,
     mux,
+    pack,
     register,
     select,
     state,
@@ -24,25 +26,32 @@ from qrhdl.rtl.compiler.top import Beat
 
 
 class Words(NamedTuple):
-    """A part of a packet."""
+    """A stream that carries a packet in parts of a fixed number of words. A part is a beat or a row."""
 
     valid: Bit
     words: list[Any]
     last: Bit
-    # The packet has shown that its length is wrong.
+    # The packet has shown, by this part, that its length is wrong.
     is_wrong: Bit = LOW
-    # Of the last part: how many of its words are only padding.
+    # In the last part, how many of the words are only padding.
     spare: Value = ZERO
     first: Bit = LOW
 
 
-class Handed(NamedTuple):
+class StageOutputs(NamedTuple):
+    """What a stage of a stream drives: the `ready` for the stage before it, and the stream for the one after it."""
+
     ready: Bit
     out: Words
 
 
+def pack_flags(*flags: Bit) -> Value:
+    """Gives an answer's word of flags, with the first flag in bit 0."""
+    return pack([(as_number(flag), 1) for flag in flags])
+
+
 @unit
-def framer(beat: Beat, length: Value, ready: Bit) -> Handed:
+def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
     """Makes each packet as long as it should be: `length` words, which is read with its first beat.
 
     A beat comes out one clock later. After an early tlast come beats of zeros. If tlast is late, the last beat that
@@ -50,51 +59,80 @@ def framer(beat: Beat, length: Value, ready: Bit) -> Handed:
     """
     lanes = len(beat.data)
     valid = state("valid", LOW)
-    started, padding, dropping = (state(name, LOW) for name in ("started", "padding", "dropping"))
+    started = state("started", LOW)
+    padding = state("padding", LOW)
+    dropping = state("dropping", LOW)
     remaining = state("remaining", count(length.high))
+
+    # A beat moves into the output register: one from the input, or one of padding.
     free = (~valid | ready).named("free")
-    left = mux(started, remaining, length).named("left")
+    words_left = mux(started, remaining, length).named("left")
     moving = (free & ~dropping & (padding | beat.valid)).named("moving")
-    is_final = (left <= lanes).named("is_final")
+
+    # The packet should end at the beat that `is_final`, and does end at tlast.
+    is_final = (words_left <= lanes).named("is_final")
     has_ended = padding | beat.last
     is_long = (is_final & ~has_ended).named("is_long")
     drop_ends = dropping & beat.valid & beat.last
+    continues = ~is_final
+    is_short = has_ended & ~is_final
 
-    update((started, padding), (~is_final, has_ended & ~is_final), enable=moving, clear=RST)
+    update((started, padding), (continues, is_short), enable=moving, clear=RST)
     update(dropping, mux(moving, is_long, dropping & ~drop_ends), clear=RST)
     update(valid, (moving & ~is_long) | drop_ends, enable=free, clear=RST)
-    update(remaining, (left - lanes).unsigned(remaining.width - 1), enable=moving)
-    spare = (lanes - left).unsigned((lanes - 1).bit_length()) if lanes > 1 else ZERO
-    framed = Words(LOW, mux(padding, [ZERO] * lanes, beat.data), is_final, padding | is_long, spare, ~started)
-    return Handed(dropping | (free & ~padding), register("framed", framed, enable=moving)._replace(valid=valid))
+    update(remaining, (words_left - lanes).unsigned(remaining.width - 1), enable=moving)
+
+    spare = ZERO
+    if lanes > 1:
+        spare = (lanes - words_left).unsigned((lanes - 1).bit_length())
+    words = mux(padding, [ZERO] * lanes, beat.data)
+    framed = Words(valid=LOW, words=words, last=is_final, is_wrong=padding | is_long, spare=spare, first=~started)
+    takes_beat = dropping | (free & ~padding)
+    framed = register("framed", framed, enable=moving)
+    return StageOutputs(takes_beat, framed._replace(valid=valid))
 
 
 @unit
-def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> Handed:
+def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> StageOutputs:
     """Regroups a packet's words into parts of {width}, each a clock after its last word came in.
 
     The side with more parts moves at every clock. Words shift in at the top of `buffer`, and `filled` counts those
     that have not left. {lead} unspecified word(s) go before each packet.
     """
     lanes = len(given.words)
-    step = math.gcd(lanes, width, lead)
-    size = width + lanes - step
-    part = width // step
-    buffer = state("buffer", [tree(partial(mux, given.valid), given.words)] * size)
-    filled = state("filled", count(size // step))
+    # Words only ever come and go in groups of this many, so `filled` counts groups.
+    group = math.gcd(lanes, width, lead)
+    groups_in = lanes // group
+    groups_in_first = (lanes + lead) // group
+    groups_out = width // group
+    # A part can come in when all but one group of an outgoing part are waiting.
+    size = width - group + lanes
+
+    # This mux is never built. It only has the range of all the lanes together.
+    any_word = tree(partial(mux, given.valid), given.words)
+    buffer = state("buffer", [any_word] * size)
+    filled = state("filled", count(size // group))
     accepted = Wire("accepted")
     update(buffer, buffer[lanes:] + given.words, enable=accepted)
     newest = register("newest", given._replace(valid=LOW, words=[], first=LOW), enable=accepted)
 
-    valid = (filled >= part).named("valid")
-    # A bus has a power of two of words, so a step is one too, and this product is a shift.
-    last = (newest.last & (filled * Value.constant(step) - newest.spare).equals(width)).named("last")
-    kept = mux(valid & ready, mux(last, 0, filled - part), filled).named("kept")
-    has_room = (kept < part).named("has_room")
+    valid = (filled >= groups_out).named("valid")
+    # A bus has a power of two of words, so a group does too, and this product is a shift.
+    words_waiting = filled * Value.constant(group) - newest.spare
+    last = (newest.last & words_waiting.equals(width)).named("last")
+
+    # The padding behind a packet's last part leaves with it.
+    leaves = valid & ready
+    after_leaving = mux(last, 0, filled - groups_out)
+    kept = mux(leaves, after_leaving, filled).named("kept")
+    has_room = (kept < groups_out).named("has_room")
+
     accepted.drive(given.valid & has_room)
-    added = mux(accepted, mux(given.first, (lanes + lead) // step, lanes // step), 0)
+    offered = mux(given.first, groups_in_first, groups_in)
+    added = mux(accepted, offered, 0)
     update(filled, (kept + added).unsigned(filled.width - 1), clear=RST)
 
-    starts = [size - max(steps * step, width) for steps in range(size // step + 1)]
+    # The outgoing part starts at the oldest word, which lies `filled` groups below the top.
+    starts = [size - max(groups * group, width) for groups in range(size // group + 1)]
     words = select(filled, [buffer[start : start + width] for start in starts])
-    return Handed(has_room, Words(valid, words, last, newest.is_wrong))
+    return StageOutputs(has_room, Words(valid, words, last, newest.is_wrong))

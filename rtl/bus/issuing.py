@@ -1,12 +1,16 @@
-"""Keeps each matrix until it is answered, and sends it through the core, scaled, as often as it needs."""
+"""Keeps each matrix until it is answered, and sends it through the core, scaled, as often as it needs.
 
-from typing import NamedTuple
+A *slot* is the place that a matrix has in the shell's RAMs. A *pass* is one trip of a matrix through the core.
+"""
+
+from typing import Any, NamedTuple
 
 from qrhdl.models.bus.matrix import MatrixPackets
-from qrhdl.models.bus.sizes import OCTAVE_BITS
-from qrhdl.rtl.bus.measuring import Counter, Measured, Row
-from qrhdl.rtl.bus.sizes import drop_for, scaler
+from qrhdl.rtl.bus.counter import Counter
+from qrhdl.rtl.bus.measuring import Measured, Row
+from qrhdl.rtl.bus.sizes import drop_for, gain_for, scaler
 from qrhdl.rtl.compiler.net import (
+    HIGH,
     LOW,
     RST,
     ZERO,
@@ -24,43 +28,139 @@ from qrhdl.rtl.compiler.net import (
     unit,
     update,
 )
-from qrhdl.rtl.compiler.net.complex import flatten
+from qrhdl.rtl.compiler.net.complex import Complex, flatten
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.queue import Ring
 
 
 class Pass(NamedTuple):
-    """One attempt at the matrix in a slot."""
+    """One attempt at the matrix in a slot. The first attempt is number 0."""
 
     slot: Value
     attempt: Value
 
 
 class Ticket(NamedTuple):
-    """Element (i, j) of the pass's raw result is worth 2**(down[i] + across[j])."""
+    """What the judge must know of a pass. Element (i, j) of its raw result is worth 2**(down[i] + across[j])."""
 
     job: Pass
+    # The packet had the wrong length.
     is_wrong: Bit
     down: list[Value]
     across: list[Value]
 
 
-class Issued(NamedTuple):
+class IssuerOutputs(NamedTuple):
+    """The core's input stream, and a `ticket` for each pass at the clock at which `has_ticket` is high."""
+
     beat: Beat
     has_ticket: Bit
     ticket: Ticket
 
 
 def any_pass(core: MatrixPackets) -> Pass:
-    return Pass(count(core.slots - 1), count(len(core.target_levels) - 1))
+    """Gives a pattern for a `state` that can hold any pass."""
+    attempts = len(core.target_levels)
+    return Pass(count(core.slots - 1), count(attempts - 1))
 
 
 def address(slot: Value, row: Value) -> Value:
+    """Gives the address of a slot's row in a RAM. The row is in the low bits."""
     return pack([(part, part.high.bit_length()) for part in (row, slot) if not part.is_zero])
 
 
+def ram_depth(slots: int, rows: int) -> int:
+    """Gives the depth of a RAM that `address` indexes, in which each slot takes a power of two of rows."""
+    row_bits = (rows - 1).bit_length()
+    return slots << row_bits
+
+
+def _store_rows(core: MatrixPackets, row: Row) -> Memory[tuple[list[Complex], Value]]:
+    """Writes each matrix to the next slot. Gives the RAM, whose words are a row's samples and its lift."""
+    arriving_row = Counter("arriving_row", core.packet_rows)
+    arriving_slot = Counter("arriving_slot", core.slots)
+    rows = Memory("rows", (row.x, row.lift), ram_depth(core.slots, core.packet_rows))
+    rows.write(address(arriving_slot.value, arriving_row.value), (row.x, row.lift), enable=row.valid)
+    arriving_row.step(row.valid)
+    arriving_slot.step(row.valid & row.last)
+    return rows
+
+
+def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[Any], Ring]:
+    """Writes each matrix's measurements to its slot. Gives the RAM, and the queue of slots that await a first pass."""
+    new_slots = Ring("new", core.slots, 0)
+    entry = (measured.is_wrong, measured.levels)
+    sizes = Memory("sizes", entry, core.slots)
+    sizes.write(new_slots.tail, entry, enable=measured.valid)
+    new_slots.add(measured.valid)
+    return sizes, new_slots
+
+
+def _choose_row(
+    core: MatrixPackets, new_slots: Ring, retries: Bit, retry: Pass, advance: Bit
+) -> tuple[Bit, Pass, Counter]:
+    """Goes through the rows of one pass after another. Gives whether a row is to be read, its pass and its number."""
+    job = state("job", any_pass(core))
+    busy = state("busy", LOW)
+    row_number = Counter("row", core.packet_rows)
+
+    starts = Wire("starts")
+    retry_queue = Ring("retries", core.slots, 0)
+    is_retry, oldest_retry = retry_queue.pass_through(retries, retry, starts)
+    starts.drive(advance & (~busy | row_number.is_last))
+    new_slots.remove(1, starts & ~is_retry & ~new_slots.is_empty)
+
+    first_pass = Pass(new_slots.head, attempt=ZERO)
+    update(job, mux(is_retry, oldest_retry, first_pass), enable=starts)
+    update(busy, is_retry | ~new_slots.is_empty, enable=starts, clear=RST)
+    row_number.step(advance & busy)
+    return busy, job, row_number
+
+
+def _column_gains(core: MatrixPackets, attempt: Value, levels: list[Value]) -> list[Value]:
+    """Gives, for each column, the power of two that brings its level up or down to the attempt's target."""
+    targets_by_attempt = [[Value.constant(target) for target in targets] for targets in core.target_levels]
+    targets = select(attempt, targets_by_attempt)
+    return [gain_for(target - level) for target, level in zip(targets, levels, strict=True)]
+
+
+def _ticket(core: MatrixPackets, job: Pass, is_wrong: Bit, gains: list[Value], lifts: list[Value]) -> Ticket:
+    """Works out the exponents that undo the columns' `gains` and the rows' `lifts` in the result."""
+    gains_of_a = gains[: core.n]
+    gains_of_b = gains[core.n :]
+    # Scaling up row j of A scales down column j of its inverse. In a solution, B's row cancels that.
+    if core.is_inverse:  # noqa: SIM108
+        across = [lift - core.frac for lift in lifts]
+    else:
+        across = [-gain for gain in gains_of_b]
+    # Scaling up column i of A scales down row i of either result.
+    down = [gain - core.frac for gain in gains_of_a]
+    return Ticket(job, is_wrong, down, across)
+
+
+def _gather_beat(core: MatrixPackets, row: list[Complex], is_row: Bit, last: Bit, valid: Bit, advance: Bit) -> Beat:
+    """Makes the core's input beat, a clock after the row that completes it, and updates the register `valid`.
+
+    A solver takes a beat for each row. An inverter takes all the rows in one, so they shift in.
+    """
+    if core.is_inverse:
+        rows_in_beat = core.n
+        ends_beat = last
+        ends_job = HIGH
+    else:
+        rows_in_beat = 1
+        ends_beat = HIGH
+        ends_job = last
+
+    fields = flatten(row, is_complex=core.parts == 2)
+    data = state("data", fields * rows_in_beat)
+    update(data, data[len(fields) :] + fields, enable=advance & is_row)
+    update(valid, is_row & ends_beat, enable=advance, clear=RST)
+    return Beat(valid, data, register("last", ends_job, enable=advance))
+
+
 @unit
-def issuer(core: MatrixPackets, row: Row, measured: Measured, retries: Bit, retry: Pass, ready: Bit) -> Issued:
+def issuer(core: MatrixPackets, row: Row, measured: Measured, retries: Bit, retry: Pass, ready: Bit) -> IssuerOutputs:
     """Stores each matrix in one of {core.slots} slots, and reads it out once it is `measured`, and at each `retry`.
 
     A retry goes before new matrices. Each column is scaled by the power of two that brings its level to the
@@ -68,52 +168,32 @@ def issuer(core: MatrixPackets, row: Row, measured: Measured, retries: Bit, retr
     """
     valid = state("valid", LOW)
     advance = (~valid | ready).named("advance")
-    arriving = Counter("arriving_row", core.packet_rows)
-    storing = Counter("arriving_slot", core.slots)
-    rows = Memory("rows", (row.x, row.lift), core.slots << (core.packet_rows - 1).bit_length())
-    rows.write(address(storing.value, arriving.value), (row.x, row.lift), enable=row.valid)
-    arriving.step(row.valid)
-    storing.step(row.valid & row.last)
-    new = Ring("new", core.slots, 0)
-    sizes = Memory("sizes", measured[1:], core.slots)
-    sizes.write(new.tail, measured[1:], enable=measured.valid)
-    new.add(measured.valid)
+    rows = _store_rows(core, row)
+    sizes, new_slots = _store_sizes(core, measured)
+    busy, job, row_number = _choose_row(core, new_slots, retries, retry, advance)
 
-    job = state("job", any_pass(core))
-    busy = state("busy", LOW)
-    place = Counter("row", core.packet_rows)
-    starts = Wire("starts")
-    is_retry, again = Ring("retries", core.slots, 0).pass_through(retries, retry, starts)
-    starts.drive(advance & (~busy | place.is_last))
-    new.remove(1, starts & ~is_retry & ~new.is_empty)
-    update(job, mux(is_retry, again, Pass(new.head, ZERO)), enable=starts)
-    update(busy, is_retry | ~new.is_empty, enable=starts, clear=RST)
-    place.step(advance & busy)
-
-    x, lift = rows.read("read", address(job.slot, place.value), enable=advance)
+    # Stage 1: read a row, and the levels of its matrix.
+    x, lift = rows.read("read", address(job.slot, row_number.value), enable=advance)
     is_wrong, levels = sizes.read("read_sizes", job.slot, enable=advance)
-    marks = register("read_is", (busy, place.is_last), enable=advance, reset=True)
-    read = register("read_job", job, enable=advance)
-    targets = select(read.attempt, [list(map(Value.constant, each)) for each in core.target_levels])
-    gains = [(target - found).at(OCTAVE_BITS).floor(0) for target, found in zip(targets, levels, strict=True)]
+    is_row, last = register("read_is", (busy, row_number.is_last), enable=advance, reset=True)
+    job = register("read_job", job, enable=advance)
+
+    # Stage 2: find each element's shift. With the last row, all that the ticket needs is known.
+    gains = _column_gains(core, job.attempt, levels)
     drops = [drop_for(gain + lift, core.word) for gain in gains]
-
     lifts = state("lifts", [lift] * core.n)
-    update(lifts, [*lifts[1:], lift], enable=advance & marks[0])
-    x, drops, gains, aimed, is_wrong = register("aimed", (x, drops, gains, read, is_wrong), enable=advance)
-    marks = register("aimed_is", marks, enable=advance, reset=True)
-    across = [each - core.frac for each in lifts] if core.is_inverse else [-gain for gain in gains[core.n :]]
-    ticket = Ticket(aimed, is_wrong, [gain - core.frac for gain in gains[: core.n]], across)
-    has_ticket = advance & marks[0] & marks[1]
+    update(lifts, [*lifts[1:], lift], enable=advance & is_row)
+    x, drops, gains, job, is_wrong = register("aimed", (x, drops, gains, job, is_wrong), enable=advance)
+    is_row, last = register("aimed_is", (is_row, last), enable=advance, reset=True)
+    ticket = _ticket(core, job, is_wrong, gains, lifts)
+    has_ticket = advance & is_row & last
 
+    # Stage 3: scale the row.
     scaled = []
-    for index, (sample, drop) in enumerate(zip(x, drops, strict=True)):
-        with scope(f"scaler{index}"):
+    for column, (sample, drop) in enumerate(zip(x, drops, strict=True)):
+        with scope(f"scaler{column}"):
             scaled.append(scaler(sample, drop, core.word, advance))
-    is_row, last = register("scaled_is", marks, enable=advance, reset=True)
-    # An inverter takes all the rows in one beat.
-    fields = flatten(scaled, core.parts == 2)
-    data = state("data", fields * (core.n if core.is_inverse else 1))
-    update(data, data[len(fields) :] + fields, enable=advance & is_row)
-    update(valid, is_row & (last | Bit(not core.is_inverse)), enable=advance, clear=RST)
-    return Issued(Beat(valid, data, register("last", last | Bit(core.is_inverse), enable=advance)), has_ticket, ticket)
+    is_row, last = register("scaled_is", (is_row, last), enable=advance, reset=True)
+
+    beat = _gather_beat(core, scaled, is_row, last, valid, advance)
+    return IssuerOutputs(beat, has_ticket, ticket)

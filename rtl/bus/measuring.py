@@ -1,9 +1,10 @@
-"""The sizes of a matrix's rows and columns, taken as it comes in. Nothing here ever stalls."""
+"""Measures a matrix's rows and columns as it comes in, so that they can be scaled. Nothing here ever stalls."""
 
 from typing import NamedTuple
 
 from qrhdl.models.bus.matrix import HIGHEST_LIFT, MatrixPackets
 from qrhdl.models.formats import growth
+from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, magnitude
 from qrhdl.rtl.compiler.net import (
     HIGH,
@@ -29,26 +30,40 @@ from qrhdl.rtl.compiler.net import (
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import level, peak
 
+# From the lifter's reading of a row to that row's lift.
+_LIFT_CLOCKS = 2
+# From a row's energy to the level of the sum that includes it.
+_LEVEL_CLOCKS = 2
+
 
 class Row(NamedTuple):
+    """A stream of the rows of matrices, as int16 samples. It cannot be stalled."""
+
     valid: Bit
     last: Bit
+    # In the last row: the packet had the wrong length.
     is_wrong: Bit
     x: list[Complex]
     # The row is to be scaled up by 2**lift.
     lift: Value = ZERO
 
 
-class Counter:
-    """Counts round from 0 to `size` - 1."""
+def _lift(column_peaks: list[Value], lengths: list[Value]) -> Value:
+    """Gives a row's lift a clock later, from the bit lengths of the columns' peaks and of the row's own elements.
 
-    def __init__(self, name: str, size: int) -> None:
-        self.value = state(name, count(size - 1)) if size > 1 else ZERO
-        self.is_last = self.value.equals(size - 1)
+    The row is scaled up to within a bit of the matrix's peak, but no element more than a bit past its column's peak.
+    """
+    gaps = [top - length for top, length in zip(column_peaks, lengths, strict=True)]
+    room = tree(minimum, gaps) + 1
+    matrix_peak = tree(maximum, column_peaks)
+    row_peak = tree(maximum, lengths)
+    shortfall = matrix_peak - row_peak - 1
+    room, shortfall = register("room", (room, shortfall))
 
-    def step(self, when: Bit) -> None:
-        following = mux(self.is_last, 0, self.value + 1).unsigned(self.value.width - 1)
-        update(self.value, following, enable=when, clear=RST)
+    wanted = minimum(room, shortfall)
+    is_too_high = wanted > HIGHEST_LIFT
+    at_least_zero = mux(wanted.negative, 0, wanted)
+    return mux(is_too_high, HIGHEST_LIFT, at_least_zero).unsigned(HIGHEST_LIFT.bit_length())
 
 
 @unit
@@ -57,60 +72,81 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
 
     The rows then leave on consecutive clocks, the first of them 5 clocks after the last came in.
     """
+    # Sizes here are bit lengths, and only those of A count.
     valid = register("valid", row.valid, reset=True)
     lengths = [bit_length(peak([x])) for x in row.x[: core.n]]
     x, lengths, is_wrong = register("given", (row.x, lengths, row.is_wrong))
+
     writing = Counter("writing", core.n)
     reading = Counter("reading", core.n)
     is_reading = state("is_reading", LOW)
-    ends = (valid & writing.is_last).named("ends")
-    so_far = state("peak_so_far", lengths)
-    peaks = list(map(maximum, so_far, lengths))
-    update(so_far, peaks, enable=valid, clear=RST | ends)
-    peaks, is_wrong = register("read_with", register("final", (peaks, is_wrong), enable=ends))
+    matrix_ends = (valid & writing.is_last).named("ends")
 
-    # The next matrix cannot overtake the reading of this one.
+    # Each column's peak is held from the matrix's end, and delayed to meet the rows as they are read.
+    so_far = state("peak_so_far", lengths)
+    peaks = [maximum(old, new) for old, new in zip(so_far, lengths, strict=True)]
+    update(so_far, peaks, enable=valid, clear=RST | matrix_ends)
+    peaks, is_wrong = register("final", (peaks, is_wrong), enable=matrix_ends)
+    peaks, is_wrong = register("read_with", (peaks, is_wrong))
+
+    # One matrix of RAM is enough, as the next matrix cannot overtake the reading of this one.
     rows = Memory("rows", (x, lengths), core.n)
     rows.write(writing.value, (x, lengths), enable=valid)
     x, lengths = rows.read("read", reading.value)
     writing.step(valid)
     reading.step(is_reading)
-    update(is_reading, ends | (is_reading & ~reading.is_last), clear=RST)
+    update(is_reading, matrix_ends | (is_reading & ~reading.is_last), clear=RST)
 
-    gaps = [top - length for top, length in zip(peaks, lengths, strict=True)]
-    room, shortfall = register("room", (tree(minimum, gaps) + 1, tree(maximum, peaks) - tree(maximum, lengths) - 1))
-    wanted = minimum(room, shortfall)
-    lift = mux(wanted > HIGHEST_LIFT, HIGHEST_LIFT, mux(wanted.negative, 0, wanted)).unsigned(HIGHEST_LIFT.bit_length())
-    valid, last = delay("leaving", (is_reading, reading.is_last), 3, reset=True)
-    is_wrong, x = delay("lifted", (is_wrong, x), 2)
+    lift = _lift(peaks, lengths)
+    valid, last = delay("leaving", (is_reading, reading.is_last), 1 + _LIFT_CLOCKS, reset=True)
+    is_wrong, x = delay("lifted", (is_wrong, x), _LIFT_CLOCKS)
     return Row(valid, last, is_wrong, x, register("lift", lift))
 
 
 class Measured(NamedTuple):
+    """The level of the energy of each of a matrix's columns. It is `valid` for one clock."""
+
     valid: Bit
+    # The packet had the wrong length.
     is_wrong: Bit
     levels: list[Value]
+
+
+def _energy_bits(core: MatrixPackets, column: int, sample_bits: int) -> int:
+    """Gives the bits that hold the energy of a whole column, after its rows are lifted."""
+    if not core.lifts_rows:
+        lift_bits = 0
+    elif column < core.n:
+        # A lift takes an element of A at most a bit past its column's peak.
+        lift_bits = 1
+    else:
+        lift_bits = HIGHEST_LIFT
+    return 2 * (sample_bits + lift_bits) + growth(core.packet_rows)
 
 
 @unit
 def meter(core: MatrixPackets, row: Row) -> Measured:
     """A bound on the energy of each column with its lifts, as a level, 7 clocks after the matrix's last row."""
-    summing = MAGNITUDE_CLOCKS + ENERGY_CLOCKS
-    valid, last = delay("summing", (row.valid, row.last), summing, reset=True)
+    term_clocks = MAGNITUDE_CLOCKS + ENERGY_CLOCKS
+    valid, last = delay("summing", (row.valid, row.last), term_clocks, reset=True)
+    # While this is low, the next row is a matrix's first, and starts the sums again.
     is_begun = state("is_begun", LOW)
     lift = delay("lift", row.lift, MAGNITUDE_CLOCKS)
-    levels = []
     update(is_begun, ~last, enable=valid, clear=RST)
-    for index, x in enumerate(row.x):
-        with scope(f"column{index}"):
+
+    levels = []
+    for column, x in enumerate(row.x):
+        with scope(f"column{column}"):
             with scope("size"):
                 size = magnitude(x, HIGH)
             with scope("square"):
                 term = energy(size, lift, HIGH)
-            # A lift takes an element of A at most a bit past its column's peak.
-            lifted = x.re.width + core.lifts_rows * (1 if index < core.n else HIGHEST_LIFT)
-            bits = 2 * lifted + growth(core.packet_rows)
+            bits = _energy_bits(core, column, x.re.width)
             total = state("total", count((1 << bits) - 1))
-            update(total, (mux(is_begun, total, 0) + term).unsigned(bits), enable=valid)
+            earlier_rows = mux(is_begun, total, 0)
+            update(total, (earlier_rows + term).unsigned(bits), enable=valid)
             levels.append(register("level", level(total)))
-    return Measured(delay("measured", valid & last, 2, reset=True), delay("wrong", row.is_wrong, summing + 2), levels)
+
+    is_measured = delay("measured", valid & last, _LEVEL_CLOCKS, reset=True)
+    is_wrong = delay("wrong", row.is_wrong, term_clocks + _LEVEL_CLOCKS)
+    return Measured(is_measured, is_wrong, levels)

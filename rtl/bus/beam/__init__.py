@@ -18,6 +18,7 @@ def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     snapshot's exponent. `feeder` scales it for `core`, and tells `recorder` how to undo that. `packer` and `float*`
     make beats of the records.
     """
+    # These run against the data, so they are declared here and driven at the end.
     decoder_takes = Wire("decoder_takes")
     moving = Wire("moving")
     is_answered = Wire("is_answered")
@@ -26,16 +27,20 @@ def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     recorder_takes = Wire("recorder_takes")
     packer_takes = Wire("packer_takes")
 
+    # A word is 32 bits: a header, a setting, or the I and Q of one sample.
     pairs = zip(incoming.data[::2], incoming.data[1::2], strict=True)
-    beat = incoming._replace(data=[pack([(i, SAMPLE.word), (q, SAMPLE.word)]) for i, q in pairs])
+    words = [pack([(i, SAMPLE.word), (q, SAMPLE.word)]) for i, q in pairs]
+    beat = incoming._replace(data=words)
     # The lead makes the header the last word of a row of its own.
-    s_ready, rows = ends.unpacked(beat, lambda header: packet_words(core, header), core.n, decoder_takes, core.n - 1)
+    lead = core.n - 1
+    s_ready, rows = ends.unpacked(beat, lambda header: packet_words(core, header), core.n, decoder_takes, lead)
+
     decoded = decoder(core, rows, moving, is_answered)
     gain = gain_control(core, decoded.item, decoded.settings, moving)
     fed = feeder(core, decoded.item, decoded.settings, gain, core_takes, has_room)
     worked = ends.core(core.inner, fed.beat, recorder_takes)
     recorded = recorder(core, fed.has_tag, fed.tag, decoded.settings, worked.m, packer_takes)
-    ready, outgoing = ends.packed(core, recorded.out, m_ready)
+    packer_ready, outgoing = ends.packed(core, recorded.out, m_ready)
 
     decoder_takes.drive(decoded.ready)
     moving.drive(fed.moving)
@@ -43,5 +48,5 @@ def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     has_room.drive(recorded.has_room)
     recorder_takes.drive(recorded.ready)
     is_answered.drive(recorded.is_answered)
-    packer_takes.drive(ready)
+    packer_takes.drive(packer_ready)
     return s_ready, outgoing

@@ -1,4 +1,7 @@
-"""What each row of a packet is, and the settings that the shell itself needs."""
+"""Says what each row of a packet is, and keeps the settings that the shell itself needs.
+
+A packet is a header and then its body, in rows of n words. The header is the last word of a row of its own.
+"""
 
 from typing import NamedTuple
 
@@ -25,104 +28,161 @@ from qrhdl.rtl.compiler.net import (
 )
 from qrhdl.rtl.compiler.net.complex import Complex
 
+# The rows of a packet of settings, in order. The last two repeat for each constraint.
+_FORGETTING_ROW = 0
+_ORDERING_ROW = 1
+_REAL_ROW = 2
+_IMAGINARY_ROW = 3
+
 
 class Role(NamedTuple):
-    """All low where there is no row."""
+    """What a row is for. All are low at a clock with no row."""
 
     # The answer's first record is due: at the header, or for settings, at their end.
     heads: Bit
     snapshot: Bit
+    # The row holds the forgetting factor, or one half of a constraint.
     forgetting: Bit
     real_parts: Bit
     imaginary_parts: Bit
+    # The row is the last of a packet that asks for the weights.
     asks_weights: Bit
 
 
-class Item(NamedTuple):
+class DecodedRow(NamedTuple):
+    """A row of a packet, with what the decoder has found out about it."""
+
     role: Role
     words: list[Value]
     last: Bit
+    # The packet's `Content`.
     content: Value
+    # No whole packet of settings is in force.
     is_unset: Bit
+    # The packet has the wrong length, or an unknown header.
     is_wrong: Bit
 
 
 class Settings(NamedTuple):
-    """They change only while no packet is inside."""
+    """The registers that a packet of settings writes. They change only while no other packet is inside the shell."""
 
-    # 1 - L and 1 - √L.
+    # 1 - L as the real part, and 1 - √L as the imaginary one.
     leaks: Complex
-    # How far on is the place that each of the first k is swapped with.
+    # The sensors are reordered by k swaps in turn: that in place i with that in place i + swaps[i].
     swaps: list[Value]
+    # The host has scaled the response, so residuals and weights are multiplied by 2**this.
     response_exponent: Value
+    # The levels by which the constraints may raise the energy.
     headroom: Value
 
 
-class Decoded(NamedTuple):
+class DecoderOutputs(NamedTuple):
+    """The `ready` for the unpacker, the decoded row, and the settings in force."""
+
     ready: Bit
-    item: Item
+    item: DecodedRow
     settings: Settings
 
 
 def _content(header: Value) -> Value:
-    is_known = header.bits(SAMPLE.word, CONTENT_BITS).equals(MAGIC >> CONTENT_BITS)
+    """Gives a header's `Content`, which is 0, for UNKNOWN, if the magic number is missing."""
+    magic = header.bits(SAMPLE.word, CONTENT_BITS)
+    is_known = magic.equals(MAGIC >> CONTENT_BITS)
     return mux(is_known, header.bits(CONTENT_BITS), 0)
 
 
 def snapshot_count(header: Value, content: Value) -> Value:
-    return mux(content >= Content.SNAPSHOTS, header.bits(WORD_BITS, SAMPLE.word), 0)
+    """Gives the number of snapshots in a packet: the header's upper half, if the packet holds snapshots at all."""
+    has_snapshots = content >= Content.SNAPSHOTS
+    return mux(has_snapshots, header.bits(WORD_BITS, SAMPLE.word), 0)
 
 
 def packet_words(core: BeamPackets, header: Value) -> Value:
+    """Gives the number of words that a packet should have, with its header."""
     content = _content(header)
-    rows = mux(content.equals(Content.SETTINGS), core.settings_rows, snapshot_count(header, content))
-    # Adders, so that no tool spends a multiplier on it.
-    return 1 + total([rows << place for place in range(core.n.bit_length()) if core.n >> place & 1])
+    is_settings = content.equals(Content.SETTINGS)
+    rows = mux(is_settings, core.settings_rows, snapshot_count(header, content))
+
+    # rows * n is a sum of shifts, so that no tool spends a multiplier on it.
+    set_bits = [place for place in range(core.n.bit_length()) if core.n & (1 << place)]
+    body_words = total([rows << place for place in set_bits])
+    return 1 + body_words
 
 
 def top_bits(core: BeamPackets, word: Value) -> Value:
-    """A setting, cut to the core's word."""
+    """Cuts a 32-bit setting to the core's word, by dropping its low bits."""
     return field(word, WORD_BITS - core.word, Format(core.word, 0))
 
 
 def sample(word: Value) -> Complex:
+    """Reads a word as two int16: I in the lower half, and Q in the upper."""
     return Complex(field(word, 0, SAMPLE), field(word, SAMPLE.word, SAMPLE))
 
 
+def _swap_distance(core: BeamPackets, place: int, word: Value) -> Value:
+    """Gives how far beyond `place` the place is that `word` names. It is zero unless that is a later sensor's."""
+    other = word.bits(SWAP_BITS)
+    is_later_sensor = (other > place) & (other < core.n)
+    farthest = core.n - 1 - place
+    return mux(is_later_sensor, other - place, 0).unsigned(farthest.bit_length())
+
+
+def _settings(core: BeamPackets, words: list[Value], is_forgetting_row: Bit, is_ordering_row: Bit) -> Settings:
+    """Keeps the settings from the two rows that hold them. They are in force a clock later."""
+    leaks = Complex(top_bits(core, words[0]), top_bits(core, words[1]))
+    leaks = register("leak", leaks, enable=is_forgetting_row, reset=True)
+
+    swaps = [_swap_distance(core, place, words[place]) for place in range(core.k)]
+    exponent = field(words[-1], 0, RESPONSE_EXPONENT)
+    headroom = words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
+    swaps, exponent, headroom = register("set", (swaps, exponent, headroom), enable=is_ordering_row, reset=True)
+    return Settings(leaks, swaps, exponent, headroom)
+
+
 @unit
-def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Decoded:
+def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> DecoderOutputs:
     """Gives each row its role, one enabled clock later. Settings wait until every earlier packet `is_answered`."""
     in_body = state("in_body", LOW)
     is_set = state("is_set", LOW)
-    held = state("content", count(Content.WEIGHTS))
-    step = state("step", count(3))
-    inside = state("packets_inside", count(2 * core.tags))
-    content = mux(in_body, held, _content(row.words[-1]))
+    held_content = state("content", count(Content.WEIGHTS))
+    settings_row = state("step", count(_IMAGINARY_ROW))
+    packets_inside = state("packets_inside", count(2 * core.tags))
+
+    # Outside a body, the row is a header. That of settings waits for the shell to empty.
+    content = mux(in_body, held_content, _content(row.words[-1]))
     is_settings = content.equals(Content.SETTINGS).named("is_settings")
-    ready = enable & (in_body | ~is_settings | inside.equals(0))
+    may_enter = in_body | ~is_settings | packets_inside.equals(0)
+    ready = enable & may_enter
     taken = (row.valid & ready).named("taken")
-    change = as_number(taken & ~in_body) - as_number(is_answered)
-    update(inside, (inside + change).unsigned(inside.width - 1), clear=RST)
-    update((in_body, held), (~row.last, content), enable=taken, clear=RST)
-    # The last two steps repeat for each constraint.
-    update(step, mux(in_body, mux(step.equals(3), 2, step + 1), 0).unsigned(2), enable=taken)
+
+    takes_header = taken & ~in_body
+    change = as_number(takes_header) - as_number(is_answered)
+    update(packets_inside, (packets_inside + change).unsigned(packets_inside.width - 1), clear=RST)
+    update((in_body, held_content), (~row.last, content), enable=taken, clear=RST)
+
+    following_row = mux(settings_row.equals(_IMAGINARY_ROW), _REAL_ROW, settings_row + 1)
+    following_row = mux(in_body, following_row, _FORGETTING_ROW)
+    update(settings_row, following_row.unsigned(settings_row.width - 1), enable=taken)
     update(is_set, ~row.is_wrong, enable=taken & is_settings & row.last, clear=RST)
 
-    forgetting, ordering, real, imaginary = (taken & in_body & is_settings & step.equals(each) for each in range(4))
-    leaks = register("leak", Complex(*(top_bits(core, word) for word in row.words[:2])), enable=forgetting, reset=True)
-    swaps = []
-    for place, word in enumerate(row.words[: core.k]):
-        other = word.bits(SWAP_BITS)
-        swaps.append(
-            mux((other > place) & (other < core.n), other - place, 0).unsigned((core.n - 1 - place).bit_length())
-        )
-    scales = field(row.words[-1], 0, RESPONSE_EXPONENT), row.words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
-    settings = Settings(leaks, *register("set", (swaps, *scales), enable=ordering, reset=True))
+    def takes_setting(number: int) -> Bit:
+        return taken & in_body & is_settings & settings_row.equals(number)
 
+    forgetting = takes_setting(_FORGETTING_ROW)
+    ordering = takes_setting(_ORDERING_ROW)
+    real_parts = takes_setting(_REAL_ROW)
+    imaginary_parts = takes_setting(_IMAGINARY_ROW)
+    settings = _settings(core, row.words, forgetting, ordering)
+
+    # The answer to settings waits for their end, as it says whether they were whole.
     heads = taken & mux(is_settings, row.last, ~in_body)
-    asks = taken & row.last & content.equals(Content.WEIGHTS)
-    role = Role(heads, taken & in_body & ~is_settings, forgetting, real, imaginary, asks)
+    asks_weights = taken & row.last & content.equals(Content.WEIGHTS)
+    snapshot = taken & in_body & ~is_settings
+    role = Role(heads, snapshot, forgetting, real_parts, imaginary_parts, asks_weights)
     is_unset = mux(is_settings, row.is_wrong, ~is_set)
     is_wrong = row.is_wrong | content.equals(Content.UNKNOWN)
+
+    # Only the role needs a reset: the rest means nothing while that is all low.
     rest = register("item", (row.words, row.last, content, is_unset, is_wrong), enable=enable)
-    return Decoded(ready, Item(register("role", role, enable=enable, reset=True), *rest), settings)
+    role = register("role", role, enable=enable, reset=True)
+    return DecoderOutputs(ready, DecodedRow(role, *rest), settings)

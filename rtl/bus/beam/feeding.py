@@ -1,11 +1,11 @@
-"""From decoded rows to the beats of the inner beamformer."""
+"""Turns decoded rows into the beats of the inner beamformer, and into a tag for each record of the answer."""
 
 from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.formats import Format, divided_up
-from qrhdl.rtl.bus.beam.decoding import Item, Settings, sample, snapshot_count, top_bits
+from qrhdl.rtl.bus.beam.decoding import DecodedRow, Role, Settings, sample, snapshot_count, top_bits
 from qrhdl.rtl.bus.beam.gain import GAIN_CLOCKS, Gain
 from qrhdl.rtl.bus.sizes import drop_for, scaler
 from qrhdl.rtl.compiler.net import (
@@ -29,52 +29,143 @@ from qrhdl.rtl.compiler.net import (
 from qrhdl.rtl.compiler.net.complex import Complex, flatten
 from qrhdl.rtl.compiler.top import Beat
 
+# The sensors' swaps are spread over at most this many of the clocks for which a row waits for its gain.
 _SWAPPING_CLOCKS = 8
 
 
 class Tag(NamedTuple):
-    """For a record of the answer. `number` is a header's count, or else a snapshot's exponent."""
+    """What the recorder must know to make one record of an answer: a header's, or a residual's."""
 
+    # The record is the header's.
     heads: Bit
+    # The weights follow the record.
     asks_weights: Bit
+    # The record, with any weights, ends the answer.
     last: Bit
     content: Value
+    # A header's count of snapshots, or else a snapshot's exponent.
     number: Value
+    # The flags: no settings are in force; the packet is malformed; adaptation restarted with this snapshot.
     is_unset: Bit
     is_wrong: Bit
     restarts: Bit
 
 
-class Fed(NamedTuple):
-    # The rows before this unit move on.
+class FeederOutputs(NamedTuple):
+    """The enable of the stages before the feeder, the core's input stream, and a `tag` whenever `has_tag` is high."""
+
     moving: Bit
     beat: Beat
     has_tag: Bit
     tag: Tag
 
 
-def _delayed(name: str, item: Item, clocks: int, enable: Bit) -> Item:
-    role = delay(f"{name}_role", item.role, clocks, enable=enable, reset=True)
-    return Item(role, *delay(name, item[1:], clocks, enable=enable))
+class _Preparation(NamedTuple):
+    """What the core is sent at this clock, to make it ready for a snapshot's gain."""
+
+    # The snapshot is held back.
+    waits: Bit
+    # The beat is the forgetting factor: for a restart, or because the settings have just given it.
+    forgetting: Bit
+    # The beat is a halving row.
+    halving: Bit
 
 
-def _pivoted(core: BeamPackets, item: Item, swaps: list[Value], enable: Bit) -> Item:
-    """GAIN_CLOCKS later, with a snapshot's sensors in the order that the constraints were reduced in."""
-    per_clock = divided_up(core.k, _SWAPPING_CLOCKS)
-    groups = range(0, core.k, per_clock)
-    for start in groups:
-        words = list(item.words)
-        for place in range(start, min(start + per_clock, core.k)):
-            distance = mux(item.role.snapshot, swaps[place], 0)
-            here = words[place]
-            later = [mux(distance.equals(step), here, other) for step, other in enumerate(words[place + 1 :], 1)]
-            words[place:] = [select(distance, words[place:]), *later]
-        item = _delayed(f"swapped{start}", item._replace(words=words), 1, enable)
-    return _delayed("due", item, GAIN_CLOCKS - len(groups), enable)
+def _delayed(name: str, row: DecodedRow, clocks: int, enable: Bit) -> DecodedRow:
+    """Gives the row that many enabled clocks later. Only its role is reset."""
+    role = delay(f"{name}_role", row.role, clocks, enable=enable, reset=True)
+    rest = delay(name, row[1:], clocks, enable=enable)
+    return DecodedRow(role, *rest)
+
+
+def _swapped(words: list[Value], distance: Value) -> list[Value]:
+    """Gives the words with the first and words[distance] exchanged."""
+    first = words[0]
+    later = [mux(distance.equals(place), first, words[place]) for place in range(1, len(words))]
+    return [select(distance, words), *later]
+
+
+def _pivoted(core: BeamPackets, row: DecodedRow, swaps: list[Value], enable: Bit) -> DecodedRow:
+    """Gives the row GAIN_CLOCKS later, with a snapshot's sensors in the order that the constraints were reduced in."""
+    swaps_per_clock = divided_up(core.k, _SWAPPING_CLOCKS)
+    stage_starts = range(0, core.k, swaps_per_clock)
+    for start in stage_starts:
+        words = list(row.words)
+        for place in range(start, min(start + swaps_per_clock, core.k)):
+            distance = mux(row.role.snapshot, swaps[place], 0)
+            words[place:] = _swapped(words[place:], distance)
+        row = _delayed(f"swapped{start}", row._replace(words=words), 1, enable)
+    return _delayed("due", row, GAIN_CLOCKS - len(stage_starts), enable)
+
+
+def _prepare(role: Role, gain: Gain, advance: Bit, moving: Wire) -> _Preparation:
+    """Decides, within the clock, whether a snapshot must wait for a restart or for halving rows. Drives `moving`."""
+    # The exponent of what the array holds, if it holds anything; and whether a pair of halving rows is half done.
+    applied = state("applied", word(Format(gain.exponent.width, 0)))
+    is_adapting = state("is_adapting", LOW)
+    is_second = state("is_second", LOW)
+
+    restarting = (role.snapshot & is_adapting & gain.restarts).named("restarting")
+    halving = (role.snapshot & is_adapting & ~gain.restarts & (gain.exponent < applied)).named("halving")
+    waits = restarting | halving
+    forgetting = restarting | role.forgetting
+    moving.drive(advance & ~waits)
+
+    update(is_adapting, ~forgetting & (is_adapting | role.snapshot), enable=advance, clear=RST)
+    update(is_second, halving & ~is_second, enable=advance, clear=RST)
+    # This cannot wrap: while halving, `applied` is above the new exponent.
+    lowered = (applied - as_number(is_second)).narrowed(applied.width)
+    update(applied, mux(halving, lowered, gain.exponent), enable=advance & role.snapshot)
+    return _Preparation(waits, forgetting, halving)
+
+
+def _beat_control(role: Role, preparation: _Preparation, advance: Bit) -> tuple[Bit, Bit, Value]:
+    """Gives the tvalid, tlast and tuser of a row's beat, one enabled clock later."""
+    sends_snapshot = role.snapshot & ~preparation.waits
+    asks_weights = role.asks_weights & ~preparation.waits
+
+    # Each line overrides those above it. A packet with no snapshots asks for the weights on a loading row of zeros.
+    kind = mux(role.imaginary_parts, Kind.CONSTRAINT, Kind.LOADING)
+    kind = mux(preparation.forgetting, Kind.FORGETTING, kind)
+    kind = mux(sends_snapshot, Kind.SNAPSHOT, kind)
+    kind = mux(preparation.halving, Kind.HALVING, kind)
+    kind = register("kind", kind, enable=advance)
+
+    is_beat = role.snapshot | preparation.forgetting | role.imaginary_parts | asks_weights
+    is_beat, last = register("scaled_is", (is_beat, asks_weights), enable=advance, reset=True)
+    return is_beat, last, kind
+
+
+def _scaled_snapshot(core: BeamPackets, words: list[Value], exponent: Value, advance: Bit) -> list[Complex]:
+    """Gives each sensor's sample times 2**exponent, in the core's word, one enabled clock later."""
+    drop = drop_for(exponent, core.word)
+    snapshot = []
+    for sensor, given in enumerate(words):
+        with scope(f"scaler{sensor}"):
+            snapshot.append(scaler(sample(given), drop, core.word, advance))
+    return snapshot
+
+
+def _constraint(core: BeamPackets, row: DecodedRow, advance: Bit) -> list[Complex]:
+    """Joins a row of real parts to the row of imaginary parts that follows it, one enabled clock after that."""
+    parts = [top_bits(core, given) for given in row.words]
+    real = register("real", parts, enable=advance & row.role.real_parts)
+    imaginary = register("imaginary", parts, enable=advance)
+    return [Complex(re, im) for re, im in zip(real, imaginary, strict=True)]
+
+
+def _tag(row: DecodedRow, gain: Gain) -> Tag:
+    """Gives the tag of a header or a snapshot, within the clock."""
+    role = row.role
+    number = mux(role.heads, snapshot_count(row.words[-1], row.content), gain.exponent)
+    restarts = role.snapshot & gain.restarts
+    return Tag(role.heads, role.asks_weights, row.last, row.content, number, row.is_unset, row.is_wrong, restarts)
 
 
 @unit
-def feeder(core: BeamPackets, item: Item, settings: Settings, gain: Gain, ready: Bit, has_room: Bit) -> Fed:
+def feeder(
+    core: BeamPackets, item: DecodedRow, settings: Settings, gain: Gain, ready: Bit, has_room: Bit
+) -> FeederOutputs:
     """Gives a row as a beat, 2 clocks after its `gain`, which is itself {GAIN_CLOCKS} `moving` clocks after the row.
 
     A snapshot waits while the array is prepared for it: by the forgetting factor, which restarts it, or by two
@@ -84,46 +175,24 @@ def feeder(core: BeamPackets, item: Item, settings: Settings, gain: Gain, ready:
     moving = Wire("rows_move")
     free = (~valid | ready).named("free")
     advance = (free & has_room).named("advance")
-    item = _pivoted(core, item, settings.swaps, moving)
-    role = item.role
+    row = _pivoted(core, item, settings.swaps, moving)
 
-    applied = state("applied", word(Format(gain.exponent.width, 0)))
-    is_adapting = state("is_adapting", LOW)
-    is_second = state("is_second", LOW)
-    restarting = (role.snapshot & is_adapting & gain.restarts).named("restarting")
-    halving = (role.snapshot & is_adapting & ~gain.restarts & (gain.exponent < applied)).named("halving")
-    waits = restarting | halving
-    forgetting = restarting | role.forgetting
-    moving.drive(advance & ~waits)
-    update(is_adapting, ~forgetting & (is_adapting | role.snapshot), enable=advance, clear=RST)
-    update(is_second, halving & ~is_second, enable=advance, clear=RST)
-    # While halving, it is above the exponent.
-    lowered = (applied - as_number(is_second)).narrowed(applied.width)
-    update(applied, mux(halving, lowered, gain.exponent), enable=advance & role.snapshot)
+    # Stage 1: decide what the beat is, and make each thing that it could hold.
+    preparation = _prepare(row.role, gain, advance, moving)
+    is_beat, last, kind = _beat_control(row.role, preparation, advance)
+    snapshot = _scaled_snapshot(core, row.words, gain.exponent, advance)
+    constraint = _constraint(core, row, advance)
 
-    passes = role.snapshot & ~waits
-    asks = role.asks_weights & ~waits
-    kind = mux(forgetting, Kind.FORGETTING, mux(role.imaginary_parts, Kind.CONSTRAINT, Kind.LOADING))
-    kind = register("kind", mux(halving, Kind.HALVING, mux(passes, Kind.SNAPSHOT, kind)), enable=advance)
-    is_beat = role.snapshot | forgetting | role.imaginary_parts | asks
-    is_beat, last = register("scaled_is", (is_beat, asks), enable=advance, reset=True)
-    drop = drop_for(gain.exponent, core.word)
-    snapshot = []
-    for index, given in enumerate(item.words):
-        with scope(f"scaler{index}"):
-            snapshot.append(scaler(sample(given), drop, core.word, advance))
-    parts = [top_bits(core, given) for given in item.words]
-    real = register("real", parts, enable=advance & role.real_parts)
-    imaginary = register("imaginary", parts, enable=advance)
-
+    # Stage 2: choose among them. Loading and halving rows are zeros.
     zeros = [Complex(ZERO)] * core.n
-    setting = mux(kind.equals(Kind.FORGETTING), [settings.leaks, *zeros[1:]], zeros)
-    setting = mux(kind.equals(Kind.CONSTRAINT), list(map(Complex, real, imaginary)), setting)
-    data = flatten(mux(kind.equals(Kind.SNAPSHOT), snapshot, setting), True)
+    forgetting_factor = [settings.leaks, *zeros[1:]]
+    chosen = mux(kind.equals(Kind.FORGETTING), forgetting_factor, zeros)
+    chosen = mux(kind.equals(Kind.CONSTRAINT), constraint, chosen)
+    chosen = mux(kind.equals(Kind.SNAPSHOT), snapshot, chosen)
+    data = flatten(chosen, is_complex=True)
     update(valid, is_beat & has_room, enable=free, clear=RST)
-    beat = Beat(valid, *register("beat", (data, last, kind), enable=advance))
+    data, last, kind = register("beat", (data, last, kind), enable=advance)
 
-    number = mux(role.heads, snapshot_count(item.words[-1], item.content), gain.exponent)
-    marks = item.is_unset, item.is_wrong, role.snapshot & gain.restarts
-    tag = Tag(role.heads, role.asks_weights, item.last, item.content, number, *marks)
-    return Fed(moving, beat, moving & (role.heads | role.snapshot), tag)
+    tag = _tag(row, gain)
+    has_tag = moving & (row.role.heads | row.role.snapshot)
+    return FeederOutputs(moving, Beat(valid, data, last, kind), has_tag, tag)

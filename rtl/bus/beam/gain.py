@@ -1,13 +1,12 @@
-"""The gain control of `models.bus.gain`."""
+"""The circuit of the beamformer's gain control, which `models.bus.gain` explains."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qrhdl.models.bus import gain
 from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.bus.sizes import OCTAVE_BITS
 from qrhdl.models.formats import Format
-from qrhdl.rtl.bus.beam.decoding import Item, Settings, sample
-from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, magnitude
+from qrhdl.rtl.bus.beam.decoding import DecodedRow, Settings, sample
+from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, gain_for, magnitude
 from qrhdl.rtl.compiler.net import (
     RST,
     ZERO,
@@ -29,72 +28,127 @@ from qrhdl.rtl.compiler.net import (
 )
 from qrhdl.rtl.lib.estimate import level
 
-_SUMMING = MAGNITUDE_CLOCKS + 2 + ENERGY_CLOCKS
-GAIN_CLOCKS = _SUMMING + 6
+# The loudest sensor is found in two clocks: within each group of four, and then among the groups.
+_GROUP = 4
+_LOUDEST_CLOCKS = 2
+# From a snapshot to the energy of its loudest sensor.
+_TERM_CLOCKS = MAGNITUDE_CLOCKS + _LOUDEST_CLOCKS + ENERGY_CLOCKS
+# Then two clocks each: to the block's level, to the window's level, and to the exponent.
+_STEP_CLOCKS = 2
+GAIN_CLOCKS = _TERM_CLOCKS + 3 * _STEP_CLOCKS
 # Levels are held less SILENT, so that a cleared register is silent. Fading keeps their sums within these bits.
 _LEVEL_BITS = 9
 
 
 class Gain(NamedTuple):
+    """A snapshot is to be scaled by 2**exponent, and adaptation `restarts` with it."""
+
     exponent: Value
     restarts: Bit
 
 
+class _Stage(NamedTuple):
+    """A stage of the pipeline, and what its row is at this clock: a snapshot, a new forgetting factor, or neither."""
+
+    enable: Bit
+    snapshot: Bit
+    forgetting: Bit
+
+    def following(self, name: str) -> "_Stage":
+        """Gives the stage that the row reaches one enabled clock later."""
+        snapshot, forgetting = register(name, (self.snapshot, self.forgetting), enable=self.enable, reset=True)
+        return _Stage(self.enable, snapshot, forgetting)
+
+    def update(self, registers: Any, new: Any) -> None:
+        """Loads the registers as each snapshot passes this stage. New settings clear them."""
+        loads = self.enable & self.snapshot
+        clears = RST | (self.enable & self.forgetting)
+        update(registers, new, enable=loads, clear=clears)
+
+
 def _added(a: Value, b: Value) -> Value:
+    """Gives the level of the sum of two energies, rounded up, within the clock. It is `gain.added`."""
     gap = a - b
-    boost = total([Value.constant(1), *(as_number((gap < each) & (gap > -each)) for each in gain.GAPS)])
-    return (mux(gap.negative, b, a) + boost).unsigned(_LEVEL_BITS)
+    boosts = [as_number((gap < limit) & (gap > -limit)) for limit in gain.GAPS]
+    boost = total([Value.constant(1), *boosts])
+    larger = mux(gap.negative, b, a)
+    return (larger + boost).unsigned(_LEVEL_BITS)
+
+
+def _loudest_energy(words: list[Value], enable: Bit) -> Value:
+    """Gives a bound on the energy of a snapshot's loudest sensor, _TERM_CLOCKS enabled clocks later."""
+    sizes = []
+    for sensor, word in enumerate(words):
+        with scope(f"sensor{sensor}"):
+            sizes.append(magnitude(sample(word), enable))
+
+    in_groups = [tree(maximum, sizes[start : start + _GROUP]) for start in range(0, len(sizes), _GROUP)]
+    in_groups = register("loudest_of_four", in_groups, enable=enable)
+    loudest = register("loudest_sensor", tree(maximum, in_groups), enable=enable)
+    return energy(loudest, ZERO, enable)
+
+
+def _block_level(core: BeamPackets, settings: Settings, term: Value, stage: _Stage) -> tuple[Value, Bit]:
+    """Sums each `term` into its block. Gives the sum's level, and whether the term opened a block, 2 clocks later."""
+    # The phase gains 1 - L for each snapshot, so it counts in windows.
+    phase = state("phase", count((1 << core.word) - 1))
+    block = state("block", count(gain.most_energy(core.word)))
+    opens = (phase >= gain.block_length(core.word)).named("opens")
+
+    # The sign bit is not read.
+    leak = settings.leaks.re.bits(core.word - 1)
+    largest = gain.largest_leak(core.word)
+    leak = register("leak", mux(leak > largest, largest, leak))
+
+    # A step is small, so the phase passes its threshold before it can wrap.
+    next_phase = mux(opens, 0, phase) + leak
+    stage.update(phase, next_phase.unsigned(core.word))
+    next_block, _ = saturate(mux(opens, 0, block) + term, Format(block.width, 0))
+    stage.update(block, next_block)
+
+    block_level = (level(block) - gain.SILENT).unsigned(_LEVEL_BITS)
+    block_level = register("block_level", block_level, enable=stage.enable)
+    return block_level, delay("opened", opens, _STEP_CLOCKS, enable=stage.enable)
 
 
 @unit
-def gain_control(core: BeamPackets, item: Item, settings: Settings, enable: Bit) -> Gain:
+def gain_control(core: BeamPackets, item: DecodedRow, settings: Settings, enable: Bit) -> Gain:
     """A snapshot's exponent, and whether adaptation restarts with it, {GAIN_CLOCKS} enabled clocks later.
 
     `block` sums the loudest sensor's energy for half a window, and `older` is the level of the earlier blocks, faded.
     The exponent fits the most that they have been together, `bound`. A far quieter block causes a restart.
     """
-    sizes = []
-    for index, word in enumerate(item.words):
-        with scope(f"sensor{index}"):
-            sizes.append(magnitude(sample(word), enable))
-    quarters = [tree(maximum, sizes[start : start + 4]) for start in range(0, core.n, 4)]
-    loudest = register(
-        "loudest_sensor", tree(maximum, register("loudest_of_four", quarters, enable=enable)), enable=enable
-    )
-    term = energy(loudest, ZERO, enable)
+    term = _loudest_energy(item.words, enable)
 
-    marks = [delay("summing", (item.role.snapshot, item.role.forgetting), _SUMMING, enable=enable, reset=True)]
-    for stage in ("summed", "levelled", "faded", "totalled"):
-        marks.append(register(stage, marks[-1], enable=enable, reset=True))
+    marks = (item.role.snapshot, item.role.forgetting)
+    summing = _Stage(enable, *delay("summing", marks, _TERM_CLOCKS, enable=enable, reset=True))
+    levelled = summing.following("summed").following("levelled")
+    totalled = levelled.following("faded").following("totalled")
+    block_level, opens = _block_level(core, settings, term, summing)
 
-    def at(clock: int) -> dict[str, Bit]:
-        """How a register follows the snapshots that many clocks after `summing`. New settings clear it."""
-        snapshot, forgetting = marks[clock]
-        return {"enable": enable & snapshot, "clear": RST | (enable & forgetting)}
+    any_level = count((1 << _LEVEL_BITS) - 1)
+    # The block's level as of the previous snapshot, so at an opening, that of the block which has just ended.
+    previous = state("previous_level", any_level)
+    older = state("older", any_level)
+    # The most that `older` has been before, and the most that the whole window has been, since the last restart.
+    peak = state("peak", any_level)
+    bound = state("bound", any_level)
 
-    phase = state("phase", count((1 << core.word) - 1))
-    block = state("block", count(gain.most_energy(core.word)))
-    opens = (phase >= gain.BLOCK_SHARE << core.word - gain.BLOCK_FRAC).named("opens")
-    leak = settings.leaks.re.bits(core.word - 1)
-    largest = 1 << core.word - gain.LARGEST_LEAK_BITS
-    leak = register("leak", mux(leak > largest, largest, leak))
-    # A step is small, so the phase passes its threshold before it can wrap.
-    update(phase, (mux(opens, 0, phase) + leak).unsigned(core.word), **at(0))
-    update(block, saturate(mux(opens, 0, block) + term, Format(block.width, 0))[0], **at(0))
-    block_level = register("block_level", (level(block) - gain.SILENT).unsigned(_LEVEL_BITS), enable=enable)
-    opens = delay("opened", opens, 2, enable=enable)
+    # When a block ends, it either restarts adaptation or joins the older ones.
+    is_below_older = previous + gain.QUIETER < older
+    is_below_peak = previous + gain.QUIETER < peak
+    restarts = opens & (is_below_older | is_below_peak)
+    joined = _added(previous, older - gain.FADE)
+    highest = maximum(peak, older)
+    carried_on = mux(opens, (joined, highest), (older, peak))
+    levelled.update((older, peak), mux(restarts, (ZERO, ZERO), carried_on))
+    levelled.update(previous, block_level)
 
-    previous, older, peak, bound = (
-        state(name, count((1 << _LEVEL_BITS) - 1)) for name in ("previous_level", "older", "peak", "bound")
-    )
-    restarts = opens & ((previous + gain.QUIETER < older) | (previous + gain.QUIETER < peak))
-    faded = _added(previous, older - gain.FADE), maximum(peak, older)
-    update((older, peak), mux(restarts, (ZERO, ZERO), mux(opens, faded, (older, peak))), **at(2))
-    update(previous, block_level, **at(2))
-    together = register("together", _added(older, previous), enable=enable)
-    restarts = delay("restarting", restarts, 2, enable=enable)
-    update(bound, mux(restarts, together, maximum(bound, together)), **at(4))
+    window_level = register("together", _added(older, previous), enable=enable)
+    restarts = delay("restarting", restarts, _STEP_CLOCKS, enable=enable)
+    totalled.update(bound, mux(restarts, window_level, maximum(bound, window_level)))
 
     room = gain.ceiling(core.word) - gain.SILENT - settings.headroom - bound
-    exponent = register("exponent", room.at(OCTAVE_BITS).floor(0), enable=enable)
-    return Gain(exponent, delay("restarts", restarts, 2, enable=enable))
+    exponent = register("exponent", gain_for(room), enable=enable)
+    restarts = delay("restarts", restarts, _STEP_CLOCKS, enable=enable)
+    return Gain(exponent, restarts)

@@ -1,4 +1,7 @@
-"""From the inner beamformer's beats to the records of an answer."""
+"""Turns the inner beamformer's beats into the records of an answer.
+
+A record is four words. For a residual or a weight they are I, Q, the estimate and the flags.
+"""
 
 from typing import NamedTuple
 
@@ -8,92 +11,134 @@ from qrhdl.models.bus.packets import SAMPLE
 from qrhdl.models.estimate import CODE_BITS
 from qrhdl.rtl.bus.beam.decoding import Settings
 from qrhdl.rtl.bus.beam.feeding import Tag
+from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.ends import Word, estimate_word, infinite_if
-from qrhdl.rtl.bus.framing import Words
-from qrhdl.rtl.bus.measuring import Counter
-from qrhdl.rtl.compiler.net import (
-    LOW,
-    RST,
-    Bit,
-    Memory,
-    Value,
-    Wire,
-    as_number,
-    mux,
-    pack,
-    register,
-    state,
-    unit,
-    update,
-)
+from qrhdl.rtl.bus.framing import Words, pack_flags
+from qrhdl.rtl.compiler.net import LOW, RST, Bit, Memory, Value, Wire, mux, pack, register, state, unit, update
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.queue import Ring
 
 # A snapshot's exponent fits these bits.
 _EXPONENT_BITS = 8
+# The tags that can still come after the queue has said that it has no room.
+_TAG_MARGIN = 2
 
 
-class Recorded(NamedTuple):
+class RecorderOutputs(NamedTuple):
+    """Whether more tags may come, the `ready` for the core, and the stream of records."""
+
     has_room: Bit
     ready: Bit
     out: Words
+    # High for a clock as an answer's last record is made.
     is_answered: Bit
 
 
-def _flags(tag: Tag, singular: Bit, overflow: Bit, restarts: Bit) -> Word:
-    return Word(bits=pack([(as_number(bit), 1) for bit in (tag.is_unset | singular, overflow, tag.is_wrong, restarts)]))
+class _CoreResult(NamedTuple):
+    """The fields of one of the core's beats."""
+
+    # The real and the imaginary part of a residual or a weight.
+    value: list[Value]
+    # A residual's absolute error, or the code of the weights' relative error.
+    error: Value
+    singular: Bit
+    overflow: Bit
+
+
+def _flags(tag: Tag, singular: Bit = LOW, overflow: Bit = LOW, restarts: Bit = LOW) -> Word:
+    """Gives a record's last word. Until whole settings have come, every record is flagged singular."""
+    return Word(bits=pack_flags(tag.is_unset | singular, overflow, tag.is_wrong, restarts))
 
 
 def _sensor(place: Value, swaps: list[Value]) -> Value:
-    """Whose weight comes in this place."""
+    """Gives the user's number for the sensor that the core has in `place`, by undoing the swaps from the last."""
     bits = place.high.bit_length()
-    for here, distance in reversed(list(enumerate(swaps))):
-        other = (here + distance).unsigned(bits)
-        place = mux(place.equals(here), other, mux(place.equals(other), here, place))
+    for one in reversed(range(len(swaps))):
+        other = (one + swaps[one]).unsigned(bits)
+        is_one = place.equals(one)
+        unless_one = mux(place.equals(other), one, place)
+        place = mux(is_one, other, unless_one)
     return place
 
 
+def _weight_record(
+    core: BeamPackets,
+    tag: Tag,
+    settings: Settings,
+    result: _CoreResult,
+    collects: Bit,
+    weights: Memory[list[Value]],
+    place: Value,
+) -> list[Word]:
+    """Gives the record of weights[place], with the estimate and the flags of the last weight that was collected."""
+    status = (result.error.unsigned(CODE_BITS), result.singular, result.overflow)
+    code, singular, overflow = register("of_weights", status, enable=collects)
+    exponent = settings.response_exponent - core.frac
+    parts = [Word(part, exponent) for part in weights.read_now("weight", place)]
+    return [*parts, estimate_word(code, overflow), _flags(tag, singular, overflow)]
+
+
+def _residual_record(tag: Tag, settings: Settings, result: _CoreResult) -> list[Word]:
+    """Gives the record of the core's residual, with the scaling of the snapshot and of the response undone."""
+    exponent = settings.response_exponent - tag.number.narrowed(_EXPONENT_BITS)
+    parts = [Word(part, exponent) for part in result.value]
+    estimate = infinite_if(result.overflow, Word(result.error, exponent))
+    return [*parts, estimate, _flags(tag, overflow=result.overflow, restarts=tag.restarts)]
+
+
+def _header_record(tag: Tag) -> list[Word]:
+    """Gives an answer's first record: the packet's header, two zeros and the flags."""
+    magic = Value.constant(MAGIC >> CONTENT_BITS)
+    header = pack([(tag.content, CONTENT_BITS), (magic, SAMPLE.word - CONTENT_BITS), (tag.number, SAMPLE.word)])
+    return [Word(bits=header), Word(), Word(), _flags(tag)]
+
+
 @unit
-def recorder(core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, result: Beat, ready: Bit) -> Recorded:
+def recorder(
+    core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, result: Beat, ready: Bit
+) -> RecorderOutputs:
     """Makes a record for each tag in turn: a header at once, and a residual one clock after the core gives it.
 
     If the tag asks for weights, all {core.n} are then collected, and given in the order of the user's sensors.
     """
-    is_done = Wire("tag_is_done")
-    ring = Ring("tags", core.tags - 2, 2)
-    is_tagged, tag = ring.pass_through(has_tag, given, is_done)
-    valid, collecting, replaying = (state(name, LOW) for name in ("valid", "collecting", "replaying"))
+    tag_is_done = Wire("tag_is_done")
+    tags = Ring("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
+    is_tagged, tag = tags.pass_through(has_tag, given, tag_is_done)
+
+    valid = state("valid", LOW)
+    collecting = state("collecting", LOW)
+    replaying = state("replaying", LOW)
     free = (~valid | ready).named("free")
     place = Counter("place", core.n)
-    is_own = free & is_tagged & ~collecting & ~replaying
-    own = (is_own & (tag.heads | result.valid)).named("gives_own")
-    collected = collecting & result.valid
-    replayed = replaying & free
-    place.step(collected | replayed)
-    update(collecting, (own & tag.asks_weights) | (collecting & ~(collected & place.is_last)), clear=RST)
-    update(replaying, (collected & place.is_last) | (replaying & ~(replayed & place.is_last)), clear=RST)
-    is_done.drive((own & ~tag.asks_weights) | (replayed & place.is_last))
 
+    # A tag first gives its own record. For weights, it then collects n of them into a RAM, and replays those.
+    may_give_own = free & is_tagged & ~collecting & ~replaying
+    gives_own = (may_give_own & (tag.heads | result.valid)).named("gives_own")
+    collects = collecting & result.valid
+    replays = replaying & free
+    place.step(collects | replays)
+
+    starts_collecting = gives_own & tag.asks_weights
+    keeps_collecting = collecting & ~(collects & place.is_last)
+    update(collecting, starts_collecting | keeps_collecting, clear=RST)
+    starts_replaying = collects & place.is_last
+    keeps_replaying = replaying & ~(replays & place.is_last)
+    update(replaying, starts_replaying | keeps_replaying, clear=RST)
+    tag_is_done.drive((gives_own & ~tag.asks_weights) | (replays & place.is_last))
+
+    # A weight is written at its sensor's number, so reading in order puts it in the user's order.
     *value, error = result.data
     weights = Memory("weights", value, core.n)
-    weights.write(_sensor(place.value, settings.swaps), value, enable=collected)
-    singular = result.user.bit(0)
-    overflow = result.user.bit(1)
-    code, is_unsure, has_overflowed = register(
-        "of_weights", (error.unsigned(CODE_BITS), singular, overflow), enable=collected
-    )
-    exponent = settings.response_exponent - core.frac
-    weight = [Word(part, exponent) for part in weights.read_now("weight", place.value)]
-    weight += [estimate_word(code, has_overflowed), _flags(tag, is_unsure, has_overflowed, LOW)]
+    weights.write(_sensor(place.value, settings.swaps), value, enable=collects)
+    fields = _CoreResult(value, error, singular=result.user.bit(0), overflow=result.user.bit(1))
 
-    exponent = settings.response_exponent - tag.number.narrowed(_EXPONENT_BITS)
-    residual = [Word(part, exponent) for part in value]
-    residual += [infinite_if(overflow, Word(error, exponent)), _flags(tag, LOW, overflow, tag.restarts)]
-    magic = Value.constant(MAGIC >> CONTENT_BITS), SAMPLE.word - CONTENT_BITS
-    header = [Word(bits=pack([(tag.content, CONTENT_BITS), magic, (tag.number, SAMPLE.word)])), Word(), Word()]
+    weight = _weight_record(core, tag, settings, fields, collects, weights, place.value)
+    residual = _residual_record(tag, settings, fields)
+    own_record = mux(tag.heads, _header_record(tag), residual)
+    record = mux(replaying, weight, own_record)
 
-    record = mux(replaying, weight, mux(tag.heads, [*header, _flags(tag, LOW, LOW, LOW)], residual))
-    is_answered = (is_done & tag.last).named("is_answered")
-    update(valid, own | replayed, enable=free, clear=RST)
-    out = Words(valid, *register("record", (record, is_answered), enable=free))
-    return Recorded(ring.has_room, collecting | (is_own & ~tag.heads), out, is_answered)
+    is_answered = (tag_is_done & tag.last).named("is_answered")
+    update(valid, gives_own | replays, enable=free, clear=RST)
+    record, last = register("record", (record, is_answered), enable=free)
+    takes_result = collecting | (may_give_own & ~tag.heads)
+    return RecorderOutputs(tags.has_room, takes_result, Words(valid, record, last), is_answered)
