@@ -1,4 +1,9 @@
-"""Bit-true McWhirter-Shepherd beamformer, for a run of rows under one set of constraints."""
+"""Bit-true McWhirter-Shepherd beamformer, for a run of rows under one set of constraints.
+
+The constraints [I S']w = t eliminate the first k sensors from each row. That leaves n - k *reduced* channels and a
+column for the response, which go through a triangular array that forgets. A row's residual is what falls out below
+the array, times minus the product of the cosines that it met. All values are raw, and time is the first axis.
+"""
 
 from typing import NamedTuple
 
@@ -6,157 +11,249 @@ import numpy as np
 
 from qrhdl.models.beam import estimate
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
-from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
 from qrhdl.models.givens import cells
-from qrhdl.models.givens.estimate import Evidence, inverse_level, residual_energies, residual_level
+from qrhdl.models.givens.estimate import Evidence, diagonal_level, residual_energies, residual_level
 from qrhdl.models.givens.substitution import substitute_backward
 from qrhdl.models.ports import Beats, flag_bits
 from qrhdl.models.root import Root
 
+# These bits are more than the sum over at most 15 constraints can add.
+_CONSTRAINT_GROWTH = 5
+
 
 class Settings(NamedTuple):
-    """Raw: the constraints (k, n - k + 1, 2) with the response last, then 1 - L and 1 - √L."""
+    """What the beats of settings have set, as raw values."""
 
+    # [S' t], (k, n - k + 1, 2).
     constraints: Array
+    # 1 - L and 1 - √L, with `word` fractional bits.
     leak: int
     root_leak: int
 
 
-class _History(NamedTuple):
-    """One row of the array after each time, starting with its empty state."""
+class _Forgetting(NamedTuple):
+    """How the array forgets at each time."""
 
+    # 1 - L and 1 - √L.
+    leak: Array
+    root_leak: Array
+    # The number of rows in the window. This has one more entry, a zero, for before the first time.
+    counts: Array
+    # 1 where another half of the window has passed, and otherwise 0.
+    fade: Array
+
+
+class _History(NamedTuple):
+    """One row of the array, when empty and then after each time."""
+
+    # (time, column, 2)
     stored: Array
     root: Root
     overflow: Array
 
 
+def _forgetting(core: BeamParameters, settings: Settings, kinds: Array) -> _Forgetting:
+    """Works out the forgetting from each row's `Kind`. A snapshot forgets by L, and a halving row by 1/2."""
+    is_snapshot = kinds == Kind.SNAPSHOT
+    is_halving = kinds == Kind.HALVING
+    leak = np.where(is_snapshot, settings.leak, 0)
+    root_leak = np.where(is_snapshot, settings.root_leak, 0)
+
+    # The sum of the leaks is the time in windows, 1/(1 - L). The count of rows stops after the first window.
+    one_window = 1 << core.word
+    elapsed = np.cumsum(exact(leak, core.word + growth(len(kinds) + 1)))
+    is_in_first_window = elapsed - leak < one_window
+    counts = np.minimum(np.cumsum(is_in_first_window), core.most_rows).astype(np.int64)
+    half_windows = elapsed >> (core.word - 1)
+    fade = np.diff(half_windows, prepend=0).astype(np.int64) | is_halving
+
+    # Halving rows are given their leaks last, as they do not count as time.
+    leak[is_halving], root_leak[is_halving] = core.halving_leaks
+    return _Forgetting(leak, root_leak, cells.from_zero(counts), fade)
+
+
+def _preprocess(core: BeamParameters, constraints: Array, x: Array) -> tuple[Array, Array, Array]:
+    """Eliminates the first k sensors from the rows x, (time, n, 2): that is, gives [x₂ 0] - x₁[S' t].
+
+    Gives those reduced rows, (time, n - k + 1, 2); whether each saturated, (time,); and whether each of their
+    elements was anything but zero before it was rounded, (time, n - k + 1).
+    """
+    frac = core.constraint.frac
+    free = np.concatenate([x[:, core.k :], np.zeros_like(x[:, :1])], axis=1)
+    products = cells.times(x[:, : core.k, None], constraints, cells.product_bits(core) + _CONSTRAINT_GROWTH)
+    eliminated = products.sum(axis=1)
+
+    reduced, saturated = core.format.saturate(free + round_off(-eliminated, frac))
+    is_nonzero = (free << frac) != eliminated
+    return reduced, anywhere(saturated, (1, 2)), anywhere(is_nonzero, 2)
+
+
+def _squares(core: BeamParameters, pivot: Array, leaks: Array) -> tuple[Array, Array]:
+    """Gives a diagonal's r² after each time, from r'² = L r² + |pivot|², and where it saturated."""
+    energies = cells.live_energy(core, pivot)
+    highest = core.square.highest
+    square = 0
+    sums = []
+    for energy, leak in zip(energies.tolist(), leaks.tolist(), strict=True):
+        forgotten = (square * leak) >> core.word
+        total = square - forgotten + energy
+        sums.append(total)
+        square = min(total, highest)
+    return core.square.saturate(np.array(sums, object))
+
+
+def _rotation(core: BeamParameters, forgetting: _Forgetting, c: Array, root: Root) -> cells.Rotation:
+    """Gives a row's rotation, with time as its only leading axis, from c and the diagonal.
+
+    Stored values should first be scaled by √L. That is folded into the coefficients that multiply them.
+    """
+    frac = core.coefficient.frac
+    ratio, is_slight = cells.root_ratio(core, root, frac + core.ratio_guard)
+    ratio_excess = core.word + core.ratio_guard
+
+    def leaked(value: Array, leak: Array) -> Array:
+        """Gives value * (1 - leak) exactly, with `word` more fractional bits."""
+        factor = (1 << core.word) - leak
+        return exact(value, cells.product_bits(core) + core.ratio_guard + 1) * factor
+
+    # With ratio = r/r': s is √L ratio, keep is √L s, and release is √L c.
+    keep = cells.round_carrying(leaked(ratio, forgetting.leak), ratio_excess, is_slight)
+    s = round_off(leaked(ratio, forgetting.root_leak), ratio_excess).astype(np.int64)
+    release = round_off(leaked(c, forgetting.root_leak[:, None]), core.word).astype(np.int64)
+
+    # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
+    # So does a c of zero: an r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L.
+    s = np.where(c.any(axis=1), s, 1 << frac)
+    return cells.Rotation(gain=c, keep=keep, release=release, minus_s=-s)
+
+
 class Adaptation:
-    """`x` is (time, n, 2); `kinds` says what each row is."""
+    """Adapts an empty array on the rows `x`, (time, n, 2). `kinds` gives each row's `Kind`.
+
+    Afterwards, `residuals` and `weights` give the core's output.
+    """
 
     def __init__(self, core: BeamParameters, settings: Settings, x: Array, kinds: Array) -> None:
         self.core = core
         self.settings = settings
-        forgets = kinds == Kind.SNAPSHOT
-        halves = kinds == Kind.HALVING
-        self._leak = forgets * settings.leak
-        self._root_leak = forgets * settings.root_leak
-        # The count of rows stops at the window's length, 1/(1 - L).
-        spent = np.cumsum(exact(self._leak, core.word + growth(len(x) + 1)))
-        counts = np.minimum(np.cumsum(spent - self._leak < 1 << core.word), core.most_rows)
-        self._counts = np.concatenate([[0], counts]).astype(np.int64)
-        self._fade = np.diff(spent >> (core.word - 1), prepend=0).astype(np.int64) | halves
-        self._leak[halves], self._root_leak[halves] = core.halving_leaks
+        self._forgetting = _forgetting(core, settings, kinds)
 
-        self._rows: list[_History] = []
+        # What enters the next row of the array, at each time: the columns that are left, whether anything has
+        # saturated on their way, minus the product of cosines, and the estimate's state.
+        self._x, self._tainted, self._has_signal = _preprocess(core, settings.constraints, x)
+        one = 1 << core.coefficient.frac
+        self._cosines = np.full(len(x), -one)
         self._errors = estimate.initial_errors(core, len(x))
-        self._cosines = np.full(len(x), -1 << core.coefficient.frac)
-        self._x, self._tainted, self._has_signal = self._preprocess(x)
-        for index in range(core.k, core.n):
-            self._adapt(index)
+
+        self._rows = [self._adapt(index) for index in range(core.k, core.n)]
         self._norms = self._residual_norms()
 
-    def _preprocess(self, x: Array) -> tuple[Array, Array, Array]:
-        core = self.core
-        bits = 2 * self.core.word + 6
-        free = np.concatenate([x[:, core.k :], 0 * x[:, :1]], axis=1)
-        eliminated = cells.times(x[:, : core.k, None], self.settings.constraints, bits).sum(axis=1)
-        reduced, lost = core.format.saturate(free + round_off(-eliminated, core.constraint.frac))
-        return reduced, anywhere(lost, (1, 2)), anywhere(free << core.constraint.frac != eliminated, 2)
-
-    def _squares(self, pivot: Array) -> tuple[Array, Array]:
-        core = self.core
-        energies = cells.live_energy(core, pivot)
-        square = 0
-        sums = []
-        highest = core.square.highest
-        for energy, leak in zip(energies.tolist(), self._leak.tolist(), strict=True):
-            sums.append(square - (square * leak >> core.word) + energy)
-            square = min(sums[-1], highest)
-        return core.square.saturate(np.array(sums, object))
-
-    def _adapt(self, index: int) -> None:
+    def _adapt(self, index: int) -> _History:
+        """Runs the row of the array for sensor `index` over all times, and moves on to what it passes down."""
         core = self.core
         pivot = self._x[:, 0]
-        frac = self.core.coefficient.frac
-        square, too_large = self._squares(pivot)
+        square, too_large = _squares(core, pivot, self._forgetting.leak)
         root = core.root_unit(square)
         is_dead = square == 0
-        c = np.where(is_dead[:, None], 0, cells.over_root(core, pivot, root)[0])
-        ratio, is_slight = cells.root_ratio(core, root, frac + core.ratio_guard)
+        c, _ = cells.over_root(core, pivot, root)
+        c = np.where(is_dead[:, None], 0, c)
+        rotation = _rotation(core, self._forgetting, c, root)
 
-        def leaked(value: Array, leak: Array) -> Array:
-            return exact(value, 2 * core.word + 5) * ((1 << core.word) - leak)
+        # The rotators work on a stack of jobs, which here has only one.
+        one_job = cells.Rotation(*(part[:, None] for part in rotation))
+        stacked = cells.rotate(core, one_job, self._x[:, None, 1:])
+        cells.probe_row(index, root, one_job, stacked.stored, stacked.passed)
+        rotated = cells.Rotated(*(part[:, 0] for part in stacked))
 
-        keep = cells.round_carrying(leaked(ratio, self._leak), core.word + core.ratio_guard, is_slight)
-        s = round_off(leaked(ratio, self._root_leak), core.word + core.ratio_guard).astype(np.int64)
-        release = round_off(leaked(c, self._root_leak[:, None]), core.word).astype(np.int64)
-        # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
-        # So does a c of zero: an r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L.
-        minus_s = -np.where(~c.any(axis=1), 1 << frac, s)
-        rotation = cells.Rotation(*(part[:, None] for part in (c, keep, release, minus_s)))
-        rotated = cells.rotate(core, rotation, self._x[:, None, 1:])
-        cells.probe_row(index, root, rotation, rotated.stored, rotated.passed)
-        stored, self._x, stored_overflow, passed_overflow = (part[:, 0] for part in rotated)
-
-        tainted = np.logical_or.accumulate(self._tainted | too_large | stored_overflow)
-        self._tainted = tainted | passed_overflow
-        self._rows.append(_History(_from_empty(stored), Root(*map(_from_empty, root)), _from_empty(tainted)))
         if core.estimate:
-            diagonal = STEPS * root.exponent - inverse_level(core, root)
-            age = bit_length(self._counts[1:])
             activity = estimate.RowActivity(
-                diagonal, is_dead, self._has_signal[:, index - core.k], c, self._cosines, stored, age, self._fade
+                diagonal=diagonal_level(core, root),
+                is_dead=is_dead,
+                has_signal=self._has_signal[:, index - core.k],
+                c=c,
+                cosines=self._cosines,
+                stored=rotated.stored,
+                age=bit_length(self._forgetting.counts[1:]),
+                fade=self._forgetting.fade,
             )
             self._errors = estimate.through_row(core, self._errors, activity)
-        self._cosines = core.coefficient.saturate(round_off(self._cosines * minus_s, frac))[0]
+
+        # What has saturated in a stored value spoils all later times.
+        tainted = np.logical_or.accumulate(self._tainted | too_large | rotated.stored_overflow)
+        self._tainted = tainted | rotated.passed_overflow
+        self._x = rotated.passed
+        cosines = round_off(self._cosines * rotation.minus_s, core.coefficient.frac)
+        self._cosines, _ = core.coefficient.saturate(cosines)
+
+        roots = Root(*(cells.from_zero(part) for part in root))
+        return _History(cells.from_zero(rotated.stored), roots, cells.from_zero(tainted))
+
+    def _residual_norms(self) -> Array:
+        """Gives the level of the norm ρ of all that has fallen out of the array: at first, and after each time.
+
+        The energy halves with each half of the window.
+        """
+        energy_format = self.core.residual_energy
+        highest = energy_format.highest
+        energies = residual_energies(self.core, self._x)
+        sums = [0]
+        for energy, fade in zip(energies.tolist(), self._forgetting.fade.tolist(), strict=True):
+            faded = sums[-1] >> fade
+            sums.append(min(faded + energy, highest))
+        return residual_level(self.core, exact(np.array(sums, object), energy_format.word))
 
     def residuals(self) -> Beats:
-        """One for each row, loading rows included."""
+        """Gives an output beat for every row. The caller drops those of the rows that were not snapshots."""
         core = self.core
-        last = self._x[:, 0]
-        data, lost = core.format.saturate(round_off(self._cosines[:, None] * last, core.coefficient.frac))
-        overflow = self._tainted | anywhere(lost, 1)
+        fallen_out = self._x[:, 0]
+        product = round_off(self._cosines[:, None] * fallen_out, core.coefficient.frac)
+        data, saturated = core.format.saturate(product)
+        overflow = self._tainted | anywhere(saturated, 1)
+
         if core.estimate:
-            errors = estimate.of_residual(core, self._errors, self._cosines, last, self._norms[1:])
-            data = np.column_stack([data, np.where(overflow, core.format.highest, errors)])
+            errors = estimate.of_residual(core, self._errors, self._cosines, fallen_out, self._norms[1:])
+            errors = np.where(overflow, core.format.highest, errors)
+            data = np.column_stack([data, errors])
         return Beats.of(data, False, flag_bits(False, overflow))
 
     def weights(self, after: Array) -> Beats:
-        """n beats for each entry of `after`, the number of rows adapted on so far."""
+        """Gives the n beats of a set of weights for each entry of `after`, the number of rows adapted on by then."""
         core = self.core
-        n = self.core.n
-        k = self.core.k
-        rows = np.zeros((n, len(after), n + 1, 2), np.int64)
-        roots = np.zeros((3, n, len(after)), np.int64)
-        negligible, overflow = np.zeros((2, n, len(after)), bool)
+        n = core.n
+        response = self.settings.constraints[:, -1]
+        is_trivial = np.full(len(after), not response.any())
+        solution = substitute_backward(core, self._triangles(after), Evidence(self._norms[after], is_trivial))
+
+        # From (sensor, set, 2) to a beat for each weight, one set after another.
+        weights = solution.rows[:, :, 0].swapaxes(0, 1)
+        data = weights.reshape(-1, 2)
+        if core.estimate:
+            data = np.column_stack([data, np.repeat(solution.code, n)])
+        last = np.arange(len(data)) % n == n - 1
+        return Beats.of(data, last, np.repeat(solution.flags | WEIGHT, n))
+
+    def _triangles(self, after: Array) -> cells.Triangle:
+        """Gives the n rows whose solution is the weights, as one job for each entry of `after`."""
+        core = self.core
+        shape = (core.n, len(after))
+        counts = self._forgetting.counts[after]
+        rows = np.zeros((*shape, core.n + 1, 2), np.int64)
+        roots = Root(*np.zeros((len(Root._fields), *shape), np.int64))
+        negligible = np.zeros(shape, bool)
+        overflow = np.zeros(shape, bool)
+
         # The constraints are the triangle's first rows, with a diagonal of 1.
-        rows[:k, :, k:] = self.settings.constraints[:, None]
-        roots[0, :k] = core.constraint.frac
-        roots[1, :k] = 1 << core.root_unit.frac
-        for i, history in enumerate(self._rows, k):
-            root = Root(*(part[after] for part in history.root))
+        rows[: core.k, :, core.k :] = self.settings.constraints[:, None]
+        roots.exponent[: core.k] = core.constraint.frac
+        roots.inverse[: core.k] = 1 << core.root_unit.frac
+
+        for i, history in enumerate(self._rows, core.k):
             rows[i, :, i + 1 :] = history.stored[after]
-            roots[:, i] = root
-            negligible[i] = cells.is_negligible(root, self._counts[after])
-            overflow[i] = history.overflow[after] | cells.diagonal(core, root)[1]
-
-        triangle = cells.Triangle(rows, Root(*roots), negligible, overflow, self._counts[after])
-        is_trivial = np.full(len(after), not self.settings.constraints[:, -1].any())
-        x, flags, code = substitute_backward(core, triangle, Evidence(self._norms[after], is_trivial))
-        data = np.zeros((len(after) * n, len(core.outputs.fields)), np.int64)
-        data[:, :2] = x[:, :, 0].swapaxes(0, 1).reshape(-1, 2)
-        data[:, 2:] = np.repeat(code, n)[:, None]
-        return Beats.of(data, np.arange(len(data)) % n == n - 1, np.repeat(flags | WEIGHT, n))
-
-    def _residual_norms(self) -> Array:
-        """The level after each time, starting with none. The energy halves with each half of the window."""
-        number = self.core.residual_energy
-        sums = [0]
-        for energy, fade in zip(residual_energies(self.core, self._x).tolist(), self._fade.tolist(), strict=True):
-            sums.append(min((sums[-1] >> fade) + energy, number.highest))
-        return residual_level(self.core, exact(np.array(sums, object), number.word))
-
-
-def _from_empty(history: Array) -> Array:
-    return np.concatenate([np.zeros((1, *history.shape[1:]), history.dtype), history])
+            root = Root(*(part[after] for part in history.root))
+            for part, value in zip(roots, root, strict=True):
+                part[i] = value
+            negligible[i] = cells.is_negligible(root, counts)
+            _, diagonal_overflow = cells.diagonal(core, root)
+            overflow[i] = history.overflow[after] | diagonal_overflow
+        return cells.Triangle(rows, roots, negligible, overflow, counts)

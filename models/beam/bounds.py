@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.beam.reference import eliminate
+from qrhdl.models.beam.reference import all_weights, eliminate
 from qrhdl.models.formats import Array
 
 
@@ -22,29 +22,40 @@ class PerturbationBounds(NamedTuple):
 
 
 def perturbation_bounds(x: Array, s: Array, b: Array, epsilon: float) -> PerturbationBounds:
-    """For min ‖Xw‖ subject to Sw = b, where the leading block of S is not singular."""
+    """Gives the bounds for min ‖Xw‖ subject to Sw = b, for data that errs by a relative `epsilon`.
+
+    X is (snapshot, n), S is (k, n) with a leading block that is not singular, and b is (k,).
+    """
     k, n = s.shape
     norm = np.linalg.norm
     c, v = eliminate(x, s, b)
     left, values, right = np.linalg.svd(c, full_matrices=False)
     if len(c) < n - k or values[-1] <= np.finfo(float).eps * values[0]:
         return PerturbationBounds(np.inf, np.inf, np.inf, np.inf)
+    largest = values[0]
+    smallest = values[-1]
+    condition = largest / smallest
 
     free = right.conj().T @ (left.conj().T @ v / values)
-    w = np.concatenate([np.linalg.solve(s[:, :k], b - s[:, k:] @ free), free])
-    s_tilde = np.vstack([s, np.eye(n)[k:]])
-    # C̃ is C beside an identity, so its singular values are those of C, and 1.
-    c_tilde_norm = max(values[0], 1)
-    c_tilde_condition = c_tilde_norm / min(values[-1], 1)
-    size = c_tilde_norm * norm(s_tilde, 2) * norm(w) or np.inf
-    growth = np.hypot(norm(b), norm(v)) / size + 1 + c_tilde_condition * norm(c @ free - v) / size
+    w = all_weights(s, b, free)
+    misfit = norm(c @ free - v)
 
-    condition = values[0] / values[-1]
+    # (3.6). S̃ is S above the last rows of an identity. C̃ is C beside one, so its singular values are C's, and 1.
+    s_tilde = np.vstack([s, np.eye(n)[k:]])
+    c_tilde_norm = max(largest, 1)
+    c_tilde_condition = c_tilde_norm / min(smallest, 1)
+    size = c_tilde_norm * norm(s_tilde, 2) * norm(w)
+    if size == 0:
+        # Weights of zero have b and v of zero too, so the terms that are divided by this vanish.
+        size = np.inf
+    growth = np.hypot(norm(b), norm(v)) / size + 1 + c_tilde_condition * misfit / size
+    weights = epsilon * np.linalg.cond(s_tilde) * c_tilde_condition * growth
+
+    # (3.7) and (3.8). The projector I - CC⁺ has norm 1, or 0 if C is square.
     projector_norm = min(1, len(c) - (n - k))
     scale = epsilon * norm(v) * projector_norm
-    return PerturbationBounds(
-        condition=float(condition),
-        weights=float(epsilon * np.linalg.cond(s_tilde) * c_tilde_condition * growth),
-        residuals=float(scale * (2 * condition + 1)),
-        last_residual=float(scale * (condition + values[0] * norm(left[-1] / values) + 1)),
-    )
+    residuals = scale * (2 * condition + 1)
+    # The norm of the last column of C⁺, which is that of the newest snapshot.
+    newest_column_norm = norm(left[-1] / values)
+    last_residual = scale * (condition + largest * newest_column_norm + 1)
+    return PerturbationBounds(float(condition), float(weights), float(residuals), float(last_residual))

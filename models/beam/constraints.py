@@ -9,11 +9,12 @@ from qrhdl.models.powers import norm_exponent, scaled
 
 # Rows that are dependent to within single precision are taken to be meant so.
 RANK_TOLERANCE = 1e-7
+# No element of the reduced matrix is larger, so it fits the core's format for constraints.
 LARGEST_REDUCED = 2
 
 
 class Reduced(NamedTuple):
-    """[I matrix] w[order] = response."""
+    """Constraints in the form [I matrix] w[order] = response. `order` is (n,), and `matrix` is (k, n - k)."""
 
     order: Array
     matrix: Array
@@ -21,18 +22,25 @@ class Reduced(NamedTuple):
 
 
 def reduce(s: Array, t: Array) -> Reduced:
-    """Pivoting picks the k columns to eliminate, so that the others' coefficients stay small."""
+    """Reduces Sw = t, for an S, (k, n), of full rank and a t, (k,).
+
+    Pivoting picks the k columns to eliminate, so that the others' coefficients stay small.
+    """
     from scipy.linalg import qr
 
+    # Equations of like size have an equal say in the pivoting.
     k = len(s)
-    rows = norm_exponent(s, 1, 1)
-    s = scaled(s, rows)
-    t = scaled(t, rows[:, 0])
-    order = qr(s, mode="r", pivoting=True)[1]
+    row_exponents = norm_exponent(s, 1, 1)
+    s = scaled(s, row_exponents)
+    t = scaled(t, row_exponents[:, 0])
+    _, order = qr(s, mode="r", pivoting=True)
+
     while True:
-        matrix = np.linalg.solve(s[:, order[:k]], s[:, order[k:]])
-        i, j = np.unravel_index(abs(matrix).argmax(), matrix.shape)
-        if abs(matrix[i, j]) <= LARGEST_REDUCED:
-            return Reduced(order, matrix, np.linalg.solve(s[:, order[:k]], t))
-        # Each swap at least doubles the leading block's determinant, so this ends.
-        order[[i, k + j]] = order[[k + j, i]]
+        leading = s[:, order[:k]]
+        matrix = np.linalg.solve(leading, s[:, order[k:]])
+        row, column = np.unravel_index(abs(matrix).argmax(), matrix.shape)
+        if abs(matrix[row, column]) <= LARGEST_REDUCED:
+            return Reduced(order, matrix, np.linalg.solve(leading, t))
+        # Swap the largest element's column into the leading block. That at least doubles the block's determinant,
+        # so the loop ends.
+        order[[row, k + column]] = order[[k + column, row]]

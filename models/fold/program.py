@@ -21,24 +21,35 @@ RELAY_CLOCKS = 2 + FETCH_CLOCKS + QUEUE_CLOCKS
 
 
 class Does(IntFlag):
-    # The sum starts at the element, or at zero; or it loses the element times a known value.
+    """The control bits of a step."""
+
+    # The sum starts at the element.
     START = auto()
+    # The sum starts at zero.
     CLEAR = auto()
+    # The sum loses the element times the known value.
     SUBTRACT = auto()
-    # The sum over the row's diagonal is stored; or, rounded, it is a forward result.
+    # The sum over the row's diagonal is stored at the target.
     DIVIDE = auto()
+    # Minus the sum, rounded, is stored at the target: it is an element of a forward result.
     ROUND = auto()
-    # The element's size is noted.
+
+    # The error estimate needs the largest size in each row. The element's size is noted for that.
     SCAN = auto()
-    # The step is the first whose size is noted for this row; it is the last, and the norms take the row in.
+    # The step is the first whose size is noted for this row.
     OPEN = auto()
+    # The step is the last of its row, which the estimate's norms then take in.
     CLOSE = auto()
-    # The row is the job's first; the step completes the flags.
+    # That row is the job's first, so the norms start again.
     FIRST = auto()
+    # The step completes the job's flags and estimate.
     JUDGE = auto()
-    # The known value joins the outgoing beat; it completes that beat; and that completes the job.
+
+    # The known value joins the outgoing beat.
     SEND = auto()
+    # It completes that beat.
     PUSH = auto()
+    # That beat is the job's last.
     LAST = auto()
 
 
@@ -46,6 +57,8 @@ NOTHING = Does(0)
 
 
 class Step(NamedTuple):
+    """One instruction of the solver, which is one word of its ROM."""
+
     does: Does = NOTHING
     # The element: its row in order of arrival, and its column.
     row: int = 0
@@ -53,11 +66,13 @@ class Step(NamedTuple):
     # The addresses of the value that is read, and of the one that is stored.
     known: int = 0
     target: int = 0
-    # Which unknown the sum is for.
+    # In a step that starts a sum: which unknown the sum is for.
     unknown: int = 0
 
 
 class Program:
+    """The `steps` that solve one job of `rows` buffered rows and `rhs` right-hand sides, with the waits among them."""
+
     def __init__(self, fold: int, rows: int, rhs: int) -> None:
         self.step_clocks = min(fold, STEP_CLOCKS)
         self.rows = rows
@@ -69,67 +84,118 @@ class Program:
 
     @property
     def clocks(self) -> int:
-        """From one job's first step to the next one's."""
+        """The clocks from one job's first step to the next one's."""
         return len(self.steps) * self.step_clocks
 
     @property
     def latency(self) -> int:
-        """From the clock at which a job's last row is buffered, to the edge at which its last beat is offered."""
-        return self.clocks - self.step_clocks + RELAY_CLOCKS
+        """The clocks from that at which a job's last row is buffered, to the edge at which its last beat is offered."""
+        last_step_starts = self.clocks - self.step_clocks
+        return last_step_starts + RELAY_CLOCKS
 
     @property
     def addresses(self) -> int:
+        """The number of words that the RAM of known values needs."""
         return max(self._stored) + 1
 
     def add(self, step: Step) -> None:
-        earliest = self._stored[step.known] if step.does & (Does.SUBTRACT | Does.SEND) else 0
-        while self.clocks < max(earliest, self._judged if step.does & Does.PUSH else 0):
+        """Appends a step, after as many empty ones as it must wait for what it reads."""
+        earliest = 0
+        if step.does & (Does.SUBTRACT | Does.SEND):
+            earliest = self._stored[step.known]
+        if step.does & Does.PUSH:
+            earliest = max(earliest, self._judged)
+        while self.clocks < earliest:
             self.steps.append(Step())
+
+        start = self.clocks
         if step.does & (Does.DIVIDE | Does.ROUND):
-            self._stored[step.target] = self.clocks + FETCH_CLOCKS + TERM_CLOCKS
+            self._stored[step.target] = start + FETCH_CLOCKS + TERM_CLOCKS
         if step.does & Does.JUDGE:
-            self._judged = self.clocks + TERM_CLOCKS + VERDICT_CLOCKS + 1
+            # The flags go into a register. A step that reads them has a fetch as long as this one's.
+            self._judged = start + TERM_CLOCKS + VERDICT_CLOCKS + 1
         self.steps.append(step)
 
     def add_sum(self, steps: list[Step], finish: Does, target: int) -> None:
-        for step in steps[:-1]:
+        """Appends the steps of one sum. The last also does `finish`, which stores the result at `target`."""
+        *earlier, last = steps
+        for step in earlier:
             self.add(step)
-        self.add(steps[-1]._replace(does=steps[-1].does | finish, target=target))
+        self.add(last._replace(does=last.does | finish, target=target))
 
     def send(self, beats: list[range]) -> None:
+        """Appends the steps that send out a job's result. Each of `beats` is the addresses of one beat's elements."""
         for beat in beats:
-            for address in beat:
-                ends = Does.PUSH | Does.LAST * (beat is beats[-1])
-                self.add(Step(Does.SEND | ends * (address == beat[-1]), known=address))
+            for address in beat[:-1]:
+                self.add(Step(Does.SEND, known=address))
+            does = Does.SEND | Does.PUSH
+            if beat is beats[-1]:
+                does |= Does.LAST
+            self.add(Step(does, known=beat[-1]))
 
 
-def _span(place: int, count: int, closing: Does) -> Does:
-    return Does(Does.OPEN * (place == 0) | closing * (place == count - 1))
+def _row_marks(column: int, columns: int, at_end: Does) -> Does:
+    """Gives the bits for one of a row's `columns`: OPEN for the first, and `at_end` for the last."""
+    marks = NOTHING
+    if column == 0:
+        marks |= Does.OPEN
+    if column == columns - 1:
+        marks |= at_end
+    return marks
 
 
 @cache
 def backward_program(n: int, rhs: int, fold: int) -> Program:
+    """Gives the program for X = R⁻¹C. The rows of [R C] arrive bottom first, and are solved in that order."""
     program = Program(fold, n, rhs)
+
+    def address(k: int, column: int) -> int:
+        return k * rhs + column
+
     for row, k in enumerate(reversed(range(n))):
-        closing = Does(Does.CLOSE | Does.FIRST * (row == 0) | Does.JUDGE * (k == 0))
-        for c in range(rhs):
-            steps = [Step(Does.START, row, n + c, unknown=k)]
-            steps += [Step(Does.SUBTRACT, row, j, j * rhs + c) for j in range(n - 1, k, -1)]
-            program.add_sum(steps, Does.DIVIDE | _span(c, rhs, closing), k * rhs + c)
-    program.send([range(k * rhs, (k + 1) * rhs) for k in range(n)])
+        at_end = Does.CLOSE
+        if row == 0:
+            at_end |= Does.FIRST
+        if k == 0:
+            at_end |= Does.JUDGE
+
+        # X[k] = (C[k] - Σ R[k, j] X[j]) / R[k, k], with the oldest X[j] first, so as to wait least.
+        for column in range(rhs):
+            steps = [Step(Does.START, row, n + column, unknown=k)]
+            for j in reversed(range(k + 1, n)):
+                steps.append(Step(Does.SUBTRACT, row, j, known=address(j, column)))
+            finish = Does.DIVIDE | _row_marks(column, rhs, at_end)
+            program.add_sum(steps, finish, target=address(k, column))
+
+    program.send([range(address(k, 0), address(k, rhs)) for k in range(n)])
     return program
 
 
 @cache
 def forward_program(n: int, rhs: int, fold: int) -> Program:
-    """b arrives first, so row k of the triangle is row k + 1."""
+    """Gives the program for yC, where yR = b. y is stored from address 0, and the result from address n.
+
+    b arrives first, so row k of the triangle is row k + 1 of the buffer.
+    """
     program = Program(fold, n + 1, rhs)
+
+    def less_y_times(column: int, terms: int) -> list[Step]:
+        return [Step(Does.SUBTRACT, i + 1, column, known=i) for i in range(terms)]
+
+    # y[k] = (b[k] - Σ y[i] R[i, k]) / R[k, k]. Scanning C[k] also brings the diagonal of row k for the division.
     for k in range(n):
-        steps = [Step(Does.START, 0, k, unknown=k), *(Step(Does.SUBTRACT, i + 1, k, i) for i in range(k))]
-        steps += [Step(Does.SCAN | _span(c, rhs, NOTHING), k + 1, n + c) for c in range(rhs)]
-        program.add_sum(steps, Does(Does.DIVIDE | Does.CLOSE | Does.FIRST * (k == 0)), k)
-    for c in range(rhs):
-        steps = [Step(Does.CLEAR), *(Step(Does.SUBTRACT, i + 1, n + c, i) for i in range(n))]
-        program.add_sum(steps, Does.ROUND | _span(c, rhs, Does.JUDGE), n + c)
+        steps = [Step(Does.START, 0, k, unknown=k), *less_y_times(k, terms=k)]
+        for column in range(rhs):
+            steps.append(Step(Does.SCAN | _row_marks(column, rhs, NOTHING), k + 1, n + column))
+        finish = Does.DIVIDE | Does.CLOSE
+        if k == 0:
+            finish |= Does.FIRST
+        program.add_sum(steps, finish, target=k)
+
+    for column in range(rhs):
+        steps = [Step(Does.CLEAR), *less_y_times(n + column, terms=n)]
+        finish = Does.ROUND | _row_marks(column, rhs, Does.JUDGE)
+        program.add_sum(steps, finish, target=n + column)
+
     program.send([range(n, n + rhs)])
     return program

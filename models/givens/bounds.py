@@ -15,14 +15,24 @@ VECTORER_LSBS = 2
 
 
 def backward_error(core: GivensParameters, rows: float, n: int, columns: int, size: float) -> float:
-    """The array's result is exact for data this far from what it was given, whose norm is `size`."""
+    """Gives how far from its input some data lies for which the array's result is exact.
+
+    The input is `rows` by `columns`, its norm is `size`, and the array has n rows.
+    """
     # Each column meets n rotations per row, and each rotation rounds two complex values and two coefficients.
-    return float(np.sqrt(rows * n) * (core.format.lsb * np.sqrt(columns) + 2 * core.coefficient.lsb * size))
+    rotations = rows * n
+    from_values = core.format.lsb * np.sqrt(columns)
+    from_coefficients = 2 * core.coefficient.lsb * size
+    return float(np.sqrt(rotations) * (from_values + from_coefficients))
 
 
 def least_squares_error(core: GivensParameters, a: Array, x: Array, misfit: float, backward: float) -> float:
-    """For ‖X - A⁺B‖, given ‖AX - B‖ and the backward error: Wedin's bound, and the rounding of each unknown."""
+    """Gives a tolerance for ‖X - A⁺B‖, from the `misfit` ‖AX - B‖ and the array's `backward` error.
+
+    It is Wedin's bound, plus the rounding of each unknown as the substitution magnifies it.
+    """
     smallest = smallest_singular_value(a)
     sensitivity = first_order(backward / smallest)
+    wedin = sensitivity * (1 + frobenius(x) + misfit / smallest)
     substitution = core.format.lsb * np.sqrt(x.size) * frobenius(a) / smallest
-    return float(sensitivity * (1 + frobenius(x) + misfit / smallest) + substitution)
+    return float(wedin + substitution)

@@ -1,4 +1,9 @@
-"""Bit-true Givens cells. A complex raw value is a last axis of (real, imaginary); time is the first axis."""
+"""The bit-true cells of a Givens array: the vectorer's arithmetic, and a row of rotators.
+
+All values are raw integers. A complex value is a last axis of (real, imaginary), and time is the first axis.
+A row of the array holds a diagonal r. For an arriving pivot x, the new diagonal is r' = √(r² + |x|²), and the
+rotation is c = x/r' and s = r/r'.
+"""
 
 from typing import NamedTuple
 
@@ -9,78 +14,133 @@ from qrhdl.models.givens.parameters import COARSE_BITS, DEAD_ENERGY, NOISE_BITS,
 from qrhdl.models.observe import probe, probing
 from qrhdl.models.root import Root
 
+# The bits that x keeps below a coefficient's LSB, between its shift by r's exponent and its product with 1/r.
+_SCALED_GUARD = 2
+_SIGN_OF_INT64 = 63
+
 
 def pairs(data: Array, is_complex: bool) -> Array:
-    """Fields, on the last axis, as elements."""
+    """Turns a stream's fields, (..., field), into elements, (..., element, 2). Real ones get a zero imaginary part."""
     if is_complex:
         return data.reshape(*data.shape[:-1], data.shape[-1] // 2, 2)
     return np.stack([data, np.zeros_like(data)], axis=-1)
 
 
 def unpair(elements: Array, is_complex: bool) -> Array:
-    return elements.reshape(*elements.shape[:-2], 2 * elements.shape[-2]) if is_complex else elements[..., 0]
+    """Turns elements, (..., element, 2), into a stream's fields, (..., field). It undoes `pairs`."""
+    if is_complex:
+        return elements.reshape(*elements.shape[:-2], 2 * elements.shape[-2])
+    return elements[..., 0]
+
+
+def product_bits(core: GivensParameters) -> int:
+    """Gives the signed bits that hold a complex product of two of the core's words."""
+    return 2 * core.word + 1
 
 
 def times(a: Array, b: Array, bits: int) -> Array:
-    """The exact complex product, which has at most `bits` bits."""
+    """Gives the exact complex product of two arrays (..., 2) that broadcast together. It must fit `bits` bits."""
     a = exact(a, bits)
-    return np.stack(
-        [a[..., 0] * b[..., 0] - a[..., 1] * b[..., 1], a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0]], axis=-1
-    )
+    real = a[..., 0] * b[..., 0] - a[..., 1] * b[..., 1]
+    imaginary = a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0]
+    return np.stack([real, imaginary], axis=-1)
 
 
 def energy(x: Array, bits: int) -> Array:
+    """Gives the exact |x|² of each element of (..., 2). It must fit `bits` bits."""
     return (exact(x, bits) * x).sum(axis=-1)
 
 
+def rough_abs(raw: Array) -> Array:
+    """Gives |raw|, but one less where raw is negative: the ones' complement, which saves the circuit an adder."""
+    return raw ^ (raw >> _SIGN_OF_INT64)
+
+
 def over_root(core: GivensParameters, x: Array, root: Root) -> tuple[Array, Array]:
-    """x/r as a coefficient, for a complex x; and where it saturated."""
-    scaled = shift(exact(x, 2 * core.word + 1), core.word - root.exponent[..., None])
-    scaled, early = core.coefficient.grown(frac=2).saturate(scaled)
-    product = exact(scaled, 2 * core.word + 8) * root.inverse[..., None]
-    quotient, late = core.coefficient.saturate(round_off(product, core.root_unit.frac + 2))
-    return quotient, anywhere(early | late, -1)
+    """Divides x, (..., part), by r, (...). Gives the quotient as a coefficient, and where any part saturated."""
+    scaled_format = core.coefficient.grown(frac=_SCALED_GUARD)
+    scaled = shift(exact(x, product_bits(core)), scaled_format.frac - root.exponent[..., None])
+    scaled, shift_overflow = scaled_format.saturate(scaled)
+
+    # The inverse is at most 2, so it has two bits above its fraction, and a sign.
+    inverse_bits = core.root_unit.frac + 3
+    product = exact(scaled, scaled_format.word + inverse_bits + 1) * root.inverse[..., None]
+    quotient, product_overflow = core.coefficient.saturate(round_off(product, core.root_unit.frac + _SCALED_GUARD))
+    return quotient, anywhere(shift_overflow | product_overflow, -1)
 
 
 def diagonal(core: GivensParameters, root: Root) -> tuple[Array, Array]:
-    """r in the data format."""
-    return core.format.saturate(round_off(shift(root.root, root.exponent + 1 - core.root_unit.frac), 1))
+    """Gives r, rounded to the data format, and where it saturated."""
+    with_rounding_bit = shift(root.root, root.exponent + 1 - core.root_unit.frac)
+    return core.format.saturate(round_off(with_rounding_bit, 1))
+
+
+def from_zero(history: Array) -> Array:
+    """Gives a history, (time, ...), with zeros before its first time, as in a register that was cleared."""
+    zeros = np.zeros((1, *history.shape[1:]), history.dtype)
+    return np.concatenate([zeros, history])
 
 
 def round_carrying(exact_values: Array, bits: int, carries: Array) -> Array:
-    """Drop `bits` bits. Where `carries`, what rounding dropped goes into the next such value along the time axis."""
-    dropped = exact(exact_values & ((1 << bits) - 1), bits + growth(len(carries) + 1) + 1)
-    due = np.diff(round_off(np.cumsum(dropped * carries, axis=0), bits), axis=0, prepend=0)
-    return ((exact_values >> bits) + np.where(carries, due, round_off(dropped, bits))).astype(np.int64)
+    """Rounds `bits` low bits off values (time, ...).
+
+    Where `carries` is set, what the rounding drops goes into the next such value in time.
+    """
+    sum_bits = bits + growth(len(carries) + 1) + 1
+    dropped = exact(exact_values & ((1 << bits) - 1), sum_bits)
+
+    # Carrying the remainder on is the same as rounding the running sum, and taking its differences.
+    running_sum = np.cumsum(dropped * carries, axis=0)
+    carried = np.diff(round_off(running_sum, bits), axis=0, prepend=0)
+    rounds_up = np.where(carries, carried, round_off(dropped, bits))
+    return ((exact_values >> bits) + rounds_up).astype(np.int64)
 
 
 def root_ratio(core: GivensParameters, root: Root, frac: int) -> tuple[Array, Array]:
-    """Each root's predecessor over itself, or zero where that is zero; and where the two differ only slightly.
+    """Gives s = r/r' at each time, with `frac` fractional bits; and where r' differs only slightly from r.
 
-    It is 1 less the growth over the root. The growths add up exactly to the last root, so that the product of
+    `root` is r', (time, ...), and r is its value one time earlier. Where r is zero, so is s.
+    It is computed as 1 - (r' - r)/r'. The increases add up exactly to the last root, so that the product of
     many ratios does not drift, and a row of zeros gives exactly 1.
     """
-    earlier_root, earlier_exponent = (np.concatenate([0 * part[:1], part[:-1]]) for part in (root.root, root.exponent))
-    bits = core.root_unit.frac + 1
-    increase = 2 * root.root - shift(earlier_root, earlier_exponent + 1 - root.exponent)
-    ratio = (1 << (2 * bits - 1)) - exact(increase, 2 * core.word + 10) * root.inverse
+    earlier_root = from_zero(root.root)[:-1]
+    earlier_exponent = from_zero(root.exponent)[:-1]
     is_first = earlier_exponent == 0
-    is_slight = ((increase ^ (increase >> 63)) >> (bits - SLIGHT_BITS) == 0) & ~is_first
-    return np.where(is_first, 0, round_carrying(ratio, 2 * bits - 1 - frac, is_slight)), is_slight
+
+    # The mantissa of r' - r, at the exponent of r', with one more fractional bit than a root.
+    increase_frac = core.root_unit.frac + 1
+    increase = 2 * root.root - shift(earlier_root, earlier_exponent + 1 - root.exponent)
+    is_small = (rough_abs(increase) >> (increase_frac - SLIGHT_BITS)) == 0
+    is_slight = is_small & ~is_first
+
+    ratio_frac = increase_frac + core.root_unit.frac
+    # The product is at most 2 in size. The rest of its bits are a margin.
+    ratio_bits = ratio_frac + 5
+    ratio = (1 << ratio_frac) - exact(increase, ratio_bits) * root.inverse
+    rounded = round_carrying(ratio, ratio_frac - frac, is_slight)
+    return np.where(is_first, 0, rounded), is_slight
 
 
 def live_energy(core: GivensParameters, pivot: Array) -> Array:
-    """|pivot|², or zero for as long as its channel counts as dead."""
-    energies = energy(pivot, 2 * core.word + 1)
-    return np.where(np.logical_or.accumulate(energies >= DEAD_ENERGY), energies, 0)
+    """Gives |pivot|² for a pivot (time, ..., 2), or zero for as long as its channel counts as dead."""
+    energies = energy(pivot, product_bits(core))
+    is_live = np.logical_or.accumulate(energies >= DEAD_ENERGY)
+    return np.where(is_live, energies, 0)
 
 
 def is_negligible(root: Root, rows: Array | int) -> Array:
-    return root.exponent <= NOISE_BITS + (bit_length(np.asarray(rows)) >> 1)
+    """Says where a diagonal is so small that it may be the rounding noise of that many `rows`."""
+    # The noise grows as the root of the number of rows, which has half as many bits.
+    growth_bits = bit_length(np.asarray(rows)) >> 1
+    return root.exponent <= NOISE_BITS + growth_bits
 
 
 class Rotation(NamedTuple):
-    """stored' = conj(gain) x + keep stored, and x' = release stored + minus_s x."""
+    """The coefficients of a row of rotators. `gain` and `release` are (time, job, 2), and the others (time, job).
+
+    A rotator stores conj(gain) x + keep stored, and passes on release stored + minus_s x. Without forgetting,
+    gain and release are both c, and keep is s.
+    """
 
     gain: Array
     keep: Array
@@ -89,7 +149,7 @@ class Rotation(NamedTuple):
 
 
 class Rotated(NamedTuple):
-    """After each row: the values stored and passed on, and whether any of each saturated."""
+    """The values stored and passed on, (time, job, column, 2), and whether any of each saturated, (time, job)."""
 
     stored: Array
     passed: Array
@@ -97,32 +157,51 @@ class Rotated(NamedTuple):
     passed_overflow: Array
 
 
-def rotate(core: GivensParameters, rotation: Rotation, x: Array, *, coarse: bool = False) -> Rotated:
-    """One row of rotators, empty at first. `x` is (time, job, column, 2). `coarse` applies to what they pass on."""
-    bits = 2 * core.word + 1
+def _store(core: GivensParameters, rotation: Rotation, x: Array) -> tuple[Array, Array]:
+    """Gives what the rotators store before the first time and after each, and which parts saturated at each."""
+    bits = product_bits(core)
     frac = core.coefficient.frac
-    incoming = times(rotation.gain[:, :, None] * [1, -1], x, bits)
+    conjugate_gain = rotation.gain * [1, -1]
+    incoming = times(conjugate_gain[:, :, None], x, bits)
     keep = exact(rotation.keep, bits)[:, :, None, None]
+
     history = np.zeros((len(x) + 1, *x.shape[1:]), np.int64)
     clamped = np.zeros(x.shape, bool)
     # What rounding drops goes into the next sum, so that many updates of less than an LSB still add up.
-    remainder = 1 << frac >> 1
+    # It starts at half an LSB, so that truncating rounds to the nearest.
+    remainder = 1 << (frac - 1)
     for now in range(len(x)):
         total = incoming[now] + keep[now] * history[now] + remainder
         history[now + 1], clamped[now] = core.format.saturate(total >> frac)
         remainder = total & ((1 << frac) - 1)
+    return history, clamped
 
-    release, minus_s, before, x = (
-        part >> COARSE_BITS << COARSE_BITS if coarse else part
-        for part in (rotation.release, rotation.minus_s, history[:-1], x)
-    )
-    outgoing = times(release[:, :, None], before, bits) + exact(minus_s, bits)[:, :, None, None] * x
-    passed, lost = core.format.saturate(round_off(outgoing, frac))
-    return Rotated(history[1:], passed, anywhere(clamped, (2, 3)), anywhere(lost, (2, 3)))
+
+def _pass_on(core: GivensParameters, rotation: Rotation, stored: Array, x: Array, coarse: bool) -> tuple[Array, Array]:
+    """Gives what the rotators pass on, and which parts saturated. `stored` is what they held before each time."""
+
+    def operand(raw: Array) -> Array:
+        return (raw >> COARSE_BITS) << COARSE_BITS if coarse else raw
+
+    bits = product_bits(core)
+    released = times(operand(rotation.release)[:, :, None], operand(stored), bits)
+    minus_s = exact(operand(rotation.minus_s), bits)[:, :, None, None]
+    outgoing = released + minus_s * operand(x)
+    return core.format.saturate(round_off(outgoing, core.coefficient.frac))
+
+
+def rotate(core: GivensParameters, rotation: Rotation, x: Array, *, coarse: bool = False) -> Rotated:
+    """Runs one row of rotators, empty at first, on `x`, (time, job, column, 2).
+
+    With `coarse`, what they pass on comes from operands that have lost their low COARSE_BITS.
+    """
+    history, stored_overflow = _store(core, rotation, x)
+    passed, passed_overflow = _pass_on(core, rotation, history[:-1], x, coarse)
+    return Rotated(history[1:], passed, anywhere(stored_overflow, (2, 3)), anywhere(passed_overflow, (2, 3)))
 
 
 def probe_row(index: int, root: Root, rotation: Rotation, stored: Array, passed: Array) -> None:
-    """Tell the debugger what row `index` of the RTL should hold."""
+    """Tells the debugger what the signals of row `index` of the circuit should hold, if it is listening."""
     if not probing():
         return
 
@@ -130,8 +209,8 @@ def probe_row(index: int, root: Root, rotation: Rotation, stored: Array, passed:
         probe(f"row{index}_{name}", (f"row{index}_{strobe}_rotate", "advance", "shifting"), values)
 
     def note_pair(name: str, strobe: str, values: Array) -> None:
-        for part, suffix in enumerate(("_re", "_im")):
-            note(name + suffix, strobe, values[..., part])
+        note(f"{name}_re", strobe, values[..., 0])
+        note(f"{name}_im", strobe, values[..., 1])
 
     note("vectorer_root_refined_exponent", "vectorer_rooted", root.exponent)
     note("vectorer_root_refined_root", "vectorer_rooted", root.root)
@@ -144,14 +223,17 @@ def probe_row(index: int, root: Root, rotation: Rotation, stored: Array, passed:
 
 
 class Triangle(NamedTuple):
-    """What an array holds when a job ends. The arrays have the axes (row, job) first."""
+    """What an array holds when a job ends."""
 
+    # [R C], (row, job, column, 2), where C = QᴴB.
     rows: Array
+    # For each (row, job): its diagonal before rounding, whether that is mere noise, and whether the row saturated.
     root: Root
     negligible: Array
     overflow: Array
-    # The rows that each job had.
+    # The number of rows that each job had.
     length: Array
 
     def singular(self, core: GivensParameters) -> Array:
+        """Says, for each (row, job), whether the diagonal is negligible or the job was too long to trust."""
         return self.negligible | (self.length >= core.row_limit)

@@ -5,8 +5,11 @@ The array's result is exact for data with a noise of σ LSB in each element. Tha
     σ‖R⁻¹‖ √(rhs + ‖X‖² + ‖R⁻¹‖²ρ²)
 
 for a residual of norm ρ, and rounding each unknown moves it by ‖R⁻¹D‖ half LSBs more, where D is R's diagonal.
-Two probes go through the substitution beside the data, in coarse polar form, and measure those two norms.
-Everything here is a level of raw values; see `models.estimate`.
+Two *probes* go through the substitution beside the data, in coarse polar form, and measure those two norms. The
+*plain* probe solves for a right-hand side whose elements have size 1, and the *weighted* one for D times such a one.
+
+Everything here is a level of raw values; see `models.estimate`. So a sum stands for a product, a difference for a
+quotient, and 0 for 1. Arrays have one value for each job, unless their axes are given.
 """
 
 from typing import NamedTuple
@@ -15,7 +18,7 @@ import numpy as np
 
 from qrhdl.models.estimate import STEPS, level, level_of, quadrature
 from qrhdl.models.formats import Array, Format, bit_length, exact, growth
-from qrhdl.models.givens.cells import Triangle
+from qrhdl.models.givens.cells import Triangle, rough_abs
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
 from qrhdl.models.root import Root
@@ -27,137 +30,198 @@ LEVEL = Format(9, 0)
 
 
 def probe_angles(k: int) -> list[int]:
-    """Of element k of each probe's right-hand side. They are chirps, so neither smooth nor alternating vectors hide."""
-    return [3 * k * (k + odd) // 2 % ANGLES for odd in (1, 3)]
+    """Gives the angle of element k of the plain probe's right-hand side, and of the weighted probe's.
+
+    They are two chirps, so that neither a smooth nor an alternating vector is orthogonal to them.
+    """
+    plain = 3 * k * (k + 1) // 2
+    weighted = 3 * k * (k + 3) // 2
+    return [plain % ANGLES, weighted % ANGLES]
 
 
 class Noise(NamedTuple):
-    """The constants of a build, as levels in LSB, with the safety factor."""
+    """The constants of a build's estimate, as levels."""
 
+    # In LSB, with the safety factor: σ for a short job, and the error of one rounding.
     data: int
     rounding: int
+    # The root of the number of right-hand sides.
     columns: int
 
 
 def noise_of(core: GivensParameters, n: int, rhs: int) -> Noise:
-    """An element is rounded on the way in, and meets n/2 rotations, each of which rounds it and two coefficients."""
-    rounding = SAFETY * np.sqrt((1 + core.is_complex) / 12)
-    return Noise(level_of(rounding * np.sqrt(2 + n)), level_of(rounding), level_of(np.sqrt(rhs)))
+    """Gives the constants for n unknowns and `rhs` right-hand sides."""
+    parts = 2 if core.is_complex else 1
+    # Rounding leaves an error with a variance of 1/12 LSB² in each part.
+    rounding = SAFETY * np.sqrt(parts / 12)
+    # An element is rounded on the way in, and meets n/2 rotations, each of which rounds it and two coefficients.
+    data = rounding * np.sqrt(2 + n)
+    return Noise(level_of(data), level_of(rounding), level_of(np.sqrt(rhs)))
 
 
 def peak(raw: Array) -> Array:
-    """The magnitudes of (..., column, 2) ORed together, which has the largest one's leading bit."""
-    return np.bitwise_or.reduce(raw ^ (raw >> 63), axis=(-2, -1))
+    """ORs the magnitudes of (..., column, 2) over its last two axes. The result has the largest one's leading bit."""
+    return np.bitwise_or.reduce(rough_abs(raw), axis=(-2, -1))
 
 
 def residual_energies(core: GivensParameters, rows: Array) -> Array:
-    """About the square of each row that falls out of the array, in coarse LSB, and never less than one."""
-    one = exact(np.ones(1, np.int64), core.residual_energy.word + growth(len(rows) + 1))
-    return one << 2 * bit_length(peak(rows) >> core.coarse_bits)
+    """Gives about the energy of each row that falls out of the array, (time, ..., column, 2), in coarse LSB².
+
+    It is the square of the power of two just above the row's peak, so it is never less than one.
+    """
+    sum_bits = core.residual_energy.word + growth(len(rows) + 1)
+    one = exact(np.ones(1, np.int64), sum_bits)
+    peak_bits = bit_length(peak(rows) >> core.coarse_bits)
+    return one << (2 * peak_bits)
 
 
 def residual_level(core: GivensParameters, energy: Array) -> Array:
-    return (level(energy) >> 1) + STEPS * core.coarse_bits
+    """Gives the level of the residual's norm ρ, in LSB, from a sum of `residual_energies`."""
+    root_level = level(energy) >> 1
+    return root_level + STEPS * core.coarse_bits
 
 
 def inverse_level(core: GivensParameters, root: Root) -> Array:
-    """Of the mantissa of 1/r alone."""
+    """Gives the level of the mantissa of 1/r, without its exponent."""
     return level(root.inverse) - STEPS * core.root_unit.frac
+
+
+def diagonal_level(core: GivensParameters, root: Root) -> Array:
+    """Gives the level of r, in LSB."""
+    return STEPS * root.exponent - inverse_level(core, root)
+
+
+def clip(levels: Array) -> Array:
+    """Limits levels to the range of LEVEL."""
+    return LEVEL.saturate(levels)[0]
 
 
 class Evidence(NamedTuple):
     """What the array knows of each job, beside its triangle."""
 
-    # The level of its norm.
+    # The level of the residual's norm ρ.
     residual: Array
     # A right-hand side of zeros has an exact answer, however few its bits.
     is_trivial: Array
 
 
 class Estimator:
-    """Follows a substitution, a row at a time."""
+    """The steps by which the two probes follow a substitution. A pair of probes has the axes (probe, job)."""
 
     def __init__(self, core: GivensParameters, triangle: Triangle, evidence: Evidence) -> None:
-        r = triangle.rows
-        root = triangle.root
         n = len(triangle.rows)
         self.core = core
-        self.r = r
         self.evidence = evidence
-        self.noise = noise_of(core, n, r.shape[2] - n)
-        self.elements = to_polar(r[:, :, :n])
-        self.inverse = inverse_level(core, root)
-        self.diagonal = STEPS * root.exponent - self.inverse
-        # Rounding errors that are alike in every row would grow as its root, and random ones not at all.
-        self.sigma = self.noise.data + bit_length(np.minimum(triangle.length, core.most_rows)) // 2
+        # C is (row, job, column, 2), and R is (row, job, column).
+        self.c = triangle.rows[:, :, n:]
+        self.r = to_polar(triangle.rows[:, :, :n])
+        # These two are (row, job).
+        self.inverse = inverse_level(core, triangle.root)
+        self.diagonal = diagonal_level(core, triangle.root)
+
+        self.noise = noise_of(core, n, rhs=self.c.shape[2])
+        # Rounding errors that are alike in every row would grow as the root of the row count, and random ones not
+        # at all. Half a step for each bit of the count is midway.
+        rows = np.minimum(triangle.length, core.most_rows)
+        self.sigma = self.noise.data + bit_length(rows) // 2
 
     def start(self, k: int) -> Polar:
-        """(probe, job): element k of the right-hand sides, before the second is weighted by the diagonal."""
-        angles = np.array(probe_angles(k))[:, None] + 0 * self.sigma
-        return Polar(0 * angles, angles)
+        """Gives element k of the probes' right-hand sides, with size 1. `divide` does the weighting."""
+        jobs = len(self.sigma)
+        angles = np.repeat(np.array(probe_angles(k))[:, None], jobs, axis=1)
+        return Polar(np.zeros_like(angles), angles)
 
     def reduce(self, total: Polar, known: Polar, k: int, j: int) -> Polar:
-        total = less_product(total, known, Polar(*(part[k, :, j] for part in self.elements)))
+        """Gives the probes' sums `total`, less R[k, j] times an element of the probes that is already `known`."""
+        element = Polar(self.r.level[k, :, j], self.r.angle[k, :, j])
+        total = less_product(total, known, element)
         return total._replace(level=clip(total.level))
 
     def divide(self, total: Polar, k: int) -> Polar:
-        """No sum counts as less than its right-hand side, 1 or the diagonal, whatever chance has cancelled."""
-        least = np.stack([0 * self.diagonal[k], self.diagonal[k]])
-        return total._replace(level=clip(np.maximum(total.level, least) - self.diagonal[k]))
+        """Gives element k of the probes: their sums over R[k, k].
 
-    def unknown(self, scaled: Array, k: int) -> Array:
-        """The level of a row of unknowns in real units, from their numerators just before the division."""
-        return level(peak(scaled)) + self.inverse[k] - STEPS * self.core.numerator.frac
+        No sum counts as less than its right-hand side, 1 or the diagonal, whatever chance has cancelled.
+        """
+        diagonal = self.diagonal[k]
+        least = np.stack([np.zeros_like(diagonal), diagonal])
+        quotient = np.maximum(total.level, least) - diagonal
+        return total._replace(level=clip(quotient))
+
+    def unknown(self, numerators: Array, k: int) -> Array:
+        """Gives the level of row k of the unknowns, in real units, from their `numerators`, (job, column, 2)."""
+        return level(peak(numerators)) + self.inverse[k] - STEPS * self.core.numerator.frac
 
     def spread(self, inverse_norm: Array) -> Array:
-        """What noise in B, and noise in A against the residual, amount to."""
+        """Gives √(rhs + ‖R⁻¹‖²ρ²): the part of the noise in B, and that of the noise in A against the residual."""
         return quadrature(self.noise.columns, inverse_norm + self.evidence.residual)
 
-    def relative(self, error: Array) -> Array:
+    def unless_trivial(self, error: Array) -> Array:
+        """Gives `error`, or the lowest level for a job whose answer is exact."""
         return np.where(self.evidence.is_trivial, LEVEL.lowest, error)
 
 
-def clip(levels: Array) -> Array:
-    return LEVEL.saturate(levels)[0]
+def _norms(elements: list[list[Array]]) -> Array:
+    """Gives the norms of several vectors, (vector, job), from their elements, (element, vector, job).
 
-
-def _gather(norms: Array | None, levels: list[Array]) -> Array:
-    return clip(np.array(levels) if norms is None else quadrature(norms, np.array(levels)))
+    The order of the elements matters, as each step rounds.
+    """
+    norms = clip(np.array(elements[0]))
+    for levels in elements[1:]:
+        norms = clip(quadrature(norms, np.array(levels)))
+    return norms
 
 
 def of_backward(estimator: Estimator, numerators: Array) -> Array:
-    """The level of the relative error of R⁻¹C."""
+    """Gives the level of the relative error of X = R⁻¹C, from X's `numerators`, (row, job, column, 2)."""
     n = len(numerators)
     probes = dict[int, Polar]()
-    norms = None
+    elements = []
     for k in reversed(range(n)):
         total = estimator.start(k)
-        for j in range(n - 1, k, -1):
+        for j in reversed(range(k + 1, n)):
             total = estimator.reduce(total, probes[j], k, j)
         probes[k] = estimator.divide(total, k)
-        norms = _gather(norms, [*probes[k].level, estimator.unknown(numerators[k], k)])
-    assert norms is not None
-    inverse, unit_inverse, x = norms
+        plain, weighted = probes[k].level
+        elements.append([plain, weighted, estimator.unknown(numerators[k], k)])
+    # ‖R⁻¹‖, ‖R⁻¹D‖ and ‖X‖.
+    inverse_norm, weighted_norm, x_norm = _norms(elements)
+
+    # The term in ‖X‖ is relative already. The others are absolute, and are divided by ‖X‖.
     noise = estimator.noise
-    gain = estimator.sigma + inverse
-    rounding = unit_inverse + (noise.rounding + noise.columns - STEPS * estimator.core.frac)
-    return estimator.relative(quadrature(gain, quadrature(gain + estimator.spread(inverse), rounding) - x))
+    noise_gain = estimator.sigma + inverse_norm
+    from_noise = noise_gain + estimator.spread(inverse_norm)
+    from_rounding = weighted_norm + noise.rounding + noise.columns - STEPS * estimator.core.frac
+    absolute = quadrature(from_noise, from_rounding)
+    return estimator.unless_trivial(quadrature(noise_gain, absolute - x_norm))
 
 
 def of_forward(estimator: Estimator, numerators: Array, result: Array) -> Array:
-    """The same for yC, where yR = b. The probes go forward too, and meet C as y does."""
+    """Gives the level of the relative error of the `result` yC, (job, column, 2), where yR = b.
+
+    `numerators` are those of y, (element, job, 1, 2). The probes go forward too, and meet C as y does.
+    """
     n = len(numerators)
-    norms = None
     totals = [estimator.start(k) for k in range(n)]
+    elements = []
     for k in range(n):
         probes = estimator.divide(totals[k], k)
-        c = level(peak(estimator.r[k, :, n:]))
         for j in range(k + 1, n):
             totals[j] = estimator.reduce(totals[j], probes, k, j)
-        norms = _gather(norms, [probes.level[0], *(probes.level + c), estimator.unknown(numerators[k], k)])
-    assert norms is not None
-    inverse, x, unit_x, y = norms
+        plain, weighted = probes.level
+        c = level(peak(estimator.c[k]))
+        elements.append([plain, plain + c, weighted + c, estimator.unknown(numerators[k], k)])
+    # ‖R⁻¹‖, ‖R⁻¹C‖, the same for the weighted probe, and ‖y‖.
+    inverse_norm, x_norm, weighted_norm, y_norm = _norms(elements)
+
+    # Noise in R and in b comes out through R⁻¹C. Noise in C, and in A against the residual, comes out through y.
+    through_x = x_norm + quadrature(y_norm, 0)
+    through_y = y_norm + estimator.spread(inverse_norm)
+    from_noise = estimator.sigma + quadrature(through_x, through_y)
+
+    # Each element of y is rounded, and so is the result.
     noise = estimator.noise
-    data = estimator.sigma + quadrature(x + quadrature(y, 0), y + estimator.spread(inverse))
-    rounding = noise.rounding + noise.columns + quadrature(unit_x - STEPS * estimator.core.frac, 0)
-    return estimator.relative(quadrature(data, rounding) - level(peak(result)))
+    rounding_gain = quadrature(weighted_norm - STEPS * estimator.core.frac, 0)
+    from_rounding = noise.rounding + noise.columns + rounding_gain
+
+    absolute = quadrature(from_noise, from_rounding)
+    return estimator.unless_trivial(absolute - level(peak(result)))
