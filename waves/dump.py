@@ -8,7 +8,7 @@ import numpy as np
 
 from qrhdl.models.errors import InputError
 from qrhdl.waves.legend import Legend
-from qrhdl.waves.vcd import TEXT, Variable, VcdFile
+from qrhdl.waves.vcd import TEXT, Scope, Variable, VcdFile
 
 CLOCK = "clk"
 RESET = "rst"
@@ -20,11 +20,8 @@ RESETS = (RESET, BUS_RESET)
 SOURCE = "s_axis"
 SINK = "m_axis"
 PAYLOAD = ("tlast", "tuser", "tdata")
-PORTS = (
-    *CLOCKS,
-    *RESETS,
-    *(f"{stream}_{member}" for stream in (SOURCE, SINK) for member in ("tvalid", "tready", *PAYLOAD)),
-)
+STREAM_PORTS = tuple(f"{stream}_{member}" for stream in (SOURCE, SINK) for member in ("tvalid", "tready", *PAYLOAD))
+PORTS = (*CLOCKS, *RESETS, *STREAM_PORTS)
 HANDSHAKES = tuple(port for port in PORTS if port.endswith(("tvalid", "tready")))
 
 # Text is an enum's name or a real number. None is unknown: some bit is X, Z or not yet dumped.
@@ -35,10 +32,12 @@ _LEVELS = str.maketrans("LlHh-", "0011x")
 
 
 class Dump:
-    """Clocks count the rising edges of clk from 0, and a clock's value is the one just before its edge.
+    """The VCD file at `path`, sampled once a clock.
 
-    `names` has the ports, then the legend's signals in data-flow order, then the rest. `fracs` has the legend's
-    signals that are really there, which is none for a user's own design behind a core's ports.
+    Clocks count the rising edges of clk from 0, and a clock's value is the one just before its edge.
+
+    `names` has the ports, then the legend's signals in data-flow order, then the rest. `fracs` has the fractional bits
+    of the legend's signals that are really there. It is empty for a user's own design behind a core's ports.
     """
 
     def __init__(self, path: Path | str) -> None:
@@ -56,50 +55,67 @@ class Dump:
         except InputError as error:
             raise InputError(f"cannot read {path}: {error}") from error
 
-        listed = self.legend.signals if self.legend else {}
-        flat = _flattened(variables, self.legend) if self.legend else {}
-        present = {name: frac for name, frac in listed.items() if name in flat}
-        # An edited export may have lost a few signals; another design may share a few names by chance.
-        self.fracs = present if 2 * len(present) > len(listed) else {}
-        variables = flat if self.fracs else variables
-        self._unsigned = {*PORTS, *(self.legend.unsigned if self.legend else ())}
+        self.fracs: dict[str, int | None] = {}
+        self._unsigned = set(PORTS)
+        if self.legend:
+            self._unsigned.update(self.legend.unsigned)
+            flat = _flattened(variables, self.legend)
+            present = {name: frac for name, frac in self.legend.signals.items() if name in flat}
+            # An edited export may have lost a few signals; another design may share a few names by chance.
+            if len(present) > len(self.legend.signals) / 2:
+                self.fracs = present
+                variables = flat
+
         self.variables = {name: variables[name] for name in (*PORTS, *self.fracs, *variables) if name in variables}
         self.names = list(self.variables)
         self.clocks = len(self.edge_times)
         self.time_magnitude = file.time_magnitude
 
     def width(self, name: str) -> int:
+        """The number of bits that the signal is declared with."""
         return self._variable(name).width
 
     def is_signed(self, name: str) -> bool:
+        """Whether the signal is in two's complement. A VCD says so only of an integer; of a vector, the legend does."""
         variable = self._variable(name)
-        return variable.kind == "integer" or (bool(self.fracs) and name not in self._unsigned and variable.width > 1)
+        if variable.kind == "integer":
+            return True
+        return bool(self.fracs) and name not in self._unsigned and variable.width > 1
 
     def is_bit(self, name: str) -> bool:
+        """Whether the signal is a single wire. Real numbers and text may be declared one bit wide too."""
         return self.width(name) == 1 and self._variable(name).kind not in ("real", "string")
 
     def samples(self, name: str, clocks: range | None = None) -> list[Sample]:
-        """The value at each of these consecutive clocks; by default at all."""
+        """The signal's value at each of these consecutive clocks; by default, at every clock."""
         variable = self._variable(name)
         signed = self.is_signed(name)
         changes = self._changes[variable.code]
-        clocks = range(self.clocks) if clocks is None else clocks
+        if clocks is None:
+            clocks = range(self.clocks)
+
+        # The value as the span opens, and then the changes within it.
         first = bisect_right(changes.clocks, clocks.start)
         stop = bisect_left(changes.clocks, clocks.stop)
-        texts = [changes.texts[first - 1] if first else "x", *changes.texts[first:stop]]
-        values = {text: _parse(text, variable.width, signed) for text in set(texts)}
-        held = np.diff([clocks.start, *changes.clocks[first:stop], clocks.stop])
-        return np.array([values[text] for text in texts], object).repeat(held).tolist()
+        opening = changes.texts[first - 1] if first else "x"
+        texts = [opening, *changes.texts[first:stop]]
+        clocks_held = np.diff([clocks.start, *changes.clocks[first:stop], clocks.stop])
+
+        parsed = {text: _parse(text, variable.width, signed) for text in set(texts)}
+        values = np.array([parsed[text] for text in texts], object)
+        return values.repeat(clocks_held).tolist()
 
     def raw(self, name: str) -> list[int | None]:
-        """The integer at each clock, with its sign; None where there is none."""
+        """The signal's integer at each clock, with its sign. It is None where the value is unknown or text."""
         return [None if isinstance(sample, str) else sample for sample in self.samples(name)]
 
     def resets(self) -> list[bool]:
         """Whether each clock is in reset. Without a reset signal, none is."""
         if BUS_RESET in self.variables:
             return [level == 0 for level in self.raw(BUS_RESET)]
-        return [bool(level) for level in self.raw(RESET)] if RESET in self.variables else [False] * self.clocks
+        if RESET in self.variables:
+            return [bool(level) for level in self.raw(RESET)]
+        return [False] * self.clocks
 
     def _variable(self, name: str) -> Variable:
         if name not in self.variables:
@@ -108,60 +124,92 @@ class Dump:
 
 
 def _parse(text: str, width: int, signed: bool) -> Sample:
+    """The value of one record, which is either binary digits or marked as text."""
     if text.startswith(TEXT):
-        try:
-            return int(text[1:], 0)
-        except ValueError:
-            return None if text[1:] == "z" else text[1:]
+        return _parse_text(text.removeprefix(TEXT))
+
+    digits = text if text.isdigit() else text.translate(_LEVELS)
     try:
-        value = int(text if text.isdigit() else text.translate(_LEVELS), 2)
+        value = int(digits, 2)
     except ValueError:
         return None
     # Icarus drops leading zeros, so the sign is the declared top bit and not the first one written.
-    return value - (1 << width) if signed and value.bit_length() == width else value
+    is_negative = signed and value.bit_length() == width
+    return value - (1 << width) if is_negative else value
+
+
+def _parse_text(text: str) -> Sample:
+    if text == "z":
+        return None
+    try:
+        return int(text, 0)
+    except ValueError:
+        return text
 
 
 def _flattened(variables: dict[str, Variable], legend: Legend) -> dict[str, Variable]:
-    """The design's own signals, under their flat names. Where two have the same, it belongs to the outer one."""
-    # Anything in another scope is the bench's, or a loop counter. Older VHDL had a numeric copy of each vector port.
+    """The design's own signals, named by their paths with underscores. Where two names clash, the outer signal wins."""
+    # Anything in another scope is the bench's, or a loop counter.
     scopes = {"", *legend.scopes}
+    # Older VHDL had a numeric copy of each vector port.
     skipped = {*legend.arrays, *(f"{port}_num" for port in PORTS)}
+
     flat: dict[str, Variable] = {}
-    for path in sorted(variables, key=lambda path: path.count(".")):
+    outermost_first = sorted(variables, key=lambda path: path.count("."))
+    for path in outermost_first:
         scope = path.rpartition(".")[0]
         name = path.replace(".", "_")
-        is_wired_in = scope and variables[path].name in (CLOCK, RESET)
-        if scope in scopes and name.partition("[")[0] not in skipped and not is_wired_in:
+        without_index = name.partition("[")[0]
+        is_units_clock_or_reset = scope != "" and variables[path].name in (CLOCK, RESET)
+        if scope in scopes and without_index not in skipped and not is_units_clock_or_reset:
             flat.setdefault(name, variables[path])
     return flat
 
 
 def _named_from_design(variables: list[Variable]) -> dict[str, Variable]:
-    """Name each signal from the design's scope down. Those outside it keep their whole path."""
-    scopes: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    """Name each signal by its dotted path from the design's scope down. Those outside it keep their whole path."""
+    names_in: dict[Scope, set[str]] = defaultdict(set)
     for variable in variables:
-        scopes[variable.scope].add(variable.name)
+        names_in[variable.scope].add(variable.name)
     clocked = [variable.scope for variable in variables if variable.name in CLOCKS and variable.width == 1]
     if not clocked:
         raise InputError(
             f"it has no one-bit signal {CLOCK} or {BUS_CLOCK} to count clocks by; give the clock that name"
         )
-
-    root = min(clocked, key=lambda scope: (-len(scopes[scope].intersection(HANDSHAKES)), len(scope)))
-    wrappers = set()
-    # A bench may use the ports' own names, and Verilator repeats the top's ports in a scope above it.
-    while True:
-        inner = [scope for scope in clocked if scope[:-1] == root and scope != root]
-        ports = scopes[root].intersection(PORTS)
-        inner = [scope for scope in inner if scopes[scope] >= (ports if ports >= set(HANDSHAKES) else scopes[root])]
-        if len(inner) != 1:
-            break
-        wrappers.add(root)
-        root = inner[0]
+    *wrappers, design = _scopes_down_to_design(clocked, names_in)
 
     named = {}
     for variable in variables:
-        inside = variable.scope[: len(root)] == root
-        if not (variable.scope in wrappers and variable.name in scopes[root]):
-            named[".".join((*variable.scope[len(root) * inside :], variable.name))] = variable
+        is_wrappers_copy = variable.scope in wrappers and variable.name in names_in[design]
+        if is_wrappers_copy:
+            continue
+        scope = variable.scope
+        if scope[: len(design)] == design:
+            scope = scope[len(design) :]
+        named[".".join((*scope, variable.name))] = variable
     return named
+
+
+def _scopes_down_to_design(clocked: list[Scope], names_in: dict[Scope, set[str]]) -> list[Scope]:
+    """Of the scopes that have a clock, any that only wrap the design, and last the design's own.
+
+    A bench may use the ports' own names, and Verilator repeats the top's ports in a scope above it. So the search
+    starts at the outermost scope with the most handshakes, and goes inwards while one child repeats its signals.
+    """
+
+    def rank(scope: Scope) -> tuple[int, int]:
+        handshakes = names_in[scope].intersection(HANDSHAKES)
+        return -len(handshakes), len(scope)
+
+    scopes = [min(clocked, key=rank)]
+    while True:
+        outer = scopes[-1]
+        repeated = names_in[outer]
+        if repeated.issuperset(HANDSHAKES):
+            # A bench has other signals too, which the design need not have.
+            repeated = repeated.intersection(PORTS)
+        children = [scope for scope in clocked if scope[:-1] == outer and scope != outer]
+        wrapped = [scope for scope in children if names_in[scope] >= repeated]
+        if len(wrapped) != 1:
+            return scopes
+        scopes.append(wrapped[0])

@@ -2,19 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntFlag
 from pathlib import Path
 
 from qrhdl.models.atomic import write_text
+from qrhdl.models.ports import Stream
 from qrhdl.waves.dump import CLOCKS, PORTS, RESETS, SINK, SOURCE, Dump
 from qrhdl.waves.quantities import layout
+from qrhdl.waves.vcd import Variable
 
 _PIXELS_PER_CLOCK = 70
 # At zoom z, GTKWave fits 2**-z time units into this many pixels.
 _PIXELS_PER_FRAME = 200
 _CLOCKS_BEFORE_MARKER = 6
+_NO_MARKER = -1
+# The most fractional bits, and the most bits in all, that GTKWave shows as a number.
 _LARGEST_SHIFT = 255
+_WIDEST_NUMBER = 64
+# The group of the signals that belong with no other.
+_OTHER = "other"
 
 
 class _Style(IntFlag):
@@ -36,75 +43,116 @@ class _Style(IntFlag):
 def write_save_file(
     dump_path: Path | str, save_path: Path | str, marker_clock: int | None = None, first: Sequence[str] = ()
 ) -> None:
-    """`first` are signals to put on top; any that the dump lacks are left out.
+    """Write to `save_path` a file with which GTKWave opens the dump at `dump_path`.
 
-    The marker stands just before the edge of `marker_clock`, where GTKWave shows that clock's values.
+    `first` are signals to put on top; any that the dump lacks are left out. The marker stands just before the edge of
+    `marker_clock`, where GTKWave shows that clock's values.
     """
     dump = Dump(dump_path)
     save_path = Path(save_path)
     # With both paths, GTKWave still finds the dump after the two files have been moved together.
-    lines = [f'[dumpfile] "{dump.path.resolve()}"', f'[savefile] "{save_path.resolve()}"', *_view(dump, marker_clock)]
+    lines = [f'[dumpfile] "{dump.path.resolve()}"', f'[savefile] "{save_path.resolve()}"']
+    lines += _view(dump, marker_clock)
+
     for name in dict.fromkeys([*first, *CLOCKS, *RESETS]):
         if name in dump.variables:
             lines += _traces(dump, name)
+
     for title, names in _groups(dump).items():
-        traces = (line for name in names for line in _traces(dump, name))
-        lines += _group(title, traces, closed=title not in (SOURCE, SINK) and bool(dump.fracs))
+        traces = [line for name in names for line in _traces(dump, name)]
+        is_inside_core = bool(dump.fracs) and title not in (SOURCE, SINK)
+        lines += _group(title, traces, closed=is_inside_core)
     write_text(save_path, "\n".join(lines) + "\n")
 
 
 def _view(dump: Dump, marker_clock: int | None) -> list[str]:
+    """The lines that set the time at the left edge, the zoom and the marker."""
     edges = [time * dump.time_magnitude for time in dump.edge_times]
-    period = max(edges[-1] - edges[0], 1) / max(len(edges) - 1, 1)
+    duration = max(edges[-1] - edges[0], 1)
+    period = duration / max(len(edges) - 1, 1)
     zoom = -math.log2(period * _PIXELS_PER_FRAME / _PIXELS_PER_CLOCK)
-    marker = -1 if marker_clock is None else edges[min(max(marker_clock, 0), len(edges) - 1)] - 1
-    return [f"[timestart] {max(round(marker - _CLOCKS_BEFORE_MARKER * period), 0)}", f"*{zoom:.6f} {marker}"]
+
+    marker = _NO_MARKER
+    if marker_clock is not None:
+        nearest_clock = min(max(marker_clock, 0), len(edges) - 1)
+        marker = edges[nearest_clock] - 1
+    start = max(round(marker - _CLOCKS_BEFORE_MARKER * period), 0)
+    return [f"[timestart] {start}", f"*{zoom:.6f} {marker}"]
 
 
 def _groups(dump: Dump) -> dict[str, list[str]]:
-    """The two streams, then the other signals by the first word of their names."""
-    groups = {stream: [name for name in dump.names if name in PORTS and stream in name] for stream in (SOURCE, SINK)}
+    """The signals under each title: the two streams, then the others by their scope or the first word of their name."""
+    groups = {}
+    for stream in (SOURCE, SINK):
+        groups[stream] = [name for name in dump.names if name in PORTS and name.startswith(stream)]
+
     by_prefix = defaultdict(list)
     for name in dump.fracs or dump.names:
         if name not in PORTS:
-            by_prefix[name.rpartition(".")[0] or name.partition("_")[0]].append(name)
+            scope = name.rpartition(".")[0]
+            first_word = name.partition("_")[0]
+            by_prefix[scope or first_word].append(name)
     for prefix, names in by_prefix.items():
-        groups.setdefault(prefix if len(names) > 1 else "other", []).extend(names)
-    groups["other"] = groups.pop("other", [])
+        title = prefix if len(names) > 1 else _OTHER
+        groups.setdefault(title, []).extend(names)
+
+    # Taking it out and putting it back makes it the last.
+    groups[_OTHER] = groups.pop(_OTHER, [])
     return {title: names for title, names in groups.items() if names}
 
 
-def _group(title: str, traces: Iterable[str], *, closed: bool) -> list[str]:
-    begin = _Style.BLANK | _Style.GROUP_BEGIN | _Style.CLOSED * closed
-    end = _Style.BLANK | _Style.GROUP_END | (_Style.CLOSED | _Style.COLLAPSED) * closed
+def _group(title: str, traces: Sequence[str], *, closed: bool) -> list[str]:
+    begin = _Style.BLANK | _Style.GROUP_BEGIN
+    end = _Style.BLANK | _Style.GROUP_END
+    if closed:
+        begin |= _Style.CLOSED
+        end |= _Style.CLOSED | _Style.COLLAPSED
     return [f"@{begin:x}", f"-{title}", *traces, f"@{end:x}", f"-{title}"]
 
 
-def _number(frac: int | None, *, signed: bool) -> list[str]:
-    style = _Style.RIGHT_JUSTIFIED | (_Style.SIGNED if signed else _Style.DECIMAL)
-    if frac and 0 < frac <= _LARGEST_SHIFT:
+def _number_style(frac: int | None, *, signed: bool) -> list[str]:
+    """The lines that make the next trace a decimal number with `frac` fractional bits."""
+    radix = _Style.SIGNED if signed else _Style.DECIMAL
+    style = _Style.RIGHT_JUSTIFIED | radix
+    if frac is not None and 0 < frac <= _LARGEST_SHIFT:
         return [f"@{style | _Style.FIXED_POINT:x}", f"[fpshift_count] {frac}"]
     return [f"@{style:x}"]
 
 
-def _traces(dump: Dump, name: str) -> Iterator[str]:
+def _traces(dump: Dump, name: str) -> list[str]:
+    """The lines that show one signal: its style and its path. A tdata port gets a trace for each field."""
     variable = dump.variables[name]
-    # GTKWave knows a vector by its range, which it supplies itself where the dump has none.
-    is_vector = variable.width > 1 and variable.kind not in ("real", "string", "integer")
-    indices = variable.indices or f"[{variable.width - 1}:0]" * is_vector
-    if variable.width == 1 and indices:
-        indices = indices.partition(":")[0] + "]"
-    path = ".".join((*variable.scope, variable.name)) + indices
-
+    path = _path(variable)
     if stream := layout(dump, name):
-        for index, field in enumerate(stream.fields):
-            # Bits are counted from the most significant.
-            top = stream.width - (index + 1) * stream.word
-            yield from _number(field.frac, signed=field.signed)
-            yield " ".join([f"#{{{name}_{field.name}}}", *(f"({bit}){path}" for bit in range(top, top + stream.word))])
-        return
-    if dump.is_signed(name) and variable.width <= 64:
-        yield from _number(dump.fracs.get(name), signed=True)
-    else:
-        yield f"@{_Style.RIGHT_JUSTIFIED | (_Style.HEX if is_vector else _Style.BINARY):x}"
-    yield path
+        return _field_traces(name, path, stream)
+    if dump.is_signed(name) and variable.width <= _WIDEST_NUMBER:
+        return [*_number_style(dump.fracs.get(name), signed=True), path]
+    radix = _Style.HEX if _is_vector(variable) else _Style.BINARY
+    return [f"@{_Style.RIGHT_JUSTIFIED | radix:x}", path]
+
+
+def _field_traces(port: str, path: str, stream: Stream) -> list[str]:
+    """Each field is a trace `#{name}` that is put together from single bits of the port."""
+    lines = []
+    for index, field in enumerate(stream.fields):
+        # GTKWave counts the bits from the most significant.
+        top = stream.width - (index + 1) * stream.word
+        bits = [f"({bit}){path}" for bit in range(top, top + stream.word)]
+        lines += _number_style(field.frac, signed=field.signed)
+        lines.append(" ".join([f"#{{{port}_{field.name}}}", *bits]))
+    return lines
+
+
+def _is_vector(variable: Variable) -> bool:
+    return variable.width > 1 and variable.kind not in ("real", "string", "integer")
+
+
+def _path(variable: Variable) -> str:
+    """The name by which GTKWave knows a variable. A vector's includes its range, even where the dump gives none."""
+    indices = variable.indices
+    if not indices and _is_vector(variable):
+        indices = f"[{variable.width - 1}:0]"
+    elif indices and variable.width == 1:
+        # [0:0] becomes [0].
+        indices = indices.partition(":")[0] + "]"
+    return ".".join((*variable.scope, variable.name)) + indices

@@ -10,8 +10,9 @@ from qrhdl.waves.dump import HANDSHAKES, SINK, SOURCE, Dump
 
 @dataclass(frozen=True)
 class Transaction:
-    """`number` counts the jobs that went in, `accepted` and `delivered` are the clocks of each one's beats.
+    """One job that went into the core and came out again.
 
+    `number` counts the jobs that went in, from 0. `accepted` and `delivered` are the clocks of its beats at each port.
     `offered` is the edge at which m_axis_tvalid rose for the last beat, and `flags` are those that any beat raised.
     `stalled` says that the source paused within the job, or the sink held a beat up while the job was inside.
     """
@@ -25,12 +26,17 @@ class Transaction:
 
     @property
     def latency(self) -> int:
+        """The clocks from taking the first input beat to offering the last output beat."""
         return self.offered - self.accepted[0]
 
 
 @dataclass
 class History:
-    """The jobs that came out, and the first clocks of those that did not or that nothing asked for."""
+    """What became of every job in a dump. All but the `finished` are given by the clock of their first beat.
+
+    A reset caught those that are `dropped`, and the `unfinished` are still inside at the end. The `unasked` came out
+    although no job had gone in for them.
+    """
 
     finished: list[Transaction] = field(default_factory=list)
     dropped: list[int] = field(default_factory=list)
@@ -39,23 +45,28 @@ class History:
 
 
 class _Port:
+    """One stream's signals at every clock. Without a tlast, each beat is a job of its own."""
+
     def __init__(self, dump: Dump, stream: str) -> None:
         self.valid = dump.raw(f"{stream}_tvalid")
         self.ready = dump.raw(f"{stream}_tready")
-        self.last = _optional(dump, f"{stream}_tlast", 1)
-        self.user = _optional(dump, f"{stream}_tuser", 0)
+        self.last = _optional(dump, f"{stream}_tlast", default=1)
+        self.user = _optional(dump, f"{stream}_tuser", default=0)
 
     def is_waiting(self, clock: int) -> bool:
+        """Whether a beat is on offer and is not taken."""
         return bool(self.valid[clock] and not self.ready[clock])
 
     def jobs(self, clocks: range) -> list[tuple[int, ...]]:
         """The clocks of each job's beats. The last job may lack its end."""
         jobs: list[list[int]] = []
+        starts_job = True
         for clock in clocks:
             if self.valid[clock] and self.ready[clock]:
-                if not jobs or self.last[jobs[-1][-1]]:
+                if starts_job:
                     jobs.append([])
                 jobs[-1].append(clock)
+                starts_job = bool(self.last[clock])
         return [tuple(job) for job in jobs]
 
 
@@ -69,41 +80,55 @@ def transactions(dump: Dump) -> list[Transaction]:
 
 
 def history(dump: Dump) -> History:
+    """Match each job that comes out with the oldest one inside. A reset empties the core."""
     missing = [port for port in HANDSHAKES if port not in dump.variables]
     if missing:
         raise InputError(f"{dump.path} has no {', '.join(missing)}; jobs are found from both streams' handshakes")
     source = _Port(dump, SOURCE)
     sink = _Port(dump, SINK)
-    resets = [clock for clock, level in enumerate(dump.resets()) if level]
+    resets = [clock for clock, is_reset in enumerate(dump.resets()) if is_reset]
+
     found = History()
-    count = 0
+    earlier_jobs = 0
+    # Each stretch between two resets stands alone. The first starts as if clock -1 had been one.
     for reset, stop in pairwise([-1, *resets, dump.clocks]):
         clocks = range(reset + 1, stop)
-        taken = source.jobs(clocks)
-        given = [job for job in sink.jobs(clocks) if sink.last[job[-1]]]
+        inputs = source.jobs(clocks)
+        whole_outputs = [job for job in sink.jobs(clocks) if sink.last[job[-1]]]
+        # Until its first reset, a core may say anything.
+        awaits_reset = bool(resets) and reset < 0
+
         answered = 0
-        for delivered in given:
-            if answered < len(taken) and taken[answered][0] <= delivered[0]:
-                found.finished.append(_pair(count + answered, taken[answered], delivered, source, sink))
+        for delivered in whole_outputs:
+            is_owed = answered < len(inputs) and inputs[answered][0] <= delivered[0]
+            if is_owed:
+                number = earlier_jobs + answered
+                found.finished.append(_transaction(number, inputs[answered], delivered, source, sink))
                 answered += 1
-            # Until its first reset, a core may say anything.
-            elif reset >= 0 or not resets:
+            elif not awaits_reset:
                 found.unasked.append(delivered[0])
-        (found.unfinished if stop == dump.clocks else found.dropped).extend(job[0] for job in taken[answered:])
-        count += len(taken)
+
+        unanswered = [job[0] for job in inputs[answered:]]
+        if stop == dump.clocks:
+            found.unfinished += unanswered
+        else:
+            found.dropped += unanswered
+        earlier_jobs += len(inputs)
     return found
 
 
-def _pair(
+def _transaction(
     number: int, accepted: tuple[int, ...], delivered: tuple[int, ...], source: _Port, sink: _Port
 ) -> Transaction:
     # A beat that is first seen just before one edge was put on offer by the edge before.
     offered = delivered[-1] - 1
     while offered >= accepted[0] and sink.is_waiting(offered):
         offered -= 1
+
     flags = 0
     for clock in delivered:
         flags |= (sink.user[clock] or 0) & (SINGULAR | OVERFLOW)
+
     paused = not all(source.valid[accepted[0] : accepted[-1]])
-    held_up = any(map(sink.is_waiting, range(accepted[0], delivered[-1])))
-    return Transaction(number, accepted, delivered, offered, flags, paused or held_up)
+    held_up = any(sink.is_waiting(clock) for clock in range(accepted[0], delivered[-1]))
+    return Transaction(number, accepted, delivered, offered, flags, stalled=paused or held_up)

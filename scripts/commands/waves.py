@@ -1,4 +1,4 @@
-"""`qrhdl waves`."""
+"""`qrhdl waves`. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
 import shutil
 from pathlib import Path
@@ -11,13 +11,14 @@ from qrhdl.scripts.commands import options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json
 
 if TYPE_CHECKING:
-    from qrhdl.waves.diff import Comparison, Place, Wiring
+    from qrhdl.rtl.cores import Core
+    from qrhdl.waves.diff import Wiring
     from qrhdl.waves.dump import Dump
 
 _CLOCKS_DRAWN = 32
-_CLOCKS_NAMED = 8
-# Enough to tell neighbouring values of a 32-bit word apart.
-_EXACT_DIGITS = 11
+# The columns and lines to assume when the output is not a terminal.
+_DEFAULT_TERMINAL = (120, 24)
+_UNTRACED = "The wiring is unknown, so the cause may be another signal; power-up values can mislead."
 
 _dump_argument = click.argument("path", metavar="DUMP", type=options.FILE)
 _patterns_argument = click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
@@ -54,13 +55,15 @@ def list_signals(path: Path, patterns: tuple[str, ...], as_json: bool) -> None:
 
     dump = Dump(path)
     chosen = select(dump, patterns or ["*"])
+    parts = {quantity.name: [part.name for part in quantity.parts] for quantity in chosen}
     if as_json:
-        signals = [{"name": q.name, "format": q.kind, "parts": [part.name for part in q.parts]} for q in chosen]
-        print_json({"core": dump.legend and dump.legend.core, "clocks": dump.clocks, "signals": signals})
-        return
-    click.echo(f"{_title(dump)}: {dump.clocks} clocks")
-    rows = [[q.name, q.kind, " ".join(part.name for part in q.parts)] for q in chosen]
-    click.echo("\n".join(aligned(rows, left=range(3))))
+        core = dump.legend.core if dump.legend else None
+        signals = [{"name": each.name, "format": each.kind, "parts": parts[each.name]} for each in chosen]
+        print_json({"core": core, "clocks": dump.clocks, "signals": signals})
+    else:
+        rows = [[each.name, each.kind, " ".join(parts[each.name])] for each in chosen]
+        click.echo(f"{_title(dump)}: {dump.clocks} clocks")
+        click.echo("\n".join(aligned(rows, left=[0, 1, 2])))
 
 
 @command.command()
@@ -83,9 +86,11 @@ def table(path: Path, patterns: tuple[str, ...], clocks: str | None, as_json: bo
     chosen = select(dump, patterns)
     span = clock_span(dump, clocks)
     if as_json:
-        print_json({"clocks": list(span), "signals": {q.name: list(map(for_json, q.read(span))) for q in chosen}})
+        signals = {quantity.name: [for_json(value) for value in quantity.read(span)] for quantity in chosen}
+        print_json({"clocks": list(span), "signals": signals})
     else:
-        click.echo("\n".join(table_lines(chosen, span, shutil.get_terminal_size((120, 24)).columns)))
+        line_width = shutil.get_terminal_size(_DEFAULT_TERMINAL).columns
+        click.echo("\n".join(table_lines(chosen, span, line_width)))
 
 
 @command.command()
@@ -98,51 +103,16 @@ def jobs(path: Path, as_json: bool) -> None:
     Example:
       qrhdl waves jobs run.vcd
     """
-    from qrhdl.models.ports import flag_names
+    from qrhdl.scripts.reporting import jobs_report
     from qrhdl.waves.dump import Dump
     from qrhdl.waves.jobs import history
-    from qrhdl.waves.table import aligned
 
     dump = Dump(path)
     found = history(dump)
     if as_json:
-        inputs = _beats(dump, "s_axis_tdata")
-        outputs = _beats(dump, "m_axis_tdata")
-        finished = [
-            vars(job)
-            | {
-                "latency": job.latency,
-                "inputs": {name: [values[clock] for clock in job.accepted] for name, values in inputs.items()},
-                "outputs": {name: [values[clock] for clock in job.delivered] for name, values in outputs.items()},
-            }
-            for job in found.finished
-        ]
-        print_json(
-            {"jobs": finished, "dropped": found.dropped, "unfinished": found.unfinished, "unasked": found.unasked}
-        )
-        return
-
-    rows = [["job", "in at", "beats", "out at", "beats", "latency", ""]]
-    for job in found.finished:
-        notes = ", ".join([flag_names(job.flags)] * bool(job.flags) + ["stalled"] * job.stalled)
-        numbers = (job.number, job.accepted[0], len(job.accepted), job.delivered[-1], len(job.delivered), job.latency)
-        rows.append([*map(str, numbers), notes])
-    click.echo("\n".join(aligned(rows, left=[6])) if found.finished else "no job came out")
-    for what, starts in (
-        ("dropped by a reset", found.dropped),
-        ("still inside at the end", found.unfinished),
-        ("came out unasked", found.unasked),
-    ):
-        if starts:
-            listed = ", ".join(map(str, starts[:_CLOCKS_NAMED])) + ", …" * (len(starts) > _CLOCKS_NAMED)
-            click.echo(f"{len(starts)} {what}, from clock {listed}")
-
-
-def _beats(dump: "Dump", port: str) -> dict[str, list[object]]:
-    from qrhdl.waves.quantities import for_json, port_fields, signal
-
-    fields = port_fields(dump, port) or ([signal(dump, port)] if port in dump.variables else [])
-    return {q.name.rpartition(".")[2]: list(map(for_json, q.read(range(dump.clocks)))) for q in fields}
+        print_json(jobs_report.as_json(found, dump))
+    else:
+        click.echo("\n".join(jobs_report.lines(found)))
 
 
 @command.command()
@@ -157,93 +127,49 @@ def diff(paths: tuple[Path, Path], as_json: bool) -> Exit:
     Example:
       qrhdl waves diff good.vcd bad.vcd
     """
+    from qrhdl.scripts.reporting import diff_report
     from qrhdl.waves.diff import compare
     from qrhdl.waves.dump import Dump
-    from qrhdl.waves.quantities import show
 
-    dumps = [Dump(path) for path in paths]
-    wiring = _wiring(dumps[0]) or _wiring(dumps[1])
-    comparison = compare(dumps[0], dumps[1], wiring)
-    status = Exit.FINE if comparison.same else Exit.CHECK_FAILED
-    report = _diff_report(comparison, dumps)
+    ours = Dump(paths[0])
+    theirs = Dump(paths[1])
+    wiring = _wiring(ours) or _wiring(theirs)
+    comparison = compare(ours, theirs, wiring)
     if as_json:
-        print_json(report | {"traced": wiring is not None})
-        return status
-
-    def describe(place: dict[str, Any]) -> str:
-        values = [show(complex(v["re"], v["im"]) if isinstance(v, dict) else v, _EXACT_DIGITS) for v in place["values"]]
-        return f"{place['signal']} at clock {place['clock']}: {' against '.join(dict.fromkeys(values))}"
-
-    facts = {"first difference": describe(report["first"])} if comparison.first else {}
-    if comparison.operands:
-        facts["computed from"] = "; ".join(map(describe, report["operands"]))
-    if comparison.reaches:
-        facts["spoils"] = describe(report["reaches"])
-    if comparison.port and comparison.port != comparison.first:
-        facts["at the ports"] = describe(report["port"])
-    if not comparison.same_length:
-        facts["lengths differ"] = f"{dumps[0].clocks} clocks against {dumps[1].clocks}"
-    facts["no difference" if comparison.same else "compared"] = (
-        f"{comparison.signals} signals over {comparison.clocks} clocks"
-    )
-    if comparison.excused:
-        facts["ignored"] = f"power-up values or invalid data, in {comparison.excused} of them"
-    print_facts(facts)
-    if comparison.first and not wiring:
-        click.echo("The wiring is unknown, so the cause may be another signal; power-up values can mislead.", err=True)
-    return status
-
-
-def _diff_report(comparison: "Comparison", dumps: "list[Dump]") -> dict[str, Any]:
-    from qrhdl.waves.quantities import for_json, port_fields, signal
-
-    def describe(place: "Place | None") -> dict[str, Any] | None:
-        """Of tdata, the first field that differs."""
-        if place is None:
-            return None
-        moment = range(place.clock, place.clock + 1)
-        fields = zip(*(port_fields(dump, place.signal) for dump in dumps), strict=False)
-        differing = (pair for pair in fields if pair[0].read(moment) != pair[1].read(moment))
-        pair = next(differing, None) or [signal(dump, place.signal) for dump in dumps]
-        return {"clock": place.clock, "signal": pair[0].name, "values": [for_json(q.read(moment)[0]) for q in pair]}
-
-    return {
-        "same": comparison.same,
-        "signals": comparison.signals,
-        "excused": comparison.excused,
-        "clocks": [dump.clocks for dump in dumps],
-        "first": describe(comparison.first),
-        "operands": [describe(place) for place in comparison.operands],
-        "reaches": describe(comparison.reaches),
-        "port": describe(comparison.port),
-    }
+        print_json(diff_report.as_json(comparison, ours, theirs) | {"traced": wiring is not None})
+    else:
+        print_facts(diff_report.facts(comparison, ours, theirs))
+        if comparison.first and not wiring:
+            click.echo(_UNTRACED, err=True)
+    return Exit.FINE if comparison.same else Exit.CHECK_FAILED
 
 
 def _wiring(dump: "Dump") -> "Wiring | None":
-    """Build the core that the legend names. None if this version of qrhdl does not build the design in the dump."""
+    """The wiring of the core that the legend names. It is None if this version does not build the dump's design."""
+    from qrhdl.scripts.reporting import diff_report
+
     if not (dump.legend and dump.fracs):
         return None
-    from qrhdl.rtl.compiler.netlist.tracing import dependences
+    core = _parse_core(dump.legend.core)
+    if core is None:
+        return None
+    return diff_report.wiring_of(core, dump.legend)
+
+
+def _parse_core(words: str) -> "Core | None":
+    """The core that words such as "mgs-inverse --n 2" ask for, or None if this version does not understand them."""
     from qrhdl.rtl.cores import make_core
-    from qrhdl.waves.diff import Driver, Store
 
     @click.command(add_help_option=False)
     @click.argument("name")
     @options.core_options
-    def build(name: str, parameters: dict[str, Any]) -> Any:
+    def build(name: str, parameters: dict[str, Any]) -> "Core":
         return make_core(name, parameters)
 
     try:
-        core = build.main(dump.legend.core.split(), "legend", standalone_mode=False)
+        return build.main(words.split(), "legend", standalone_mode=False)
     except (click.ClickException, QrhdlError):
         return None
-    design = core._elaborate()
-    if list(design.named_signals().items()) != list(dump.legend.signals.items()):
-        return None
-    return {
-        name: Driver(operands, is_register, Store(**store) if store else None)
-        for name, (operands, is_register, store) in dependences(design.netlist).items()
-    }
 
 
 @command.command()

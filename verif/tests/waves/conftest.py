@@ -12,6 +12,7 @@ from qrhdl.verif.sim.script import Sink
 
 @pytest.fixture(scope="session")
 def matrices():
+    """Five well-conditioned 2×2 matrices."""
     return np.random.default_rng(1).uniform(-0.4, 0.4, (5, 2, 2)) + np.eye(2)
 
 
@@ -26,7 +27,9 @@ def simulated(tmp_path_factory, matrices):
         script = Script.plain(beats)
         if rough:
             sink = np.array([Sink.READY, Sink.STALL, Sink.STALL, Sink.PATIENT, Sink.STALL])
-            script = Script(beats, np.array([3, 0, 35, 2, 0]), np.arange(5) == 3, sink)
+            gaps = np.array([3, 0, 35, 2, 0])
+            resets = np.arange(5) == 3
+            script = Script(beats, gaps, resets, sink)
         path = tmp_path_factory.mktemp("dump") / f"{simulator}.vcd"
         simulate(Design(core, own), script, simulator, vcd=path)
         return path
@@ -48,11 +51,14 @@ def written(tmp_path):
             records = [value if isinstance(value, str) else f"b{value % (1 << bits):b} " for value in values]
             columns.append([f"{record}c{index}" for record in records])
         lines += ["$upscope $end", "$enddefinitions $end", "#0", "0!"]
+
         for clock, changes in enumerate(zip(*columns, strict=True)):
             # Like a register, each value changes at the very time of the edge before.
             lines += [*changes, f"#{10 * clock + 5}", "0!", f"#{10 * clock + 10}", "1!"]
+
+        comment = legend.comment() if legend else ""
         path = tmp_path / name
-        path.write_text((legend.comment() if legend else "") + "\n".join(lines) + "\n")
+        path.write_text(comment + "\n".join(lines) + "\n")
         return path
 
     return write
@@ -65,6 +71,8 @@ def waves(capsys):
     def command(*words):
         status = run(["waves", *map(str, words)])
         out, err = capsys.readouterr()
-        return status, json.loads(out) if "--json" in words else out + err
+        if "--json" in words:
+            return status, json.loads(out)
+        return status, out + err
 
     return command

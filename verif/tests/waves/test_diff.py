@@ -1,3 +1,5 @@
+"""Comparing two dumps: power-up noise is excused, and a fault is traced to its cause."""
+
 import re
 
 import pytest
@@ -14,21 +16,29 @@ def faulty(simulated, need, tmp_path_factory):
     need("icarus")
     source = converted(make_core("mgs-inverse", {"n": 2}), "verilog")
     text = source.read_text()
+
+    # Make a broken copy of the lane's module.
     lane = re.search(r"^module mgs_inverse_lane \(.*?^endmodule\n", text, re.MULTILINE | re.DOTALL)[0]
-    adder = re.search(r"assign (sum_t\d+) = [^;]* (\+) ", lane)
-    broken = f"{lane[: adder.start(2)]}-{lane[adder.end(2) :]}".replace("mgs_inverse_lane", "broken")
+    adder = re.search(r"assign (?P<name>sum_t\d+) = [^;]* (?P<plus>\+) ", lane)
+    broken = lane[: adder.start("plus")] + "-" + lane[adder.end("plus") :]
+    broken = broken.replace("mgs_inverse_lane", "broken")
+
+    # Use it for one instance.
+    text = text.replace(lane, lane + broken)
+    text = text.replace("mgs_inverse_lane lane1_1 ", "broken lane1_1 ")
     edited = tmp_path_factory.mktemp("edited") / source.name
-    edited.write_text(text.replace(lane, lane + broken).replace("mgs_inverse_lane lane1_1 ", "broken lane1_1 "))
-    return simulated("icarus", own=edited), f"lane1_1_{adder[1]}"
+    edited.write_text(text)
+    return simulated("icarus", own=edited), f"lane1_1_{adder['name']}"
 
 
 @pytest.mark.parametrize("run", [{}, {"stages": 3, "rough": True}], ids=["plain", "rough"])
 def test_a_healthy_design_is_the_same_in_every_simulator(waves, simulated, simulator, run):
-    paths = simulated("myhdl", **run), simulated(simulator, **run)
-    status, report = waves("diff", *paths, "--json")
+    reference = simulated("myhdl", **run)
+    other = simulated(simulator, **run)
+    status, report = waves("diff", reference, other, "--json")
     assert (status, report["first"], report["traced"]) == (0, None, True)
     assert (report["excused"] > 0) == (simulator in ("icarus", "verilator"))
-    assert compare(*map(Dump, paths)).same, "also without the wiring"
+    assert compare(Dump(reference), Dump(other)).same, "also without the wiring"
 
 
 def test_a_fault_is_traced_to_its_operator(waves, simulated, simulator, faulty):
@@ -36,7 +46,7 @@ def test_a_fault_is_traced_to_its_operator(waves, simulated, simulator, faulty):
     status, report = waves("diff", simulated(simulator), path, "--json")
     good = Dump(simulated("icarus")).raw(adder)
     bad = Dump(path).raw(adder)
-    clock = next(clock for clock, values in enumerate(zip(good, bad, strict=True)) if len(set(values)) == 2)
+    clock = next(clock for clock in range(len(good)) if good[clock] != bad[clock])
     assert status == 1
     assert report["first"] == {"clock": clock, "signal": adder, "values": [good[clock], bad[clock]]}
     assert report["reaches"]["signal"] == "lane1_1_sum"
@@ -45,7 +55,8 @@ def test_a_fault_is_traced_to_its_operator(waves, simulated, simulator, faulty):
 
 def test_the_text_names_the_fault_and_its_operands(waves, simulated, faulty):
     path, adder = faulty
-    lines = waves("diff", simulated("myhdl"), path)[1].splitlines()
+    _, text = waves("diff", simulated("myhdl"), path)
+    lines = text.splitlines()
     assert re.fullmatch(rf"first difference  {adder} at clock \d+: -?\d+ against -?\d+", lines[0])
     assert lines[1].startswith("computed from")
 
@@ -70,7 +81,14 @@ def test_a_core_that_this_version_lacks_is_compared_without_wiring(waves, simula
 
 @pytest.fixture
 def compared(written):
-    return lambda a, b, wiring=None: compare(Dump(written(a, name="a.vcd")), Dump(written(b, name="b.vcd")), wiring)
+    """compared(a, b) writes two small dumps of these signals, and compares them."""
+
+    def run(a, b, wiring=None):
+        ours = Dump(written(a, name="a.vcd"))
+        theirs = Dump(written(b, name="b.vcd"))
+        return compare(ours, theirs, wiring)
+
+    return run
 
 
 def test_noise_that_agrees_by_chance_is_still_noise(compared):
@@ -93,6 +111,8 @@ def test_a_port_counts_after_reset_and_while_valid_even_if_unknown(compared):
 
 
 def test_a_shorter_dump_differs(waves, written):
-    status, text = waves("diff", written({"a": [0, 1, 1]}, name="a.vcd"), written({"a": [0, 1]}, name="b.vcd"))
+    longer = written({"a": [0, 1, 1]}, name="a.vcd")
+    shorter = written({"a": [0, 1]}, name="b.vcd")
+    status, text = waves("diff", longer, shorter)
     assert status == 1
     assert "3 clocks against 2" in text

@@ -1,3 +1,5 @@
+"""Reading a dump: its legend, its values in real units, and files that are damaged."""
+
 import subprocess
 import sys
 
@@ -11,7 +13,7 @@ from qrhdl.waves.legend import Legend
 
 PORT = Stream(4, (*fields(["a"], 2, is_complex=True), Field("size", 1, signed=False)))
 SIGNALS = {"u_re": 2, "u_im": 2, "v_neg": None, "v_zero": None, "v_log": 1, "w_zero": None, "w_log": 1}
-LEGEND = Legend("made-up", PORT, PORT, SIGNALS, ("unit",), ("size",), ("ram",))
+LEGEND = Legend("made-up", PORT, PORT, SIGNALS, scopes=("unit",), unsigned=("size",), arrays=("ram",))
 DECODABLE = {
     "s_axis_tvalid": [1, 0, 1],
     "s_axis_tdata:12": [0xF_E_1, 0x123, "bx "],
@@ -73,9 +75,13 @@ def test_list_gives_formats_and_parts(waves, written):
 
 def test_many_signals_turn_the_table_and_keep_to_the_line(waves, simulated, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    lines = waves("table", simulated("myhdl"), "w_*", "x_*", "step_*", "--clocks", "3:30")[1].splitlines()
+    _, text = waves("table", simulated("myhdl"), "w_*", "x_*", "step_*", "--clocks", "3:30")
+    lines = text.splitlines()
     assert max(map(len, lines)) <= 80
-    assert [int(word) for line in lines if line.startswith("clock") for word in line.split()[1:]] == list(range(3, 31))
+
+    headings = [line.split() for line in lines if line.startswith("clock")]
+    clocks = [int(word) for heading in headings for word in heading[1:]]
+    assert clocks == list(range(3, 31))
 
 
 def test_without_a_legend_signals_are_raw(waves, written):
@@ -84,13 +90,14 @@ def test_without_a_legend_signals_are_raw(waves, written):
 
 
 def test_a_glitch_is_not_the_value(written):
-    assert Dump(written({"a:4": ["b111 c0\nb1 ", "b0 c0\nb11 "]})).raw("a") == [1, 3]
+    # Each clock has two records for the signal, whose code is c0.
+    path = written({"a:4": ["b111 c0\nb1 ", "b0 c0\nb11 "]})
+    assert Dump(path).raw("a") == [1, 3]
 
 
 def test_records_that_vcdvcd_drops_are_kept(written):
-    dump = Dump(
-        written({"state": ["sIDLE ", "s-0x1f ", "r1.5 "], "pin": ["H", "U", "L"], "bus:2": ["b-1 ", "bHL ", 1]})
-    )
+    signals = {"state": ["sIDLE ", "s-0x1f ", "r1.5 "], "pin": ["H", "U", "L"], "bus:2": ["b-1 ", "bHL ", 1]}
+    dump = Dump(written(signals))
     assert dump.samples("state") == ["IDLE", -31, "1.5"]
     assert dump.raw("state") == [None, -31, None]
     assert dump.raw("pin") == [1, None, 0]
@@ -137,10 +144,9 @@ def test_a_bad_choice_is_explained(waves, written, words, message):
 
 
 def test_a_missing_file_is_explained(waves, tmp_path):
-    assert waves("list", tmp_path / "none.vcd") == (
-        2,
-        f"qrhdl: cannot read {tmp_path}/none.vcd: No such file or directory\n",
-    )
+    status, text = waves("list", tmp_path / "none.vcd")
+    assert status == 2
+    assert text == f"qrhdl: cannot read {tmp_path}/none.vcd: No such file or directory\n"
 
 
 def test_importing_leaves_sigpipe_alone():
