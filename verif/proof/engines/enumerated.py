@@ -2,6 +2,13 @@
 
 Unknown values spread as X does in a simulator, so one state stands for all data and for all that reset leaves behind.
 That suits a circuit with many queues, whose decision diagrams are too large, as long as few jobs are in it.
+
+The search is breadth-first. At each clock it takes the states that the last one found, tries each with every
+combination of the chosen inputs, and keeps the next states that are new. States are numbered as they are found, from 0
+for the start. Every move from one state to another is recorded, so that a run can be read back afterwards.
+
+A value is two bits: whether it can be high, and whether it can be low. High is (1, 0), low is (0, 1) and unknown is
+(1, 1). The second bit is also whether the inverted literal can be high, so there is simply one bit for each literal.
 """
 
 from collections import defaultdict
@@ -13,19 +20,30 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qrhdl.models.formats import Array, divided_up
-from qrhdl.verif.proof.engines.gates import Gates, Run
+from qrhdl.verif.proof.engines.gates import FALSE, Gates, Run, inverted, literal_of, node_of
+
+_HIGH = (1, 0)
+_LOW = (0, 1)
+_UNKNOWN = (1, 1)
+_START = 0
 
 
 class Choice(NamedTuple):
-    """Where `guard` can be high, the inputs take each of the `values` in turn. Elsewhere they are unknown."""
+    """Inputs that the search tries value by value, such as a handshake. `inputs` are literals, the lowest bit first.
+
+    Where the literal `guard` can be high, they take each of the `values` in turn. Elsewhere they are unknown.
+    """
 
     guard: int
     inputs: list[int]
     values: Sequence[int]
 
 
-class _Edges(NamedTuple):
-    """The moves of one clock. `inputs` says for each whether each chosen input can be high, and low."""
+class _Moves(NamedTuple):
+    """Moves of one clock, with a row for each: from which state to which, under which chosen inputs.
+
+    `watched` says of each watched literal whether it can be high during the move.
+    """
 
     sources: Array
     targets: Array
@@ -33,116 +51,190 @@ class _Edges(NamedTuple):
     watched: Array
 
 
-def _both_ways(literals: Sequence[int]) -> Array:
-    return (np.array(literals, int)[:, None] ^ [0, 1]).ravel()
+class _Level(NamedTuple):
+    """Gates that do not depend on one another, as arrays of literals, and the same literals inverted."""
+
+    result: Array
+    a: Array
+    b: Array
+    not_result: Array
+    not_a: Array
+    not_b: Array
 
 
 class Enumerated:
-    """A state has two bits for each latch: whether it can be high, and whether it can be low."""
+    """A search of the states that the `watched` literals depend on. Its methods take no other literals.
+
+    A state is a row with two bits for each latch. `count` is the number of states found so far.
+    """
 
     def __init__(self, gates: Gates, watched: Sequence[int], choices: Sequence[Choice]) -> None:
         self._gates = gates
         self._watched = list(watched)
         self._choices = choices
-        cone = self._cone = gates.cone([*watched, *(choice.guard for choice in choices)])
-        self._latches = _both_ways([2 * node for node in cone.latches])
-        self._following = _both_ways([gates.following(node) for node in cone.latches])
-        self._chosen = _both_ways([literal for choice in choices for literal in choice.inputs])
-        depths = defaultdict[int, int](int)
-        levels = defaultdict[int, list[tuple[int, ...]]](list)
-        for node in cone.gates:
-            operands = gates.operands[node] or ()
-            depths[node] = 1 + max(depths[operand >> 1] for operand in operands)
-            levels[depths[node]].append((2 * node, *operands))
-        self._levels = [np.array(levels[depth]).T for depth in sorted(levels)]
-        self._edges: list[_Edges] = []
-        # Of the states found so far.
+        self._guards = np.array([choice.guard for choice in choices])
+        self._options = [_options(choice) for choice in choices]
+
+        cone = gates.cone([*watched, *(choice.guard for choice in choices)])
+        self._levels = _levels(gates, cone.gates)
+        # The literal behind each column of a state, of a next state, and of the chosen inputs.
+        self._latches = _with_inverses([literal_of(node) for node in cone.latches])
+        self._following = _with_inverses([gates.following(node) for node in cone.latches])
+        self._chosen = _with_inverses([literal for choice in choices for literal in choice.inputs])
+
+        first_values = [_LOW if node in gates.starts_low else _UNKNOWN for node in cone.latches]
+        self._start = np.array(first_values, np.uint8).reshape(1, -1)
         self.count = 1
-        first = [(node not in gates.starts_low, True) for node in cone.latches]
-        self._start = np.array(first, np.uint8).reshape(1, -1)
+        # Each has an entry for every clock of the search.
         self._seen: list[Array] = []
-
-    def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
-        """For each row of the states and the chosen inputs, whether each wanted literal can be high."""
-        can = np.full((2 * len(self._gates.operands), divided_up(len(states), 8)), 0xFF, np.uint8)
-        can[0] = 0
-        can[self._latches] = np.packbits(np.ascontiguousarray(states.T), axis=1)
-        if inputs is not None:
-            can[self._chosen] = np.packbits(np.ascontiguousarray(inputs.T), axis=1)
-        for result, a, b in self._levels:
-            can[result], can[result ^ 1] = can[a] & can[b], can[a ^ 1] | can[b ^ 1]
-        return np.ascontiguousarray(np.unpackbits(can[wanted], axis=1, count=len(states)).T)
-
-    def _moves(self, states: Array) -> tuple[Array, Array]:
-        """Each state's row, once for every combination of choices; and those inputs."""
-        guards = self._evaluate(states, None, np.array([choice.guard for choice in self._choices])).astype(bool)
-        rows = np.arange(len(states))
-        inputs = np.ones((len(states), 0), np.uint8)
-        for guard, choice in zip(guards.T, self._choices, strict=True):
-            bits = np.array(choice.values)[:, None] >> np.arange(len(choice.inputs)) & 1
-            options = np.vstack([np.repeat(bits, 2, axis=1) ^ [0, 1] * len(choice.inputs), [1, 1] * len(choice.inputs)])
-            kept, picked = np.nonzero(guard[rows, None] == (np.arange(len(options)) < len(bits)))
-            rows = rows[kept]
-            inputs = np.hstack([inputs[kept], options[picked].astype(np.uint8)])
-        return rows, inputs
+        self._moves: list[_Moves] = []
 
     def explore(self) -> Iterator[set[int]]:
-        """For each clock that reaches a new state, the watched literals that can then be high."""
+        """Search from the start. For each clock with new states, give the watched literals that can then be high."""
+        self._moves = []
         states = self._start
-        self._edges = []
-        numbers = {np.packbits(states).tobytes(): 0}
+        # The number of each state, by its packed bits.
+        numbers = {np.packbits(states).tobytes(): _START}
+        wanted = np.concatenate([self._following, self._watched])
         while len(states):
-            rows, inputs = self._moves(states)
             known = len(numbers)
-            results = self._evaluate(states[rows], inputs, np.concatenate([self._following, self._watched]))
-            following, watched = np.split(results, [len(self._following)], axis=1)
-            keys = map(bytes, np.packbits(following, axis=1))
+            rows, inputs = self._combinations(states)
+            results = self._evaluate(states[rows], inputs, wanted)
+            next_states, watched = np.split(results, [len(self._following)], axis=1)
+
+            # This clock's states were the last to be numbered. A next state that is new gets the next number.
+            sources = rows + known - len(states)
+            keys = map(bytes, np.packbits(next_states, axis=1))
             targets = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-            self._edges.append(_Edges(rows + known - len(states), targets, inputs, watched.astype(bool)))
+            self._moves.append(_Moves(sources, targets, inputs, watched.astype(bool)))
             self._seen.append(states)
             self.count = len(numbers)
-            yield {literal for literal, is_high in zip(self._watched, watched.max(axis=0), strict=True) if is_high}
-            reached, places = np.unique(targets, return_index=True)
-            states = following[places[reached >= known]]
+
+            can_be_high = watched.max(axis=0)
+            yield {literal for literal, is_high in zip(self._watched, can_be_high, strict=True) if is_high}
+
+            reached, first_rows = np.unique(targets, return_index=True)
+            states = next_states[first_rows[reached >= known]]
 
     def widen_start(self, low: int) -> bool:
-        """Start from wherever any state seen so far goes with that latch low. Gives whether that is anything new."""
+        """Let the next search start after a reset from any state seen so far. Gives whether that changes the start.
+
+        `low` is the literal of a latch that resets the circuit while it is low. The new start is one state, in which
+        a latch is unknown unless every such reset leaves it with the same value.
+        """
         states = np.vstack(self._seen)
         states[:, self._latches == low] = 0
-        states[:, self._latches == low ^ 1] = 1
+        states[:, self._latches == inverted(low)] = 1
+        after_reset = self._evaluate(states, None, self._following)
+
         earlier = self._start
-        self._start = self._evaluate(states, None, self._following).max(axis=0, keepdims=True)
+        self._start = after_reset.max(axis=0, keepdims=True)
         return bool((earlier != self._start).any())
 
     def run_to(self, literal: int) -> Run:
-        """A shortest run that raises it, as the latest clock of `explore` can."""
-        edges = self._all_edges()
-        return self._run(edges, [int(edges.watched[:, self._watched.index(literal)].argmax())])
+        """Give a shortest run that raises the literal. Call it once `explore` has said that it can be high."""
+        moves = self._all_moves()
+        raises_it = moves.watched[:, self._watched.index(literal)]
+        return self._run(moves, [int(raises_it.argmax())])
 
     def endless(self, stuck: int, clocks: int) -> Run | None:
-        """After `explore`: if `stuck` can stay high for ever, a run with that many clocks of it."""
-        edges = self._all_edges()
-        stays = edges.watched[:, self._watched.index(stuck)]
-        graph = coo_array(
-            (np.ones(stays.sum()), (edges.sources[stays], edges.targets[stays])), (edges.targets.max() + 1,) * 2
-        )
-        _, loops = connected_components(graph, connection="strong")
-        cycling = np.flatnonzero(stays & (loops[edges.sources] == loops[edges.targets]))
-        if not len(cycling):
+        """Give a run that ends with `clocks` clocks of `stuck` high, if it can stay high for ever.
+
+        Call it once `explore` has ended. The moves during which `stuck` is high must form a cycle. A move is on one if
+        both its ends are in one strongly connected component of those moves.
+        """
+        moves = self._all_moves()
+        is_stuck = moves.watched[:, self._watched.index(stuck)]
+        states = moves.targets.max() + 1
+        ends = (moves.sources[is_stuck], moves.targets[is_stuck])
+        graph = coo_array((np.ones(is_stuck.sum()), ends), shape=(states, states))
+        _, component = connected_components(graph, connection="strong")
+        cycling = np.flatnonzero(is_stuck & (component[moves.sources] == component[moves.targets]))
+        if len(cycling) == 0:
             return None
-        onward = dict(zip(edges.sources[cycling], cycling, strict=True))
+
+        move_from = dict(zip(moves.sources[cycling], cycling, strict=True))
         path = [cycling[0]]
         for _ in range(clocks):
-            path.append(onward[edges.targets[path[-1]]])
-        return self._run(edges, path)
+            state = moves.targets[path[-1]]
+            path.append(move_from[state])
+        return self._run(moves, path)
 
-    def _all_edges(self) -> _Edges:
-        return _Edges(*map(np.concatenate, zip(*self._edges, strict=True)))
+    def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
+        """For each row of the states and of the chosen inputs, whether each `wanted` literal can be high.
 
-    def _run(self, edges: _Edges, path: list[int]) -> Run:
-        """From the start to the path, and along it. An unknown chosen input is taken as high: the sink is ready."""
-        while state := edges.sources[path[0]]:
-            path = [int((edges.targets == state).argmax()), *path]
-        nodes = (self._chosen[::2] >> 1).tolist()
-        inputs = [dict(zip(nodes, (edges.inputs[edge, ::2] == 1).tolist(), strict=True)) for edge in path]
-        return Run({}, inputs)
+        All rows are simulated at once, eight to a byte. Without `inputs`, the chosen inputs are unknown too.
+        """
+        literals = 2 * len(self._gates.operands)
+        can_be_high = np.full((literals, divided_up(len(states), 8)), 0xFF, np.uint8)
+        can_be_high[FALSE] = 0
+        can_be_high[self._latches] = _packed_columns(states)
+        if inputs is not None:
+            can_be_high[self._chosen] = _packed_columns(inputs)
+
+        # An AND can be high if both operands can, and low if either can.
+        for level in self._levels:
+            can_be_high[level.result] = can_be_high[level.a] & can_be_high[level.b]
+            can_be_high[level.not_result] = can_be_high[level.not_a] | can_be_high[level.not_b]
+
+        by_literal = np.unpackbits(can_be_high[wanted], axis=1, count=len(states))
+        return np.ascontiguousarray(by_literal.T)
+
+    def _combinations(self, states: Array) -> tuple[Array, Array]:
+        """List the combinations of choices that each state allows. Gives each one's row in `states`, and its inputs."""
+        guards = self._evaluate(states, None, self._guards).astype(bool)
+        rows = np.arange(len(states))
+        inputs = np.ones((len(states), 0), np.uint8)
+        for guard, options in zip(guards.T, self._options, strict=True):
+            # A row whose guard can be high is repeated for each value. Any other takes the last option: unknown.
+            is_value = np.arange(len(options)) < len(options) - 1
+            kept, picked = np.nonzero(guard[rows, None] == is_value)
+            rows = rows[kept]
+            inputs = np.hstack([inputs[kept], options[picked]])
+        return rows, inputs
+
+    def _all_moves(self) -> _Moves:
+        fields = zip(*self._moves, strict=True)
+        return _Moves(*map(np.concatenate, fields))
+
+    def _run(self, moves: _Moves, path: list[int]) -> Run:
+        """The run that goes from the start to the first of the moves in `path`, and then along them."""
+        # The first move into a state is the one that found it, so it comes from a clock nearer the start.
+        state = moves.sources[path[0]]
+        while state != _START:
+            move = int((moves.targets == state).argmax())
+            path = [move, *path]
+            state = moves.sources[move]
+
+        # Every other column says whether an input can be high. An unknown one is taken as high: the sink is ready.
+        nodes = [node_of(literal) for literal in self._chosen[::2].tolist()]
+        levels = moves.inputs[path, ::2].astype(bool).tolist()
+        return Run({}, [dict(zip(nodes, at_clock, strict=True)) for at_clock in levels])
+
+
+def _with_inverses(literals: Sequence[int]) -> Array:
+    """Each literal followed by its inverse, which is the order of a value's two bits."""
+    return np.array([(literal, inverted(literal)) for literal in literals], int).ravel()
+
+
+def _packed_columns(rows: Array) -> Array:
+    return np.packbits(np.ascontiguousarray(rows.T), axis=1)
+
+
+def _options(choice: Choice) -> Array:
+    """A row for each of the choice's values, with two bits for each input, and a last row in which all are unknown."""
+    places = range(len(choice.inputs))
+    options = [[_HIGH if (value >> place) & 1 else _LOW for place in places] for value in choice.values]
+    options.append([_UNKNOWN for _ in places])
+    return np.array(options, np.uint8).reshape(len(options), 2 * len(places))
+
+
+def _levels(gates: Gates, nodes: Sequence[int]) -> list[_Level]:
+    """Group these gates by their depth behind the inputs and latches, so that NumPy can evaluate a group at once."""
+    depths: dict[int, int] = defaultdict(int)
+    by_depth = defaultdict(list)
+    for node, a, b in gates.with_operands(nodes):
+        depths[node] = 1 + max(depths[node_of(a)], depths[node_of(b)])
+        result = literal_of(node)
+        by_depth[depths[node]].append((result, a, b, inverted(result), inverted(a), inverted(b)))
+    return [_Level(*np.array(by_depth[depth]).T) for depth in sorted(by_depth)]

@@ -1,6 +1,10 @@
-"""A circuit of AND gates, inverters and latches, as model checkers take it.
+"""A circuit of AND gates, inverters and latches, as model checkers take it: an and-inverter graph.
 
-A literal is twice a node's number, plus one if inverted. Node 0 is false.
+A *node* is an input, a latch or a two-input AND gate, and has a number. A *latch* is the model checkers' word for a
+flip-flop; all have the same clock. Node 0 is the constant false.
+
+A *literal* is a node's output, plain or inverted: twice the node's number, plus one if inverted. So an inverter costs
+nothing, and literals 0 and 1 are false and true.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,8 +15,28 @@ FALSE = 0
 TRUE = 1
 
 
+def literal_of(node: int) -> int:
+    """The literal that is high when the node is."""
+    return 2 * node
+
+
+def node_of(literal: int) -> int:
+    """The node that a literal reads."""
+    return literal >> 1
+
+
+def is_inverted(literal: int) -> bool:
+    """Whether a literal is high when its node is low."""
+    return literal & 1 == 1
+
+
+def inverted(literal: int) -> int:
+    """The literal that is high when this one is low."""
+    return literal ^ 1
+
+
 class Cone(NamedTuple):
-    """The nodes that some literals depend on, each list in the order they were made."""
+    """The nodes that some literals depend on. Each list is in the order of making, so a gate follows its operands."""
 
     inputs: list[int]
     latches: list[int]
@@ -20,88 +44,134 @@ class Cone(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The latches at the first clock, and the inputs at each, by node. Those that are left out are low."""
+    """A stimulus: the latches at the first clock, and the inputs at each, by node. Those that are left out are low."""
 
     start: Mapping[int, bool]
     inputs: Sequence[Mapping[int, bool]]
 
 
 class Gates:
+    """A circuit that grows as it is built. The methods that add logic take literals and give a literal."""
+
     def __init__(self) -> None:
-        # Of each node; None for an input or a latch.
+        # For each node, the two literals that it ANDs, the lower first. It is None for an input or a latch.
         self.operands: list[tuple[int, int] | None] = [None]
+        # The latches that are low at the first clock, by node.
         self.starts_low: set[int] = set()
+        # For each latch, the literal of its next value, or the function that will build it.
         self._following: dict[int, Callable[[], int] | int] = {}
+        # The literal of each gate by its operands, so that no gate is made twice.
         self._made: dict[tuple[int, int], int] = {}
 
     def free(self) -> int:
-        """An input, which may have any value at each clock."""
+        """Add an input, which may have any value at each clock."""
+        node = len(self.operands)
         self.operands.append(None)
-        return 2 * len(self.operands) - 2
+        return literal_of(node)
 
     def latch(self, following: Callable[[], int], *, starts_low: bool = False) -> int:
-        """Its next value is asked for only once something needs it. Otherwise it starts with any value."""
+        """Add a latch. Unless it `starts_low`, it starts with any value.
+
+        `following` builds the literal of its next value. It is called only once something needs that, so the next
+        value may depend on the latch itself, and logic that no question reaches is never built.
+        """
         literal = self.free()
-        self._following[literal >> 1] = following
+        self._following[node_of(literal)] = following
         if starts_low:
-            self.starts_low.add(literal >> 1)
+            self.starts_low.add(node_of(literal))
         return literal
 
     def following(self, latch: int) -> int:
-        if callable(found := self._following[latch]):
-            found = self._following[latch] = found()
-        return found
+        """The literal that the latch with this node number takes at the next clock."""
+        following = self._following[latch]
+        if callable(following):
+            following = following()
+            self._following[latch] = following
+        return following
 
     def both(self, a: int, b: int) -> int:
-        a, b = (a, b) if a < b else (b, a)
-        if a == FALSE or a == b ^ 1:
+        """Give a AND b. No gate is added if the answer is a constant, an operand, or a gate that exists."""
+        if a > b:
+            # A constant is then always `a`.
+            a, b = b, a
+        if a == FALSE or a == inverted(b):
             return FALSE
         if a in (TRUE, b):
             return b
         if (a, b) not in self._made:
-            self._made[a, b] = 2 * len(self.operands)
+            self._made[a, b] = literal_of(len(self.operands))
             self.operands.append((a, b))
         return self._made[a, b]
 
     def either(self, a: int, b: int) -> int:
-        return self.both(a ^ 1, b ^ 1) ^ 1
+        """Give a OR b."""
+        neither = self.both(inverted(a), inverted(b))
+        return inverted(neither)
 
     def choose(self, condition: int, when_high: int, when_low: int) -> int:
+        """Give the output of a multiplexer whose select is `condition`."""
         if when_high == when_low:
             return when_high
-        return self.either(self.both(condition, when_high), self.both(condition ^ 1, when_low))
+        high_case = self.both(condition, when_high)
+        low_case = self.both(inverted(condition), when_low)
+        return self.either(high_case, low_case)
 
     def differ(self, a: int, b: int) -> int:
-        return self.choose(a, b ^ 1, b)
+        """Give a XOR b."""
+        return self.choose(a, inverted(b), b)
 
     def any(self, literals: Iterable[int]) -> int:
+        """Give the OR of the literals. They are sorted, so that the same set always shares the same gates."""
         return reduce(self.either, sorted(set(literals)), FALSE)
 
     def cone(self, literals: Iterable[int], *, through_latches: bool = True) -> Cone:
-        found = {0}
-        pending = [literal >> 1 for literal in literals]
+        """Find the nodes that the literals depend on. Without `through_latches`, the search stops at each latch."""
+        found = set()
+        pending = [node_of(literal) for literal in literals]
         while pending:
-            if (node := pending.pop()) not in found:
-                found.add(node)
-                if operands := self.operands[node]:
-                    pending += [operand >> 1 for operand in operands]
-                elif through_latches and node in self._following:
-                    pending.append(self.following(node) >> 1)
-        cone = Cone([], [], [])
-        for node in sorted(found)[1:]:
-            cone[2 if self.operands[node] else node in self._following].append(node)
+            node = pending.pop()
+            if node in found:
+                continue
+            found.add(node)
+            if operands := self.operands[node]:
+                pending += map(node_of, operands)
+            elif through_latches and node in self._following:
+                pending.append(node_of(self.following(node)))
+        found.discard(node_of(FALSE))
+
+        cone = Cone(inputs=[], latches=[], gates=[])
+        for node in sorted(found):
+            if self.operands[node]:
+                cone.gates.append(node)
+            elif node in self._following:
+                cone.latches.append(node)
+            else:
+                cone.inputs.append(node)
         return cone
 
+    def with_operands(self, gates: Iterable[int]) -> Iterator[tuple[int, int, int]]:
+        """For each of these gates, give its node and the two literals that it ANDs."""
+        for node in gates:
+            operands = self.operands[node]
+            assert operands, "only a gate has operands"
+            yield node, *operands
+
     def simulate(self, run: Run, watched: Sequence[int]) -> Iterator[list[bool]]:
-        """The watched literals at each clock."""
+        """Apply the run, and give the values of the `watched` literals at each of its clocks."""
         cone = self.cone(watched)
+        gates = [(literal_of(node), a, b) for node, a, b in self.with_operands(cone.gates)]
         held = dict(run.start)
-        gates = [(node, *operands) for node in cone.gates if (operands := self.operands[node])]
         for given in run.inputs:
-            values = [False] * len(self.operands)
+            # Indexed by literal, so each node has its value and then the inverse. Every node is low until it is set.
+            is_high = [False, True] * len(self.operands)
             for node, value in (*given.items(), *held.items()):
-                values[node] = value
-            for node, a, b in gates:
-                values[node] = values[a >> 1] != a & 1 and values[b >> 1] != b & 1
-            yield [values[literal >> 1] != literal & 1 for literal in watched]
-            held = {node: values[self.following(node) >> 1] != self.following(node) & 1 for node in cone.latches}
+                literal = literal_of(node)
+                is_high[literal] = bool(value)
+                is_high[literal + 1] = not value
+            for literal, a, b in gates:
+                if is_high[a] and is_high[b]:
+                    is_high[literal] = True
+                    is_high[literal + 1] = False
+
+            yield [is_high[literal] for literal in watched]
+            held = {node: is_high[self.following(node)] for node in cone.latches}

@@ -1,66 +1,125 @@
-"""The order of a decision diagram's variables, which decides its size."""
+"""The order of a decision diagram's variables, which decides its size.
+
+A diagram stays small if variables that depend on one another lie close together. Any order gives the same answers, so
+all that follows is a guess at a good one, made from the wiring and the names of the registers.
+"""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from enum import IntEnum
 from graphlib import TopologicalSorter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from qrhdl.verif.proof.engines.gates import node_of
 from qrhdl.verif.proof.engines.netlist import Logic
 
 # A node that more latches than this read is an enable.
 _WIDELY_READ = 12
+# The harness's count of what the core owes, and the pointers of FIFOs.
 _COUNTER = re.compile(r"owed|.*_(head|tail)")
-_RAM_WORD = re.compile(r".*(?<!_stages)\[(\d+)\]")
+# A word of any array but a delay line.
+_RAM_WORD = re.compile(r"(?P<ram>.*)(?<!_stages)\[(?P<address>\d+)\]")
+
+# A node, and a latch whose next value depends on it.
+_Link = tuple[int, int]
 
 
-def _stages(nodes: Sequence[int], links: list[tuple[int, int]]) -> dict[int, int]:
-    """The longest way to each node; within a loop, the shortest from where the loop is entered."""
-    index = {node: at for at, node in enumerate(nodes)}
-    readers = defaultdict[int, list[int]](list)
-    ends = np.array([(index[source], index[latch]) for source, latch in links], int).reshape(-1, 2).T
-    _, labels = connected_components(coo_array((np.ones(len(links)), ends), (len(nodes),) * 2), connection="strong")
-    loop_of = dict(zip(nodes, labels.tolist(), strict=True))
-    members = defaultdict[int, list[int]](list)
-    before: dict[int, set[int]] = {loop: set() for loop in loop_of.values()}
+class _Kind(IntEnum):
+    COUNTER = 0
+    ENABLE = 1
+    PIPELINE = 2
+    RAM = 3
+
+
+class _Rank(NamedTuple):
+    """What the variables are sorted by. `position` is a counter's bit or a pipeline's stage."""
+
+    kind: _Kind
+    position: int = 0
+    name: str = ""
+
+
+def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int]]) -> list[int]:
+    """Sort the `nodes`, which are inputs and latches. `reads` has those that each latch's next value depends on.
+
+    Counters come first, with their bits interleaved, so that a sum of them needs only a carry. Then come enables, the
+    rest by stage, so that parallel pipelines interleave too, and RAM.
+    """
+    reader_counts = Counter(node for sources in reads.values() for node in sources)
+    enables = {node for node, count in reader_counts.items() if count > _WIDELY_READ}
+    links = [(node, latch) for latch in reads for node in reads[latch] if node not in enables]
+    stages = _stages(nodes, links)
+
+    ranks = {node: _Rank(_Kind.PIPELINE, stages[node]) for node in nodes}
+    ranks |= dict.fromkeys(enables, _Rank(_Kind.ENABLE))
+    ranks |= _ranks_by_name(logic, latches=reads.keys())
+    return sorted(nodes, key=lambda node: ranks[node])
+
+
+def _ranks_by_name(logic: Logic, latches: Collection[int]) -> dict[int, _Rank]:
+    """The ranks of those latches whose wires are named like a counter or a word of RAM."""
+    ranks = {}
+    for name, nets in logic.netlist.wires.items():
+        word = _RAM_WORD.fullmatch(name)
+        if not word and not _COUNTER.fullmatch(name):
+            continue
+        for bit, net in enumerate(nets):
+            literal = logic.known(net)
+            if literal is None or node_of(literal) not in latches:
+                continue
+            if word:
+                # Padding makes the addresses sort as numbers.
+                ranks[node_of(literal)] = _Rank(_Kind.RAM, name=f"{word['ram']}[{word['address']:>6}")
+            else:
+                ranks[node_of(literal)] = _Rank(_Kind.COUNTER, bit, name)
+    return ranks
+
+
+def _stages(nodes: Sequence[int], links: list[_Link]) -> dict[int, int]:
+    """The pipeline stage of each node: the number of latches on the longest way to it.
+
+    A feedback loop has no longest way. It is entered at the member that is reached latest from outside, and the other
+    members are counted from there by the shortest way.
+    """
+    loop_of = _loops(nodes, links)
+    members = defaultdict(list)
     for node, loop in loop_of.items():
         members[loop].append(node)
+
+    readers = defaultdict(list)
+    feeding: dict[int, set[int]] = {loop: set() for loop in members}
     for source, latch in links:
         readers[source].append(latch)
-        before[loop_of[latch]] |= {loop_of[source]} - {loop_of[latch]}
+        if loop_of[source] != loop_of[latch]:
+            feeding[loop_of[latch]].add(loop_of[source])
 
-    stages = dict[int, int]()
-    entered = Counter[int]()
-    for loop in TopologicalSorter(before).static_order():
-        queue = [max(members[loop], key=entered.__getitem__)]
-        stages[queue[0]] = entered[queue[0]]
+    stages = {}
+    # The longest way to each node that has been found so far.
+    longest: dict[int, int] = defaultdict(int)
+    for loop in TopologicalSorter(feeding).static_order():
+        entry = max(members[loop], key=lambda node: longest[node])
+        stages[entry] = longest[entry]
+        # Breadth first: the list grows while it is walked.
+        queue = [entry]
         for node in queue:
             for latch in readers[node]:
-                entered[latch] = max(entered[latch], stages[node] + 1)
+                longest[latch] = max(longest[latch], stages[node] + 1)
                 if loop_of[latch] == loop and latch not in stages:
                     stages[latch] = stages[node] + 1
                     queue.append(latch)
     return stages
 
 
-def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int]]) -> list[int]:
-    """`reads` has what each latch's next value depends on.
-
-    Counters come first, with their bits interleaved, so that a sum of them needs only a carry. Then come enables, the
-    rest by stage, so that parallel pipelines interleave too, and RAM.
-    """
-    readers = Counter(node for each in reads.values() for node in each)
-    stages = _stages(
-        nodes, [(node, latch) for latch in reads for node in reads[latch] if readers[node] <= _WIDELY_READ]
-    )
-    places = {node: (1, 0, "") if readers[node] > _WIDELY_READ else (2, stages[node], "") for node in nodes}
-    for name, nets in logic.netlist.wires.items():
-        is_counter = _COUNTER.fullmatch(name)
-        word = _RAM_WORD.fullmatch(name)
-        for bit, net in enumerate(nets if is_counter or word else ()):
-            if (node := (logic.known(net) or 0) >> 1) in reads:
-                places[node] = (3, 0, f"{name[: word.start(1)]}{word[1]:>6}") if word else (0, bit, name)
-    return sorted(nodes, key=places.__getitem__)
+def _loops(nodes: Sequence[int], links: list[_Link]) -> dict[int, int]:
+    """Give each node the number of its feedback loop, or strongly connected component. A lone node has its own."""
+    index = {node: at for at, node in enumerate(nodes)}
+    sources = np.array([index[source] for source, _ in links], int)
+    latches = np.array([index[latch] for _, latch in links], int)
+    graph = coo_array((np.ones(len(links)), (sources, latches)), shape=(len(nodes), len(nodes)))
+    _, labels = connected_components(graph, connection="strong")
+    return dict(zip(nodes, labels.tolist(), strict=True))
