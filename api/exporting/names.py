@@ -13,12 +13,15 @@ MAX_NAME_LENGTH = 100
 _PORT = r"a?clk|rst|aresetn|[sm]_axis_t(data|valid|ready|last|user)(_num)?"
 _COMMENT_OR_LITERAL = r'//.*|--.*|"[^"\n]*"|\'s?[bdh]\w+'
 _DEFINITION = r"^(?:module|entity) (\w+)"
+_ARCHITECTURE = r"^architecture \w+ of \w+"
+_VHDL_INSTANCE = r"\bwork\.\w+"
+_VERILOG_INSTANCE = r"^ +\w+(?=\s+\w+ \(\.)"
 # Where a module's name belongs: in its definition, and at the start of an instance.
-_PROPER_MENTION = rf"{_DEFINITION}|^architecture \w+ of \w+|\bwork\.\w+|^ +\w+(?=\s+\w+ \(\.)"
+_PROPER_MENTION = f"{_DEFINITION}|{_ARCHITECTURE}|{_VHDL_INSTANCE}|{_VERILOG_INSTANCE}"
 
 
 def check_name(top: str) -> None:
-    """Refuse a name that either language would, whichever is exported."""
+    """Raise InputError unless `top` can name a module in both Verilog and VHDL, whichever is exported."""
     if len(top) > MAX_NAME_LENGTH:
         raise InputError(f"--name has {len(top)} characters; use at most {MAX_NAME_LENGTH}")
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", top):
@@ -26,6 +29,7 @@ def check_name(top: str) -> None:
             f"--name {top!r} is not an identifier in both Verilog and VHDL; "
             "start with a letter, then use letters and digits with single underscores between them"
         )
+
     taken = {
         "a Verilog keyword": top in keywords.VERILOG,
         "a SystemVerilog keyword": top in keywords.SYSTEMVERILOG,
@@ -43,11 +47,16 @@ def check_name(top: str) -> None:
 def check_unused(top: str, source: str) -> None:
     """Refuse a name that gives any module of the converted HDL the name of a keyword, a signal or an instance."""
     code = re.sub(_COMMENT_OR_LITERAL, "", source)
-    others = set(re.findall(r"\w+", re.sub(_PROPER_MENTION, "", code, flags=re.MULTILINE).lower()))
-    if top.lower() in others:
+    modules = re.findall(_DEFINITION, code, re.MULTILINE)
+    without_modules = re.sub(_PROPER_MENTION, "", code, flags=re.MULTILINE)
+    # VHDL ignores case.
+    other_words = set(re.findall(r"\w+", without_modules.lower()))
+
+    if top.lower() in other_words:
         raise _taken(top, "a name inside this core")
-    for module in re.findall(_DEFINITION, code, re.MULTILINE):
-        if module != top and (module.lower() in others or module.lower() in keywords.KEYWORDS):
+    for module in modules:
+        is_taken = module.lower() in other_words or module.lower() in keywords.KEYWORDS
+        if module != top and is_taken:
             raise _taken(top, f"the start of the inner module's name {module}, which is taken")
 
 
@@ -57,47 +66,57 @@ def _taken(top: str, what: str) -> InputError:
 
 @dataclass(frozen=True)
 class Names:
-    """Every file's name tells the top and the language, so that exports can share a folder."""
+    """The names in one export. Every file's name tells the top and the language, so that exports can share a folder."""
 
     top: str
     language: str
 
     @property
     def stem(self) -> str:
+        """The start of the names whose extension does not tell the language."""
         return f"{self.top}_{self.language}"
 
     @property
     def hdl(self) -> str:
+        """The file that holds the core."""
         return self.top + EXTENSIONS[self.language]
 
     @property
     def bench_top(self) -> str:
+        """The bench's module or entity."""
         return f"{self.top}_tb"
 
     @property
     def bench(self) -> str:
+        """The file that holds the bench."""
         return self.bench_top + EXTENSIONS[self.language]
 
     @property
     def inputs(self) -> str:
+        """The file of the beats that the bench sends."""
         return f"{self.stem}_input.hex"
 
     @property
     def expected(self) -> str:
+        """The file of the beats that the bench must receive."""
         return f"{self.stem}_expected.hex"
 
     @property
     def fusesoc_file(self) -> str:
+        """The file that describes the export to FuseSoC."""
         return f"{self.stem}.core"
 
     @property
     def fusesoc_core(self) -> str:
+        """What FuseSoC calls the export, as vendor:library:name."""
         return f"qrhdl:{self.language}:{self.top}"
 
     @property
     def c_header(self) -> str:
+        """The C file that packs and unpacks the packets of a core with a bus."""
         return f"{self.stem}.h"
 
     @property
     def data_sheet(self) -> str:
+        """The Markdown file that describes ports, timing and accuracy."""
         return f"{self.stem}.md"

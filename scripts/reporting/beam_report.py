@@ -1,7 +1,7 @@
 """The figures and the picture of a beamformer run."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,30 @@ from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import numbers
 from qrhdl.scripts.reporting import plots
 
-_FLOOR = 1e-300
-_POINTS = 400
-_ENVELOPE_SNAPSHOTS = 8
-# The 10% at which other results are flagged.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# This is an error of 10%, at which other results are flagged.
 LEAST_MARGIN_DB = 20
+# The margin is the one that all but this share of the snapshots keep.
+_MARGIN_QUANTILE = 0.1
+_ENVELOPE_SNAPSHOTS = 8
+# Stands for a power of zero, which has no logarithm.
+_LEAST_POWER = 1e-300
+
+_PANEL_INCHES = 4
+_HEIGHT_INCHES = 3.3
+_POWER_POINTS = 400
+_PATTERN_POINTS = 1441
+# The error's axis reaches this many times below the smallest estimate.
+_ERROR_DEPTH = 300
+# The beam pattern's axis reaches this far from its peak.
+_DB_BELOW_PEAK = 80
+_DB_ABOVE_PEAK = 5
 
 
 def _decibels(power: ArrayLike) -> Array:
-    return 10 * np.log10(np.maximum(power, _FLOOR))
+    return 10 * np.log10(np.maximum(power, _LEAST_POWER))
 
 
 def _margin(result: Results) -> float:
@@ -33,12 +48,20 @@ def _margin(result: Results) -> float:
     from scipy.ndimage import maximum_filter1d
 
     # Until there have been as many snapshots as weights, the residual is rightly zero.
-    settled = slice(min(result.weights.shape[-1], result.residual.shape[-1] - 1), None)
-    envelope = maximum_filter1d(abs(result.residual[..., settled]), _ENVELOPE_SNAPSHOTS)
-    return float(np.quantile(2 * (_decibels(envelope) - _decibels(result.estimate[..., settled])), 0.1))
+    weight_count = result.weights.shape[-1]
+    last_snapshot = result.residual.shape[-1] - 1
+    first_settled = min(weight_count, last_snapshot)
+    residual = result.residual[..., first_settled:]
+    estimate = result.estimate[..., first_settled:]
+
+    envelope = maximum_filter1d(abs(residual), _ENVELOPE_SNAPSHOTS)
+    # Both are amplitudes, which have twice the decibels of a power.
+    margins = 2 * (_decibels(envelope) - _decibels(estimate))
+    return float(np.quantile(margins, _MARGIN_QUANTILE))
 
 
 def warning(found: dict[str, Any]) -> str | None:
+    """The warning to print if the `figures` that were found show too small a margin, and otherwise None."""
     if found["residual_to_estimate_db"] >= LEAST_MARGIN_DB:
         return None
     return (
@@ -48,20 +71,24 @@ def warning(found: dict[str, Any]) -> str | None:
 
 
 def convention(is_steered: bool) -> str:
+    """A line that says how to apply the weights, for a run with a steering vector or with constraints."""
     if is_steered:
         return "MVDR: the output is wᴴx, and wᴴa = 1"
     return "LCMV: the output is xᵀw, and Sw = T; conjugate the weights to use them as wᴴx"
 
 
 def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = None) -> dict[str, Any]:
+    """Measure the hardware's residuals and its estimate against the `exact` residuals. The keys are those of --json."""
     error = abs(alongside(result.residual, exact) - exact)
     estimate = alongside(result.estimate, exact)
-    unit = max(error.max(), abs(exact).max()) or 1
-    power = np.mean((error / unit) ** 2)
+    # Powers are taken relative to the largest value, so that no square overflows or underflows.
+    scale = max(error.max(), abs(exact).max()) or 1
+    error_power = np.mean((error / scale) ** 2)
+    residual_power = np.mean(abs(exact / scale) ** 2)
     return {
         "checked_snapshots": exact.size,
-        "rms_error": float(unit * np.sqrt(power)),
-        "residual_to_error_db": float(_decibels(np.mean(abs(exact / unit) ** 2)) - _decibels(power)),
+        "rms_error": float(scale * np.sqrt(error_power)),
+        "residual_to_error_db": float(_decibels(residual_power) - _decibels(error_power)),
         "estimate_coverage": float(np.mean(error <= estimate)),
         "median_estimate": float(np.median(estimate)),
         "residual_to_estimate_db": _margin(result),
@@ -70,6 +97,7 @@ def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = N
 
 
 def facts(found: dict[str, Any]) -> dict[str, str]:
+    """The lines to print, by their labels, for `figures` that were found with bounds."""
     lines = {
         "error": "rms {rms_error:.2e}, {residual_to_error_db:.1f} dB down, over {checked_snapshots:,} snapshots",
         "estimate": "median {median_estimate:.2e}, covers {estimate_coverage:.1%} of the errors",
@@ -81,54 +109,92 @@ def facts(found: dict[str, Any]) -> dict[str, str]:
 
 
 def positions(given: Any, sensors: int) -> Array:
-    """(sensor, 2), in wavelengths. A third coordinate does not matter in the plane that is drawn."""
+    """Check a user's geometry, and give a row of x and y for each sensor, in wavelengths.
+
+    A missing y is 0. A third coordinate does not matter in the plane that is drawn.
+    """
     values = numbers("the geometry", given)
-    values = values.reshape(sensors, 1) if values.size == sensors else values
+    if values.size == sensors:
+        values = values.reshape(sensors, 1)
     if values.ndim != 2 or len(values) != sensors or values.shape[1] > 3 or np.iscomplexobj(values):
         raise InputError(
             f"the geometry needs {sensors} rows of real x[,y[,z]], one per sensor, not shape {values.shape}"
         )
-    return np.pad(values, ((0, 0), (0, 1)))[:, :2]
+    with_zero_column = np.pad(values, ((0, 0), (0, 1)))
+    return with_zero_column[:, :2]
 
 
 def pattern(weights: Array, places: Array, degrees: Array) -> Array:
-    """The gain in dB. Angles run from the y axis, which is broadside for a line of sensors along x."""
+    """The gain in dB towards each angle, of sensors at `places` whose output is xᵀw.
+
+    Angles run from the y axis, which is broadside for a line of sensors along x.
+    """
     angles = np.radians(degrees)
-    return _decibels(
-        abs(np.exp(2j * np.pi * np.column_stack([np.sin(angles), np.cos(angles)]) @ places.T) @ weights) ** 2
-    )
-
-
-def _smoothed(power: Array) -> tuple[Array, Array]:
-    starts = np.arange(0, len(power), divided_up(len(power), _POINTS))
-    means = np.add.reduceat(power, starts) / np.diff(starts, append=len(power))
-    return starts, np.where(means > 0, _decibels(means), np.nan)
+    directions = np.column_stack([np.sin(angles), np.cos(angles)])
+    steering = np.exp(2j * np.pi * directions @ places.T)
+    return _decibels(abs(steering @ weights) ** 2)
 
 
 def draw(path: Path, snapshots: Array, result: Results, exact: Array, places: Array | None, is_steered: bool) -> None:
-    """Of the first matrix, if there is a stack."""
-    residual, estimate, weights = (array.reshape(-1, array.shape[-1])[0] for array in result)
-    panels = 2 if places is None else 3
-    figure = plots.new_figure(4 * panels, 3.3)
-    power, errors, *beam = figure.subplots(1, panels)
-    power.plot(*_smoothed((abs(snapshots) ** 2).mean(axis=1)), label="a sensor")
-    power.plot(*_smoothed(abs(residual) ** 2), label="output")
-    power.set(title="Power", xlabel="snapshot", ylabel="dB")
-    power.legend()
+    """Save a picture of the power, the error and, given the sensors' `places`, the beam pattern.
 
-    error = abs(residual[: exact.shape[1]] - exact[0])
-    errors.semilogy(estimate[: len(error)], linewidth=0.8, label="the hardware's estimate")
-    errors.semilogy(np.where(error > 0, error, np.nan), ".", markersize=2, label="true error")
-    errors.set(title="Error of the residual", xlabel="snapshot")
-    errors.set_ylim(bottom=estimate.min() / 300)
-    errors.legend()
+    If `result` and `exact` hold a stack of runs, it shows the first, whose input is `snapshots`.
+    """
+    residual = _first_run(result.residual)
+    estimate = _first_run(result.estimate)
+    weights = _first_run(result.weights)
+    if is_steered:
+        weights = weights.conj()
 
+    panel_count = 2 if places is None else 3
+    figure = plots.new_figure(_PANEL_INCHES * panel_count, _HEIGHT_INCHES)
+    panels = figure.subplots(1, panel_count)
+    _draw_power(panels[0], snapshots, residual)
+    _draw_error(panels[1], residual, estimate, exact[0])
     if places is not None:
-        reach = 180 if np.ptp(places[:, 1]) else 90
-        degrees = np.linspace(-reach, reach, 1441)
-        gain = pattern(weights.conj() if is_steered else weights, places, degrees)
-        beam[0].plot(degrees, gain)
-        beam[0].set(
-            title="Beam pattern", xlabel="degrees from broadside", ylabel="dB", ylim=(gain.max() - 80, gain.max() + 5)
-        )
+        _draw_pattern(panels[2], weights, places)
     plots.save(figure, path)
+
+
+def _first_run(stack: Array) -> Array:
+    return stack.reshape(-1, stack.shape[-1])[0]
+
+
+def _draw_power(axes: "Axes", snapshots: Array, residual: Array) -> None:
+    sensor_power = (abs(snapshots) ** 2).mean(axis=1)
+    output_power = abs(residual) ** 2
+    axes.plot(*_smoothed(sensor_power), label="a sensor")
+    axes.plot(*_smoothed(output_power), label="output")
+    axes.set(title="Power", xlabel="snapshot", ylabel="dB")
+    axes.legend()
+
+
+def _smoothed(power: Array) -> tuple[Array, Array]:
+    """Average a power over blocks. Gives the first snapshot of each, and its mean in dB, or NaN if it is silent."""
+    block_length = divided_up(len(power), _POWER_POINTS)
+    starts = np.arange(0, len(power), block_length)
+    lengths = np.diff(starts, append=len(power))
+    means = np.add.reduceat(power, starts) / lengths
+    return starts, np.where(means > 0, _decibels(means), np.nan)
+
+
+def _draw_error(axes: "Axes", residual: Array, estimate: Array, exact: Array) -> None:
+    # Of a long run, only the start has exact residuals.
+    checked = len(exact)
+    error = abs(residual[:checked] - exact)
+    axes.semilogy(estimate[:checked], linewidth=0.8, label="the hardware's estimate")
+    axes.semilogy(np.where(error > 0, error, np.nan), ".", markersize=2, label="true error")
+    axes.set(title="Error of the residual", xlabel="snapshot")
+    axes.set_ylim(bottom=estimate.min() / _ERROR_DEPTH)
+    axes.legend()
+
+
+def _draw_pattern(axes: "Axes", weights: Array, places: Array) -> None:
+    # A line of sensors along x cannot tell front from back.
+    is_line = np.ptp(places[:, 1]) == 0
+    widest_angle = 90 if is_line else 180
+    degrees = np.linspace(-widest_angle, widest_angle, _PATTERN_POINTS)
+    gain = pattern(weights, places, degrees)
+    axes.plot(degrees, gain)
+    axes.set(title="Beam pattern", xlabel="degrees from broadside", ylabel="dB")
+    axes.set_ylim(gain.max() - _DB_BELOW_PEAK, gain.max() + _DB_ABOVE_PEAK)

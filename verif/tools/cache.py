@@ -11,19 +11,29 @@ from platformdirs import user_cache_path
 
 from qrhdl.models.errors import ToolError
 
+_HASH_DIGITS = 32
+
 
 def cache_folder() -> Path:
+    """Where the builds are kept: in $QRHDL_CACHE, or else in the user's cache folder."""
     return Path(os.environ.get("QRHDL_CACHE") or user_cache_path("qrhdl")).absolute()
 
 
 def cached(kind: str, ingredients: object, build: Callable[[Path], object]) -> Path:
-    """The folder that `build` filled for these ingredients. It appears whole or not at all."""
-    folder = cache_folder() / kind / hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
+    """Give the folder that `build` filled for these ingredients, and call `build` first if there is none.
+
+    `kind` names a sub-folder of the cache, and the `repr` of `ingredients` is the key. The folder appears whole or not
+    at all.
+    """
+    digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()
+    folder = cache_folder() / kind / digest[:_HASH_DIGITS]
     if folder.is_dir():
         return folder
+
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
+            # Another worker may have built it while we waited for the lock.
             if not folder.is_dir():
                 scratch = folder.with_suffix(".partial")
                 shutil.rmtree(scratch, ignore_errors=True)

@@ -11,27 +11,40 @@ from qrhdl.exporting import vectors
 from qrhdl.exporting.names import Names
 from qrhdl.verif.cores import DESCRIPTIONS
 
+# The columns of a vector file.
+COLUMNS = ("wait", "tlast", "tuser", "tdata")
+# The statement with which the core resets one of its registers.
+RESET_STATEMENT = r"\bresult_valid <= ('0'|0);"
+
 
 def edit(path, pattern, replacement):
+    """Replace the first match in a file, which must have one."""
     text, count = re.subn(pattern, replacement, path.read_text(), count=1)
     assert count == 1
     path.write_text(text)
 
 
-def flip(path, line, column, bit=0):
+def flip(path, beat, port, bit=0):
+    """Invert one bit in a vector file."""
     rows = [row.split() for row in path.read_text().splitlines()]
-    word = rows[line][column]
-    rows[line][column] = f"{int(word, 16) ^ (1 << bit):0{len(word)}x}"
+    column = COLUMNS.index(port)
+    word = rows[beat][column]
+    flipped = int(word, 16) ^ (1 << bit)
+    rows[beat][column] = f"{flipped:0{len(word)}x}"
     path.write_text("".join(" ".join(row) + "\n" for row in rows))
 
 
 @pytest.fixture
 def names(export, language):
-    return Names(export(language=language)[1]["top"], language)
+    """Export the quickest core into tmp_path, and give the names of its files."""
+    _, report = export(language=language)
+    return Names(report["top"], language)
 
 
 @pytest.fixture
 def failure(shell):
+    """failure() runs `make test`, which must fail, and gives what it printed."""
+
     def run():
         status, printed = shell("make", "test")
         assert status != 0
@@ -52,11 +65,9 @@ def test_every_core_passes_its_bench(name, language, export, smallest, shell):
     assert "warning" not in printed.lower()
 
 
-@pytest.mark.parametrize(
-    ("column", "bit", "port"), [(3, 0, "tdata"), (3, 59, "tdata"), (1, 0, "tlast"), (2, 1, "tuser")]
-)
-def test_a_flipped_bit_fails_and_names_the_beat(names, tmp_path, failure, column, bit, port):
-    flip(tmp_path / names.expected, 7, column, bit)
+@pytest.mark.parametrize(("port", "bit"), [("tdata", 0), ("tdata", 59), ("tlast", 0), ("tuser", 1)])
+def test_a_flipped_bit_fails_and_names_the_beat(names, tmp_path, failure, port, bit):
+    flip(tmp_path / names.expected, beat=7, port=port, bit=bit)
     assert f"FAIL: output beat 7, {port}: expected" in failure()
 
 
@@ -76,12 +87,14 @@ def test_an_edited_operator_fails(names, tmp_path, failure):
     ],
 )
 def test_a_broken_port_fails(names, tmp_path, failure, port, verilog, vhdl, complaint):
-    edit(tmp_path / names.hdl, rf"\b({port} <?=) [^;]*;", rf"\1 {verilog if names.language == 'verilog' else vhdl};")
+    driver = verilog if names.language == "verilog" else vhdl
+    edit(tmp_path / names.hdl, rf"\b({port} <?=) [^;]*;", rf"\1 {driver};")
     assert f"FAIL: {complaint}" in failure()
 
 
 def test_a_reset_that_misses_a_register_fails(names, tmp_path, failure):
-    edit(tmp_path / names.hdl, r"\bresult_valid <= ('0'|0);", "null;" if names.language == "vhdl" else "")
+    nothing = "" if names.language == "verilog" else "null;"
+    edit(tmp_path / names.hdl, RESET_STATEMENT, nothing)
     assert "FAIL: " in failure()
 
 
@@ -90,9 +103,10 @@ def test_a_reset_that_misses_a_register_fails(names, tmp_path, failure):
 )
 def test_a_core_that_complains_or_ends_the_run_fails(names, tmp_path, shell, verilog, vhdl):
     statement = verilog if names.language == "verilog" else vhdl
-    edit(tmp_path / names.hdl, r"\bresult_valid <= ('0'|0);", rf"\g<0> {statement};")
+    edit(tmp_path / names.hdl, RESET_STATEMENT, rf"\g<0> {statement};")
     status, printed = shell("make", "test")
-    assert status != 0 and "FAIL: see" in printed
+    assert status != 0
+    assert "FAIL: see" in printed
 
 
 @pytest.mark.parametrize(("constant", "complaint"), [("LATENCY", "latency: expected"), ("OUTPUT_BEATS", "is extra")])
@@ -106,8 +120,10 @@ def test_damaged_vector_files_fail(names, tmp_path, failure):
     lines = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines[:3]))
     assert f"cannot read line 4 of {names.expected}" in failure()
+
     path.write_text("".join(lines + lines[:1]))
     assert "hold more beats" in failure()
+
     path.unlink()
     assert f"cannot open {names.expected}" in failure()
 
@@ -119,7 +135,7 @@ def test_fusesoc_runs_the_bench(names, tmp_path, shell, monkeypatch):
     command = [sys.executable, "-m", "fusesoc.main", "--cores-root", ".", "run", "--target", "sim", names.fusesoc_core]
     status, printed = shell(*command)
     assert (status, "PASS" in printed) == (0, True), printed
-    flip(tmp_path / names.expected, 2, 3)
+    flip(tmp_path / names.expected, beat=2, port="tdata")
     status, printed = shell(*command)
     assert status != 0
     assert "FAIL: output beat 2" in printed
@@ -127,15 +143,21 @@ def test_fusesoc_runs_the_bench(names, tmp_path, shell, monkeypatch):
 
 def test_a_mat_file_of_channels_gives_a_passing_bench(export, tmp_path, shell, need):
     need("icarus")
-    channels = np.eye(2)[..., None] + np.random.default_rng(0).normal(size=(2, 2, 150)) / 8
-    savemat(tmp_path / "my *channels*.mat", {"H": 1e-4 * channels})
-    status, report = export("--vectors", tmp_path / "my *channels*.mat", "--stack-axis", "last", core=["mgs-inverse"])
+    noise = np.random.default_rng(0).normal(size=(2, 2, 150))
+    channels = np.eye(2)[..., None] + noise / 8
+    path = tmp_path / "my *channels*.mat"
+    savemat(path, {"H": 1e-4 * channels})
+
+    status, report = export("--vectors", path, "--stack-axis", "last", core=["mgs-inverse"])
     assert (status, report["parameters"]["n"]) == (0, 2)
     assert report["vectors"]["user_jobs"] == report["accuracy"]["jobs"] == vectors.MAX_USER_JOBS
     assert 0 < report["accuracy"]["groups"][0]["worst"] < 0.01
     assert all(report["vectors"]["flagged_beats"].values())
-    assert r"my \*channels\*.mat (the first 100 of 150 beats)" in (tmp_path / "mgs_inverse_verilog.md").read_text()
-    assert shell("make", "test")[0] == 0
+
+    data_sheet = (tmp_path / "mgs_inverse_verilog.md").read_text()
+    assert r"my \*channels\*.mat (the first 100 of 150 beats)" in data_sheet
+    status, _ = shell("make", "test")
+    assert status == 0
 
 
 def test_one_endless_job_is_ended_at_the_cap(smallest, monkeypatch):
@@ -151,6 +173,7 @@ def test_one_endless_job_is_ended_at_the_cap(smallest, monkeypatch):
 
 def test_flags_that_the_first_jobs_miss_are_searched_for(smallest, monkeypatch):
     monkeypatch.setattr(vectors, "GENERATED_JOBS", 2)
-    made = vectors.make_vectors(smallest("givens-qr"))
+    core = smallest("givens-qr")
+    made = vectors.make_vectors(core)
     assert made.job_count > 2
-    assert all(made.flagged_beats(smallest("givens-qr")).values())
+    assert all(made.flagged_beats(core).values())
