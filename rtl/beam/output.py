@@ -10,13 +10,16 @@ from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.solver.division import Result
-from qrhdl.rtl.solver.estimate import add_residual, residual_level
+from qrhdl.rtl.solver.residual import add_residual, residual_level
+from qrhdl.rtl.solver.results import SolutionRow
 
 
 class Residual(NamedTuple):
+    """A snapshot's residual, which is the beamformer's output, and whether it saturated."""
+
     value: Complex
     overflow: Bit
+    # The estimate of its error, in the data format.
     error: Value
     # The level of the norm of the residuals so far, for the estimate of the weights.
     norm: Value
@@ -28,23 +31,33 @@ def residual_stage(
 ) -> Residual:
     """The residual is the last lane times the product of cosines. All outputs come {core.tail_clocks} clocks later."""
     product = last.each(lambda part: (part * above.cosines + half_lsb(core.frac)).floor(core.frac))
-    value, lost = pipe.cut("residual", pipe.cut("product", product).saturate(core.format), core.tail_clocks - 1)
+    value, overflow = pipe.cut("product", product).saturate(core.format)
+    value, overflow = pipe.cut("residual", (value, overflow), core.tail_clocks - 1)
+
+    # The energy has this row in it at clock 1, and its level is ready at clock 2.
     energy = pipe.state("energy", count(core.residual_energy.highest))
     energy = pipe.update(energy, add_residual(core, energy, token, [last]), when=token.rotate)
     norm = pipe.cut("norm_level", residual_level(core, energy))
+
     with scope("estimator"):
         error = residual_estimate(core, pipe, token.rotate, last, above.cosines, probe, above.tilt, norm)
-    return Residual(value, lost, error, pipe.cut("late_norm", norm, core.tail_clocks - 2))
+    return Residual(value, overflow, error, pipe.cut("late_norm", norm, core.tail_clocks - 2))
 
 
 def residual_beat(core: BeamParameters, token: Token, residual: Residual) -> Beat:
+    """A residual as an output beat, which is valid only for a snapshot. An overflow puts its estimate at the top."""
     overflow = token.overflow | residual.overflow
-    estimate = mux(overflow, Value.constant(core.format.highest, core.frac), residual.error)
-    data = [*residual.value, *[estimate] * core.estimate]
+    data = [residual.value.re, residual.value.im]
+    if core.estimate:
+        largest = Value.constant(core.format.highest, core.frac)
+        data.append(mux(overflow, largest, residual.error))
     return Beat(token.rotate & token.forgets, data, LOW, flags(LOW, overflow))
 
 
-def weight_beat(core: BeamParameters, result: Result) -> Beat:
-    beat = result.beat(True, with_code=False)
-    data = [*beat.data, *[result.verdict.code.at(core.frac)] * core.estimate]
+def weight_beat(core: BeamParameters, weight: SolutionRow) -> Beat:
+    """A weight as an output beat, marked so in tuser. The estimate's word holds the code of the weights' error."""
+    beat = weight.beat(is_complex=True, with_code=False)
+    data = list(beat.data)
+    if core.estimate:
+        data.append(weight.verdict.code.at(core.frac))
     return beat._replace(data=data, user=beat.user | Value.constant(WEIGHT))

@@ -1,48 +1,66 @@
-"""A row of the Givens array that forgets, keeps its contents when read, and carries the product of cosines."""
+"""A row of the Givens array that forgets, keeps its contents when read, and carries the product of cosines.
+
+What Luk and Qiao call a rotation's cosine is s here. The product of them all turns the last lane into the residual.
+"""
 
 from typing import NamedTuple
 
 from qrhdl.models.beam.parameters import BeamParameters
-from qrhdl.rtl.beam.estimate import LAG, Pace, Probe, Tilt, error_cell, error_vectorer, size_of
-from qrhdl.rtl.compiler.net import Value, half_lsb, saturate, scope, unit
+from qrhdl.rtl.beam.estimate import LAG, LOWEST, Probe, RotationNoise, Window, error_cell, error_vectorer, size_of
+from qrhdl.rtl.compiler.net import LOW, Value, half_lsb, saturate, scope, unit
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.givens.boundary import DIVIDING, Leaks
-from qrhdl.rtl.givens.row import Head, cells
+from qrhdl.rtl.givens.boundary import DIVIDING
+from qrhdl.rtl.givens.forgetting import Leaks
+from qrhdl.rtl.givens.row import BoundaryCell, cells
 from qrhdl.rtl.givens.slot import Slot, Token
 from qrhdl.rtl.lib.polar import Polar
 
 
 class Carried(NamedTuple):
-    """What goes from one diagonal to the next, beside the token. The tilt is LAG clocks behind."""
+    """What goes from one diagonal to the next, beside the token."""
 
+    # The product of the cosines of the rows above, with the sign that the residual needs.
     cosines: Value
-    tilt: Tilt
+    # LAG clocks behind.
+    tilt: RotationNoise
 
 
-def adapt(
-    core: BeamParameters, pipe: Pipe, token: Token, diagonal: Head, above: Carried, pivot: Probe
+# What the first row takes. The last lane holds -x[:k] t, so the product starts at -1.
+FIRST_CARRIED = Carried(Value.constant(-1), RotationNoise(LOWEST, is_blind=LOW))
+
+
+def carry_down(
+    core: BeamParameters, pipe: Pipe, token: Token, boundary: BoundaryCell, above: Carried, pivot: Probe
 ) -> tuple[Carried, Polar]:
-    """What a beamformer's diagonal does beyond `head`, from the clocks at which the row takes its inputs.
+    """What a beamformer's diagonal does beyond `boundary_cell`: the product of cosines, and the error estimate.
 
-    Gives what the next row takes, and the pivot's noise over r at `core.row_clocks`.
+    `token` and `above` come at the row's clock 0, and the pivot's probe LAG clocks later. At `core.row_clocks` it
+    gives what the next row takes, and the pivot's noise over r for this row's error cells.
     """
-    now = core.rotating_clock
+    rotating = core.rotating_clock
     frac = core.coefficient.frac
-    cosines = pipe.cut("cosines_before", above.cosines.floor(frac), now)
-    # The sign of s makes up for the one that each rotation gives the row it passes on.
-    product = pipe.cut("cosines_product", (cosines * diagonal.rotation.minus_s + half_lsb(frac)).floor(frac))
-    leaving = pipe.cut("cosines", saturate(product, core.coefficient)[0], core.rotator_clocks - 1)
 
-    pace = Pace(diagonal.control.rotate, *pipe.cut("pace", (token.fade, token.age), now))
-    pivot = pipe.cut("pivot", pivot, now - LAG)
-    tilt = pipe.cut("tilt", above.tilt, now - LAG)
-    r = pipe.cut("r", size_of(core, diagonal.diagonal.after), now - DIVIDING)
+    cosines = pipe.cut("cosines_before", above.cosines.floor(frac), rotating)
+    # Each rotation multiplies the row that it passes on by -s. A factor of -s here makes up for that sign.
+    product = (cosines * boundary.rotation.minus_s + half_lsb(frac)).floor(frac)
+    product = pipe.cut("cosines_product", product)
+    next_cosines, _ = saturate(product, core.coefficient)
+    next_cosines = pipe.cut("cosines", next_cosines, core.rotator_clocks - 1)
+
+    # All that the error vectorer takes is delayed to the clock of the rotation.
+    fade, age = pipe.cut("pace", (token.fade, token.age), rotating)
+    window = Window(boundary.control.rotate, fade, age)
+    pivot = pipe.cut("pivot", pivot, rotating - LAG)
+    noise = pipe.cut("tilt", above.tilt, rotating - LAG)
+    r = pipe.cut("r", size_of(core, boundary.diagonal.after), rotating - DIVIDING)
     with scope("error_vectorer"):
-        over_r, tilt = error_vectorer(core, pipe, pace, pivot, tilt, r, diagonal.rotation.gain, cosines)
-    return Carried(leaving, tilt), pipe.cut("over_r", over_r, core.rotator_clocks - 1)
+        over_r, next_noise = error_vectorer(core, pipe, window, pivot, noise, r, boundary.rotation.gain, cosines)
+    return Carried(next_cosines, next_noise), pipe.cut("over_r", over_r, core.rotator_clocks - 1)
 
 
 class Adapted(NamedTuple):
+    """What a row gives to the next: the slot, what the diagonal carries, and the probes of the columns still left."""
+
     out: Slot
     below: Carried
     passed: list[Probe]
@@ -60,11 +78,13 @@ def adaptive_row(
 
     The probes and the tilt, which estimate the error, are {LAG} clock behind the slot, both in and out.
     """
+    pivot_probe, *right_probes = probes
     built = cells(core, pipe, index, slot, leaks)
-    below, over_r = adapt(core, pipe, slot.token, built.head, above, probes[0])
-    others = pipe.cut("probe", probes[1:], core.row_clocks - LAG)
+    below, over_r = carry_down(core, pipe, slot.token, built.boundary, above, pivot_probe)
+
+    right_probes = pipe.cut("probe", right_probes, core.row_clocks - LAG)
     passed = []
-    for column, (probe, cell) in enumerate(zip(others, built.rotated, strict=True), index + 1):
+    for column, (probe, cell) in enumerate(zip(right_probes, built.rotated, strict=True), start=index + 1):
         with scope(f"error{column}"):
             passed.append(error_cell(pipe, probe, over_r, cell.after))
     return Adapted(built.slot, below, passed)

@@ -1,217 +1,34 @@
-"""`beamformer` with --fold."""
+"""`beamformer` with --fold: the units of `beam_units`, joined by a `Network`, with the folded solver below them."""
 
-from typing import NamedTuple
-
-from qrhdl.models.beam.estimate import LEVEL, noise_level, probe_angles
+from qrhdl.models.beam.estimate import LEVEL
 from qrhdl.models.beam.parameters import BeamParameters
-from qrhdl.models.fold.schedule import Kind
-from qrhdl.models.formats import Format, growth
-from qrhdl.models.polar import ANGLE_BITS, ANGLES
-from qrhdl.rtl.beam.constraints import first_total, reduced
-from qrhdl.rtl.beam.core import FIRST_CARRIED
-from qrhdl.rtl.beam.estimate import Probe, Tilt, error_cell
+from qrhdl.models.fold.schedule import Kind, Unit
+from qrhdl.models.polar import ANGLES
+from qrhdl.rtl.beam.constraints import first_total
+from qrhdl.rtl.beam.estimate import Probe, RotationNoise
 from qrhdl.rtl.beam.inlet import Admitted, Occupancy, inlet
-from qrhdl.rtl.beam.output import Residual, residual_beat, residual_stage, weight_beat
-from qrhdl.rtl.beam.row import Carried, adapt
-from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, mux, pack, rom, scope, unit, word
-from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, complex_word
-from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.compiler.retiming import Turn, retimed
-from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.beam.output import Residual, residual_beat, weight_beat
+from qrhdl.rtl.beam.row import FIRST_CARRIED, Carried
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, mux, scope, word
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.fold.array import Pace, any_sample, any_token, collected_lanes, feed, is_taken, lone
+from qrhdl.rtl.fold.array import SlotTimer, collected_lanes, feed, sample_pattern, token_pattern
+from qrhdl.rtl.fold.beam_units import (
+    EliminatorCommand,
+    Header,
+    PartialSum,
+    ProbedSample,
+    bottom_stage,
+    partial_sum_format,
+    shared_eliminator,
+    shared_rotator,
+    shared_vectorer,
+)  # fmt: skip
 from qrhdl.rtl.fold.network import Network
 from qrhdl.rtl.fold.solver import SOLVER_MARGIN, Buffered, Solver
-from qrhdl.rtl.givens.boundary import Leaks
-from qrhdl.rtl.givens.rotator import Rotation, rotator
-from qrhdl.rtl.givens.row import head
-from qrhdl.rtl.givens.slot import Control, Sample, Token
+from qrhdl.rtl.givens.forgetting import Leaks
 from qrhdl.rtl.lib.polar import Polar
 from qrhdl.rtl.lib.queue import OutputQueue
-
-
-class Header(NamedTuple):
-    token: Token
-    carried: Carried
-    afresh: Bit
-
-
-class Shadowed(NamedTuple):
-    """A lane, and its probe."""
-
-    sample: Sample
-    probe: Probe
-
-
-class Setting(NamedTuple):
-    loads: Bit
-    number: Value
-    afresh: Bit
-
-
-class Partial(NamedTuple):
-    """A column's sum so far, and whether any of its constraints so far is not zero."""
-
-    sum: Complex
-    is_constrained: Bit
-
-
-class Eliminated(NamedTuple):
-    total: Partial
-    lane: Shadowed
-
-
-def _partial_format(core: BeamParameters) -> Format:
-    """A sample less k complex products, so a sum in it never wraps."""
-    return Format(2 * core.word + 1 + growth(core.k + 1), core.frac + core.constraint.frac)
-
-
-@unit
-def shared_eliminator(
-    core: BeamParameters, timing: Timing, turn: Turn, column: Value, setting: Setting, pivot: Complex, total: Partial
-) -> Eliminated:
-    """The constraints' elements in turn: takes the pivot times one, from RAM, off a column's sum.
-
-    That takes {timing.clocks} clocks. When a constraint `loads`, the sum holds its new element, and goes on with the
-    old one, so that the constraints move up a row.
-    """
-
-    def cell(pipe: Pipe, _: object) -> Eliminated:
-        factor = pipe.state("constraint", complex_word(core.constraint, True))
-        newest = total.sum.each(lambda part: part.floor(core.frac).narrowed(core.word).at(core.constraint.frac))
-        pipe.update(factor, newest, when=setting.loads)
-        oldest = first_total(core, factor.each(lambda part: part.at(core.frac)))
-        moved = mux(setting.loads, oldest, total.sum.minus(pivot.times(factor)).narrowed(_partial_format(core).word))
-
-        sample, has_signal = reduced(core, moved)
-        columns = range(column.high + 1)
-        place = pack([(setting.number, ANGLE_BITS), (column, column.high.bit_length())])
-        angles = [angle for each in range((place.high + 1) // ANGLES) for angle in probe_angles(each)]
-        noise = Polar(rom(column, [noise_level(core, each) for each in columns]), rom(place, angles))
-        partial = Partial(moved, total.is_constrained | any_nonzero([factor]))
-        return Eliminated(partial, Shadowed(sample, Probe(noise, has_signal)))
-
-    return retimed(timing, turn, cell, (column, setting, pivot, total))
-
-
-class Turning(NamedTuple):
-    control: Control
-    rotation: Rotation
-    over_r: Polar
-    afresh: Bit
-
-
-class Vectored(NamedTuple):
-    header: Header
-    turning: Turning
-    lane: Complex
-
-
-@unit
-def shared_vectorer(
-    core: BeamParameters, timing: Timing, turn: Turn, row: Value, above: Header, pivot: Shadowed, leaks: Leaks
-) -> Vectored:
-    """The diagonals of several rows in turn: from a slot's token and pivot, c and s, {timing.clocks} clocks later.
-
-    Each row's r^2 is in RAM. The arithmetic is that of the unfolded vectorer, its product of cosines and its error
-    estimate, with a register every few operators.
-    """
-
-    def cell(pipe: Pipe, _: object) -> Vectored:
-        found = head(core, pipe, above.token, is_taken(above.token, row), pivot.sample, leaks)
-        carried, over_r = adapt(core, pipe, above.token, found, above.carried, pivot.probe)
-        turning = Turning(found.control, found.rotation, over_r, turn.afresh)
-        return Vectored(Header(found.token, carried, turn.afresh), turning, found.lane)
-
-    return retimed(timing, turn, cell, (row, above, pivot))
-
-
-@unit
-def shared_rotator(core: BeamParameters, timing: Timing, turn: Turn, turning: Turning, x: Shadowed) -> Shadowed:
-    """Several rotators in turn: rotates x against an element of R in RAM, and passes on what is left.
-
-    That takes {timing.clocks} clocks. The probe of the error estimate undergoes the same elimination.
-    """
-
-    def cell(pipe: Pipe, _: object) -> Shadowed:
-        rotated = rotator(core, pipe, turning.control, turning.rotation, x.sample)
-        return Shadowed(
-            rotated.passed, error_cell(pipe, x.probe, turning.over_r, rotated.after) if core.estimate else x.probe
-        )
-
-    return retimed(timing, turn, cell, (turning, x))
-
-
-@unit
-def bottom_stage(
-    core: BeamParameters, timing: Timing, turn: Turn, above: Header, last: Shadowed, has_response: Bit
-) -> Buffered:
-    """A snapshot's residual and its estimate, or the last lane of a drained row, {timing.clocks} clocks later."""
-
-    def cell(pipe: Pipe, _: object) -> Buffered:
-        token = above.token
-        value, overflow = last.sample
-        residual = residual_stage(core, pipe, token, value, above.carried, last.probe)
-        overflow = token.overflow | overflow | (token.rotate & residual.overflow)
-        token = token._replace(overflow=overflow, is_trivial=~has_response)
-        error = residual.error if core.estimate else ZERO
-        return Buffered(token, [mux(token.drain, value, residual.value)], residual.norm, error)
-
-    return retimed(timing, turn, cell, (above, last, has_response))
-
-
-def _patterns(core: BeamParameters) -> dict[str, object]:
-    level, angle = (word(LEVEL), count(ANGLES - 1)) if core.estimate else (ZERO, ZERO)
-    return {
-        "token": Header(any_token(core, core.n), Carried(word(core.coefficient), Tilt(level, LOW)), LOW),
-        "sample": Shadowed(any_sample(core), Probe(Polar(level, angle), LOW)),
-        "total": Partial(complex_word(_partial_format(core), True), LOW),
-    }
-
-
-def _eliminate(core: BeamParameters, network: Network, pace: Pace, admitted: Admitted) -> None:
-    token = pace.token(admitted.slot.token)
-    x = admitted.slot.lanes
-    loads = pace.only_once(admitted.loads)
-    header = Header(token, FIRST_CARRIED, pace.is_first | pace.only_once(admitted.restarts))
-    network.give(lone(network, Kind.TOKEN), token=header, setting=Setting(loads, admitted.number, pace.is_first))
-    # A pivot of -1 makes a drain collect its row of the constraints.
-    minus_one = Complex(Value.constant(-1 << core.constraint.frac, core.frac))
-    pivots = [mux(is_taken(token, Value.constant(row)), minus_one, x[row]) for row in range(core.k)]
-    lanes = [*pivots, *x[core.k :], mux(loads, x[0], Complex(ZERO))]
-    for each in network.schedule.units(Kind.FEEDER):
-        lane = feed(network, each, lanes)
-        network.give(each, pivot=lane, total=Partial(first_total(core, lane), LOW))
-
-    for each in network.schedule.units(Kind.ELIMINATOR):
-        setting, pivot, total = (network.take(each, port) for port in ("setting", "pivot", "total"))
-        turn = network.turn(each, setting.afresh)
-        column = network.constant(each, "column", lambda at: at.column - core.k)
-        with scope(str(each)):
-            total, sample = shared_eliminator(core, network.timing(each), turn, column, setting, pivot, total)
-        network.give(each, total=total, sample=sample, response=total.is_constrained)
-
-
-def _adapt(core: BeamParameters, network: Network, leaks: Leaks) -> None:
-    for each in network.schedule.units(Kind.VECTORER):
-        above = network.take(each, "token")
-        pivot = network.take(each, "sample")
-        turn = network.turn(each, above.afresh)
-        row = network.constant(each, "row", lambda operation: operation.row)
-        with scope(str(each)):
-            header, turning, lane = shared_vectorer(core, network.timing(each), turn, row, above, pivot, leaks)
-        network.give(each, token=header, rotation=turning, lane=lane)
-    for each in network.schedule.units(Kind.ROTATOR):
-        turning = network.take(each, "rotation")
-        x = network.take(each, "sample")
-        turn = network.turn(each, turning.afresh)
-        with scope(str(each)):
-            network.give(each, sample=shared_rotator(core, network.timing(each), turn, turning, x))
-
-    bottom = lone(network, Kind.BOTTOM)
-    above, last, has_response = (network.take(bottom, port) for port in ("token", f"sample{core.n}", "response"))
-    turn = network.turn(bottom, above.afresh)
-    network.give(bottom, summary=bottom_stage(core, network.timing(bottom), turn, above, last, has_response))
 
 
 def folded_beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
@@ -221,29 +38,118 @@ def folded_beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tup
     `*_from_*` RAMs carry results between them. Residuals and copies of the triangle then wait in `rows`, from where
     `sequencer` relays the one and solves the other. Nothing stalls but `inlet` and `sequencer`.
     """
-    inside = core.schedule.slots_inside
-    network = Network(core.schedule, _patterns(core))
+    schedule = core.schedule
+    network = Network(schedule, _patterns(core))
     queue = OutputQueue(SOLVER_MARGIN)
-    solver = Solver(core, core.n, core.program, inside)
-    occupancy = Occupancy(inside)
-    pace = Pace(network, solver.has_room)
-    admitted = inlet(core, incoming, pace.enable, occupancy.is_empty)
-    _eliminate(core, network, pace, admitted)
-    _adapt(core, network, admitted.leaks)
+    solver = Solver(core, core.n, core.program, schedule.slots_inside)
+    occupancy = Occupancy(schedule.slots_inside)
+    timer = SlotTimer(network, solver.has_room)
 
-    summary = network.take(lone(network, Kind.COLLECTOR), "summary")
-    collected = pace.collected()
-    lanes = [*[Complex(ZERO)] * core.k, *collected_lanes(network, range(core.k, core.n)), *summary.lanes]
+    admitted = inlet(core, incoming, timer.enable, occupancy.is_empty)
+    _feed_slot(core, network, timer, admitted)
+    for eliminator in schedule.units(Kind.ELIMINATOR):
+        _add_eliminator(core, network, eliminator)
+    for vectorer in schedule.units(Kind.VECTORER):
+        _add_vectorer(core, network, vectorer, admitted.leaks)
+    for rotator in schedule.units(Kind.ROTATOR):
+        _add_rotator(core, network, rotator)
+    _add_bottom_stage(core, network)
+
+    # The collector has the slot in one piece again.
+    summary: Buffered = network.take(network.only_unit(Kind.COLLECTOR), "summary")
+    collected = timer.collected()
+    constrained_lanes = [Complex(ZERO)] * core.k
+    slot = summary._replace(lanes=constrained_lanes + collected_lanes(network, range(core.k, core.n)) + summary.lanes)
     network.connect()
-    token = summary.token
+
+    token = slot.token
     leaving = token._replace(rotate=token.rotate & collected, drain=token.drain & collected)
-    occupancy.follow(admitted.entering & pace.enable, leaving, HIGH)
+    occupancy.follow(admitted.entering & timer.enable, leaving, enable=HIGH)
+
+    # Residuals go through the solver's buffer too, which keeps them in order with the weights.
     is_residual = token.rotate & token.forgets
-    output = solver.connect(
-        summary._replace(lanes=lanes), collected & (token.drain | is_residual), is_residual, queue.has_room
-    )
+    arrives = collected & (token.drain | is_residual)
+    output = solver.connect(slot, arrives, relay=is_residual, has_room=queue.has_room)
 
     relayed = output.relayed
-    residual = residual_beat(core, relayed.token, Residual(relayed.lanes[0], LOW, relayed.error, ZERO))
-    result = mux(output.relays, residual._replace(valid=HIGH), weight_beat(core, output.result))
+    residual = Residual(relayed.lanes[0], overflow=LOW, error=relayed.error, norm=ZERO)
+    relayed_beat = residual_beat(core, relayed.token, residual)._replace(valid=HIGH)
+    result = mux(output.relays, relayed_beat, weight_beat(core, output.result))
     return admitted.ready, queue.connect(result, m_ready)
+
+
+def _patterns(core: BeamParameters) -> dict[str, object]:
+    """What the network's channels must hold. Without the estimate, they have no room for its levels and angles."""
+    level = word(LEVEL) if core.estimate else ZERO
+    angle = count(ANGLES - 1) if core.estimate else ZERO
+    carried = Carried(word(core.coefficient), RotationNoise(level, LOW))
+    return {
+        "token": Header(token_pattern(core, core.n), carried, LOW),
+        "sample": ProbedSample(sample_pattern(core), Probe(Polar(level, angle), LOW)),
+        "total": PartialSum(complex_word(partial_sum_format(core), is_complex=True), LOW),
+    }
+
+
+def _feed_slot(core: BeamParameters, network: Network, timer: SlotTimer, admitted: Admitted) -> None:
+    """Gives the inlet's slot to the network: its token at once, and its lanes one at a time."""
+    token = timer.token(admitted.slot.token)
+    loads = timer.only_once(admitted.loads)
+    restarts = timer.is_first | timer.only_once(admitted.restarts)
+    network.give(
+        network.only_unit(Kind.TOKEN),
+        token=Header(token, FIRST_CARRIED, restarts),
+        setting=EliminatorCommand(loads, admitted.number, timer.is_first),
+    )
+
+    # An eliminator subtracts the pivot times a constraint. So with a pivot of -1, in the constraints' format, a drain
+    # collects its row of them.
+    x = admitted.slot.lanes
+    constraint_one = 1 << core.constraint.frac
+    minus_one = Complex(Value.constant(-constraint_one, core.frac))
+    pivots = [mux(token.collects(row), minus_one, x[row]) for row in range(core.k)]
+    # The response's column starts at zero, but a new constraint brings its response in lane 0.
+    response = mux(loads, x[0], Complex(ZERO))
+    lanes = [*pivots, *x[core.k :], response]
+
+    for feeder in network.schedule.units(Kind.FEEDER):
+        lane = feed(network, feeder, lanes)
+        network.give(feeder, pivot=lane, total=PartialSum(first_total(core, lane), is_constrained=LOW))
+
+
+def _add_eliminator(core: BeamParameters, network: Network, place: Unit) -> None:
+    command = network.take(place, "setting")
+    pivot = network.take(place, "pivot")
+    total = network.take(place, "total")
+    turn = network.turn(place, command.afresh)
+    column = network.per_operation(place, "column", lambda operation: operation.column - core.k)
+    with scope(str(place)):
+        total, sample = shared_eliminator(core, network.timing(place), turn, column, command, pivot, total)
+    network.give(place, total=total, sample=sample, response=total.is_constrained)
+
+
+def _add_vectorer(core: BeamParameters, network: Network, place: Unit, leaks: Leaks) -> None:
+    above = network.take(place, "token")
+    pivot = network.take(place, "sample")
+    turn = network.turn(place, above.afresh)
+    row = network.per_operation(place, "row", lambda operation: operation.row)
+    with scope(str(place)):
+        header, command, lane = shared_vectorer(core, network.timing(place), turn, row, above, pivot, leaks)
+    network.give(place, token=header, rotation=command, lane=lane)
+
+
+def _add_rotator(core: BeamParameters, network: Network, place: Unit) -> None:
+    command = network.take(place, "rotation")
+    x = network.take(place, "sample")
+    turn = network.turn(place, command.afresh)
+    with scope(str(place)):
+        passed = shared_rotator(core, network.timing(place), turn, command, x)
+    network.give(place, sample=passed)
+
+
+def _add_bottom_stage(core: BeamParameters, network: Network) -> None:
+    bottom = network.only_unit(Kind.BOTTOM)
+    above = network.take(bottom, "token")
+    last = network.take(bottom, f"sample{core.n}")
+    has_response = network.take(bottom, "response")
+    turn = network.turn(bottom, above.afresh)
+    network.give(bottom, summary=bottom_stage(core, network.timing(bottom), turn, above, last, has_response))

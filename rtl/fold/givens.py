@@ -1,43 +1,56 @@
-"""`givens-qr` and `givens-solve` with --fold."""
+"""`givens-qr` and `givens-solve` with --fold: the cells of the unfolded array, retimed and joined by a `Network`."""
 
 from typing import NamedTuple
 
-from qrhdl.models.fold.schedule import Kind
+from qrhdl.models.fold.schedule import Kind, Operation, Unit
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
 from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.compiler.retiming import Turn, retimed
-from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.compiler.retiming import Timing, Turn, retimed
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.fold.array import Pace, any_sample, any_token, collected_lanes, feed, is_taken, lone
+from qrhdl.rtl.fold.array import SlotTimer, collected_lanes, feed, sample_pattern, token_pattern
 from qrhdl.rtl.fold.network import Network
 from qrhdl.rtl.fold.solver import SOLVER_MARGIN, Buffered, Solver
-from qrhdl.rtl.givens.boundary import Leaks
 from qrhdl.rtl.givens.cores import factor_beat
 from qrhdl.rtl.givens.entry import entry
+from qrhdl.rtl.givens.forgetting import NO_LEAKS
 from qrhdl.rtl.givens.rotator import Rotation, rotator
-from qrhdl.rtl.givens.row import head
+from qrhdl.rtl.givens.row import boundary_cell
 from qrhdl.rtl.givens.slot import Control, Sample, Slot, Token
 from qrhdl.rtl.lib.queue import OutputQueue
-from qrhdl.rtl.solver.estimate import job_residual
+from qrhdl.rtl.solver.residual import job_residual
 
 
 class Header(NamedTuple):
+    """What goes from one diagonal to the next."""
+
     token: Token
+    # The slot is the first after a reset, so each cell that it meets reads its state as zero.
     afresh: Bit
 
 
-class Turning(NamedTuple):
+class RotatorCommand(NamedTuple):
+    """What goes from a diagonal to the rotators of its row."""
+
     control: Control
     rotation: Rotation
     afresh: Bit
 
 
 class Vectored(NamedTuple):
+    """The outputs of `shared_vectorer`: for the next diagonal, for the row's rotators, and for the collector."""
+
     header: Header
-    turning: Turning
+    turning: RotatorCommand
     lane: Complex
+
+
+class Summary(NamedTuple):
+    """A slot's token below the array, and the level of the norm of its job's residual."""
+
+    token: Token
+    norm: Value
 
 
 @unit
@@ -47,62 +60,104 @@ def shared_vectorer(core: ArrayModel, timing: Timing, turn: Turn, row: Value, to
     Each row's r^2 is in RAM. The arithmetic is that of the unfolded vectorer, with a register every few operators.
     """
 
-    def cell(pipe: Pipe, given: tuple[Value, Token, Sample]) -> Vectored:
-        found = head(core, pipe, token, is_taken(token, row), pivot, Leaks())
-        return Vectored(
-            Header(found.token, turn.afresh), Turning(found.control, found.rotation, turn.afresh), found.lane
-        )
+    def cell(pipe: Pipe) -> Vectored:
+        boundary = boundary_cell(core, pipe, token, token.collects(row), pivot, NO_LEAKS)
+        header = Header(boundary.token, turn.afresh)
+        command = RotatorCommand(boundary.control, boundary.rotation, turn.afresh)
+        return Vectored(header, command, boundary.lane)
 
-    return retimed(timing, turn, cell, (row, token, pivot))
+    return retimed(timing, turn, cell, inputs=(row, token, pivot))
 
 
 @unit
-def shared_rotator(core: ArrayModel, timing: Timing, turn: Turn, turning: Turning, x: Sample, coarse: Bit) -> Sample:
+def shared_rotator(
+    core: ArrayModel, timing: Timing, turn: Turn, turning: RotatorCommand, x: Sample, coarse: Bit
+) -> Sample:
     """Several rotators in turn: rotates x against an element of R in RAM, and passes on what is left.
 
     That takes {timing.clocks} clocks. With `coarse`, it is a solver's residual, of which only the size matters.
     """
 
-    def cell(pipe: Pipe, _: object) -> Sample:
-        return rotator(core, pipe, turning.control, turning.rotation, x, coarse & turning.control.rotate).passed
+    def cell(pipe: Pipe) -> Sample:
+        # A drain still needs every bit of the stored element.
+        is_residual = coarse & turning.control.rotate
+        return rotator(core, pipe, turning.control, turning.rotation, x, is_residual).passed
 
-    return retimed(timing, turn, cell, (turning, x, coarse))
+    return retimed(timing, turn, cell, inputs=(turning, x, coarse))
 
 
-def _array(core: ArrayModel, incoming: Beat, has_room: Bit) -> tuple[Bit, Network, Pace]:
-    """s_axis_tready, and the array with its outputs still to be taken."""
-    network = Network(core.schedule, {"token": Header(any_token(core, core.n), LOW), "sample": any_sample(core)})
-    pace = Pace(network, has_room)
-    units = core.schedule.units
-    s_ready, slot = entry(core, incoming, pace.enable)
-    network.give(lone(network, Kind.TOKEN), token=Header(pace.token(slot.token), pace.is_first))
-    for each in units(Kind.FEEDER):
-        network.give(each, sample=Sample(feed(network, each, slot.lanes)))
+@unit
+def residual_meter(
+    core: GivensSolveModel, timing: Timing, turn: Turn, token: Token, residual: list[Complex]
+) -> Summary:
+    """The level of the norm of the job's residual so far, with the slot's token, {timing.clocks} clocks later."""
 
-    for each in units(Kind.VECTORER):
-        token, afresh = network.take(each, "token")
-        pivot = network.take(each, "sample")
-        turn = network.turn(each, afresh)
-        row = network.constant(each, "row", lambda operation: operation.row)
-        with scope(str(each)):
-            header, turning, lane = shared_vectorer(core, network.timing(each), turn, row, token, pivot)
-        network.give(each, token=header, rotation=turning, lane=lane)
+    def cell(pipe: Pipe) -> Summary:
+        return Summary(token, job_residual(core, pipe, token, residual))
 
-    for each in units(Kind.ROTATOR):
-        turning = network.take(each, "rotation")
-        x = network.take(each, "sample")
-        turn = network.turn(each, turning.afresh)
-        coarse = network.constant(each, "is_coarse", lambda at: core.skips_dead_columns and at.row == core.n - 1)
-        with scope(str(each)):
-            network.give(each, sample=shared_rotator(core, network.timing(each), turn, turning, x, coarse.bit(0)))
-    return s_ready, network, pace
+    return retimed(timing, turn, cell, inputs=(token, residual))
+
+
+def _array(core: ArrayModel, incoming: Beat, has_room: Bit) -> tuple[Bit, Network, SlotTimer]:
+    """Builds the entry and the triangle. Returns s_axis_tready, the network to take the outputs from, and its timer."""
+    patterns = {"token": Header(token_pattern(core, core.n), LOW), "sample": sample_pattern(core)}
+    network = Network(core.schedule, patterns)
+    timer = SlotTimer(network, has_room)
+
+    s_ready, slot = entry(core, incoming, timer.enable)
+    network.give(network.only_unit(Kind.TOKEN), token=Header(timer.token(slot.token), timer.is_first))
+    for feeder in core.schedule.units(Kind.FEEDER):
+        network.give(feeder, sample=Sample(feed(network, feeder, slot.lanes)))
+
+    for vectorer_unit in core.schedule.units(Kind.VECTORER):
+        _add_vectorer(core, network, vectorer_unit)
+    for rotator_unit in core.schedule.units(Kind.ROTATOR):
+        _add_rotator(core, network, rotator_unit)
+    return s_ready, network, timer
+
+
+def _add_vectorer(core: ArrayModel, network: Network, place: Unit) -> None:
+    above = network.take(place, "token")
+    pivot = network.take(place, "sample")
+    turn = network.turn(place, above.afresh)
+    row = network.per_operation(place, "row", lambda operation: operation.row)
+    with scope(str(place)):
+        header, command, lane = shared_vectorer(core, network.timing(place), turn, row, above.token, pivot)
+    network.give(place, token=header, rotation=command, lane=lane)
+
+
+def _add_rotator(core: ArrayModel, network: Network, place: Unit) -> None:
+    def is_in_solvers_bottom_row(operation: Operation) -> bool:
+        return core.skips_dead_columns and operation.row == core.n - 1
+
+    command = network.take(place, "rotation")
+    x = network.take(place, "sample")
+    turn = network.turn(place, command.afresh)
+    coarse = network.per_operation(place, "is_coarse", is_in_solvers_bottom_row)
+    with scope(str(place)):
+        passed = shared_rotator(core, network.timing(place), turn, command, x, coarse.bit(0))
+    network.give(place, sample=passed)
+
+
+def _add_residual_meter(core: GivensSolveModel, network: Network) -> None:
+    bottom = network.only_unit(Kind.BOTTOM)
+    above = network.take(bottom, "token")
+    residual = [sample.value for sample in _leftovers(core, network, bottom)]
+    turn = network.turn(bottom, above.afresh)
+    network.give(bottom, summary=residual_meter(core, network.timing(bottom), turn, above.token, residual))
+
+
+def _leftovers(core: ArrayModel, network: Network, taker: Unit) -> list[Sample]:
+    """What the bottom row passes on in each column of B, as inputs of `taker`."""
+    return [network.take(taker, f"sample{column}") for column in range(core.n, core.n + core.rhs)]
 
 
 def _collect(core: ArrayModel, network: Network, token: Token) -> Slot:
-    collector = lone(network, Kind.COLLECTOR)
-    samples = [network.take(collector, f"sample{core.n + column}") for column in range(core.rhs)]
-    token = token._replace(overflow=any_of([token.overflow, *(sample.overflow for sample in samples)]))
-    return Slot(token, [*collected_lanes(network, range(core.n)), *(sample.value for sample in samples)])
+    """The slot of `token` in one piece again, from lanes that left the array at different clocks."""
+    samples = _leftovers(core, network, network.only_unit(Kind.COLLECTOR))
+    overflow = any_of([token.overflow, *(sample.overflow for sample in samples)])
+    lanes = collected_lanes(network, range(core.n)) + [sample.value for sample in samples]
+    return Slot(token._replace(overflow=overflow), lanes)
 
 
 def folded_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
@@ -112,27 +167,16 @@ def folded_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, B
     `*_from_*` RAMs carry results between them. Nothing stalls but `entry`, which waits while `queue` is filling.
     """
     queue = OutputQueue(core.schedule.slots_inside)
-    s_ready, network, pace = _array(core, incoming, queue.has_room)
-    slot = _collect(core, network, network.take(lone(network, Kind.COLLECTOR), "token").token)
-    collected = pace.collected()
+    s_ready, network, timer = _array(core, incoming, queue.has_room)
+
+    header = network.take(network.only_unit(Kind.COLLECTOR), "token")
+    slot = _collect(core, network, header.token)
+    collected = timer.collected()
     network.connect()
+
     result = factor_beat(core, slot, collected)
-    return s_ready, queue.connect(result._replace(valid=result.valid & collected), m_ready)
-
-
-class Summary(NamedTuple):
-    token: Token
-    norm: Value
-
-
-@unit
-def residual_meter(
-    core: GivensSolveModel, timing: Timing, turn: Turn, token: Token, residual: list[Complex]
-) -> Summary:
-    """The level of the norm of the job's residual so far, with the slot's token, {timing.clocks} clocks later."""
-    return retimed(
-        timing, turn, lambda pipe, _: Summary(token, job_residual(core, pipe, token, residual)), (token, residual)
-    )
+    result = result._replace(valid=result.valid & collected)
+    return s_ready, queue.connect(result, m_ready)
 
 
 def folded_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
@@ -144,17 +188,15 @@ def folded_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     """
     queue = OutputQueue(SOLVER_MARGIN)
     solver = Solver(core, core.n, core.program, core.schedule.slots_inside)
-    s_ready, network, pace = _array(core, incoming, solver.has_room)
-    bottom = lone(network, Kind.BOTTOM)
-    token, afresh = network.take(bottom, "token")
-    residual = [network.take(bottom, f"sample{core.n + column}").value for column in range(core.rhs)]
-    network.give(
-        bottom, summary=residual_meter(core, network.timing(bottom), network.turn(bottom, afresh), token, residual)
-    )
+    s_ready, network, timer = _array(core, incoming, solver.has_room)
+    _add_residual_meter(core, network)
 
-    token, norm = network.take(lone(network, Kind.COLLECTOR), "summary")
-    token, lanes = _collect(core, network, token)
-    collected = pace.collected()
+    summary = network.take(network.only_unit(Kind.COLLECTOR), "summary")
+    token, lanes = _collect(core, network, summary.token)
+    collected = timer.collected()
     network.connect()
-    output = solver.connect(Buffered(token, lanes, norm), collected & (token.drain | token.bypass), LOW, queue.has_room)
-    return s_ready, queue.connect(output.result.beat(core.is_complex, with_code=core.estimate), m_ready)
+
+    arrives = collected & (token.drain | token.bypass)
+    output = solver.connect(Buffered(token, lanes, summary.norm), arrives, relay=LOW, has_room=queue.has_room)
+    result = output.result.beat(core.is_complex, with_code=core.estimate)
+    return s_ready, queue.connect(result, m_ready)

@@ -1,11 +1,16 @@
-"""The timetable of a folded core, and the RAMs that carry each operation's results to those that need them."""
+"""The timetable of a folded core, and the RAMs that carry each operation's results to those that need them.
+
+An operation is one cell's work on one slot, and `models.fold.schedule` gives it a unit and a clock. Clocks count from
+the slot's entry. The timetable repeats every F clocks, so a clock modulo F, its phase, says what each unit does.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from qrhdl.models.fold.schedule import LINK_CLOCKS, Operation, Schedule, Unit
+from qrhdl.models.fold.schedule import LINK_CLOCKS, Kind, Operation, Schedule, Unit
 from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
@@ -21,115 +26,161 @@ from qrhdl.rtl.compiler.net import (
     select,
     state,
     update,
-)
+)  # fmt: skip
 from qrhdl.rtl.compiler.net.operators import map_leaves
 from qrhdl.rtl.compiler.net.registers import fitted
-from qrhdl.rtl.compiler.retiming import Turn
-from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.compiler.retiming import Timing, Turn
+
+# A link is read this long before the operation that needs its result. The link's other clock is the write.
+_READ_CLOCKS = LINK_CLOCKS - 1
+
+
+class _Link(NamedTuple):
+    """A register or RAM that is read already, and whose `write` is still to get what `source` gives on `channel`."""
+
+    source: Unit
+    channel: str
+    write: Callable[[Any], None]
 
 
 class Network:
-    """Units `take` their inputs and `give` their outputs in any order, and `connect` then joins them.
+    """Joins the units. They `take` their inputs and `give` their outputs in any order, and `connect` comes last.
 
-    Nothing here ever stalls. A slot enters at each clock 0, and every F clocks from then on, whether it holds anything
-    or not.
+    A unit gives each output on a channel, such as "sample". It takes each input at a port, whose name is that of a
+    channel, perhaps with a number after it. `patterns` say what a channel must be able to hold.
+
+    Nothing here ever stalls. A slot enters at each phase 0, whether it holds anything or not.
     """
 
     def __init__(self, schedule: Schedule, patterns: Mapping[str, Any]) -> None:
         self.schedule = schedule
         self._patterns = dict(patterns)
         self._given: dict[tuple[Unit, str], Any] = {}
-        self._links: list[tuple[Unit, str, Callable[[Any], None]]] = []
-        fold = schedule.fold
-        self._phase = state("phase", count(fold - 1))
-        update(
-            self._phase,
-            mux(self._phase.equals(fold - 1), 0, self._phase + 1).unsigned(self._phase.width - 1),
-            clear=RST,
-        )
+        self._links: list[_Link] = []
 
-    def phase_is(self, clock: int) -> Bit:
-        return self._phase.equals(clock)
+        self._phase = state("phase", count(schedule.fold - 1))
+        next_phase = mux(self._phase.equals(schedule.fold - 1), 0, self._phase + 1)
+        update(self._phase, next_phase.unsigned(self._phase.width - 1), clear=RST)
+
+    def only_unit(self, kind: Kind) -> Unit:
+        """The unit of a kind that a core has just one of."""
+        (unit,) = self.schedule.units(kind)
+        return unit
+
+    def phase_is(self, phase: int) -> Bit:
+        """High for one clock in F, at this phase."""
+        return self._phase.equals(phase)
 
     def table(self, name: str, values: Mapping[int, int], *, between: int | None = None) -> Value:
-        """A register that holds each value at its clock, modulo F. At other clocks it holds any of them."""
-        fold = self.schedule.fold
+        """A register that holds values[clock] at each of those clocks, modulo F.
+
+        At other clocks it holds `between`, and a reset clears it. Without `between`, it holds any of the values then.
+        """
         idle = min(values.values()) if between is None else between
-        at_phase = {(clock - 1) % fold: value for clock, value in values.items()}
+        # The table is read a clock early, because of the register after it.
+        at_phase = {(clock - 1) % self.schedule.fold: value for clock, value in values.items()}
         entries = [at_phase.get(phase, idle) for phase in range(self._phase.high + 1)]
         return register(name, rom(self._phase, entries), reset=between is not None)
 
     def strobe(self, name: str, clocks: list[int]) -> Bit:
-        if len({clock % self.schedule.fold for clock in clocks}) == self.schedule.fold:
+        """High at each of these clocks, modulo F."""
+        phases = {clock % self.schedule.fold for clock in clocks}
+        if len(phases) == self.schedule.fold:
             return HIGH
         return self.table(name, dict.fromkeys(clocks, 1), between=0).bit(0)
 
-    def constant(self, unit: Unit, name: str, of: Callable[[Operation], int]) -> Value:
-        """Something that differs between a unit's operations, at each one's start."""
+    def per_operation(self, unit: Unit, name: str, value_of: Callable[[Operation], int]) -> Value:
+        """A number that differs between a unit's operations, such as their row, at the start of each."""
         placements = self.schedule.placements
+        values = {placements[operation].start: value_of(operation) for operation in self.schedule.operations[unit]}
         with scope(str(unit)):
-            return self.table(
-                f"this_{name}", {placements[each].start: of(each) for each in self.schedule.operations[unit]}
-            )
+            return self.table(f"this_{name}", values)
 
     def timing(self, unit: Unit) -> Timing:
-        placement = self.schedule.placements[self.schedule.operations[unit][0]]
+        """The depth and the rhythm to which a unit must be retimed."""
+        first_operation = self.schedule.operations[unit][0]
+        placement = self.schedule.placements[first_operation]
         return Timing(placement.finish - placement.start, self.schedule.fold, self.schedule.grid(unit))
 
     def turn(self, unit: Unit, afresh: Bit = LOW) -> Turn:
+        """The signals that tell a unit when each of its operations starts, and where that one's state is."""
         placements = self.schedule.placements
+        start_clocks = [placements[operation].start for operation in self.schedule.operations[unit]]
         with scope(str(unit)):
-            starts = self.strobe("starts", [placements[each].start for each in self.schedule.operations[unit]])
-        return Turn(starts, self.constant(unit, "address", lambda each: placements[each].address), afresh)
+            starts = self.strobe("starts", start_clocks)
+        address = self.per_operation(unit, "address", lambda operation: placements[operation].address)
+        return Turn(starts, address, afresh)
 
     def give(self, unit: Unit, **channels: Any) -> None:
-        """At the finish of each of the unit's operations. A channel's first giver sets its pattern, if it has none."""
+        """Notes a unit's outputs, which come at the finish of each of its operations.
+
+        A channel that has no pattern takes that of the first output on it.
+        """
         for channel, bundle in channels.items():
             self._given[unit, channel] = bundle
             self._patterns.setdefault(channel, bundle)
 
     def take(self, unit: Unit, port: str) -> Any:
-        """At the start of each of the unit's operations, from registers: what the graph says feeds that port."""
+        """A unit's input, from a register. At the start of each operation, it has what the schedule feeds that port."""
         placements = self.schedule.placements
         channel = re.sub(r"\d+$", "", port)
-        # For each unit that feeds the port, the finish of the operation that each start here needs.
+
+        # For each unit that feeds the port: from each start here, to the finish there whose result it needs.
         needs = defaultdict[Unit, dict[int, int]](dict)
         for operation in self.schedule.operations[unit]:
-            source = placements[self.schedule.graph[operation][port]]
+            feeding_operation = self.schedule.graph[operation][port]
+            source = placements[feeding_operation]
             needs[source.unit][placements[operation].start] = source.finish
+
         with scope(f"{unit}_{port}"):
-            options = [self._link(source, channel, times) for source, times in needs.items()]
-            which = {start - 1: place for place, times in enumerate(needs.values()) for start in times}
-            return register("in", select(self.table("source", which), options))
+            links = []
+            link_at_clock: dict[int, int] = {}
+            for number, (source_unit, finishes) in enumerate(needs.items()):
+                links.append(self._link(source_unit, channel, finishes))
+                link_at_clock |= {start - 1: number for start in finishes}
+            chosen = select(self.table("source", link_at_clock), links)
+            return register("in", chosen)
 
     def connect(self) -> None:
+        """Drives the write side of every link, once all units have given their outputs."""
         for source, channel, write in self._links:
             write(map_leaves(_conformed, channel, self._patterns[channel], self._given[source, channel]))
 
     def _link(self, source: Unit, channel: str, finishes: dict[int, int]) -> Any:
-        """A ring of the source's results, of which each start reads one a known number of places back."""
+        """The source's results, each a clock before the start that needs it. `finishes` maps starts to their finishes.
+
+        The results go into a ring in RAM, and each start reads the one a known number of places back.
+        """
         fold = self.schedule.fold
         pattern = self._patterns[channel]
         name = f"from_{source}"
-        phases = {finish % fold for finish in finishes.values()}
-        writes = self.strobe(f"{name}_writes", sorted(phases))
-        backs = {
-            start - (LINK_CLOCKS - 1): sum(clock % fold in phases for clock in range(finish, start - (LINK_CLOCKS - 1)))
-            for start, finish in finishes.items()
-        }
-        if max(backs.values()) == 1:
+        write_phases = {finish % fold for finish in finishes.values()}
+        writes = self.strobe(f"{name}_writes", sorted(write_phases))
+
+        # For the clock of each read, the number of writes so far from that of the wanted result on.
+        places_back = {}
+        for start, finish in finishes.items():
+            read = start - _READ_CLOCKS
+            places_back[read] = sum(clock % fold in write_phases for clock in range(finish, read))
+        depth = max(places_back.values())
+
+        if depth == 1:
+            # Each read wants the newest result, so a register does for the ring.
             newest = state(f"{name}_newest", pattern)
-            self._links.append((source, channel, lambda new: update(newest, new, enable=writes)))
+            self._links.append(_Link(source, channel, partial(update, newest, enable=writes)))
             return register(name, newest)
 
-        place = state(f"{name}_place", count(max(backs.values()) - 1))
-        bits = place.width - 1
-        memory = Memory(f"{name}_ram", pattern, place.high + 1)
-        update(place, (place + 1).bits(bits), enable=writes, clear=RST)
-        self._links.append((source, channel, lambda new: memory.write(place, new, enable=writes)))
-        return memory.read(name, (place - self.table(f"{name}_back", backs)).bits(bits))
+        write_address = state(f"{name}_place", count(depth - 1))
+        address_bits = write_address.width - 1
+        memory = Memory(f"{name}_ram", pattern, write_address.high + 1)
+        update(write_address, (write_address + 1).bits(address_bits), enable=writes, clear=RST)
+        self._links.append(_Link(source, channel, partial(memory.write, write_address, enable=writes)))
+        read_address = write_address - self.table(f"{name}_back", places_back)
+        return memory.read(name, read_address.bits(address_bits))
 
 
 def _conformed(name: str, pattern: Any, leaf: Any) -> Any:
-    """What a channel's pattern has no room for at all, such as a probe without the estimate, is dropped."""
-    return pattern if isinstance(pattern, Value) and pattern.is_zero else fitted(name, pattern, leaf)
+    """A signal in its channel's format. It is dropped if the pattern is ZERO, as a probe's is without the estimate."""
+    if isinstance(pattern, Value) and pattern.is_zero:
+        return pattern
+    return fitted(name, pattern, leaf)

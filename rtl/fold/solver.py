@@ -1,11 +1,14 @@
-"""The solver of a folded core. It buffers the drained rows, and goes through them by `models.fold.program`."""
+"""The solver of a folded core. It buffers the drained rows, and steps through them by `models.fold.program`.
+
+For each step it fetches an element of the rows and an unknown found earlier, and gives them to `substitution`.
+"""
 
 from typing import Any, NamedTuple
 
-from qrhdl.models.fold.program import FETCH_CLOCKS, TERM_CLOCKS, VERDICT_CLOCKS, Does, Program, Step
-from qrhdl.models.givens.estimate import noise_of
-from qrhdl.models.givens.parameters import Foldable, GivensParameters
+from qrhdl.models.fold.program import FETCH_CLOCKS, TERM_CLOCKS, VERDICT_CLOCKS, Program, Step
+from qrhdl.models.givens.parameters import Foldable
 from qrhdl.rtl.compiler.net import (
+    HIGH,
     LOW,
     RST,
     ZERO,
@@ -15,174 +18,47 @@ from qrhdl.rtl.compiler.net import (
     any_of,
     count,
     delay,
-    half_lsb,
     mux,
     named,
     register,
     rom,
-    scope,
     select,
     state,
     unit,
     update,
 )  # fmt: skip
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
-from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.compiler.retiming import Turn, retimed
-from qrhdl.rtl.compiler.retiming.planning import Timing
+from qrhdl.rtl.compiler.retiming import Timing, Turn
+from qrhdl.rtl.fold.substitution import Actions, Known, Operands, solver_term, solver_verdict
 from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.lib.estimate import inverse_level, level, peak
-from qrhdl.rtl.lib.polar import to_polar
 from qrhdl.rtl.lib.queue import Ring
-from qrhdl.rtl.solver import estimate
-from qrhdl.rtl.solver.division import Result, Verdict, any_sum, divider, sum_format
-from qrhdl.rtl.solver.estimate import ANY_PROBES, Probes
+from qrhdl.rtl.solver.estimate import PROBES_PATTERN
+from qrhdl.rtl.solver.results import SolutionRow, SolutionStatus
 
 # Beats that may still reach the output after the solver has been told that there is no room.
 SOLVER_MARGIN = FETCH_CLOCKS
 
 
 class Buffered(NamedTuple):
-    """A slot that has left the array. Of one that is not a drain, the beamformer relays the last lane."""
+    """A slot that has left the array. If it is a beamformer's snapshot, its last lane is the residual."""
 
     token: Token
     lanes: list[Complex]
-    # The level of the residual's norm; a beamformer's estimate.
+    # The level of the norm of the residuals so far.
     norm: Value
+    # The estimate of the error of a beamformer's residual.
     error: Value = ZERO
 
 
-class Order(NamedTuple):
-    """The bits of a step that reach the arithmetic; see `Does`."""
-
-    start: Bit
-    clear: Bit
-    subtract: Bit
-    divide: Bit
-    round: Bit
-    scan: Bit
-    open: Bit
-    close: Bit
-    first: Bit
-    judge: Bit
-    send: Bit
-    push: Bit
-    last: Bit
-
-
-class Known(NamedTuple):
-    x: Complex
-    probes: Probes
-
-
-class Operands(NamedTuple):
-    order: Order
-    unknown: Value
-    target: Value
-    token: Token
-    norm: Value
-    element: Complex
-    known: Known
-
-
-class Found(NamedTuple):
-    order: Order
-    target: Value
-    token: Token
-    norm: Value
-    known: Known
-    # The value whose size this step notes, a quotient's numerator, and whether the step saturated.
-    noted: Value
-    numerator: Value
-    overflow: Bit
-
-
-def _term(core: GivensParameters, n: int, is_forward: bool, pipe: Pipe, given: Operands) -> Found:
-    order = given.order
-    token = given.token
-    zero = Complex(ZERO)
-    total = pipe.state("sum", any_sum(core, n))
-    product = given.element.times(given.known.x)
-    term = mux(order.start, given.element, zero.minus(mux(order.subtract, product, zero)))
-    following = mux(order.start | order.clear, zero, total).plus(term).narrowed(sum_format(core, n).word)
-    total = pipe.update(total, following)
-    with scope("divide"):
-        division = divider(core, pipe, total, token.divisor, token.negligible)
-
-    probes = pipe.state("probe_sum", ANY_PROBES)
-    first = estimate.first_probes(given.unknown, n)
-    reduced = estimate.reduce_probes(probes, given.known.probes, to_polar(given.element))
-    probes = pipe.update(probes, mux(order.start | Bit(n == 1), first, reduced), when=order.start | order.subtract)
-    probes = estimate.divide_probes(probes, token.divisor.exponent, inverse_level(core, token.divisor.inverse))
-
-    x = division.quotient
-    overflow = order.divide & division.overflow
-    numerator = peak([division.numerator])
-    noted = numerator
-    if is_forward:
-        half = Complex(*[half_lsb(core.frac)] * (1 + core.is_complex))
-        result, lost = half.minus(total).saturate(core.format)
-        x = mux(order.round, result, x)
-        overflow = overflow | (order.round & lost)
-        noted = mux(order.scan, peak([given.element]), peak([result]))
-    return Found(order, given.target, token, given.norm, Known(x, probes), noted, numerator, overflow)
-
-
-@unit
-def solver_term(core: GivensParameters, n: int, is_forward: bool, timing: Timing, turn: Turn, given: Operands) -> Found:
-    """One step of a sum, with the error estimate's probes beside it, and the sum over its row's diagonal.
-
-    All outputs come {timing.clocks} clocks after the operands. `given_order` says which of them count.
-    """
-    return retimed(timing, turn, lambda pipe, operands: _term(core, n, is_forward, pipe, operands), given)
-
-
-def _verdict(
-    core: GivensParameters, n: int, rhs: int, is_forward: bool, pipe: Pipe, found: Found
-) -> tuple[Bit, Verdict]:
-    order = found.order
-    token = found.token
-    probes = found.known.probes
-    largest = pipe.state("largest", found.noted)
-    notes = order.scan | order.round if is_forward else order.divide
-    largest = pipe.update(largest, mux(order.open, 0, largest) | found.noted, when=notes)
-
-    raised = pipe.state("flag", (LOW, LOW))
-    lost_rank = raised[0] | (token.drain & token.has_lost_rank(core))
-    overflow = any_of([raised[1], token.drain & token.overflow, found.overflow])
-    pipe.update(raised, (lost_rank, overflow), clear=order.judge)
-
-    noise = noise_of(core, n, rhs)
-    inverse = inverse_level(core, token.divisor.inverse)
-    if is_forward:
-        y = estimate.unknown_level(core, found.numerator, inverse)
-        norms = estimate.forward_norms(pipe, probes, level(largest), y, order.first, order.close)
-        error = estimate.forward_error(core, noise, token.age, found.norm, norms) - level(largest)
-    else:
-        terms = {"plain": probes.plain.level, "weighted": probes.weighted.level}
-        terms["x"] = estimate.unknown_level(core, largest, inverse)
-        plain, weighted, x = (
-            estimate.norm(pipe, f"{name}_norm", term, order.first, order.close) for name, term in terms.items()
-        )
-        error = estimate.backward_error(core, noise, token.age, found.norm, plain, weighted).relative_to(x)
-    return order.judge, Verdict.of(error, token.is_trivial, lost_rank, overflow)
-
-
-@unit
-def solver_verdict(
-    core: GivensParameters, n: int, rhs: int, is_forward: bool, timing: Timing, turn: Turn, found: Found
-) -> Verdict:
-    """Gathers a job's flags and estimates its error. They stand from {timing.clocks} + 1 clocks after its last sum."""
-    is_final, verdict = retimed(timing, turn, lambda pipe, step: _verdict(core, n, rhs, is_forward, pipe, step), found)
-    return register("verdict", verdict, enable=is_final & delay("has_come", turn.starts, timing.clocks, reset=True))
-
-
 class Sequenced(NamedTuple):
-    # The step itself: a register with each field of `Step`.
+    """The outputs of `sequencer`."""
+
+    # A clock after its start: the step, as a register for each field of the program's `Step`.
     step: Any
+    # With it: the step is valid; or, in its place, a slot is relayed.
     steps: Bit
     relays: Bit
-    # Within the clock before those: a job's rows, or one relayed slot, leave the buffer.
+    # A clock before those: a job's rows leave the buffer; or one relayed slot does.
     ends_job: Bit
     takes_one: Bit
 
@@ -193,93 +69,145 @@ def sequencer(program: Program, has_job: Bit, has_relay: Bit, has_room: Bit) -> 
 
     Between jobs it relays other slots at the same pace. It pauses while the output has no room.
     """
+    last_step = len(program.steps) - 1
+    last_clock = program.step_clocks - 1
     is_running = state("is_running", LOW)
-    place = state("place", count(len(program.steps) - 1))
-    timer = state("timer", count(program.step_clocks - 1))
+    step_number = state("place", count(last_step))
+    timer = state("timer", count(last_clock))
+
     is_due = timer.equals(0) & has_room
-    is_last = place.equals(len(program.steps) - 1)
+    is_last = step_number.equals(last_step)
     steps = is_due & (is_running | has_job)
     relays = is_due & ~is_running & has_relay
     update(is_running, ~is_last, enable=steps, clear=RST)
-    update(place, mux(is_last, 0, place + 1).unsigned(place.width - 1), enable=steps, clear=RST)
-    # Within a job the timer never stops, as the shared multipliers rely on its beat.
-    following = mux(timer.equals(program.step_clocks - 1), 0, timer + 1).unsigned(timer.width - 1)
-    update(timer, following, enable=~timer.equals(0) | is_running | steps | relays, clear=RST)
+    next_number = mux(is_last, 0, step_number + 1).unsigned(step_number.width - 1)
+    update(step_number, next_number, enable=steps, clear=RST)
 
-    padded = program.steps + program.steps[-1:] * (place.high + 1 - len(program.steps))
-    step = Step(*(rom(place, column) for column in zip(*padded, strict=True)))  # type: ignore[arg-type]
-    valid = register("stepping", steps, reset=True), register("relaying", relays, reset=True)
-    return Sequenced(register("fetched", step), *valid, steps & is_last, relays)
+    # The timer rests at 0 only between jobs. Within one, the shared multipliers need steps to keep their rhythm.
+    next_timer = mux(timer.equals(last_clock), 0, timer + 1).unsigned(timer.width - 1)
+    timer_runs = ~timer.equals(0) | is_running | steps | relays
+    update(timer, next_timer, enable=timer_runs, clear=RST)
+
+    step = _step_at(program, step_number)
+    stepping = register("stepping", steps, reset=True)
+    relaying = register("relaying", relays, reset=True)
+    return Sequenced(register("fetched", step), stepping, relaying, ends_job=steps & is_last, takes_one=relays)
+
+
+def _step_at(program: Program, number: Value) -> Any:
+    """The program's `Step` of that number, within the clock, from a ROM for each field."""
+    # The last step also fills the addresses that the counter never reaches.
+    unused = number.high + 1 - len(program.steps)
+    steps = program.steps + [program.steps[-1]] * unused
+    fields: list[Any] = [rom(number, entries) for entries in zip(*steps, strict=True)]
+    return Step(*fields)
 
 
 class Output(NamedTuple):
-    result: Result
-    # A slot that was no drain, at the same clock.
+    """What the solver gives at one clock: a row of a solution, a relayed slot, or neither."""
+
+    result: SolutionRow
+    # `relayed` is valid. Of its lanes it has only the last.
     relays: Bit
     relayed: Buffered
 
 
 class Solver:
-    """`has_room` says that `margin` more slots may still come."""
+    """Solves for n unknowns by `program`. Read `has_room` first, and then call `connect` once.
+
+    `has_room` says that the buffer can take `margin` more slots, which is as many as may be inside the array.
+    """
 
     def __init__(self, core: Foldable, n: int, program: Program, margin: int) -> None:
         self._core = core
         self._n = n
         self._program = program
-        # Enough stays queued, when the input is stopped, to keep the solver busy until more comes through the array.
-        self._ring = Ring("rows", margin + 2 * program.rows + program.clocks // core.fold, margin + 2)
+
+        # When the input is stopped, enough stays queued to keep the solver busy until more comes through the array.
+        slots_during_a_job = program.clocks // core.fold
+        least_queued = margin + 2 * program.rows + slots_during_a_job
+        # `has_room` passes two registers before it stops the entry.
+        self._ring = Ring("rows", least_queued, margin + 2)
         self.has_room = self._ring.has_room
 
     def connect(self, arriving: Buffered, arrives: Bit, relay: Bit, has_room: Bit) -> Output:
-        """`relay` marks an arriving slot that is not for the solver."""
+        """Buffers `arriving` at each clock with `arrives`. With `relay`, that slot is only to be passed on, in order.
+
+        No step starts without `has_room` at the output. What a step gives comes FETCH_CLOCKS after its start.
+        """
+        core = self._core
+        ring = self._ring
+        rows = Memory("rows", arriving, ring.depth)
+        sequenced = self._queue(rows, arriving, arrives, relay, has_room)
+        step = sequenced.step
+        known_pattern = Known(complex_word(core.format, core.is_complex), PROBES_PATTERN)
+        unknowns = Memory("known", known_pattern, self._program.addresses)
+
+        # The step is here at clock 1. Its row is read by clock 2, is in a register at 3, and gives its element at 4.
+        job_address = register("base", ring.head)
+        row = rows.read("fetched_row", ring.after_head(job_address, step.row))
+        row = register("row", row)
+        column = delay("column", step.column, 2)
+        element = register("element", select(column, row.lanes))
+        row = register("stepped", row._replace(lanes=row.lanes[-1:]))
+
+        # All else is delayed to meet the element.
+        known = delay("known_value", unknowns.read("fetched_known", step.known), FETCH_CLOCKS - 2)
+        does, unknown, target = delay("step", (step.does, step.unknown, step.target), FETCH_CLOCKS - 1)
+        steps, relays = delay("valid", (sequenced.steps, sequenced.relays), FETCH_CLOCKS - 1, reset=True)
+        actions = named("order", Actions.of(does))
+
+        computes = steps & any_of([actions.start, actions.clear, actions.subtract, actions.scan])
+        operands = Operands(actions, unknown, target, row.token, row.norm, element, known)
+        status = self._compute(computes, operands, unknowns)
+
+        # A beat's unknowns are fetched one at a time, and all but the last wait in a shift register.
+        x = [known.x]
+        for place in reversed(range(self._program.rhs - 1)):
+            x.insert(0, register(f"outgoing{place}", x[0], enable=steps & actions.send))
+        return Output(SolutionRow(steps & actions.push, x, actions.last, status), relays, row)
+
+    def _queue(self, rows: Memory[Buffered], arriving: Buffered, arrives: Bit, relay: Bit, has_room: Bit) -> Sequenced:
+        """Writes slots into `rows`, and runs the sequencer on those at the head of the queue."""
+        ring = self._ring
+        job_rows = self._program.rows
+        relay_marks = Memory("row_kinds", LOW, ring.depth)
+        rows.write(ring.tail, arriving, enable=arrives)
+        ring.add(arrives)
+
+        head_is_relay = LOW
+        if relay is not LOW:
+            relay_marks.write(ring.tail, relay, enable=arrives)
+            head_is_relay = relay_marks.read_now("is_relay", ring.head)
+        has_job = (ring.length >= job_rows) & ~head_is_relay
+        has_relay = ~ring.is_empty & head_is_relay
+        has_job, has_relay = register("waiting", (has_job, has_relay), reset=True)
+
+        sequenced = sequencer(self._program, has_job, has_relay, has_room)
+        leaving_slots = mux(sequenced.ends_job, job_rows, 1)
+        ring.remove(leaving_slots, sequenced.ends_job | sequenced.takes_one)
+        return sequenced
+
+    def _compute(self, starts: Bit, operands: Operands, unknowns: Memory[Known]) -> SolutionStatus:
+        """Does each step that `starts`, and writes the unknowns that it finds. Gives the status of the latest job."""
         core = self._core
         n = self._n
         program = self._program
-        ring = self._ring
-        rows = Memory("rows", arriving, ring.depth)
-        kinds = Memory("row_kinds", LOW, ring.depth)
-        rows.write(ring.tail, arriving, enable=arrives)
-        ring.add(arrives)
-        is_relay = LOW
-        if relay is not LOW:
-            kinds.write(ring.tail, relay, enable=arrives)
-            is_relay = kinds.read_now("is_relay", ring.head)
-        waiting = (ring.length >= program.rows) & ~is_relay, ~ring.is_empty & is_relay
-        step, steps, relays, ends_job, takes_one = sequencer(
-            program, *register("waiting", waiting, reset=True), has_room
-        )
-        ring.remove(mux(ends_job, program.rows, 1), ends_job | takes_one)
-
-        known = Memory("known", Known(complex_word(core.format, core.is_complex), ANY_PROBES), program.addresses)
-        row = register("row", rows.read("fetched_row", ring.after_head(register("base", ring.head), step.row)))
-        element = register("element", select(delay("column", step.column, 2), row.lanes))
-        row = register("stepped", row._replace(lanes=row.lanes[-1:]))
-        value = delay("known_value", known.read("fetched_known", step.known), 2)
-        does, unknown, target = delay("step", (step.does, step.unknown, step.target), FETCH_CLOCKS - 1)
-        steps, relays = delay("valid", (steps, relays), FETCH_CLOCKS - 1, reset=True)
-        order = named("order", Order(*(does.bit(bit.bit_length() - 1) for bit in Does)))
-
-        works = steps & any_of([order.start, order.clear, order.subtract, order.scan])
-        verdict = self._compute(works, Operands(order, unknown, target, row.token, row.norm, element, value), known)
-        x = [value.x]
-        for place in reversed(range(len(arriving.lanes) - n - 1)):
-            x.insert(0, register(f"outgoing{place}", x[0], enable=steps & order.send))
-        return Output(Result(steps & order.push, x, order.last, verdict), relays, row)
-
-    def _compute(self, works: Bit, operands: Operands, known: Memory[Known]) -> Verdict:
-        core = self._core
-        n = self._n
-        period = self._program.step_clocks
-        is_forward = self._program.rows > n
+        # A forward job has b as one more row.
+        is_forward = program.rows > n
+        # Each unit has a single operation, which comes round at every step. So its state is at address ZERO.
+        period = program.step_clocks
         grid = range(0, period, period)
-        is_new = state("has_worked", LOW)
-        update(is_new, ~LOW, enable=works, clear=RST)
-        turn = Turn(works, ZERO, ~is_new)
-        found = solver_term(core, n, is_forward, Timing(TERM_CLOCKS, period, grid), turn, operands)
-        turn = Turn(delay("worked", works, TERM_CLOCKS, reset=True), ZERO, LOW)
-        has_judged = state("has_judged", LOW)
-        update(has_judged, ~LOW, enable=turn.starts, clear=RST)
-        known.write(found.target, found.known, enable=turn.starts & (found.order.divide | found.order.round))
-        timing = Timing(VERDICT_CLOCKS, period, grid)
-        rhs = self._program.rhs
-        return solver_verdict(core, n, rhs, is_forward, timing, turn._replace(afresh=~has_judged), found)
+
+        term_has_run = state("has_worked", LOW)
+        update(term_has_run, HIGH, enable=starts, clear=RST)
+        term_turn = Turn(starts, address=ZERO, afresh=~term_has_run)
+        term = solver_term(core, n, is_forward, Timing(TERM_CLOCKS, period, grid), term_turn, operands)
+        term_is_valid = delay("worked", starts, TERM_CLOCKS, reset=True)
+
+        status_has_run = state("has_judged", LOW)
+        update(status_has_run, HIGH, enable=term_is_valid, clear=RST)
+        finishes_sum = term.order.divide | term.order.round
+        unknowns.write(term.target, term.known, enable=term_is_valid & finishes_sum)
+        status_turn = Turn(term_is_valid, address=ZERO, afresh=~status_has_run)
+        return solver_verdict(core, n, program.rhs, is_forward, Timing(VERDICT_CLOCKS, period, grid), status_turn, term)

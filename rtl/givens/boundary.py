@@ -1,39 +1,30 @@
-"""The vectorer on a row's diagonal, which finds the rotation that zeroes the row's first element.
+"""The vectorer on a row's diagonal, which finds the rotation that zeroes the row's first element, the pivot.
 
-The loop from one row of data to the next is the single addition in `square_sum`. The square root lies outside it,
-and s comes from the unrounded roots, so it stays unitary with c however small the diagonal.
+The loop from one row of data to the next is the single addition in `square_sum`. The square root and the divisions
+lie outside it, so they can be pipelined, and the vectorer takes a pivot at every clock.
 """
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import DEAD_ENERGY, SLIGHT_BITS, GivensParameters
-from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, half_lsb, mux, saturate, scope, unit
-from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero
+from qrhdl.models.givens.parameters import DEAD_ENERGY, GivensParameters
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, mux, saturate, scope, unit
+from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.givens.root import aligned_to, diagonal, over_root, square_root
+from qrhdl.rtl.givens.coefficients import Coefficients, coefficients
+from qrhdl.rtl.givens.forgetting import NO_LEAKS, Leaks, forgetting, halving_leaks
+from qrhdl.rtl.givens.root import diagonal, square_root
 from qrhdl.rtl.givens.rotator import ONE, Rotation
-from qrhdl.rtl.givens.rounding import round_carrying
 from qrhdl.rtl.givens.slot import Control, Divisor
-from qrhdl.rtl.lib.arithmetic import Root
 
-# The clocks at which a vectorer has r², its root, and the diagonal's figures.
+# The clocks, counted from the pivot, at which a vectorer has r², its root, and its `Diagonal`.
 SUMMED = 2
 ROOTED = SUMMED + GivensParameters.root_clocks
 DIVIDING = ROOTED + 1
 
 
-class Leaks(NamedTuple):
-    """1 - L and 1 - √L, for a forgetting factor L. They stand still while rows are in the array."""
-
-    square: Value = ZERO
-    root: Value = ZERO
-
-
-def halving_leaks(core: GivensParameters) -> Leaks:
-    return Leaks(*(Value.constant(leak, core.word) for leak in core.halving_leaks))
-
-
 class Summed(NamedTuple):
+    """r² with the pivot in it, and whether it saturated."""
+
     square: Value
     too_large: Bit
 
@@ -46,8 +37,11 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
     """
     energy = pipe.cut("energy", pivot.energy())
     leak = mux(control.forgets, leak, ZERO)
-    leak = pipe.cut("leaking", mux(control.halves.bit(0), halving_leaks(core).square, leak) if core.rescales else leak)
+    if core.rescales:
+        leak = mux(control.halves.bit(0), halving_leaks(core).square, leak)
+    leak = pipe.cut("leaking", leak)
     control = control.delayed(pipe, "summing")
+
     adding = control.rotate
     empties = control.empties(core)
     if core.skips_dead_columns:
@@ -57,86 +51,45 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
 
     square = pipe.state("sum", count(core.square.highest, core.square.frac))
     if core.forgets:
-        # r² less the floor of what leaks, in one sum. The leak is less than r², so the sum is never negative.
-        leaked = square * leak
-        ceiling = Value.constant(1, square.frac) - Value.constant(1, leaked.frac)
-        total = (square + (energy + ceiling) - leaked).floor(square.frac).unsigned(2 * core.word).at(square.frac)
+        total = _leaky_sum(core, square, energy, leak)
+        changes = adding
     else:
+        # One slot can both drain a job's r² and bring the next job's first pivot.
         total = mux(empties, 0, square) + mux(adding, energy, 0)
+        changes = HIGH
     total, too_large = saturate(total, core.square)
-    return Summed(pipe.update(square, total, when=adding if core.forgets else HIGH), pipe.cut("saturated", too_large))
+    square = pipe.update(square, total, when=changes)
+    return Summed(square, pipe.cut("saturated", too_large))
 
 
-class Coefficients(NamedTuple):
-    c: Complex
-    s: Value
-    # The diagonal moved so little that the rounding of s is carried; the diagonal is still zero.
-    is_slight: Bit
-    is_zero: Bit
-
-
-@unit
-def coefficients(
-    core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, earlier: Root, root: Root
-) -> Coefficients:
-    """c = pivot/r and s = (the earlier r)/r, two clocks after the roots.
-
-    Clock 1 has the pivot and the earlier root shifted by r's exponent, and multiplies them by 1/root. s is taken as
-    1 - (r - the earlier r)/r, so that a row of zeros gives exactly 1 and a long job does not drift.
-    """
-    # r is at least |pivot|/√2, even where it saturates.
-    c = over_root(core, pipe, aligned_to(core, pivot, root), root).narrowed(core.word)
-
-    # Forgetting can lower the exponent by one.
-    drop = (root.exponent + 1 - earlier.exponent).unsigned(root.exponent.width - 1)
-    increase = root.root - (earlier.root.scaled(1).floor(earlier.root.frac + 1) >> drop)
-    increase = pipe.cut("increase", increase.narrowed(increase.frac + 2))
-    inverse = pipe.cut("s_inverse", root.inverse)
-    is_first = pipe.cut("is_first", control.empties(core) | earlier.exponent.equals(0))
-    is_zero = pipe.cut("zero_root", root.exponent.equals(0))
-    control = control.delayed(pipe, "dividing")
-
-    coarse = increase.floor(SLIGHT_BITS).at(0)
-    frac = core.coefficient.frac + core.ratio_guard
-    is_slight = (coarse.equals(0) | coarse.equals(-1)) & ~is_first & control.rotate
-    s = round_carrying(pipe, "s_remainder", 1 - increase * inverse, frac, is_slight, control.empties(core))
-    # s is at most √2, with the strongest forgetting.
-    return pipe.cut("divided", Coefficients(c, mux(is_first, 0, s.narrowed(frac + 2)), is_slight, is_zero))
-
-
-@unit
-def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: Leaks) -> Rotation:
-    """The rotation of a row that forgets, a clock after c and s: r^2 shrinks by L, and the rest by sqrt(L) to match.
-
-    `keep` uses L itself, exactly as r^2 does. Were it sqrt(L) squared, the diagonal and the rest of the row would
-    decay at slightly different rates, and the difference would grow by the window's length.
-    """
-    frac = core.coefficient.frac
-
-    def leaked(value: Value) -> Value:
-        return (value + half_lsb(frac) - value * leaks.root).floor(frac).narrowed(core.word)
-
-    keep = round_carrying(pipe, "keep_remainder", found.s - found.s * leaks.square, frac, found.is_slight)
-    rotation = pipe.cut("leaked", Rotation(found.c, keep.narrowed(core.word), found.c.each(leaked), leaked(found.s)))
-    is_zero = pipe.cut("is_dead", found.is_zero)
-    gain, release = mux(is_zero, [Complex(ZERO)] * 2, [rotation.gain, rotation.release])
-    # An r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L where it should be 1.
-    minus_s = mux(is_zero | ~any_nonzero([rotation.gain]), -1, -rotation.minus_s).narrowed(core.word)
-    return Rotation(gain, rotation.keep, release, minus_s)
+def _leaky_sum(core: GivensParameters, square: Value, energy: Value, leak: Value) -> Value:
+    """r² + energy - floor(r² × leak), within the clock."""
+    leaked = square * leak
+    # Adding just under an LSB makes the floor of the whole sum act as the floor of what leaks.
+    almost_an_lsb = Value.constant(1, square.frac) - Value.constant(1, leaked.frac)
+    total = (square + (energy + almost_an_lsb) - leaked).floor(square.frac)
+    # Less than r² leaks, so the sum is never negative. The energy is at most 2**(2 word - 1), and r² is less.
+    return total.unsigned(2 * core.word).at(square.frac)
 
 
 class Diagonal(NamedTuple):
-    """r as it was before this slot, with its inverse; r's inverse after it; and the pivot itself."""
+    """What a vectorer gives beside the rotation, at clock DIVIDING."""
 
+    # The diagonal as it was before this slot, which is what a drain collects, and whether rounding it saturated.
     r: Value
     r_overflow: Bit
+    # 1/r before this slot's pivot went in, and after.
     before: Divisor
     after: Divisor
+    # r² saturated as this slot's pivot went in.
     square_overflow: Bit
+    # The pivot as it came, for a slot that only passes through.
     pivot: Complex
 
 
 class Vectored(NamedTuple):
+    """The outputs of `vectorer`."""
+
     rotation: Rotation
     diagonal: Diagonal
 
@@ -158,6 +111,7 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
         square, too_large = square_sum(core, pipe, control, pivot, leaks.square)
     with scope("root"):
         root = square_root(core, pipe, square)
+
     control = control.delayed(pipe, "rooted", ROOTED)
     pivot = pipe.cut("rooted_pivot", pivot, ROOTED)
     earlier = pipe.state("earlier", root)
@@ -166,18 +120,38 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
         found = coefficients(core, pipe, control, pivot, earlier, root)
 
     if core.forgets:
-        leaks = mux(pipe.cut("forgets", control.forgets), leaks, Leaks())
-        if core.rescales:
-            leaks = mux(pipe.cut("halves", control.halves.bit(0)), halving_leaks(core), leaks)
+        leaks = _leaks_of_slot(core, pipe, control, leaks)
         with scope("forget"):
             rotation = forgetting(core, pipe, found, pipe.cut("leak", leaks))
     else:
-        c = mux(found.is_zero, Complex(ZERO if core.skips_dead_columns else ONE), found.c)
-        minus_s = mux(found.is_zero & Bit(core.skips_dead_columns), ONE, -found.s).narrowed(core.word)
-        rotation = Rotation(c, found.s, c, minus_s)
+        rotation = _plain_rotation(core, found)
 
     before = pipe.cut("before", Divisor(earlier.exponent, earlier.inverse))
     after = pipe.cut("after", Divisor(root.exponent, root.inverse))
     too_large = pipe.cut("too_large", too_large, DIVIDING - SUMMED)
     pivot = pipe.cut("unrotated", pivot)
-    return Vectored(rotation, Diagonal(*diagonal(core, pipe, earlier), before, after, too_large, pivot))
+    r, r_overflow = diagonal(core, pipe, earlier)
+    return Vectored(rotation, Diagonal(r, r_overflow, before, after, too_large, pivot))
+
+
+def _leaks_of_slot(core: GivensParameters, pipe: Pipe, control: Control, leaks: Leaks) -> Leaks:
+    """The leaks that apply to a slot, a clock after its `control`. A loading row has none."""
+    forgets = pipe.cut("forgets", control.forgets)
+    leaks = mux(forgets, leaks, NO_LEAKS)
+    if core.rescales:
+        halves = pipe.cut("halves", control.halves.bit(0))
+        leaks = mux(halves, halving_leaks(core), leaks)
+    return leaks
+
+
+def _plain_rotation(core: GivensParameters, found: Coefficients) -> Rotation:
+    """The rotation of a row that does not forget, within the clock. While r is zero, so is s."""
+    if core.skips_dead_columns:
+        # While r is zero, the row of data passes through.
+        c = mux(found.is_zero, Complex(ZERO), found.c)
+        minus_s = mux(found.is_zero, ONE, -found.s)
+    else:
+        # While r is zero, the row of data and the stored row change places.
+        c = mux(found.is_zero, Complex(ONE), found.c)
+        minus_s = -found.s
+    return Rotation(gain=c, keep=found.s, release=c, minus_s=minus_s.narrowed(core.word))

@@ -10,27 +10,34 @@ from qrhdl.rtl.givens.row import RowOutput, row
 from qrhdl.rtl.givens.slot import Slot
 from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.solver.backward import backward_solver
-from qrhdl.rtl.solver.estimate import job_residual
 from qrhdl.rtl.solver.forward import forward_solver
+from qrhdl.rtl.solver.residual import job_residual
 
 
 def _array(core: ArrayModel, slot: Slot, enable: Bit, *, keeps_leftover: bool) -> RowOutput:
+    """The n rows in a chain. With `keeps_leftover`, the last passes on what is left of each row of data in full."""
     for index in range(core.n):
+        is_bottom = index == core.n - 1 and not keeps_leftover
         with scope(f"row{index}"):
-            result = row(core, Clocked(enable), index, slot, is_bottom=index == core.n - 1 and not keeps_leftover)
+            result = row(core, Clocked(enable), index, slot, is_bottom=is_bottom)
         slot = result.out
     return result
 
 
 def factor_beat(core: GivensQrModel, slot: Slot, enable: Bit) -> Beat:
-    """What a slot that leaves the bottom row gives, within the clock. The flags add up over the job."""
+    """A QR's output beat for the slot that leaves the bottom row, within the clock. The flags add up over the job."""
     token = slot.token
-    valid = token.drain | (token.rotate & Bit(core.full))
-    last = token.drain & token.index.equals(core.n - 1)
-    raised = state("flag", (LOW, LOW))
-    singular = raised[0] | (token.has_lost_rank(core) & token.drain)
-    overflow = raised[1] | token.overflow
-    update(raised, (singular & ~last, overflow & ~last), enable=enable & valid, clear=RST)
+    valid = (token.drain | token.rotate) if core.full else token.drain
+    last = token.collects(core.n - 1)
+
+    was_singular, had_overflow = state("flag", (LOW, LOW))
+    singular = was_singular | (token.has_lost_rank(core) & token.drain)
+    overflow = had_overflow | token.overflow
+    stays_singular = singular & ~last
+    keeps_overflow = overflow & ~last
+    is_sent = enable & valid
+    update(was_singular, stays_singular, enable=is_sent, clear=RST)
+    update(had_overflow, keeps_overflow, enable=is_sent, clear=RST)
     return Beat(valid, flatten(slot.lanes, core.is_complex), last, flags(singular, overflow))
 
 
@@ -42,7 +49,8 @@ def givens_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, B
     outlet = Outlet()
     s_ready, slot = entry(core, incoming, outlet.advance)
     slot = _array(core, slot, outlet.advance, keeps_leftover=core.full).out
-    return s_ready, outlet.connect(factor_beat(core, slot, outlet.advance), m_ready)
+    result = factor_beat(core, slot, outlet.advance)
+    return s_ready, outlet.connect(result, m_ready)
 
 
 def givens_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
@@ -54,10 +62,15 @@ def givens_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[
     outlet = Outlet()
     busy = state("solver_busy", LOW)
     shifting = (outlet.advance & ~busy).named("shifting")
+
     s_ready, slot = entry(core, incoming, shifting)
     slot, residual = _array(core, slot, shifting, keeps_leftover=False)
-    norm = job_residual(core, Clocked(shifting), slot.token, residual)
+    residual_norm = job_residual(core, Clocked(shifting), slot.token, residual)
+
+    solver = forward_solver if core.forward else backward_solver
     with scope("solver"):
-        solved = (forward_solver if core.forward else backward_solver)(core, core.n, slot, norm, outlet.advance, busy)
+        solved = solver(core, core.n, slot, residual_norm, outlet.advance, busy)
     update(busy, solved.stays_busy, enable=outlet.advance, clear=RST)
-    return s_ready, outlet.connect(solved.result.beat(core.is_complex, with_code=core.estimate), m_ready)
+
+    result = solved.result.beat(core.is_complex, with_code=core.estimate)
+    return s_ready, outlet.connect(result, m_ready)

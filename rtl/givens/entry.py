@@ -3,33 +3,58 @@
 from typing import NamedTuple
 
 from qrhdl.models.givens.cores import ArrayModel
-from qrhdl.rtl.compiler.net import LOW, RST, ZERO, Bit, as_number, bit_length, count, mux, register, state, unit, update
-from qrhdl.rtl.compiler.net.complex import any_nonzero, elements
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    ZERO,
+    Bit,
+    Value,
+    as_number,
+    bit_length,
+    count,
+    mux,
+    register,
+    state,
+    unit,
+    update,
+)  # fmt: skip
+from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, elements
 from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.slot import Slot, Token
 
 
 class Drain:
-    """Marks the n slots after each job's last beat, to collect the triangle's rows in order or in reverse."""
+    """Marks the n slots after each job's last beat, to collect the triangle's rows in order or in reverse.
+
+    `active` is high for those slots, and `index` is the row that each collects. `pending` is high while a job that
+    ended during a drain waits for its own. Read them first, and then call `follow` once.
+    """
 
     def __init__(self, n: int, *, reverse: bool) -> None:
         self._n = n
         self.active = state("draining", LOW)
         self.pending = state("drain_pending", LOW)
         self._step = state("drain_step", count(n - 1))
-        self.index = (n - 1 - self._step if reverse else self._step).unsigned(self._step.width - 1)
+        self._step_bits = self._step.width - 1
+        index = n - 1 - self._step if reverse else self._step
+        self.index = index.unsigned(self._step_bits)
 
     def follow(self, job_ends: Bit, enable: Bit) -> Bit:
-        """Returns whether a new drain starts. A job that ends during a drain waits, as `pending`."""
+        """Drives the registers, which move on `enable`. Returns whether a new drain starts with the next slot."""
         continuing = self.active & ~self._step.equals(self._n - 1)
         wanted = job_ends | self.pending
-        update((self.active, self.pending), (continuing | wanted, continuing & wanted), enable=enable, clear=RST)
-        update(self._step, mux(continuing, self._step + 1, 0).unsigned(self._step.width - 1), enable=enable, clear=RST)
+        update(self.active, continuing | wanted, enable=enable, clear=RST)
+        update(self.pending, continuing & wanted, enable=enable, clear=RST)
+
+        next_step = mux(continuing, self._step + 1, 0)
+        update(self._step, next_step.unsigned(self._step_bits), enable=enable, clear=RST)
         return wanted & ~continuing
 
 
 class Entered(NamedTuple):
+    """s_axis_tready, and the slot for the array's first row."""
+
     ready: Bit
     slot: Slot
 
@@ -43,21 +68,36 @@ def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
     drain = Drain(core.n, reverse=core.drains_in_reverse)
     blocked = drain.active if core.skips_dead_columns else drain.pending
     accepted = (beat.valid & ~blocked).named("accepted")
-    bypass = accepted & beat.last & Bit(core.last_beat_bypasses)
+    bypass = (accepted & beat.last) if core.last_beat_bypasses else LOW
     rotate = accepted & ~bypass
-    starts = drain.follow(accepted & beat.last, enable)
-
-    rows = state("rows", count(core.most_rows))
-    counted = (rows + as_number(rotate & (rows < core.most_rows))).unsigned(rows.width - 1)
-    update(rows, mux(starts, 0, counted), enable=enable, clear=RST)
-    age = bit_length(register("drained_rows", counted, enable=enable & starts))
+    drain_starts = drain.follow(accepted & beat.last, enable)
+    age = _age(core, rotate, drain_starts, enable)
 
     # Empty slots carry zeros, which the rotators multiply: whatever is on an idle bus must not get in.
-    lanes = elements(mux(accepted, beat.data, [ZERO] * len(beat.data)), core.is_complex)
-    had_b = state("had_b", LOW)
-    given = elements(beat.data, core.is_complex)
-    has_b = had_b | (rotate & any_nonzero(given[core.n :]))
-    update(had_b, has_b & ~starts, enable=enable, clear=RST)
-    is_trivial = register("is_trivial", ~has_b | (bypass & ~any_nonzero(given[: core.n])), enable=enable & starts)
+    data = [mux(accepted, value, ZERO) for value in beat.data]
+    lanes = elements(data, core.is_complex)
+    is_trivial = _is_trivial(core, elements(beat.data, core.is_complex), rotate, bypass, drain_starts, enable)
+
+    ready = enable & ~blocked
     token = Token(rotate, drain.active, drain.index, bypass, age, is_trivial)
-    return Entered(enable & ~blocked, Slot(token, lanes).delayed(Clocked(enable), "entered"))
+    return Entered(ready, Slot(token, lanes).delayed(Clocked(enable), "entered"))
+
+
+def _age(core: ArrayModel, rotate: Bit, drain_starts: Bit, enable: Bit) -> Value:
+    """The bit length of the number of rows in the job that is being drained. The count saturates."""
+    rows = state("rows", count(core.most_rows))
+    is_counted = rotate & (rows < core.most_rows)
+    counted = (rows + as_number(is_counted)).unsigned(core.row_count_bits)
+    update(rows, mux(drain_starts, 0, counted), enable=enable, clear=RST)
+    return bit_length(register("drained_rows", counted, enable=enable & drain_starts))
+
+
+def _is_trivial(core: ArrayModel, row: list[Complex], rotate: Bit, bypass: Bit, drain_starts: Bit, enable: Bit) -> Bit:
+    """Whether the job that is being drained has an answer of exactly zero: its B, or its bypassed b, is all zeros."""
+    had_b = state("had_b", LOW)
+    has_b = had_b | (rotate & any_nonzero(row[core.n :]))
+    update(had_b, has_b & ~drain_starts, enable=enable, clear=RST)
+
+    lacks_b = ~has_b
+    bypasses_zeros = bypass & ~any_nonzero(row[: core.n])
+    return register("is_trivial", lacks_b | bypasses_zeros, enable=enable & drain_starts)

@@ -1,4 +1,4 @@
-"""From r² to r, and to quotients by r."""
+"""From r² to r, and to quotients by r. The root is in floating point, so a small r is as precise as a large one."""
 
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.rtl.compiler.net import Bit, Value, half_lsb, saturate, unit
@@ -14,17 +14,28 @@ def square_root(core: GivensParameters, pipe: Pipe, square: Value) -> Root:
     It normalises by an even shift, interpolates 1/sqrt in a table, and mends both results with one Newton step.
     """
     normal = pipe.cut("normal", normalise(core.root_unit, square))
-    return pipe.cut("refined", inverse_root(core.root_unit, normal, pipe.cut))
+    root = inverse_root(core.root_unit, normal, pipe.cut)
+    return pipe.cut("refined", root)
 
 
 def aligned_to(core: GivensParameters, x: Complex, root: Root) -> Complex:
-    """x over the root's power of two. It lies within ±2 if x went into the root, even where that saturated."""
-    return x.each(lambda part: part.at(0).floor(core.word) >> root.exponent)
+    """x in LSB over 2**exponent, within the clock. This is the first half of x/r, and `over_root` is the second.
+
+    The result lies within ±2 if |x|² went into r², even where that saturated.
+    """
+
+    def shifted(part: Value) -> Value:
+        # The exponent is less than the word, so with a word of zeros below it the shift loses nothing.
+        padded = part.at(0).floor(core.word)
+        return padded >> root.exponent
+
+    return x.each(shifted)
 
 
 def over_root(core: GivensParameters, pipe: Pipe, aligned: Complex, root: Root) -> Complex:
-    """x/r one clock later, rounded as a coefficient but not yet narrowed, for an aligned x within ±2."""
+    """x/r one clock later, for an aligned x within ±2. It has a coefficient's fraction, but is not yet narrowed."""
     frac = core.coefficient.frac
+    # A word of fraction, and two bits for the range ±2.
     scaled = pipe.cut("scaled", aligned.narrowed(core.word + 2))
     inverse = pipe.cut("inverse", root.inverse)
     return scaled.each(lambda part: (part * inverse + half_lsb(frac)).floor(frac))
@@ -32,5 +43,8 @@ def over_root(core: GivensParameters, pipe: Pipe, aligned: Complex, root: Root) 
 
 def diagonal(core: GivensParameters, pipe: Pipe, root: Root) -> tuple[Value, Bit]:
     """r in the data format one clock later, and whether it saturated."""
-    unrounded = pipe.cut("unrounded", (root.root << root.exponent).floor(1))
-    return saturate(unrounded.rounded(0).at(core.frac), core.format)
+    r_in_lsb = root.root << root.exponent
+    # One fractional bit is all that rounding needs.
+    unrounded = pipe.cut("unrounded", r_in_lsb.floor(1))
+    r = unrounded.rounded(0).at(core.frac)
+    return saturate(r, core.format)

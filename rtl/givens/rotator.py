@@ -14,7 +14,7 @@ ONE = Value.constant(1)
 
 
 class Rotation(NamedTuple):
-    """stored' = conj(gain) x + keep stored, and x' = release stored + minus_s x.
+    """A rotator's four coefficients: stored' = conj(gain) x + keep stored, and x' = release stored + minus_s x.
 
     A plain rotation is (c, s, c, -s). The same cell forgets, lets x through or gives up what it stores, by its
     coefficients alone.
@@ -27,26 +27,13 @@ class Rotation(NamedTuple):
 
 
 class Rotated(NamedTuple):
+    """The outputs of `rotator`."""
+
+    # x', for the next row, at clock 3.
     passed: Sample
-    # The stored value as clock 1 reads it, and as clock 2 finds it.
+    # The stored value before x went into it, at clock 1; and after, at clock 2.
     before: Complex
     after: Complex
-
-
-def _pass_on(
-    core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit
-) -> tuple[Complex, Bit]:
-    """x' and whether it saturated, two clocks after x and one after `stored`."""
-
-    def operand(value: Value) -> Value:
-        short = value.floor(value.frac - COARSE_BITS)
-        return short if coarse is HIGH else mux(coarse, short, value)
-
-    through = x.each(lambda part: operand(part) * operand(rotation.minus_s) + half_lsb(core.frac))
-    through = pipe.cut("through", through)
-    release = pipe.cut("release", rotation.release.each(operand))
-    total = through.plus(release.times(stored.each(operand))).each(lambda part: part.floor(core.frac))
-    return pipe.cut("outgoing", total).saturate(core.format)
 
 
 @unit
@@ -62,29 +49,36 @@ def rotator(
     Only the product with the stored value is inside the loop, which is what allows one row per clock. What
     rounding drops goes into the next sum, so that many updates of less than an LSB still add up.
     """
-    frac = core.coefficient.frac
-    incoming = rotation.gain.conjugate_times(x.value).each(lambda part: part + half_lsb(core.frac))
-    incoming = pipe.cut("incoming", incoming)
+    # Clock 0. The half LSB makes the sum's truncation round.
+    incoming = rotation.gain.conjugate_times(x.value)
+    incoming = pipe.cut("incoming", incoming.each(lambda part: part + half_lsb(core.frac)))
     keep = pipe.cut("keep", rotation.keep)
-
     writing = control.delayed(pipe, "writing")
+
+    # Clock 1. The remainder holds the bits that a product with a coefficient has below the data's LSB.
+    extra_bits = core.coefficient.frac
     stored = pipe.state("stored", complex_word(core.format, core.is_complex))
-    remainder = pipe.state("remainder", complex_word(Format(frac, core.frac + frac), core.is_complex))
-    total = incoming.plus(mux(writing.empties(core), Complex(ZERO), remainder)).plus(stored.times(keep))
-    updated, clamped = total.saturate(core.format)
-    when = writing.rotate | writing.empties(core)
-    after = pipe.update(stored, updated, when=when)
-    pipe.update(remainder, total.each(lambda part: remainder_of(part, core.frac)), when=when)
-    passed, lost = _pass_on(core, pipe, rotation, x.value, stored, coarse)
+    remainder = pipe.state("remainder", complex_word(Format(extra_bits, core.frac + extra_bits), core.is_complex))
+    carried = mux(writing.empties(core), Complex(ZERO), remainder)
+    total = incoming.plus(carried).plus(stored.times(keep))
+    updated, stored_overflow = total.saturate(core.format)
+    changes = writing.rotate | writing.empties(core)
+    after = pipe.update(stored, updated, when=changes)
+    pipe.update(remainder, total.each(lambda part: remainder_of(part, core.frac)), when=changes)
+
+    # At clock 2, the outgoing value meets the flags.
+    passed = _pass_on(core, pipe, rotation, x.value, stored, coarse)
+    rotated = writing.delayed(pipe, "rotated")
+    x_overflow = pipe.cut("above", x.overflow, 2)
 
     # An overflow taints the cell, and all that leaves it, until it is emptied.
-    rotated = writing.delayed(pipe, "rotated")
-    above = pipe.cut("above", x.overflow, 2)
     is_tainted = pipe.state("is_tainted", LOW)
-    fresh = rotated.rotate & (above | pipe.cut("clamped", clamped))
-    pipe.update(is_tainted, fresh | (is_tainted & ~rotated.empties(core)))
-    overflow = mux(rotated.take, is_tainted, above | fresh | (rotated.rotate & (is_tainted | lost)))
-    return Rotated(pipe.cut("leaving", Sample(passed, overflow)), stored, after)
+    stored_overflow = pipe.cut("clamped", stored_overflow)
+    taints = rotated.rotate & (x_overflow | stored_overflow)
+    pipe.update(is_tainted, taints | (is_tainted & ~rotated.empties(core)))
+    passing_overflow = x_overflow | taints | (rotated.rotate & (is_tainted | passed.overflow))
+    overflow = mux(rotated.take, is_tainted, passing_overflow)
+    return Rotated(pipe.cut("leaving", Sample(passed.value, overflow)), before=stored, after=after)
 
 
 @unit
@@ -93,4 +87,30 @@ def residual(core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex,
 
     `stored` comes a clock after x. Only the size of this value is used, for the error estimate.
     """
-    return pipe.cut("coarse", _pass_on(core, pipe, rotation, x, stored, HIGH)[0])
+    passed = _pass_on(core, pipe, rotation, x, stored, coarse=HIGH)
+    return pipe.cut("coarse", passed.value)
+
+
+def _pass_on(
+    core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit
+) -> Sample:
+    """x' = release stored + minus_s x, two clocks after x and one after `stored`.
+
+    With `coarse`, each operand loses its low bits first.
+    """
+
+    def operand(value: Value) -> Value:
+        short = value.floor(value.frac - COARSE_BITS)
+        if coarse is HIGH:
+            # `mux` would pad it with zeros again, and the multiplier would be no smaller.
+            return short
+        return mux(coarse, short, value)
+
+    through = x.each(lambda part: operand(part) * operand(rotation.minus_s) + half_lsb(core.frac))
+    through = pipe.cut("through", through)
+    release = pipe.cut("release", rotation.release.each(operand))
+
+    released = release.times(stored.each(operand))
+    total = through.plus(released).each(lambda part: part.floor(core.frac))
+    value, overflow = pipe.cut("outgoing", total).saturate(core.format)
+    return Sample(value, overflow)

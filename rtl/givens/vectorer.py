@@ -1,44 +1,72 @@
 """`vectorer`: one Givens rotation per clock, with no CORDIC and no divider."""
 
 from qrhdl.models.givens.vectorer import VectorerModel
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, delay, mux, pack, register, saturate, scope
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, pack, saturate, scope
 from qrhdl.rtl.compiler.net.complex import Complex, flatten
-from qrhdl.rtl.compiler.net.pipeline import Clocked
+from qrhdl.rtl.compiler.net.pipeline import Clocked, Pipe
 from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.root import aligned_to, diagonal, over_root, square_root
+from qrhdl.rtl.givens.rotator import ONE
+from qrhdl.rtl.lib.arithmetic import Root
 from qrhdl.rtl.lib.outlet import Outlet
 
 
 def vectorer(core: VectorerModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
     """(x0, x1, x1²) to (c, s, r, r²). Latency 10, one result per clock."""
     outlet = Outlet()
-    word = core.word
-    advance = outlet.advance
     pipe = Clocked(outlet.advance)
-    clocks = core.root_clocks
-    *parts, x1, low, high = register("x", incoming.data, enable=advance)
-    x0 = Complex(*parts)
-    x1_squared = pack([(low, word), (high, word)]).at(2 * core.frac)
-    square, too_large = register("square", saturate(x0.energy() + x1_squared, core.square), enable=advance)
+    word = core.word
 
+    # The clocks, counted from the beat, at which each step's result is in its register.
+    received = 1
+    squared = received + 1
+    rooted = squared + core.root_clocks
+    divided = rooted + 1
+    finished = divided + 1
+
+    # r² = |x0|² + x1², exactly. A square is two words of a beat.
+    *x0_parts, x1, low_word, high_word = pipe.cut("x", incoming.data)
+    x0 = Complex(*x0_parts)
+    x1_squared = pack([(low_word, word), (high_word, word)]).at(2 * core.frac)
+    square, square_overflow = saturate(x0.energy() + x1_squared, core.square)
+    square, square_overflow = pipe.cut("square", (square, square_overflow))
     with scope("root"):
         root = square_root(core, pipe, square)
-    x0, x1 = delay("late", (x0, x1), 1 + clocks, enable=advance)
+
+    # c = x0/r and s = x1/r.
+    x0, x1 = pipe.cut("late", (x0, x1), rooted - received)
     with scope("c"):
-        # r is at least |x0|/√2, even where it saturates.
+        # r is at least |x0|/√2, even where it saturates, so c fits a coefficient.
         c = over_root(core, pipe, aligned_to(core, x0, root), root).narrowed(word)
     with scope("s"):
-        # x1 can be far above r, if the square that came with it is not its own.
-        aligned, early = aligned_to(core, Complex(x1), root).saturate(core.coefficient.grown(frac=2))
-        s, late = over_root(core, pipe, aligned, root).saturate(core.coefficient)
-        early = register("clamped", early, enable=advance)
+        s, shift_overflow, product_overflow = _sine(core, pipe, x1, root)
     r, r_overflow = diagonal(core, pipe, root)
-    is_zero = register("is_zero", root.exponent.equals(0), enable=advance)
-    square, too_large = delay("late_square", (square, too_large), clocks + 1, enable=advance)
+    is_zero = pipe.cut("is_zero", root.exponent.equals(0))
+    square, square_overflow = pipe.cut("late_square", (square, square_overflow), divided - squared)
 
-    c, s = mux(is_zero, (Complex(Value.constant(1)), Complex(ZERO)), (c, s))
-    halves = [square.bits(word).at(square.frac), square.bits(2 * word, word).at(square.frac - word)]
-    user = flags(is_zero, too_large | r_overflow | ((early | late) & ~is_zero))
-    data, user = register("rotation", ([*flatten([c], core.is_complex), s.re, r, *halves], user), enable=advance)
-    valid = delay("valid", incoming.valid, clocks + 4, enable=advance, reset=True)
-    return advance, outlet.connect(Beat(valid, data, user=user), m_ready)
+    # Where r is zero, the rotation swaps the two rows.
+    c = mux(is_zero, Complex(ONE), c)
+    s = mux(is_zero, ZERO, s)
+    square_low = square.bits(word).at(square.frac)
+    square_high = square.bits(2 * word, word).at(square.frac - word)
+    data = [*flatten([c], core.is_complex), s, r, square_low, square_high]
+
+    size_overflow = square_overflow | r_overflow
+    s_overflow = (shift_overflow | product_overflow) & ~is_zero
+    user = flags(is_zero, size_overflow | s_overflow)
+
+    data, user = pipe.cut("rotation", (data, user))
+    valid = pipe.cut("valid", incoming.valid, finished, reset=True)
+    return outlet.advance, outlet.connect(Beat(valid, data, user=user), m_ready)
+
+
+def _sine(core: VectorerModel, pipe: Pipe, x1: Value, root: Root) -> tuple[Value, Bit, Bit]:
+    """s = x1/r one clock later, with whether its shift saturated and whether its product did.
+
+    x1 can be far above r, if the square that came with it is not its own.
+    """
+    # `over_root` takes the range ±2 with a word of fraction, which is two bits finer than a coefficient.
+    aligned_format = core.coefficient.grown(frac=2)
+    aligned, shift_overflow = aligned_to(core, Complex(x1), root).saturate(aligned_format)
+    s, product_overflow = over_root(core, pipe, aligned, root).saturate(core.coefficient)
+    return s.re, pipe.cut("clamped", shift_overflow), product_overflow

@@ -1,4 +1,7 @@
-"""Back-substitution with the triangle's rows as they arrive, so that R is never stored."""
+"""Back-substitution with the triangle's rows as they arrive, so that R is never stored.
+
+A drained row k is [R C]'s, and gives x[k] = (c[k] - Σ R[k, j] x[j]) / R[k, k], where j runs from n - 1 down to k + 1.
+"""
 
 from typing import NamedTuple
 
@@ -18,28 +21,38 @@ from qrhdl.rtl.compiler.net import (
     state,
     unit,
     update,
-)
+)  # fmt: skip
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.givens.slot import Slot, Token
 from qrhdl.rtl.lib.estimate import inverse_level, peak
 from qrhdl.rtl.lib.polar import to_polar
 from qrhdl.rtl.solver import estimate
-from qrhdl.rtl.solver.division import Result, Solved, Verdict, any_sum, divider, sum_format
-from qrhdl.rtl.solver.estimate import ANY_PROBES
+from qrhdl.rtl.solver.division import Division, divider, sum_format, sum_pattern
+from qrhdl.rtl.solver.estimate import PROBES_PATTERN
+from qrhdl.rtl.solver.results import SolutionRow, SolutionStatus, SolverOutput
 
 
-class Step(NamedTuple):
-    fetching: Bit
-    adding: Bit
-    scaling: Bit
-    dividing: Bit
-    storing: Bit
-    sending: Bit
+class BackwardStrobes(NamedTuple):
+    """The backward solver's state: a bit for each of its steps, high at the clocks when it does that step."""
+
+    # An element of the row, and the unknowns that it multiplies, are read. The diagonal's turn is only a wait.
+    fetching: Bit = LOW
+    # Their products are taken off the sums, while the next are fetched.
+    adding: Bit = LOW
+    # The divider's two clocks.
+    scaling: Bit = LOW
+    dividing: Bit = LOW
+    # The quotients become the row's unknowns.
+    storing: Bit = LOW
+    # A row of X goes out.
+    sending: Bit = LOW
 
 
 @unit
-def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit) -> Solved:
+def backward_solver(
+    core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit
+) -> SolverOutput:
     """X = R^-1 C, from the drain slots, which come last row first. All right-hand sides are worked on at once.
 
     For row k it takes the slot, and then has these steps, a clock each:
@@ -48,49 +61,108 @@ def backward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value,
     After row 0, sending gives the {n} rows of X. `residual` is the level of its norm, and must stand still meanwhile.
     """
     pipe = Clocked(advance)
-    step = state("step", Step(*[LOW] * 6))
+    step = state("step", BackwardStrobes())
     column = state("column", count(n - 1))
     token, lanes = register("held", slot, enable=advance & ~busy)
     starting = ~busy & slot.token.drain
-    rhs = len(lanes) - n
-    x = state("x", [[complex_word(core.format, core.is_complex)] * rhs] * n)
-    totals = state("total", [any_sum(core, n)] * rhs)
 
+    rhs = len(lanes) - n
+    row_pattern = [complex_word(core.format, core.is_complex)] * rhs
+    x = state("x", [row_pattern] * n)
+    totals = state("total", [sum_pattern(core, n)] * rhs)
+
+    # Fetching and adding. While the solver is idle, the sums follow C in the slot that it may be about to take.
     known = select(column, x)
     element = select(column, lanes[:n])
-    factor = pipe.cut("factor", element)
-    unknowns = pipe.cut("unknown", known)
-    reduced = [
-        total.minus(factor.times(unknown)).narrowed(sum_format(core, n).word)
-        for total, unknown in zip(totals, unknowns, strict=True)
-    ]
+    reduced = _less_products(core, n, totals, pipe.cut("factor", element), pipe.cut("unknown", known))
     # A single unknown has no terms to take off, and so needs no multiplier for them.
-    update(totals, mux(busy & Bit(n > 1), reduced, slot.lanes[n:]), enable=advance & (step.adding | ~busy))
+    is_reducing = busy if n > 1 else LOW
+    next_totals = mux(is_reducing, reduced, slot.lanes[n:])
+    update(totals, next_totals, enable=advance & (step.adding | ~busy))
+
+    # Scaling, dividing and storing.
     divisions = []
     for place, total in enumerate(totals):
         with scope(f"divide{place}"):
             divisions.append(divider(core, pipe, total, token.divisor, token.negligible))
-    numerators, quotients, overflows = map(list, zip(*divisions, strict=True))
+    quotients = [division.quotient for division in divisions]
     for index, stored in enumerate(x):
         update(stored, quotients, enable=advance & step.storing & token.index.equals(index))
 
-    at_diagonal = column.equals(token.index)
-    is_top = token.index.equals(0)
-    is_last = column.equals(n - 1)
-    more = step.fetching & ~at_diagonal
-    done = step.sending & is_last
-    sending = (step.storing & is_top) | (step.sending & ~is_last)
-    pipe.update(step, Step(starting | more, more, step.fetching & at_diagonal, step.scaling, step.dividing, sending))
-    moved = mux(more, column - 1, mux(step.sending, column + 1, column))
-    update(column, mux(busy, moved, n - 1).unsigned(column.width - 1), enable=advance)
-
-    lost_rank, overflow = raised = state("lost_rank", LOW), state("overflow", LOW)
-    gathered = lost_rank | token.has_lost_rank(core), any_of([overflow, token.overflow, *overflows])
-    update(raised, gathered, enable=advance & step.storing, clear=RST | (advance & done))
+    progress = _sequence(n, pipe, step, column, token, starting, busy)
+    lost_rank, overflow = _job_flags(core, token, divisions, advance, step.storing, progress.job_ends)
+    numerators = [division.numerator for division in divisions]
     with scope("estimator"):
         error = backward_estimator(core, n, pipe, step, token, column, element, numerators, residual)
-    result = Result(step.sending, known, is_last, Verdict.of(error, token.is_trivial, lost_rank, overflow))
-    return Solved(result, starting | (busy & ~(step.storing & ~is_top) & ~done))
+    status = SolutionStatus.of(error, token.is_trivial, lost_rank, overflow)
+
+    # The solver lets the array move again after storing any row but the top one, and after sending.
+    wants_next_row = step.storing & ~progress.is_top_row
+    stays_busy = starting | (busy & ~wants_next_row & ~progress.job_ends)
+    return SolverOutput(SolutionRow(step.sending, known, progress.is_last_column, status), stays_busy)
+
+
+def _less_products(
+    core: GivensParameters, n: int, totals: list[Complex], element: Complex, unknowns: list[Complex]
+) -> list[Complex]:
+    """Each right-hand side's sum, less an element of R times that side's unknown."""
+    reduced = []
+    for total, unknown in zip(totals, unknowns, strict=True):
+        difference = total.minus(element.times(unknown))
+        reduced.append(difference.narrowed(sum_format(core, n).word))
+    return reduced
+
+
+class _Progress(NamedTuple):
+    is_top_row: Bit
+    is_last_column: Bit
+    # The last row of X is going out.
+    job_ends: Bit
+
+
+def _sequence(
+    n: int, pipe: Clocked, step: BackwardStrobes, column: Value, token: Token, starting: Bit, busy: Bit
+) -> _Progress:
+    """Drives `step` and `column`, which counts down to the diagonal while fetching, and up from 0 while sending."""
+    at_diagonal = column.equals(token.index)
+    is_top_row = token.index.equals(0)
+    is_last_column = column.equals(n - 1)
+    has_term = step.fetching & ~at_diagonal
+    job_ends = step.sending & is_last_column
+
+    sending = (step.storing & is_top_row) | (step.sending & ~is_last_column)
+    next_step = BackwardStrobes(
+        fetching=starting | has_term,
+        adding=has_term,
+        scaling=step.fetching & at_diagonal,
+        dividing=step.scaling,
+        storing=step.dividing,
+        sending=sending,
+    )
+    pipe.update(step, next_step)
+
+    column_before = column - 1
+    next_column = mux(step.sending, column + 1, column)
+    next_column = mux(has_term, column_before, next_column)
+    next_column = mux(busy, next_column, n - 1)
+    update(column, next_column.unsigned(column.width - 1), enable=pipe.enable)
+    return _Progress(is_top_row, is_last_column, job_ends)
+
+
+def _job_flags(
+    core: GivensParameters, token: Token, divisions: list[Division], advance: Bit, storing: Bit, job_ends: Bit
+) -> tuple[Bit, Bit]:
+    """Two registers: whether any row that the job has stored so far had lost rank, and whether any overflowed."""
+    lost_rank = state("lost_rank", LOW)
+    overflow = state("overflow", LOW)
+    next_lost_rank = lost_rank | token.has_lost_rank(core)
+    next_overflow = any_of([overflow, token.overflow, *(division.overflow for division in divisions)])
+
+    enable = advance & storing
+    clear = RST | (advance & job_ends)
+    update(lost_rank, next_lost_rank, enable=enable, clear=clear)
+    update(overflow, next_overflow, enable=enable, clear=clear)
+    return lost_rank, overflow
 
 
 @unit
@@ -98,7 +170,7 @@ def backward_estimator(
     core: GivensParameters,
     n: int,
     pipe: Clocked,
-    step: Step,
+    step: BackwardStrobes,
     token: Token,
     column: Value,
     element: Complex,
@@ -110,23 +182,28 @@ def backward_estimator(
     Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
     `element` comes with fetching, and `numerators` with dividing.
     """
-    totals = state("total", ANY_PROBES)
-    probes = state("probe", [ANY_PROBES] * n)
+    totals = state("total", PROBES_PATTERN)
+    probes = state("probe", [PROBES_PATTERN] * n)
     known = pipe.cut("known", select(column, probes))
     factor = pipe.cut("factor", to_polar(element))
     inverse = inverse_level(core, token.divisor.inverse)
+
+    # The sums rest at their starting values, lose a term at each adding, and are divided in place at scaling.
     divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
-    following = mux(step.scaling, divided, estimate.first_probes(token.index, n))
+    next_totals = mux(step.scaling, divided, estimate.first_probes(token.index, n))
     reduced = estimate.reduce_probes(totals, known, factor)
-    update(totals, mux(step.adding & Bit(n > 1), reduced, following), enable=pipe.enable)
+    is_reducing = step.adding if n > 1 else LOW
+    update(totals, mux(is_reducing, reduced, next_totals), enable=pipe.enable)
     for index, stored in enumerate(probes):
         update(stored, totals, enable=pipe.enable & step.dividing & token.index.equals(index))
 
-    is_first = token.index.equals(n - 1)
-    plain = estimate.norm(pipe, "plain_norm", totals.plain.level, is_first, step.dividing)
-    weighted = estimate.norm(pipe, "weighted_norm", totals.weighted.level, is_first, step.dividing)
+    is_first_row = token.index.equals(n - 1)
+    plain_norm = estimate.norm(pipe, "plain_norm", totals.plain.level, is_first_row, step.dividing)
+    weighted_norm = estimate.norm(pipe, "weighted_norm", totals.weighted.level, is_first_row, step.dividing)
     unknown = pipe.cut("unknown", estimate.unknown_level(core, peak(numerators), inverse))
-    x_norm = estimate.norm(pipe, "x_norm", unknown, is_first, step.storing)
-    noise = noise_of(core, n, len(numerators))
-    error = pipe.cut("error", estimate.backward_error(core, noise, token.age, residual, plain, weighted))
+    x_norm = estimate.norm(pipe, "x_norm", unknown, is_first_row, step.storing)
+
+    noise = noise_of(core, n, rhs=len(numerators))
+    error = estimate.backward_error(core, noise, token.age, residual, plain_norm, weighted_norm)
+    error = pipe.cut("error", error)
     return error.relative_to(x_norm).named("level")

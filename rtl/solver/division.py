@@ -1,30 +1,40 @@
-"""What every form of the solver shares: its sums, its division and its results."""
+"""What every form of the solver does for an unknown: it keeps an exact sum, and divides that by a diagonal."""
 
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format, growth
-from qrhdl.models.givens.estimate import LEVEL
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, half_lsb, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word, flatten
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.compiler.top import Beat, flags
 from qrhdl.rtl.givens.slot import Divisor
 from qrhdl.rtl.lib.arithmetic import split_product
-from qrhdl.rtl.lib.estimate import code_of, is_singular
 
 
 def sum_format(core: GivensParameters, n: int) -> Format:
-    """A value of the data format less n complex products, so a sum in it never wraps."""
-    return Format(2 * core.word + 1 + growth(n + 1), 2 * core.frac)
+    """The format that holds a value of the data format less n complex products, exactly and without wrapping."""
+    # Each part of a complex product is the sum of two real products.
+    product_bits = 2 * core.word + 1
+    return Format(product_bits + growth(n + 1), 2 * core.frac)
 
 
-def any_sum(core: GivensParameters, n: int) -> Complex:
+def sum_pattern(core: GivensParameters, n: int) -> Complex:
+    """A pattern for the `state` that holds such a sum."""
     return complex_word(sum_format(core, n), core.is_complex)
 
 
+def rounding_offset(core: GivensParameters) -> Complex:
+    """Half an LSB of the data format in each part. A sum that includes it is rounded by truncation."""
+    half = half_lsb(core.frac)
+    return Complex(half, half) if core.is_complex else Complex(half)
+
+
 class Division(NamedTuple):
+    """The outputs of `divider`."""
+
+    # At clock 1: the sum over the divisor's power of two. The error estimate takes the quotient's size from it.
     numerator: Complex
+    # At clock 2.
     quotient: Complex
     overflow: Bit
 
@@ -36,42 +46,22 @@ def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor
     Clock 1 has the numerator, shifted by the divisor's exponent, and multiplies it by the divisor's inverse, which
     must still be there.
     """
-    shifted = total.each(lambda part: (part.floor(part.frac + DIVISION_GUARD) >> divisor.exponent).scaled(core.frac))
-    scaled, early = mux(negligible, (Complex(ZERO), LOW), shifted.saturate(core.numerator))
-    scaled = pipe.cut("scaled", scaled)
-    early = pipe.cut("too_large", early, 2)
-    parts = [split_product(part, divisor.inverse, half_lsb(core.frac)) for part in scaled[: 1 + core.is_complex]]
-    quotient, late = Complex(*(main + rest for main, rest in pipe.cut("product", parts))).saturate(core.format)
-    return Division(scaled, quotient, early | late)
 
+    def shifted(part: Value) -> Value:
+        guarded = part.floor(part.frac + DIVISION_GUARD)
+        # The exponent counts from the diagonal's LSB, which is 2**-frac.
+        return (guarded >> divisor.exponent).scaled(core.frac)
 
-class Verdict(NamedTuple):
-    singular: Bit
-    overflow: Bit
-    code: Value
+    numerator, shift_overflow = total.each(shifted).saturate(core.numerator)
+    numerator = mux(negligible, Complex(ZERO), numerator)
+    shift_overflow = mux(negligible, LOW, shift_overflow)
+    numerator = pipe.cut("scaled", numerator)
+    shift_overflow = pipe.cut("too_large", shift_overflow, 2)
 
-    @classmethod
-    def of(cls, error: Value, is_trivial: Bit, lost_rank: Bit, overflow: Bit) -> "Verdict":
-        """From the level of the relative error, within the clock."""
-        error = mux(is_trivial, LEVEL.lowest, error).named("error_level")
-        return cls(is_singular(error, lost_rank), overflow, code_of(error, lost_rank))
-
-
-class Result(NamedTuple):
-    """One row of a solution."""
-
-    valid: Bit
-    x: list[Complex]
-    last: Bit
-    verdict: Verdict
-
-    def beat(self, is_complex: bool, *, with_code: bool) -> Beat:
-        singular, overflow, code = self.verdict
-        user = flags(singular, overflow, code if with_code else ZERO)
-        return Beat(self.valid, flatten(self.x, is_complex), self.last, user)
-
-
-class Solved(NamedTuple):
-    result: Result
-    # The solver's `busy` for the next clock. The array, which it holds up, comes first, so the register is outside.
-    stays_busy: Bit
+    # A product can be wider than a DSP block, so it is made in two pieces, which are added after the register.
+    parts = flatten([numerator], core.is_complex)
+    pieces = [split_product(part, divisor.inverse, half_lsb(core.frac)) for part in parts]
+    pieces = pipe.cut("product", pieces)
+    products = [main + rest for main, rest in pieces]
+    quotient, product_overflow = Complex(*products).saturate(core.format)
+    return Division(numerator, quotient, shift_overflow | product_overflow)

@@ -1,131 +1,153 @@
-"""The formulas of a solution's error estimate, which `models.givens.estimate` explains."""
+"""The formulas of a solution's error estimate, which `models.givens.estimate` derives.
+
+Every size here is a level: a logarithm with STEPS steps to a factor of two. So + multiplies two sizes, - divides
+them, ZERO is a size of 1, and `quadrature` is the root of the sum of their squares.
+
+R is the triangle, D its diagonal and C the columns to its right. σ is the noise in each element of the data, and ρ
+is the norm of the residual.
+"""
 
 from typing import NamedTuple
 
 from qrhdl.models.estimate import STEP_BITS, STEPS
-from qrhdl.models.givens.cores import GivensSolveModel
 from qrhdl.models.givens.estimate import LEVEL, Noise, probe_angles
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, bit_length, count, maximum, mux, saturate, select, unit, word
-from qrhdl.rtl.compiler.net.complex import Complex
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, count, maximum, mux, saturate, select, word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.lib.estimate import level, peak, quadrature
+from qrhdl.rtl.givens.rounding import halved
+from qrhdl.rtl.lib.estimate import level, quadrature
 from qrhdl.rtl.lib.polar import Polar, less_product
-
-ANY_LEVEL = word(LEVEL)
 
 
 class Probes(NamedTuple):
-    """One element of each of R⁻¹e and R⁻¹De, for a fixed vector e of unit elements."""
+    """One element of each of R⁻¹e and R⁻¹De, for fixed vectors e whose elements have size 1.
+
+    The probes are solved for beside the data. Their norms measure how much R⁻¹ and R⁻¹D magnify noise.
+    """
 
     plain: Polar
     weighted: Polar
 
 
-ANY_PROBES = Probes(*[Polar(ANY_LEVEL, count(ANGLES - 1))] * 2)
+# Patterns for `state`.
+_LEVEL_PATTERN = word(LEVEL)
+_POLAR_PATTERN = Polar(_LEVEL_PATTERN, count(ANGLES - 1))
+PROBES_PATTERN = Probes(_POLAR_PATTERN, _POLAR_PATTERN)
 
 
-def clip(value: Value) -> Value:
-    return saturate(value, LEVEL)[0]
-
-
-def add_residual(core: GivensParameters, energy: Value, token: Token, residual: list[Complex]) -> Value:
-    """The energy so far, halved if the token fades, plus about the square of a row that has left the array."""
-    length = bit_length(peak([value.each(lambda part: part.floor(core.frac - core.coarse_bits)) for value in residual]))
-    total = mux(token.fade, energy.at(1).floor(0), energy) + (Value.constant(1) << (length << 1))
-    return saturate(total, core.residual_energy)[0]
-
-
-def residual_level(core: GivensParameters, energy: Value) -> Value:
-    return level(energy).at(1).floor(0) + STEPS * core.coarse_bits
-
-
-@unit
-def job_residual(core: GivensSolveModel, pipe: Pipe, token: Token, residual: list[Complex]) -> Value:
-    """The level of the norm of a job's residual, 4 steps to a factor of two, from the leading bit of each row of it.
-
-    It is there a clock after each of the job's drain slots.
-    """
-    is_last = token.drain & token.index.equals(0 if core.drains_in_reverse else core.n - 1)
-    energy = pipe.state("energy", count(core.residual_energy.highest))
-    pipe.update(energy, add_residual(core, energy, token, residual), when=token.rotate, clear=is_last)
-    return pipe.cut("level", residual_level(core, energy))
+def _clip(value: Value) -> Value:
+    clipped, _ = saturate(value, LEVEL)
+    return clipped
 
 
 def first_probes(index: Value, n: int) -> Probes:
-    """Element `index` of e."""
-    angles = select(index, [list(map(Value.constant, probe_angles(k))) for k in range(n)])
-    return Probes(*(Polar(ZERO, angle) for angle in angles))
+    """Element `index` of each probe's e, at which the sums for that unknown start."""
+    table = []
+    for k in range(n):
+        plain_angle, weighted_angle = probe_angles(k)
+        table.append(Probes(Polar(ZERO, Value.constant(plain_angle)), Polar(ZERO, Value.constant(weighted_angle))))
+    return select(index, table)
 
 
 def reduce_probes(totals: Probes, known: Probes, element: Polar) -> Probes:
-    reduced = (less_product(total, factor, element) for total, factor in zip(totals, known, strict=True))
-    return Probes(*(Polar(clip(each.level), each.angle) for each in reduced))
+    """One term of the substitution: each probe's sum, less its known element times an element of R."""
+
+    def reduced(total: Polar, factor: Polar) -> Polar:
+        difference = less_product(total, factor, element)
+        return Polar(_clip(difference.level), difference.angle)
+
+    return Probes(reduced(totals.plain, known.plain), reduced(totals.weighted, known.weighted))
 
 
 def divide_probes(totals: Probes, exponent: Value, inverse: Value) -> Probes:
-    """Over the diagonal. No sum counts as less than its right-hand side, whatever chance has cancelled."""
+    """Each probe's finished sum over the diagonal, which is given as its exponent and the level of its inverse.
+
+    No sum counts as less than its right-hand side, 1 or the diagonal, whatever chance has cancelled.
+    """
     diagonal = (exponent << STEP_BITS) - inverse
     plain = maximum(totals.plain.level, ZERO) - diagonal
     weighted = maximum(totals.weighted.level - diagonal, ZERO)
-    return Probes(Polar(clip(plain), totals.plain.angle), Polar(clip(weighted), totals.weighted.angle))
+    return Probes(Polar(_clip(plain), totals.plain.angle), Polar(_clip(weighted), totals.weighted.angle))
 
 
 def unknown_level(core: GivensParameters, numerators_peak: Value, inverse: Value) -> Value:
+    """The level of a row of unknowns in real units, from the `peak` of their numerators and their inverse's level."""
     return level(numerators_peak) + inverse - STEPS * core.numerator.frac
 
 
 def norm(pipe: Pipe, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
-    """The level of the norm of the terms so far, a clock after the last."""
-    held = pipe.state(name, ANY_LEVEL)
-    return pipe.update(held, clip(mux(is_first, term, quadrature(held, term))), when=when)
+    """The level of the norm of the terms so far, a clock after the last. It takes a term in at each `when`."""
+    held = pipe.state(name, _LEVEL_PATTERN)
+    with_term = mux(is_first, term, quadrature(held, term))
+    return pipe.update(held, _clip(with_term), when=when)
 
 
 def _sigma(noise: Noise, age: Value) -> Value:
-    return age.at(1).floor(0) + noise.data
+    """σ in LSB. It rises by a step each time that the number of rows grows fourfold."""
+    return halved(age) + noise.data
 
 
-def _spread(noise: Noise, inverse: Value, residual: Value) -> Value:
-    return quadrature(Value.constant(noise.columns), inverse + residual)
+def _spread(noise: Noise, inverse_norm: Value, residual: Value) -> Value:
+    """√(rhs + ‖R⁻¹‖²ρ²): what noise in B, and noise in A against the residual, amount to."""
+    return quadrature(Value.constant(noise.columns), inverse_norm + residual)
 
 
 class BackwardError(NamedTuple):
-    """The part of the error that grows with X, relative to it; and the rest, in X's units."""
+    """The error of X = R⁻¹C in two parts: that which grows with X, relative to it; and the rest, in X's units."""
 
     relative: Value
     absolute: Value
 
     def relative_to(self, x_norm: Value) -> Value:
+        """The whole error over the norm of X."""
         return quadrature(self.relative, self.absolute - x_norm)
 
 
 def backward_error(
-    core: GivensParameters, noise: Noise, age: Value, residual: Value, inverse: Value, unit_inverse: Value
+    core: GivensParameters, noise: Noise, age: Value, residual: Value, plain_norm: Value, weighted_norm: Value
 ) -> BackwardError:
-    gain = _sigma(noise, age) + inverse
-    rounding = unit_inverse + (noise.rounding + noise.columns - STEPS * core.frac)
-    return BackwardError(gain, quadrature(gain + _spread(noise, inverse, residual), rounding))
+    """The error of a back-substitution, within the clock. The probes' norms stand for ‖R⁻¹‖ and ‖R⁻¹D‖."""
+    magnified_noise = _sigma(noise, age) + plain_norm
+    # Each unknown is rounded, and the substitution magnifies that by ‖R⁻¹D‖. `frac` turns LSB into real units.
+    from_rounding = weighted_norm + (noise.rounding + noise.columns - STEPS * core.frac)
+    from_data = magnified_noise + _spread(noise, plain_norm, residual)
+    return BackwardError(relative=magnified_noise, absolute=quadrature(from_data, from_rounding))
 
 
 class ForwardNorms(NamedTuple):
-    """Of R⁻¹, R⁻¹C, DR⁻¹C and y."""
+    """The norms that the error of a forward result yC depends on, where yR = b."""
 
+    # ‖R⁻¹‖
     inverse: Value
+    # ‖R⁻¹C‖
     x: Value
+    # ‖DR⁻¹C‖
     unit_x: Value
     y: Value
 
 
 def forward_norms(pipe: Pipe, probes: Probes, c: Value, y: Value, is_first: Bit, when: Bit) -> ForwardNorms:
-    """With one more row, a clock later. `c` is the level of that row of C."""
-    terms = ForwardNorms(probes.plain.level, probes.plain.level + c, probes.weighted.level + c, y)
-    return ForwardNorms(*(norm(pipe, f"{name}_norm", term, is_first, when) for name, term in terms._asdict().items()))
+    """The norms with one more row in them, a clock after `when`. `c` and `y` are that row's levels of C and y."""
+    x = probes.plain.level + c
+    unit_x = probes.weighted.level + c
+    return ForwardNorms(
+        inverse=norm(pipe, "inverse_norm", probes.plain.level, is_first, when),
+        x=norm(pipe, "x_norm", x, is_first, when),
+        unit_x=norm(pipe, "unit_x_norm", unit_x, is_first, when),
+        y=norm(pipe, "y_norm", y, is_first, when),
+    )
 
 
 def forward_error(core: GivensParameters, noise: Noise, age: Value, residual: Value, norms: ForwardNorms) -> Value:
-    """In LSB."""
-    data = quadrature(norms.x + quadrature(norms.y, ZERO), norms.y + _spread(noise, norms.inverse, residual))
-    rounding = quadrature(norms.unit_x - STEPS * core.frac, ZERO) + (noise.rounding + noise.columns)
-    return quadrature(_sigma(noise, age) + data, rounding)
+    """The level of a forward result's error in LSB, within the clock."""
+    # Noise in R and in b is magnified by ‖R⁻¹C‖ √(‖y‖² + 1), and the rest by ‖y‖.
+    through_x = norms.x + quadrature(norms.y, ZERO)
+    through_y = norms.y + _spread(noise, norms.inverse, residual)
+    noise_gain = quadrature(through_x, through_y)
+
+    # The rounding of y is magnified by ‖DR⁻¹C‖, and the result is rounded once more.
+    rounding_gain = quadrature(norms.unit_x - STEPS * core.frac, ZERO)
+    from_rounding = rounding_gain + (noise.rounding + noise.columns)
+    from_data = _sigma(noise, age) + noise_gain
+    return quadrature(from_data, from_rounding)

@@ -1,46 +1,45 @@
-"""Forward substitution with the triangle's rows as they arrive, so that R is never stored."""
+"""Forward substitution with the triangle's rows as they arrive, so that R is never stored.
+
+It solves yR = b and forms yC together, with one sum for each column of [R C]. R's sums start at b, and C's at zero.
+Row k gives y[k] = sum k / R[k, k]. Then y[k] times the row is taken off R's sums, and added to C's.
+"""
 
 from typing import NamedTuple
 
 from qrhdl.models.givens.estimate import noise_of
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.rtl.compiler.net import (
-    HIGH,
-    LOW,
-    RST,
-    Bit,
-    Value,
-    any_of,
-    half_lsb,
-    mux,
-    register,
-    scope,
-    select,
-    state,
-    unit,
-    update,
-)
+from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, any_of, mux, register, scope, select, state, unit, update
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Clocked
-from qrhdl.rtl.givens.slot import Slot
+from qrhdl.rtl.givens.slot import Sample, Slot, Token
 from qrhdl.rtl.lib.estimate import inverse_level, level, peak
 from qrhdl.rtl.lib.polar import to_polar
 from qrhdl.rtl.solver import estimate
-from qrhdl.rtl.solver.division import Result, Solved, Verdict, any_sum, divider, sum_format
-from qrhdl.rtl.solver.estimate import ANY_PROBES
+from qrhdl.rtl.solver.division import divider, rounding_offset, sum_format, sum_pattern
+from qrhdl.rtl.solver.estimate import PROBES_PATTERN
+from qrhdl.rtl.solver.results import SolutionRow, SolutionStatus, SolverOutput
 
 
-class Step(NamedTuple):
-    picking: Bit
-    scaling: Bit
-    dividing: Bit
-    storing: Bit
-    subtracting: Bit
-    sending: Bit
+class ForwardStrobes(NamedTuple):
+    """The forward solver's state: a bit for each of its steps, high at the clock when it does that step."""
+
+    # The sum of the row's diagonal column is read.
+    picking: Bit = LOW
+    # The divider's two clocks.
+    scaling: Bit = LOW
+    dividing: Bit = LOW
+    # The quotient becomes y.
+    storing: Bit = LOW
+    # y times the row goes into all the sums.
+    subtracting: Bit = LOW
+    # The result goes out.
+    sending: Bit = LOW
 
 
 @unit
-def forward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit) -> Solved:
+def forward_solver(
+    core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit
+) -> SolverOutput:
     """The row b^T R^-1 C. b comes first, in a bypass slot; each drain slot then eliminates one of its elements.
 
     For row k it takes the slot, and then has these steps, a clock each:
@@ -48,36 +47,73 @@ def forward_solver(core: GivensParameters, n: int, slot: Slot, residual: Value, 
     After the last row, sending gives the result. `residual` is the level of its norm, and must stand still meanwhile.
     """
     pipe = Clocked(advance)
-    step = state("step", Step(*[LOW] * 6))
-    row = token, lanes = register("held", slot, enable=advance & ~busy)
+    step = state("step", ForwardStrobes())
+    row = register("held", slot, enable=advance & ~busy)
+    token = row.token
     starting = ~busy & slot.token.drain
     loading = ~busy & slot.token.bypass
-    totals = state("total", [any_sum(core, n)] * len(lanes))
+    totals = state("total", [sum_pattern(core, n)] * len(row.lanes))
 
     picked = pipe.cut("picked", select(token.index, totals[:n]))
     with scope("divide"):
         division = divider(core, pipe, picked, token.divisor, token.negligible)
     y = pipe.cut("y", division.quotient)
-    moved = [
-        (total.minus if column < n else total.plus)(y.times(lane)).narrowed(sum_format(core, n).word)
-        for column, (total, lane) in enumerate(zip(totals, lanes, strict=True))
-    ]
-    half = Complex(*[half_lsb(core.frac)] * (1 + core.is_complex))
-    initial = [*slot.lanes[:n], *[half] * (len(totals) - n)]
-    update(totals, mux(busy, moved, initial), enable=advance & (step.subtracting | loading))
 
-    is_bottom = token.index.equals(n - 1)
-    pipe.update(step, Step(starting, *step[:4], step.subtracting & is_bottom))
-    lost_rank, overflow = raised = state("lost_rank", LOW), state("overflow", LOW)
-    gathered = lost_rank | token.has_lost_rank(core), overflow | token.overflow | division.overflow
-    update(raised, gathered, enable=advance & step.storing, clear=RST | (advance & step.sending))
+    with_row = _with_row(core, n, totals, y, row.lanes)
+    rhs = len(totals) - n
+    initial = slot.lanes[:n] + [rounding_offset(core)] * rhs
+    update(totals, mux(busy, with_row, initial), enable=advance & (step.subtracting | loading))
 
-    x, lost = map(list, zip(*(total.saturate(core.format) for total in totals[n:]), strict=True))
+    is_last_row = token.index.equals(n - 1)
+    next_step = ForwardStrobes(
+        picking=starting,
+        scaling=step.picking,
+        dividing=step.scaling,
+        storing=step.dividing,
+        subtracting=step.storing,
+        sending=step.subtracting & is_last_row,
+    )
+    pipe.update(step, next_step)
+    lost_rank, overflow = _job_flags(core, token, division.overflow, advance, step)
+
+    results = [Sample(*total.saturate(core.format)) for total in totals[n:]]
+    x = [result.value for result in results]
     with scope("estimator"):
         error = forward_estimator(core, n, pipe, step, loading, row, division.numerator, residual)
-    verdict = Verdict.of(error - level(peak(x)), token.is_trivial, lost_rank, any_of([overflow, *lost]))
-    stays_busy = starting | (busy & ~(step.subtracting & ~is_bottom) & ~step.sending)
-    return Solved(Result(step.sending, x, HIGH, verdict), stays_busy)
+    relative_error = error - level(peak(x))
+    overflow = any_of([overflow, *(result.overflow for result in results)])
+    status = SolutionStatus.of(relative_error, token.is_trivial, lost_rank, overflow)
+
+    # The solver lets the array move again after subtracting any row but the last, and after sending.
+    wants_next_row = step.subtracting & ~is_last_row
+    stays_busy = starting | (busy & ~wants_next_row & ~step.sending)
+    return SolverOutput(SolutionRow(step.sending, x, HIGH, status), stays_busy)
+
+
+def _with_row(core: GivensParameters, n: int, totals: list[Complex], y: Complex, row: list[Complex]) -> list[Complex]:
+    """The sums with y times the row taken off the first n, and added to the rest."""
+    next_totals = []
+    for column, (total, element) in enumerate(zip(totals, row, strict=True)):
+        product = y.times(element)
+        next_total = total.minus(product) if column < n else total.plus(product)
+        next_totals.append(next_total.narrowed(sum_format(core, n).word))
+    return next_totals
+
+
+def _job_flags(
+    core: GivensParameters, token: Token, y_overflow: Bit, advance: Bit, step: ForwardStrobes
+) -> tuple[Bit, Bit]:
+    """Two registers: whether any row of the job so far had lost rank, and whether any overflowed."""
+    lost_rank = state("lost_rank", LOW)
+    overflow = state("overflow", LOW)
+    next_lost_rank = lost_rank | token.has_lost_rank(core)
+    next_overflow = overflow | token.overflow | y_overflow
+
+    enable = advance & step.storing
+    clear = RST | (advance & step.sending)
+    update(lost_rank, next_lost_rank, enable=enable, clear=clear)
+    update(overflow, next_overflow, enable=enable, clear=clear)
+    return lost_rank, overflow
 
 
 @unit
@@ -85,7 +121,7 @@ def forward_estimator(
     core: GivensParameters,
     n: int,
     pipe: Clocked,
-    step: Step,
+    step: ForwardStrobes,
     loading: Bit,
     row: Slot,
     numerator: Complex,
@@ -97,20 +133,23 @@ def forward_estimator(
     `numerator` comes with dividing.
     """
     token = row.token
-    totals = state("total", [ANY_PROBES] * n)
+    totals = state("total", [PROBES_PATTERN] * n)
     inverse = inverse_level(core, token.divisor.inverse)
     picked = pipe.cut("picked", select(token.index, totals))
     probes = pipe.cut("probe", estimate.divide_probes(picked, token.divisor.exponent, inverse))
+
     for column, total in enumerate(totals):
-        with scope(f"column{column}"):
-            reduced = estimate.reduce_probes(total, probes, pipe.cut("factor", to_polar(row.lanes[column])))
-        first = estimate.first_probes(Value.constant(column), n)
-        update(
-            total, mux(loading, first, reduced if column else total), enable=pipe.enable & (step.subtracting | loading)
-        )
+        # Column 0 has no element above its diagonal, so nothing is taken off its sum.
+        reduced = total
+        if column > 0:
+            with scope(f"column{column}"):
+                factor = pipe.cut("factor", to_polar(row.lanes[column]))
+                reduced = estimate.reduce_probes(total, probes, factor)
+        initial = estimate.first_probes(Value.constant(column), n)
+        update(total, mux(loading, initial, reduced), enable=pipe.enable & (step.subtracting | loading))
 
     c = pipe.cut("c", level(peak(row.lanes[n:])))
     y = pipe.cut("y", estimate.unknown_level(core, peak([numerator]), inverse))
-    norms = estimate.forward_norms(pipe, probes, c, y, token.index.equals(0), step.storing)
-    noise = noise_of(core, n, len(row.lanes) - n)
+    norms = estimate.forward_norms(pipe, probes, c, y, is_first=token.index.equals(0), when=step.storing)
+    noise = noise_of(core, n, rhs=len(row.lanes) - n)
     return pipe.cut("level", estimate.forward_error(core, noise, token.age, residual, norms))
