@@ -5,21 +5,25 @@ from qrhdl.rtl.compiler.top import Beat
 
 
 class Outlet:
-    """An output register and a spare one, so that `advance` is a register and not m_axis_tready itself.
+    """A skid buffer: an output register and a spare one, so that `advance` is a register and not m_axis_tready itself.
 
-    The pipeline before it moves on every clock at which `advance` is high. It adds one clock of latency.
+    The pipeline before it moves on every clock at which `advance` is high. The spare register catches the one beat
+    that arrives after the output has stalled. Make the outlet first, build the pipeline on `advance`, then `connect`.
     """
 
     def __init__(self) -> None:
-        self._is_full = state("spare_valid", LOW)
-        self.advance = (~self._is_full).named("advance")
+        self._spare_valid = state("spare_valid", LOW)
+        self.advance = (~self._spare_valid).named("advance")
 
     def connect(self, result: Beat, m_ready: Bit) -> Beat:
+        """Takes the pipeline's last beat and m_axis_tready. Gives the output beat, a clock later if nothing waits."""
         valid = state("result_valid", LOW)
-        free = ~valid | m_ready
-        offered = self._is_full | result.valid
-        update(valid, offered, enable=free, clear=RST)
-        update(self._is_full, offered & ~free, clear=RST)
+        is_free = ~valid | m_ready
+        is_offered = self._spare_valid | result.valid
+        update(valid, is_offered, enable=is_free, clear=RST)
+        update(self._spare_valid, is_offered & ~is_free, clear=RST)
+
         payload = (result.data, result.last, result.user)
         spare = register("spare", payload, enable=self.advance)
-        return Beat(valid, *register("result", mux(self._is_full, spare, payload), enable=free))
+        oldest = mux(self._spare_valid, spare, payload)
+        return Beat(valid, *register("result", oldest, enable=is_free))

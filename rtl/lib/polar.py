@@ -18,32 +18,66 @@ from qrhdl.rtl.lib.estimate import magnitude
 
 
 class Polar(NamedTuple):
+    """A complex number as the level of its magnitude, and its angle in sixteenths of a turn, which wraps."""
+
     level: Value
-    # Angles wrap, as they should.
     angle: Value
+
+
+def _leading_bits(size: Value, length: Value) -> Value:
+    """The top LEADING_BITS of a size that has at most `length` bits."""
+    return ((size << LEADING_BITS) >> length).unsigned(LEADING_BITS)
+
+
+def _entry_level(entry: Value) -> Value:
+    """An entry of either table holds a level above an angle."""
+    return entry.at(ANGLE_BITS).floor(0)
+
+
+def _entry_angle(entry: Value) -> Value:
+    return entry.bits(ANGLE_BITS)
 
 
 @unit
 def to_polar(x: Complex) -> Polar:
     """x's raw value as a level, {STEPS} steps to a factor of two, and one of 16 angles. Combinational."""
+    # Fold x into the first quadrant, and normalise both parts by the larger.
     re = magnitude(x.re)
     im = magnitude(x.im)
     length = bit_length(re | im)
-    leading = [(((size << LEADING_BITS) >> length).unsigned(LEADING_BITS), LEADING_BITS) for size in (im, re)]
-    entry = rom(pack(leading), conversion_table().tolist())
-    angle = mux(x.re.negative, HALF_TURN - entry.bits(ANGLE_BITS), entry.bits(ANGLE_BITS))
-    level = (length << STEP_BITS) - STEPS + entry.at(ANGLE_BITS).floor(0)
-    return Polar(level, mux(x.im.negative, -angle, angle).bits(ANGLE_BITS))
+    im_leading = _leading_bits(im, length)
+    re_leading = _leading_bits(re, length)
+
+    index = pack([(im_leading, LEADING_BITS), (re_leading, LEADING_BITS)])
+    entry = rom(index, conversion_table().tolist())
+
+    # Undo both: mirror the angle for each negative part, and add the level of the leading one.
+    upper_angle = mux(x.re.negative, HALF_TURN - _entry_angle(entry), _entry_angle(entry))
+    leading_level = (length << STEP_BITS) - STEPS
+    level = leading_level + _entry_level(entry)
+    angle = mux(x.im.negative, -upper_angle, upper_angle).bits(ANGLE_BITS)
+    return Polar(level, angle)
 
 
 @unit
 def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
     """total - a b, in levels and angles: the larger term, turned and stretched by a table. Combinational."""
-    term = Polar(a.level + b.level, (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS))
+    # Multiplying adds levels and angles, and half a turn negates.
+    term_level = a.level + b.level
+    term_angle = (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS)
+    term = Polar(term_level, term_angle)
+
+    # large + small = large × (1 + small/large), and the table holds that last factor.
     large, small = mux(term.level > total.level, (term, total), (total, term))
     gap = large.level - small.level
-    widest = (1 << GAP_BITS) - 1
-    place = [((small.angle - large.angle).bits(ANGLE_BITS), ANGLE_BITS), (mux(gap > widest, widest, gap), GAP_BITS)]
-    entry = rom(pack(place), sum_table().tolist())
-    rise = entry.at(ANGLE_BITS).floor(0) - DEEPEST_CANCELLATION
-    return Polar(large.level + rise, (large.angle + entry.bits(ANGLE_BITS)).bits(ANGLE_BITS))
+    angle_between = (small.angle - large.angle).bits(ANGLE_BITS)
+    widest_gap = (1 << GAP_BITS) - 1
+    capped_gap = mux(gap > widest_gap, widest_gap, gap)
+    index = pack([(angle_between, ANGLE_BITS), (capped_gap, GAP_BITS)])
+    entry = rom(index, sum_table().tolist())
+
+    # The table's levels are raised by DEEPEST_CANCELLATION, so that none is negative.
+    rise = _entry_level(entry) - DEEPEST_CANCELLATION
+    level = large.level + rise
+    angle = (large.angle + _entry_angle(entry)).bits(ANGLE_BITS)
+    return Polar(level, angle)
