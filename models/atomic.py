@@ -10,7 +10,7 @@ from qrhdl.models.errors import InputError
 
 
 def check_writable(path: Path) -> None:
-    """Refuse a destination before a long run rather than after it."""
+    """Raises InputError if `path` cannot be written. Call it before a long run rather than after it."""
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder; give a file name")
     if not path.parent.is_dir():
@@ -21,7 +21,7 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path with the same extension, which becomes `path` if the block succeeds."""
+    """Yields a scratch path with the same extension, which becomes `path` if the block succeeds."""
     check_writable(path)
     scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
@@ -34,5 +34,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Writes the whole text or nothing, in UTF-8 with Unix line ends."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")

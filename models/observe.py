@@ -10,11 +10,14 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 
+# Coverage divides each table's arguments into this many equal ranges.
 TABLE_SEGMENTS = 16
 
 
 @dataclass
 class Observation:
+    """What the models noted while `observing` was open."""
+
     # For each table's name, which of its equal segments were read.
     segments: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     # For each (RTL signal, strobes), the raw values that it holds at the clocks when all the strobes are high.
@@ -27,6 +30,7 @@ _current: ContextVar[Observation | None] = ContextVar("observation", default=Non
 
 @contextmanager
 def observing(*, probes: bool = False) -> Iterator[Observation]:
+    """Gathers the table reads of every model that runs in the block and, with `probes`, its signals' values."""
     observation = Observation(with_probes=probes)
     token = _current.set(observation)
     try:
@@ -36,16 +40,24 @@ def observing(*, probes: bool = False) -> Iterator[Observation]:
 
 
 def note_table(name: str, argument: Array, bits: int) -> None:
-    if (observation := _current.get()) and len(observation.segments[name]) < TABLE_SEGMENTS:
-        counts = np.bincount((np.ravel(argument) * TABLE_SEGMENTS) >> bits)
-        observation.segments[name].update(np.flatnonzero(counts).tolist())
+    """Notes which segments of a table these raw arguments of `bits` bits read, if anyone is observing."""
+    observation = _current.get()
+    if observation is None:
+        return
+    seen = observation.segments[name]
+    if len(seen) < TABLE_SEGMENTS:
+        segments = (np.ravel(argument) * TABLE_SEGMENTS) >> bits
+        seen.update(np.flatnonzero(np.bincount(segments)).tolist())
 
 
 def probing() -> bool:
+    """Says whether probes are wanted, so that a model can skip the work of making them."""
     observation = _current.get()
     return observation is not None and observation.with_probes
 
 
 def probe(signal: str, strobes: tuple[str, ...], values: Array) -> None:
-    if observation := _current.get():
+    """Notes the raw values that an RTL signal should hold, in order, on the clocks when all its strobes are high."""
+    observation = _current.get()
+    if observation is not None:
         observation.probes[signal, strobes] += np.ravel(values).tolist()

@@ -6,7 +6,7 @@ from qrhdl.models.formats import Array
 
 
 def scaled(values: Array, exponent: Array | int) -> Array:
-    """values * 2**exponent, even where that power of two is itself out of float64's range."""
+    """Gives values * 2**exponent, even where that power of two is itself out of float64's range."""
     if np.iscomplexobj(values):
         result = scaled(values.real, exponent).astype(complex)
         result.imag = scaled(values.imag, exponent)
@@ -16,16 +16,23 @@ def scaled(values: Array, exponent: Array | int) -> Array:
 
 
 def peak_exponent(values: Array, axis: int | tuple[int, ...] | None) -> Array:
-    return np.frexp(np.maximum(abs(values.real), abs(values.imag)).max(axis=axis, keepdims=True))[1]
+    """Gives the e for which the largest part along the axes lies in [1/2, 1) * 2**e. The axes stay, with length 1."""
+    parts = np.maximum(abs(values.real), abs(values.imag))
+    _, exponent = np.frexp(parts.max(axis=axis, keepdims=True))
+    return exponent
 
 
 def exponent_for(size: Array | float, target: float) -> Array:
-    """The power of two that brings each size into (target/2, target]."""
+    """Gives the power of two that brings each size into (target/2, target]."""
     fraction, exponent = np.frexp(np.divide(size, target))
-    return (fraction == 0.5) - exponent
+    # frexp's fraction is in [1/2, 1), so an exact power of two must be doubled to reach the target.
+    is_exact = fraction == 0.5
+    return is_exact - exponent
 
 
 def norm_exponent(values: Array, axis: int, target: float) -> Array:
-    """The same for the norms along an axis, whose squares might be out of range."""
+    """Gives the power of two that brings each norm along an axis into (target/2, target]."""
+    # Scaling by the peak first keeps the squares in range.
     peak = peak_exponent(values, axis)
-    return exponent_for(np.linalg.norm(scaled(values, -peak), axis=axis, keepdims=True), target) - peak
+    norms = np.linalg.norm(scaled(values, -peak), axis=axis, keepdims=True)
+    return exponent_for(norms, target) - peak

@@ -14,7 +14,9 @@ def _gram_schmidt(a: Array, *, modified: bool) -> tuple[Array, Array]:
     for j in range(n):
         w = a[..., j].copy()
         for i in range(j):
-            r[..., i, j] = np.vecdot(q[..., i], w if modified else a[..., j])
+            # The modified method projects what is left of the column, and the classical one the column as it came.
+            projected = w if modified else a[..., j]
+            r[..., i, j] = np.vecdot(q[..., i], projected)
             w -= r[..., i, j, None] * q[..., i]
         r[..., j, j] = np.linalg.norm(w, axis=-1)
         q[..., j] = w / r[..., j, j, None]
@@ -22,30 +24,36 @@ def _gram_schmidt(a: Array, *, modified: bool) -> tuple[Array, Array]:
 
 
 def cgs(a: Array) -> tuple[Array, Array]:
-    """Classical Gram-Schmidt, in the precision of `a`."""
+    """Gives Q and R by classical Gram-Schmidt, in the precision of `a`."""
     return _gram_schmidt(a, modified=False)
 
 
 def mgs(a: Array) -> tuple[Array, Array]:
-    """Modified Gram-Schmidt, in the precision of `a`."""
+    """Gives Q and R by Modified Gram-Schmidt, in the precision of `a`."""
     return _gram_schmidt(a, modified=True)
 
 
 def triangular_inverse(r: Array) -> Array:
+    """Inverts an upper triangle, column by column."""
     inverse = np.zeros_like(r)
     for j in range(r.shape[-1]):
-        inverse[..., :j, j] = -(inverse[..., :j, :j] @ r[..., :j, j, None])[..., 0] / r[..., j, j, None]
+        above = inverse[..., :j, :j] @ r[..., :j, j, None]
+        inverse[..., :j, j] = -above[..., 0] / r[..., j, j, None]
         inverse[..., j, j] = 1 / r[..., j, j]
     return inverse
 
 
 def inverse(a: Array) -> Array:
+    """Inverts as the classic schedule does: A⁻¹ = R⁻¹Qᴴ."""
     q, r = mgs(a)
     return triangular_inverse(r) @ q.mT.conj()
 
 
 def fast_inverse(a: Array) -> Array:
-    """With no square root: A = WU for orthogonal w, so A⁻¹ = Σ z wᴴ/(w·w) over the columns of W and Z = U⁻¹."""
+    """Inverts as the fast schedule does, with no square root.
+
+    A = WU for orthogonal columns w, so A⁻¹ = Σ z wᴴ/(w·w) over the columns of W and of Z = U⁻¹.
+    """
     n = a.shape[-1]
     w = a.copy()
     z = np.zeros_like(a) + np.eye(n)
@@ -54,32 +62,36 @@ def fast_inverse(a: Array) -> Array:
         pivot = w[..., k, None]
         column = z[..., k, None]
         inner = pivot.mT.conj() @ w[..., k:]
-        x += column @ pivot.mT.conj() / inner[..., :1]
-        w[..., k + 1 :] -= pivot @ inner[..., 1:] / inner[..., :1]
-        z[..., k + 1 :] -= column @ inner[..., 1:] / inner[..., :1]
+        square = inner[..., :1]
+        with_later = inner[..., 1:]
+        x += column @ pivot.mT.conj() / square
+        w[..., k + 1 :] -= pivot @ with_later / square
+        z[..., k + 1 :] -= column @ with_later / square
     return x
 
 
 def embed(h: Array) -> Array:
-    """The real matrix of twice the size that acts as the complex one does."""
+    """Gives the real matrix of twice the size that acts as the complex one does."""
     return np.block([[h.real, -h.imag], [h.imag, h.real]])
 
 
 def extract(a: Array) -> Array:
-    """The complex matrix in an embedding's left half."""
+    """Undoes `embed`, from the left half alone."""
     rows = a.shape[-2] // 2
     columns = a.shape[-1] // 2
     return a[..., :rows, :columns] + 1j * a[..., rows:, :columns]
 
 
 class Operations(NamedTuple):
+    """How many additions, log look-ups and exp look-ups something takes."""
+
     additions: int
     logs: int
     exps: int
 
 
 def element_operations(n: int) -> dict[str, Operations]:
-    """The paper's Table II: one use of each processing element."""
+    """Gives the paper's Table II: the cost of one use of each processing element."""
     return {
         "inner product": Operations(2 * n - 1, 1, n),
         "norm": Operations(n - 1, 1, n),
@@ -90,12 +102,16 @@ def element_operations(n: int) -> dict[str, Operations]:
 
 
 def inversion_operations(n: int) -> dict[str, Operations]:
-    """The paper's Table III. Its QR column is Table II times the uses of each element."""
+    """Gives the paper's Table III: the cost of each phase of an n×n inversion."""
     pairs = n * (n - 1) // 2
     uses = {"inner product": pairs, "norm": n, "scale": pairs, "divide": n, "update": pairs}
-    totals = sum(count * np.array(element_operations(n)[element]) for element, count in uses.items())
+    # The QR column is Table II times the uses of each element.
+    costs = element_operations(n)
+    qr_totals = np.sum([count * np.array(costs[element]) for element, count in uses.items()], axis=0)
     return {
-        "qr": Operations(*np.asarray(totals).tolist()),
-        "r inverse": Operations((n**3 - n) // 3, (n - 1) * (n - 2) // 2, (n - 1) * (n - 2) * (n + 3) // 6),
-        "product": Operations(2 * n * pairs + n * n, 0, n * pairs + n * n),
+        "qr": Operations(*qr_totals.tolist()),
+        "r inverse": Operations(
+            additions=(n**3 - n) // 3, logs=(n - 1) * (n - 2) // 2, exps=(n - 1) * (n - 2) * (n + 3) // 6
+        ),
+        "product": Operations(additions=2 * n * pairs + n * n, logs=0, exps=n * pairs + n * n),
     }

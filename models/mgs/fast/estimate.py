@@ -12,20 +12,25 @@ from qrhdl.models.mgs.fast.parameters import ScheduleParameters
 
 @dataclass(frozen=True)
 class FastEstimator(Estimator):
-    """A complex element's noise is that of both its parts."""
+    """The estimator with the errors of the fast arithmetic. A complex element's noise is that of both its parts."""
 
     core: ScheduleParameters
 
     @property
     def product_error(self) -> float:
-        return self.core.fast_arithmetic.relative_error / (np.sqrt(3) if self.core.preset else 1)
+        """The typical relative error of a product with v/(v·v)."""
+        return self._typical(self.core.fast_arithmetic.relative_error)
 
     @property
     def quotient_error(self) -> float:
-        """Here it is Z's column that is cut to a fixed point, and then multiplied by the length of A's."""
+        """The absolute error of a quotient. Here Z's column is cut to a fixed point, then multiplied by A's length."""
         return self.core.fast_arithmetic.factor_error
 
-    def take(self, running: RunningEstimate, z: Array, length: Array, square: Array, inner: Array) -> None:
-        """A column of Z down to its diagonal, and the rest as `fast.arithmetic` has them. Parts come first."""
-        square_level = level(square) + STEPS * (2 * length + 2 - self.core.work.word)
-        running.take(z, np.where(square == 0, 0, square_level), inner.reshape(-1, len(square)))
+    def add_column(self, running: RunningEstimate, z: Array, length: Array, square: Array, inner: Array) -> None:
+        """Adds one pivot to `running`: its column of Z to the diagonal, and the rest as `fast.arithmetic` has it."""
+        # The raw w·w is v·v times 4**length, and `square` is v·v with work.word - 1 fractional bits.
+        exponent = 2 * length - (self.core.work.word - 1)
+        # The level of zero lies STEPS below that of 1.
+        above_zero = level(square) + STEPS * exponent + STEPS
+        square_level = np.where(square == 0, 0, above_zero)
+        running.add_column(z, square_level, inner.reshape(-1, len(square)))
