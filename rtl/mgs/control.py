@@ -7,35 +7,50 @@ from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, as_number, count,
 from qrhdl.rtl.mgs.ring import Ring
 
 
-class Step(NamedTuple):
-    """One-hot: the time unit that a matrix is in. `waiting` holds a result until the output is free."""
+class ClassicStep(NamedTuple):
+    """What the matrix in a slot of the ring is doing. All are low for an empty slot.
 
-    norm: Bit
-    divide: Bit
-    inner: Bit
-    scale: Bit
-    update: Bit
-    waiting: Bit
-    busy: Bit
+    The first five are the time units of a column, and `waiting` holds a result until the output is free. One of those
+    six is high while `busy` is.
+    """
+
+    norm: Bit = LOW
+    divide: Bit = LOW
+    inner: Bit = LOW
+    scale: Bit = LOW
+    update: Bit = LOW
+    waiting: Bit = LOW
+    busy: Bit = LOW
 
 
-class Schedule(NamedTuple):
-    following: Step
+class ClassicSchedule(NamedTuple):
+    """What `control` decides for the matrix that is ending a time unit."""
+
+    # Its step in the next time unit.
+    following: ClassicStep
+    # Which of A's columns is its pivot, and whether that is the last.
     column: Value
     is_last: Bit
+    # As in `Handshake`.
     leaving: Bit
     result_valid: Bit
 
 
 class Handshake(NamedTuple):
+    """What happens at the two ports on this clock."""
+
+    # s_axis_tready: the slot can take a matrix.
     ready: Bit
+    # It takes one.
     accepted: Bit
+    # Its result moves to the output register.
     leaving: Bit
+    # m_axis_tvalid: that register is full.
     result_valid: Bit
 
 
 @unit
-def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: Bit) -> Schedule:
+def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_ready: Bit) -> ClassicSchedule:
     """From the step of the matrix that is ending a time unit: its next step, its column, and whether it is `leaving`.
 
     All are for that same clock, and `result_valid` rises on the one after `leaving`. A time unit is {core.stages}
@@ -46,42 +61,56 @@ def control(core: MgsParameters, ring: Ring, step: Step, s_valid: Bit, m_ready: 
     held_is_last = state("held_is_last", LOW)
     column = ring.carry("column", held_column)
     is_last = ring.carry("is_last", held_is_last)
-    update(held_column, (column + as_number(step.update)).unsigned(held_column.width - 1), clear=~step.busy)
+    # The count never passes n - 1, as the last column has no `update`.
+    next_column = (column + as_number(step.update)).unsigned(held_column.width - 1)
+    update(held_column, next_column, clear=~step.busy)
+    # This lags the count by a time unit, and is not read until the one after `norm`.
     update(held_is_last, column.equals(core.n - 1))
 
     finished = ((step.inner & is_last) | step.waiting).named("finished")
-    _, accepted, leaving, valid = handshake(core, ring, step.busy, finished, s_valid, m_ready)
-    following = Step(
-        norm=accepted | step.update,
+    port = handshake(core, ring, step.busy, finished, s_valid, m_ready)
+    following = ClassicStep(
+        norm=port.accepted | step.update,
         divide=step.norm,
         inner=step.divide,
         scale=step.inner & ~is_last,
         update=step.scale,
-        waiting=finished & ~leaving,
-        busy=accepted | (step.busy & ~leaving),
+        waiting=finished & ~port.leaving,
+        busy=port.accepted | (step.busy & ~port.leaving),
     )
-    return Schedule(following, column, is_last, leaving, valid)
+    return ClassicSchedule(following, column, is_last, port.leaving, port.result_valid)
 
 
 def handshake(
     core: MgsParameters, ring: Ring, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, *, refills: bool = False
 ) -> Handshake:
-    """For the place in the ring that is ending a time unit. Tickets keep the results in order when several wait.
+    """From whether the slot that is ending a time unit is `busy` and `finished`, gives both handshakes on that clock.
 
-    With `refills`, the place takes a matrix on the clock at which one leaves it for an empty output. So `ready` never
-    depends on `m_ready`.
+    With `refills`, the slot takes a matrix on the clock at which one leaves it for an empty output register. Either
+    way, `ready` never depends on `m_ready`.
     """
     valid = state("result_valid", LOW)
-    ticket, issued, served = (state(name, count(core.stages - 1)) for name in ("ticket", "issued", "served"))
-    held = ring.carry("ticket", ticket)
-    bits = ticket.width - 1
-    is_next = finished & (held.equals(served) if core.stages > 1 else HIGH)
+
+    # Tickets keep the results in order when several wait. A matrix draws the number `issued` as it enters, takes it
+    # round the ring, and may leave when `served` has reached it. Both counters wrap.
+    number = count(core.stages - 1)
+    ticket = state("ticket", number)
+    issued = state("issued", number)
+    served = state("served", number)
+    own_ticket = ring.carry("ticket", ticket)
+    ticket_bits = ticket.width - 1
+    has_turn = own_ticket.equals(served) if core.stages > 1 else HIGH
+    may_leave = finished & has_turn
+
     free = (~valid | m_ready).named("free")
-    leaving = (is_next & free).named("leaving")
-    ready = ~busy | (is_next & ~valid & Bit(refills))
+    leaving = (may_leave & free).named("leaving")
+    ready = ~busy
+    if refills:
+        ready |= may_leave & ~valid
     accepted = (ready & s_valid).named("accepted")
+
     update(valid, leaving, enable=free, clear=RST)
-    update(ticket, mux(ready, issued, held))
-    update(issued, (issued + 1).bits(bits), enable=accepted, clear=RST)
-    update(served, (served + 1).bits(bits), enable=leaving, clear=RST)
+    update(ticket, mux(ready, issued, own_ticket))
+    update(issued, (issued + 1).bits(ticket_bits), enable=accepted, clear=RST)
+    update(served, (served + 1).bits(ticket_bits), enable=leaving, clear=RST)
     return Handshake(ready, accepted, leaving, valid)

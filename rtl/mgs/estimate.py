@@ -1,6 +1,7 @@
 """The array's error estimate, which `models.mgs.estimate` derives.
 
-A point is a place in the time unit, as in `ring`: a result "at point 3" has passed every pipeline register.
+Each finished column is measured, its measures are added to those of the matrix, and the error follows from the totals.
+All of it works on levels, so adding multiplies and halving takes a root. Points are as in `ring`.
 """
 
 from typing import NamedTuple
@@ -26,105 +27,148 @@ from qrhdl.rtl.compiler.net import (
     update,
 )  # fmt: skip
 from qrhdl.rtl.lib.estimate import code_of, is_singular, level, magnitude, quadrature
-from qrhdl.rtl.mgs.control import Step
+from qrhdl.rtl.mgs.control import ClassicStep
 from qrhdl.rtl.mgs.ring import Ring
 
 
 class Measures(NamedTuple):
-    """Of one column, or of all so far: the size and lean of R⁻¹, the noise on A, and whether a norm was zero."""
+    """What the estimate knows of one column, or of all so far. Levels are counted from the least that they can be."""
 
+    # The level of the size of R⁻¹.
     size: Value
+    # The level of the signed sum of a column of R⁻¹, or the largest so far.
     lean: Value
+    # The level of the noise on A, or the largest so far.
     noise: Value
+    # A pivot's norm was zero, so there is no answer.
     has_vanished: Bit
 
 
-class Verdict(NamedTuple):
+class EstimatedError(NamedTuple):
+    """The *singular* flag, and the code of the relative error, as m_axis_tuser has them."""
+
     singular: Bit
     code: Value
 
 
-def _table(index: Value, entries: list[int]) -> Value:
-    """The last entry stands for the indices that fit the wires but never occur."""
-    return rom(index, (entries + entries[-1:] * index.high)[: index.high + 1])
+def _look_up(index: Value, entries: list[int]) -> Value:
+    """A ROM whose last entry also stands for the indices that fit the wires but never occur."""
+    last = len(entries) - 1
+    return rom(index, [entries[min(at, last)] for at in range(index.high + 1)])
+
+
+def _over_norm(estimator: Estimator, z_level: Value, square_level: Value) -> Value:
+    """Divides by the norm, whose level is half its square's. Counting down from the top keeps the result positive."""
+    return z_level + (estimator.square_levels - square_level).at(1)
 
 
 def measure_pivot(estimator: Estimator, ring: Ring, z: list[list[Value]], square_level: Value) -> Measures:
-    """From the parts of a column of Z and the level of its squared norm at point 0, its measures at point 3."""
+    """From Z's pivot column and the level of the squared norm at point 0, gives the column's measures at point 3.
+
+    `z` is a list of the real parts and, if complex, one of the imaginary parts. Levels are counted from that of zero.
+    """
+    # Scale Z so that its diagonal is 1, and keep only a few bits below that.
     z = [[element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in part] for part in z]
-    sums = [
-        total([magnitude(element) for part in z for element in part]),
-        total([magnitude(total(part)) for part in z]),
-    ]
-    sums, square_level = ring.carry("pivot", (sums, square_level), 0, 1)
-    levels, square_level = ring.carry("levels", ([level(z_sum) + STEPS for z_sum in sums], square_level), 1, 2)
-    size, lean = (z_level + (estimator.square_levels - square_level).at(1) for z_level in levels)
-    noise = _table(square_level.at(1).floor(0), estimator.noise_by_square.tolist())
-    return ring.carry("column", named("column", Measures(size, lean.floor(0), noise, square_level.equals(0))), 2)
+    absolute_sum = total([magnitude(element) for part in z for element in part])
+    signed_sum = total([magnitude(total(part)) for part in z])
+    (absolute_sum, signed_sum), square_level = ring.carry("pivot", ((absolute_sum, signed_sum), square_level), 0, 1)
+
+    levels = (level(absolute_sum) + STEPS, level(signed_sum) + STEPS)
+    (absolute_level, signed_level), square_level = ring.carry("levels", (levels, square_level), 1, 2)
+
+    size = _over_norm(estimator, absolute_level, square_level)
+    lean = _over_norm(estimator, signed_level, square_level)
+    norm_level = square_level.at(1).floor(0)
+    noise = _look_up(norm_level, estimator.noise_by_square.tolist())
+    column = Measures(size, lean.floor(0), noise, has_vanished=square_level.equals(0))
+    return ring.carry("column", named("column", column), 2)
 
 
 def measure_inner(estimator: Estimator, ring: Ring, inner: list[Value]) -> Value:
-    """From the pivot's inner products at point 0, the noise of columns that long at point 3."""
-    loud = [magnitude(product.at(estimator.quiet_inner_bits).floor(0)) for product in inner]
-    bits = ring.carry("inner_bits", bit_length(tree(Value.__or__, loud)), 0, 2)
-    return ring.carry("inner_noise", _table(bits, estimator.noise_by_inner.tolist()), 2)
+    """From the pivot's inner products at point 0, gives the noise level of columns that long at point 3."""
+    # The low bits add no noise to speak of. ORing the rest together gives the largest one's bit length.
+    top_bits = [magnitude(product.at(estimator.quiet_inner_bits).floor(0)) for product in inner]
+    length = bit_length(tree(Value.__or__, top_bits))
+    length = ring.carry("inner_bits", length, 0, 2)
+
+    noise = _look_up(length, estimator.noise_by_inner.tolist())
+    return ring.carry("inner_noise", noise, 2)
 
 
 def add_sizes(size: Value, column: Value) -> Value:
-    """The level of √(size² + column²), combinationally and with SIZE_FRAC bits below the step."""
+    """From two levels, gives that of √(size² + column²), with SIZE_FRAC bits below the step. Combinational."""
     difference = size - column
     gap, _ = saturate(difference, Format(WIDEST_GAP.bit_length(), 0))
-    return mux(difference.negative, column, size) + rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
+    larger = mux(difference.negative, column, size)
+    boost = rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
+    return larger + boost
 
 
-def no_measures(estimator: Estimator, column: Measures) -> Measures:
-    """The registers that gather a matrix's measures."""
-    loudest = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
+def measure_registers(estimator: Estimator, column: Measures) -> Measures:
+    """Declares the registers that gather a matrix's measures. A `column`'s measures show how wide the lean is."""
+    largest_noise = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
     size = count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC)
-    return state("all", Measures(size, column.lean, count(loudest), LOW))
+    return state("all", Measures(size, column.lean, count(largest_noise), LOW))
 
 
 def add_measures(held: Measures, column: Measures, has_pivot: Bit, has_noise: Bit) -> Measures:
+    """Gives a matrix's measures with a column's added: its noise if `has_noise`, and the rest if `has_pivot`.
+
+    Combinational. Sizes add in quadrature, and of the lean and the noise the largest is kept.
+    """
+    # size_levels has room for the sum of n columns.
+    grown = add_sizes(held.size, column.size).unsigned(held.size.width - 1).at(SIZE_FRAC)
     return Measures(
-        # size_levels has room for the sum of n columns.
-        mux(has_pivot, add_sizes(held.size, column.size).unsigned(held.size.width - 1).at(SIZE_FRAC), held.size),
-        mux(has_pivot & (column.lean > held.lean), column.lean, held.lean),
-        mux(has_noise & (column.noise > held.noise), column.noise, held.noise),
-        held.has_vanished | (has_pivot & column.has_vanished),
+        size=mux(has_pivot, grown, held.size),
+        lean=mux(has_pivot & (column.lean > held.lean), column.lean, held.lean),
+        noise=mux(has_noise & (column.noise > held.noise), column.noise, held.noise),
+        has_vanished=held.has_vanished | (has_pivot & column.has_vanished),
     )
 
 
 def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
-    """From a matrix's measures at point 0, the level of its relative error at point 3."""
+    """From a matrix's measures at point 0, gives the level of its relative error at point 3."""
+    # noise × size, or the truncations times the lean if that is worse.
     size = matrix.size.floor(0)
-    magnified = maximum(size, Value.constant(estimator.least_gain)) + matrix.noise
+    gain = maximum(size, Value.constant(estimator.least_gain))
+    magnified = gain + matrix.noise
     if estimator.has_lean:
         magnified = maximum(magnified, matrix.lean + estimator.lean_noise)
+    # Both measures were counted from their least.
     magnified += estimator.least_size + estimator.least_noise
-    terms = ring.carry("terms", (magnified, _table(size, estimator.result_error_by_size.tolist())), 0, 2)
-    return ring.carry("error", quadrature(*terms).named("error"), 2)
+
+    rounding = _look_up(size, estimator.result_error_by_size.tolist())
+    magnified, rounding = ring.carry("terms", (magnified, rounding), 0, 2)
+    error = quadrature(magnified, rounding).named("error")
+    return ring.carry("error", error, 2)
 
 
-def verdict(estimator: Estimator, ring: Ring, matrix: Measures, carried: Measures) -> Verdict:
-    """From a matrix's measures at point 0, and the same `carried` to point 3, the verdict there."""
+def estimated_error(estimator: Estimator, ring: Ring, matrix: Measures, has_no_answer: Bit) -> EstimatedError:
+    """From a matrix's measures at point 0, and `has_no_answer` at point 3, gives the flag and the code at point 3."""
     error = error_level(estimator, ring, matrix)
-    return Verdict(is_singular(error, carried.has_vanished), code_of(error, carried.has_vanished))
+    return EstimatedError(is_singular(error, has_no_answer), code_of(error, has_no_answer))
 
 
 @unit
 def estimate(
-    estimator: Estimator, ring: Ring, step: Step, z: list[Value], square: Value, inner: list[Value]
-) -> Verdict:
+    estimator: Estimator, ring: Ring, step: ClassicStep, z: list[Value], square: Value, inner: list[Value]
+) -> EstimatedError:
     """From each column of Z, its squared norm and its inner products: whether the result is singular, and its error.
 
     `z` and `square` are read on clock 0 of `divide`, and `inner` on clock 0 of `scale`. `step` and the results are for
     clock {ring.clock[3]}, and the results hold in every time unit after the last `divide`. All of it works on levels:
     logarithms from leading bits, {STEPS} steps to a factor of two. The code is that of m_axis_tuser.
     """
-    column = measure_pivot(estimator, ring, [z], level(square) + STEPS)
-    so_far = no_measures(estimator, column)
+    square_level = level(square) + STEPS
+    column = measure_pivot(estimator, ring, [z], square_level)
+    so_far = measure_registers(estimator, column)
     held = ring.carry("all", so_far)
+
+    # The inner products come two time units after the norm, and share its way into the noise. One column has none.
     if inner:
-        column = column._replace(noise=mux(step.scale, measure_inner(estimator, ring, inner), column.noise))
-    update(so_far, add_measures(held, column, step.divide, step.divide | step.scale), clear=~step.busy)
-    return verdict(estimator, ring, so_far, held)
+        inner_noise = measure_inner(estimator, ring, inner)
+        column = column._replace(noise=mux(step.scale, inner_noise, column.noise))
+
+    following = add_measures(held, column, has_pivot=step.divide, has_noise=step.divide | step.scale)
+    update(so_far, following, clear=~step.busy)
+    return estimated_error(estimator, ring, so_far, held.has_vanished)

@@ -1,11 +1,11 @@
 """`mgs-inverse`: the array's idle lanes build R⁻¹ and add up R⁻¹Qᵀ."""
 
 from qrhdl.models.mgs.cores import MgsInverseModel
-from qrhdl.rtl.compiler.net import ZERO, Bit, half_lsb, mux, named, scope, state, update, word
+from qrhdl.rtl.compiler.net import Bit, Value, half_lsb, mux, named, scope, state, update, word
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.mgs.arithmetic import Ahead, Divisor, Factor, arithmetic_of
+from qrhdl.rtl.mgs.arithmetic import Divisor, Factor, Normalised, arithmetic_of
 from qrhdl.rtl.mgs.array import Array
-from qrhdl.rtl.mgs.lane import Watch, lane
+from qrhdl.rtl.mgs.lane import Lane, Watch, lane
 
 
 def mgs_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
@@ -20,41 +20,56 @@ def mgs_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bi
     scale:  x += rinv q^T, while -r becomes a factor
     update: w += q (-r)
     """
-    return _invert(core, Array(core.estimator, arithmetic_of(core), incoming, m_ready))
+    array = Array(core.estimator, arithmetic_of(core), incoming, m_ready)
+    n = core.n
+    x_registers = state("x", [[word(core.work)] * n] * n)
+    x = array.ring.carry("x", x_registers)
+    lanes, adding_outer = _lanes(core, array, x)
+
+    # Lane (i, j) multiplies element i of q by element j of R⁻¹'s column, so the lanes hold X transposed.
+    sums = [[lanes[j][i].sum for j in range(n)] for i in range(n)]
+    # Starting at half an output LSB makes the final truncation round.
+    start = half_lsb(core.frac).floor(core.work.frac)
+    for i in range(n):
+        following = mux(adding_outer, sums[i], x[i])
+        update(x_registers[i], mux(array.step.busy, following, [start] * n))
+
+    # A waiting matrix adds zero, so the sums are the result for as long as it has to wait.
+    result = [element.floor(core.frac) for row in sums for element in row]
+    return array.close(lanes, result, with_code=core.estimate)
 
 
-def _invert(core: MgsInverseModel, array: Array[Factor, Ahead, Divisor]) -> tuple[Bit, Beat]:
+def _lanes(
+    core: MgsInverseModel, array: Array[Factor, Normalised, Divisor], x: list[list[Value]]
+) -> tuple[list[list[Lane]], Bit]:
+    """Builds the lanes, by row and column. The Bit says that they are adding an outer product to X."""
     n = core.n
     step = array.step
     is_last = array.schedule.is_last
-    x_state = state("x", [[word(core.work)] * n] * n)
-    x = array.ring.carry("x", x_state)
-    z = array.z
-    r_inverse = array.r_inverse
 
+    # What the lanes multiply in the next time unit. The last column has no inner products, so its outer one is early.
     outer_next = ((step.divide & is_last) | (step.inner & ~is_last)).named("outer_next")
     inner_next = (step.divide & ~is_last).named("inner_next")
+    # W's update follows `scale`, and Z's follows `update`.
     update_next = (step.scale | step.update).named("update_next")
     any_next = (outer_next | inner_next | update_next).named("any_next")
+
+    # What they add in this one.
     adding_outer = ((step.inner & is_last) | step.scale).named("adding_outer")
-    watch = Watch(step.busy, (adding_outer | step.norm | step.update).named("adding"))
-    row_factors = named("row_factor", mux(step.update, r_inverse, array.q))
-    column_factors = mux(update_next, array.minus_r, r_inverse[1:])
+    adding = (adding_outer | step.norm | step.update).named("adding")
+    watch = Watch(term=step.busy, sum=adding)
+
+    # The factors that a whole row or column shares are chosen once.
+    row_factors = named("row_factor", mux(step.update, array.r_inverse, array.q))
+    column_factors = mux(update_next, array.minus_r, array.r_inverse[1:])
     column_factors = [named(f"column_factor_{j}", factor) for j, factor in enumerate(column_factors, 1)]
 
-    lanes = [[array.pivot_lane(i, r_inverse[0], outer_next, x[0][i], adding_outer)] for i in range(n)]
+    lanes = [[array.pivot_lane(i, array.r_inverse[0], outer_next, x[0][i], adding_outer)] for i in range(n)]
     for i in range(n):
         for j in range(1, n):
             factor = mux(inner_next, array.w_factors[i][j - 1], column_factors[j - 1])
-            base = mux(step.update, array.w[i][j], mux(step.norm, z[i][j] if j < len(z[i]) else ZERO, x[j][i]))
+            z_or_x = mux(step.norm, array.z_base(i, j), x[j][i])
+            base = mux(step.update, array.w[i][j], z_or_x)
             with scope(f"lane{i}_{j}"):
                 lanes[i].append(lane(core, array.arithmetic, row_factors[i], factor, any_next, base, watch))
-
-    # Starting at half an output LSB makes the final truncation round.
-    half = half_lsb(core.frac).floor(core.work.frac)
-    for i in range(n):
-        update(x_state[i], mux(step.busy, mux(adding_outer, [row[i].sum for row in lanes], x[i]), [half] * n))
-
-    # A waiting matrix adds zero, so the sums are the result for as long as it has to wait.
-    result = [lanes[j][i].sum.floor(core.frac) for i in range(n) for j in range(n)]
-    return array.close(lanes, result, with_code=core.estimate)
+    return lanes, adding_outer

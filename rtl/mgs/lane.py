@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit, Value, mux, saturate, unit
-from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor
+from qrhdl.rtl.mgs.arithmetic import Arithmetic, Divisor, Factor, Normalised
 
 
 class Watch(NamedTuple):
@@ -13,8 +13,14 @@ class Watch(NamedTuple):
     term: Bit
     sum: Bit
 
+    def overflow(self, term_saturated: Bit, sum_saturated: Bit) -> Bit:
+        """Says whether either saturation counts."""
+        return (term_saturated & self.term) | (sum_saturated & self.sum)
+
 
 class Lane(NamedTuple):
+    """What a lane gives: its product, that plus its base, and an overflow. Only column 0 has a `square`."""
+
     term: Value
     sum: Value
     overflow: Bit
@@ -22,9 +28,14 @@ class Lane(NamedTuple):
 
 
 def accumulate(core: MgsParameters, base: Value, term: Value, half_up: Bit = HIGH) -> tuple[Value, Bit]:
-    # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
+    """Gives base + term in `core.work`, and whether it saturated. Combinational.
+
+    The term has one fractional bit more than the result. A half is rounded up if `half_up`, and otherwise down.
+    """
     base = base.floor(core.work.frac)
-    padded = mux(half_up, ~(~base).floor(term.frac), base)
+    # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
+    complement = (~base).floor(term.frac)
+    padded = mux(half_up, ~complement, base)
     total, overflow = saturate(padded + term, core.work)
     return total.named("sum"), overflow
 
@@ -32,7 +43,7 @@ def accumulate(core: MgsParameters, base: Value, term: Value, half_up: Bit = HIG
 @unit
 def lane(
     core: MgsParameters,
-    arithmetic: Arithmetic[Factor, Ahead, Divisor],
+    arithmetic: Arithmetic[Factor, Normalised, Divisor],
     a: Factor,
     b: Factor,
     wanted: Bit,
@@ -47,13 +58,13 @@ def lane(
     product = arithmetic.product(a, b, wanted, core.term)
     term, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
     total, sum_saturated = accumulate(core, base, term)
-    return Lane(term, total, (term_saturated & watch.term) | (sum_saturated & watch.sum))
+    return Lane(term, total, watch.overflow(term_saturated, sum_saturated))
 
 
 @unit
 def pivot_lane(
     core: MgsParameters,
-    arithmetic: Arithmetic[Factor, Ahead, Divisor],
+    arithmetic: Arithmetic[Factor, Normalised, Divisor],
     a: Factor,
     b: Factor,
     wanted: Bit,
@@ -69,12 +80,15 @@ def pivot_lane(
     leave, {core.stages} clock(s) later. With `squaring` on clock 0 of a time unit, x's square leaves within that
     unit, in {core.square}. A product beyond that format is an overflow whenever `busy`.
     """
-    wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, (squaring, x))
+    # One multiplier serves both uses, so it works in the wider format, the square's.
+    wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, square=(squaring, x))
+    # A square is never negative.
     square = wide.unsigned(core.square.word - 1).at(wide.frac)
+
     term, term_saturated = saturate(wide, core.term)
-    term, wide_saturated, term_saturated = arithmetic.ring.carry(
-        "term", (term.named("narrowed"), wide_saturated, term_saturated.named("clamped")), arithmetic.term_point
-    )
+    product = (term.named("narrowed"), wide_saturated, term_saturated.named("clamped"))
+    term, wide_saturated, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+
     total, sum_saturated = accumulate(core, base, term)
-    overflow = (wide_saturated & busy) | ((term_saturated & watch.term) | (sum_saturated & watch.sum))
+    overflow = (wide_saturated & busy) | watch.overflow(term_saturated, sum_saturated)
     return Lane(term, total, overflow, square)

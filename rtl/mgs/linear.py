@@ -9,9 +9,15 @@ from qrhdl.rtl.compiler.net import ZERO, Bit, Value, half_lsb, mux, register, sa
 from qrhdl.rtl.lib.arithmetic import Normal, inverse_root, normalise, split_product
 from qrhdl.rtl.mgs.ring import Ring
 
+# By the number of stages: the points that hold registers.
+REGISTERED_POINTS = {1: (), 2: (1,), 3: (1, 2), 4: (1, 2, 3)}
+
 
 class Reciprocal(NamedTuple):
-    """1/norm = inverse * 2**(bias - exponent). The exponent is ready at point 0, the inverse at point 1."""
+    """1/norm = inverse * 2**(bias - exponent). The exponent is ready at point 0, the inverse at point 1.
+
+    The exponent is that of the raw square's root, and the constant `bias` puts the binary point back.
+    """
 
     exponent: Value
     bias: int
@@ -19,15 +25,19 @@ class Reciprocal(NamedTuple):
 
 
 class Quotient(NamedTuple):
+    """What `divide` gives: x/norm, and whether it saturated."""
+
     quotient: Value
     overflow: Bit
 
 
 def _multiply(ring: Ring, name: str, a: Value, b: Value, offset: Value, point: int) -> Value:
-    """offset + a·b, just after `point`. With two stages or fewer, there is no slack after it to use."""
+    """From a and b at the point before `point`, gives offset + a·b at `point`."""
+    # With two stages or fewer, there is no slack after the register for the adder of a split product.
     if len(ring.registered) < 2:
         return ring.carry(name, a * b + offset, point - 1, point)
-    return total(ring.carry(name, split_product(a, b, offset), point - 1, point))
+    parts = ring.carry(name, split_product(a, b, offset), point - 1, point)
+    return total(parts)
 
 
 @unit
@@ -45,7 +55,9 @@ def root(root_unit: RootUnit, ring: Ring, normal: Normal) -> Value:
 
     It has {root_unit.frac} fractional bits, and is 0 for a norm of 0.
     """
-    inverse = mux(normal.exponent.equals(0), 0, inverse_root(root_unit, normal).inverse).named("inverse")
+    is_zero = normal.exponent.equals(0)
+    inverse = inverse_root(root_unit, normal).inverse
+    inverse = mux(is_zero, 0, inverse).named("inverse")
     return ring.carry("inverse", inverse, 0, 1)
 
 
@@ -55,50 +67,75 @@ def divide(operand: Format, ring: Ring, x: Value, norm: Reciprocal) -> Quotient:
 
     x and the norm's exponent come on clock 0, and shift; the inverse of its mantissa comes on clock {ring.clock[1]}.
     """
-    largest = x.scaled(norm.bias).floor(operand.frac)
-    scaled, early = ring.carry("scaled", saturate(largest >> norm.exponent, operand), 0, 1)
-    product = _multiply(ring, "unrounded", scaled, norm.inverse, half_lsb(operand.frac), 2)
-    early = ring.carry("early", early, 1, 2)
-    quotient, late = saturate(product, operand)
-    return Quotient(*ring.carry("quotient", (quotient.named("quotient"), early | late), 2))
+    # Shifting first keeps the multiplier as narrow as the operand. The inverse is at least 1, so whatever saturates
+    # here would saturate after it too.
+    unshifted = x.scaled(norm.bias).floor(operand.frac)
+    scaled, shift_saturated = saturate(unshifted >> norm.exponent, operand)
+    scaled, shift_saturated = ring.carry("scaled", (scaled, shift_saturated), 0, 1)
+
+    # Half an LSB makes the truncation in `saturate` round.
+    product = _multiply(ring, "unrounded", scaled, norm.inverse, half_lsb(operand.frac), point=2)
+    shift_saturated = ring.carry("early", shift_saturated, 1, 2)
+
+    quotient, product_saturated = saturate(product, operand)
+    overflow = shift_saturated | product_saturated
+    quotient, overflow = ring.carry("quotient", (quotient.named("quotient"), overflow), 2)
+    return Quotient(quotient, overflow)
 
 
 class LinearLanes:
-    """An `Arithmetic`. The norm's time unit multiplies, sums and normalises; the next finds the root and divides."""
+    """The `Arithmetic` whose factors are plain words in the format `operand`. What lies before each point:
 
-    REGISTERED = ((), (1,), (1, 2), (1, 2, 3))
+    point   making a quotient             making a product or the squared norm
+    1       the root, and x's shift       the multiplier
+    2       the multiplier                the sum of the squares
+    3       rounding and saturation       the normaliser
+    """
+
     term_point = 1
 
     def __init__(self, arithmetic: LinearArithmetic, stages: int) -> None:
         self.operand = arithmetic.operand
         self.root_unit = arithmetic.root
-        self.ring = Ring(self.REGISTERED[stages - 1])
+        self.ring = Ring(REGISTERED_POINTS[stages])
         self.one = Value.constant(1 << self.operand.frac, self.operand.frac)
 
     def prepare(self, x: Value) -> Value:
+        """Gives x as it is: a multiplier needs no conversion."""
         return x
 
     def factor(self, prepared: Value, *, negated: bool) -> tuple[Value, Bit]:
-        return self.ring.carry("factor", saturate(-prepared if negated else prepared, self.operand))
+        """From a value at point 0, gives it or its negative, saturated to the operand, at point 3."""
+        x = -prepared if negated else prepared
+        return self.ring.carry("factor", saturate(x, self.operand))
 
-    def gather(self, square: Value) -> tuple[Value, Normal]:
+    def normalise(self, square: Value) -> tuple[Value, Normal]:
+        """From the squared norm at point 1, gives it and its mantissa and exponent at point 3."""
         square = self.ring.carry("sum", square, 1, 2)
-        return self.ring.carry("gathered", (square, normaliser(self.root_unit, square)), 2)
+        normal = normaliser(self.root_unit, square)
+        return self.ring.carry("gathered", (square, normal), 2)
 
-    def root(self, square: Value, ahead: Normal) -> tuple[Value, Reciprocal]:
-        return square, Reciprocal(ahead.exponent, square.frac // 2, root(self.root_unit, self.ring, ahead))
+    def root(self, square: Value, normalised: Normal) -> tuple[Value, Reciprocal]:
+        """From those at point 0, gives the square as it is, and 1/norm."""
+        inverse = root(self.root_unit, self.ring, normalised)
+        return square, Reciprocal(normalised.exponent, bias=square.frac // 2, inverse=inverse)
 
     def divide(self, prepared: Value, norm: Reciprocal) -> tuple[Value, Bit]:
+        """From a value at point 0, gives it over the norm at point 3."""
         with scope("divide"):
             return divide(self.operand, self.ring, prepared, norm)
 
     def product(
         self, a: Value, b: Value, wanted: Bit, number: Format, square: tuple[Bit, Value] | None = None
     ) -> tuple[Value, Bit]:
+        """Stores both factors at the end of a time unit, and gives their product at point 1 of the next."""
         a = register("left", mux(wanted, a, 0))
         b = register("right", mux(wanted, b, 0))
-        if square:
+        if square is not None:
             squaring, x = square
-            a, b = mux(squaring, (x, x), (a, b))
-        term, overflow = saturate(_multiply(self.ring, "product", a, b, ZERO, 1), number)
+            a = mux(squaring, x, a)
+            b = mux(squaring, x, b)
+
+        product = _multiply(self.ring, "product", a, b, ZERO, point=1)
+        term, overflow = saturate(product, number)
         return term.named("term"), overflow

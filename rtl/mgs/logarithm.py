@@ -1,4 +1,8 @@
-"""The log and exp units, and the array's arithmetic built from them."""
+"""The log and exp units, and the array's arithmetic built from them.
+
+In the log domain a product is a sum, a quotient is a difference, and a square root is a shift. Only sums need the
+values themselves, so a lane converts its product back before its adder.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +13,9 @@ from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, bit_length, complement
 from qrhdl.rtl.lib.arithmetic import interpolate, read_table, shift_down
 from qrhdl.rtl.mgs.ring import Ring
 
+# By the number of stages: the points that hold registers.
+REGISTERED_POINTS = {1: (), 2: (2,), 3: (2, 3), 4: (1, 2, 3)}
+
 
 class LogNumber(NamedTuple):
     """±2**log, or zero, which has no logarithm."""
@@ -18,12 +25,16 @@ class LogNumber(NamedTuple):
     log: Value
 
 
-class Power(NamedTuple):
+class Term(NamedTuple):
+    """A product, back from the log domain, and whether it saturated."""
+
     term: Value
     overflow: Bit
 
 
-class Logs(NamedTuple):
+class NormLogs(NamedTuple):
+    """The logarithms of the squared norm and of the norm."""
+
     squared: LogNumber
     norm: LogNumber
 
@@ -51,47 +62,71 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     bits = tables.log_table.argument_bits
     magnitude = complement_if(negative, x).unsigned(x.width - 1).named("magnitude")
     length = bit_length(magnitude).named("length")
-    mantissa = complement_if(negative, shift_down(x << (bits + 1), length)).bits(bits).named("mantissa")
-    negative, zero, length, mantissa = ring.carry("normal", (negative, x.equals(0), length, mantissa), 0, 1)
-    logarithm = (length - (x.frac + 1)) + log_table(tables.log_table, mantissa)
+    # These two shifts bring the leading one to bit `bits`, just above the mantissa. The zeros that come in below x
+    # are the ones that follow its complement.
+    normalised = shift_down(x << (bits + 1), length)
+    mantissa = complement_if(negative, normalised).bits(bits).named("mantissa")
+    zero = x.equals(0)
+    negative, zero, length, mantissa = ring.carry("normal", (negative, zero, length, mantissa), 0, 1)
+
+    # |x| = (1 + mantissa) * 2**exponent.
+    exponent = length - (x.frac + 1)
+    logarithm = exponent + log_table(tables.log_table, mantissa)
     return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
 
 
 def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[Value, Value]:
-    """The mantissa of 2**logarithm, and how many places it lies below the top of `number`."""
+    """The first half of an exp: gives the mantissa of 2**logarithm, in [1, 2), and its headroom. Combinational.
+
+    The headroom is how many places the leading one lies below the top bit of `number`. It is negative on overflow.
+    """
     table = tables.exp_table
     logarithm = logarithm.floor(tables.frac)
-    mantissa = 1 + exp_table(table, logarithm.bits(tables.frac, tables.frac - table.argument_bits))
-    return mantissa, ((number.whole - 1) - logarithm.floor(0)).named("headroom")
+    fraction = logarithm.bits(tables.frac, tables.frac - table.argument_bits)
+    mantissa = 1 + exp_table(table, fraction)
+
+    top_exponent = number.whole - 1
+    headroom = (top_exponent - logarithm.floor(0)).named("headroom")
+    return mantissa, headroom
 
 
-def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Power:
-    bits = number.word - 1
-    places = growth(number.word - 1)
-    shifted = shift_down(mantissa.floor(bits - 1).at(0), headroom.unsigned(places)).named("shifted")
+def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: Format) -> Term:
+    """The second half of an exp: shifts the mantissa to its place in `number`, and gives it its sign. Combinational."""
+    magnitude_bits = number.word - 1
+    shift_bits = growth(magnitude_bits)
+    at_top = mantissa.floor(magnitude_bits - 1).at(0)
+    shifted = shift_down(at_top, headroom.unsigned(shift_bits)).named("shifted")
+
+    # A headroom outside the shifter's range means either an overflow or a value far below the LSB.
     overflow = headroom.negative & ~zero
-    is_inside = headroom.at(places).floor(0).equals(0) & ~zero
-    magnitude = mux(is_inside, shifted, mux(overflow, number.highest, 0)).at(number.frac)
-    return Power(complement_if(neg & ~zero, magnitude.named("magnitude")), overflow)
+    beyond_shifter = headroom.at(shift_bits).floor(0)
+    is_in_range = beyond_shifter.equals(0) & ~zero
+    limit = mux(overflow, number.highest, 0)
+    magnitude = mux(is_in_range, shifted, limit).at(number.frac).named("magnitude")
+
+    # The ones' complement of a truncated magnitude is the negative value truncated, with no adder.
+    return Term(complement_if(neg & ~zero, magnitude), overflow)
 
 
 @unit
-def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Power:
+def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Term:
     """From a sign, a zero flag and a logarithm: the value as a term in {number}, and whether that saturated.
 
     Combinational. The term is truncated, and in ones' complement where negative.
     """
-    return exp_shift(x.neg, x.zero, *exp_parts(tables, x.log, number), number)
+    mantissa, headroom = exp_parts(tables, x.log, number)
+    return exp_shift(x.neg, x.zero, mantissa, headroom, number)
 
 
 @unit
-def root(tables: LogArithmetic, ring: Ring, square: Value) -> Logs:
+def root(tables: LogArithmetic, ring: Ring, square: Value) -> NormLogs:
     """From the squared norm on clock 0 of a time unit, the logarithm of the norm on clock {ring.clock[2]}.
 
     It has {tables.frac} fractional bits. A square root is half a logarithm.
     """
     squared = log(tables, ring, square)
-    return Logs(squared, squared._replace(log=squared.log.scaled(-1).floor(tables.frac)))
+    halved = squared.log.scaled(-1).floor(tables.frac)
+    return NormLogs(squared, norm=squared._replace(log=halved))
 
 
 @unit
@@ -100,46 +135,68 @@ def divide(ring: Ring, x: LogNumber, norm: LogNumber) -> LogNumber:
 
     No bit is dropped. Dividing by zero gives zero.
     """
-    return ring.carry("quotient", LogNumber(x.neg, x.zero | norm.zero, x.log - norm.log), 2)
+    quotient = LogNumber(x.neg, x.zero | norm.zero, x.log - norm.log)
+    return ring.carry("quotient", quotient, 2)
 
 
 class LogLanes:
-    """An `Arithmetic`. Logs take points 0 to 2, exp and division 2 to 3, and the sum of two logs the rest."""
+    """The `Arithmetic` whose factors are logarithms, which never saturate. What lies before each point:
 
-    REGISTERED = ((), (2,), (2, 3), (1, 2, 3))
+    point   making a factor                 making a product
+    1       the log's normaliser
+    2       the log's table
+    3       the division's subtractor       the exp
+    0       the product's adder             the lane's adder
+    """
+
     term_point = 3
 
     def __init__(self, tables: LogArithmetic, stages: int) -> None:
-        self.tables, self.ring = tables, Ring(self.REGISTERED[stages - 1])
-        self.one = LogNumber(LOW, LOW, ZERO)
+        self.tables = tables
+        self.ring = Ring(REGISTERED_POINTS[stages])
+        self.one = LogNumber(neg=LOW, zero=LOW, log=ZERO)
 
     def prepare(self, x: Value) -> LogNumber:
+        """From a value at point 0, gives its logarithm at point 2."""
         with scope("log"):
             return log(self.tables, self.ring, x)
 
     def factor(self, prepared: LogNumber, *, negated: bool) -> tuple[LogNumber, Bit]:
-        return self.ring.carry("log", prepared._replace(neg=prepared.neg ^ Bit(negated)), 2), LOW
+        """From a logarithm at point 2, gives it at point 3, with the other sign if `negated`."""
+        if negated:
+            prepared = prepared._replace(neg=~prepared.neg)
+        return self.ring.carry("log", prepared, 2), LOW
 
-    def gather(self, square: Value) -> tuple[Value, tuple[()]]:
+    def normalise(self, square: Value) -> tuple[Value, tuple[()]]:
+        """Gives the square alone, as the log unit has a normaliser of its own."""
         return square, ()
 
-    def root(self, square: Value, ahead: tuple[()]) -> tuple[LogNumber, LogNumber]:
+    def root(self, square: Value, normalised: tuple[()]) -> tuple[LogNumber, LogNumber]:
+        """From the squared norm at point 0, gives its logarithm and the norm's at point 2."""
         return root(self.tables, self.ring, square)
 
     def divide(self, prepared: LogNumber, norm: LogNumber) -> tuple[LogNumber, Bit]:
+        """From two logarithms at point 2, gives their difference at point 3."""
         with scope("quotient"):
             return divide(self.ring, prepared, norm), LOW
 
     def product(
         self, a: LogNumber, b: LogNumber, wanted: Bit, number: Format, square: tuple[Bit, LogNumber] | None = None
     ) -> tuple[Value, Bit]:
+        """Stores the sum of two logarithms at the end of a time unit, and gives its exp at point 3 of the next."""
+        # The exp table reads no more bits than these, so no more are stored.
         logarithm = (a.log + b.log).floor(self.tables.exp_table.argument_bits)
-        product = register("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero | ~wanted, logarithm))
+        product = LogNumber(neg=a.neg ^ b.neg, zero=a.zero | b.zero | ~wanted, log=logarithm)
+        product = register("product", product)
         product = self.ring.carry("product", product, 0, 2)
-        if square:
+
+        # A square needs no adder, so it joins here, as soon as its logarithm is ready.
+        if square is not None:
             squaring, x = square
-            squared = LogNumber(LOW, x.zero, x.log.scaled(1).floor(logarithm.frac))
-            product = mux(self.ring.carry("squaring", squaring, 0, 2), squared, product)
+            doubled = x.log.scaled(1).floor(logarithm.frac)
+            squaring = self.ring.carry("squaring", squaring, 0, 2)
+            product = mux(squaring, LogNumber(neg=LOW, zero=x.zero, log=doubled), product)
+
         with scope("exp"):
             term, overflow = exp(self.tables, product, number)
         return self.ring.carry("term", (term.named("term"), overflow), 2)

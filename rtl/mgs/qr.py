@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.cores import MgsQrModel
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, any_of, mux, saturate, scope, state, unit, update, word
+from qrhdl.rtl.compiler.net import Bit, Value, any_of, mux, saturate, scope, state, unit, update, word
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.mgs.arithmetic import Ahead, Arithmetic, Divisor, Factor, arithmetic_of
+from qrhdl.rtl.mgs.arithmetic import Arithmetic, Divisor, Factor, Normalised, arithmetic_of
 from qrhdl.rtl.mgs.array import Array
 from qrhdl.rtl.mgs.lane import Lane, Watch, lane
 
 
 class Element(NamedTuple):
+    """An element of Q or R, and whether making it was an overflow."""
+
     element: Value
     overflow: Bit
 
@@ -24,7 +26,7 @@ def narrow(core: MgsQrModel, term: Value, watch: Bit) -> Element:
 
 @unit
 def norm_lane(
-    core: MgsQrModel, arithmetic: Arithmetic[Factor, Ahead, Divisor], norm: Factor, wanted: Bit, watch: Bit
+    core: MgsQrModel, arithmetic: Arithmetic[Factor, Normalised, Divisor], norm: Factor, wanted: Bit, watch: Bit
 ) -> Element:
     """From the norm as a factor, on the last clock of a time unit: its value in {core.term}, or zero if not `wanted`.
 
@@ -48,14 +50,40 @@ def mgs_qr(core: MgsQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
     scale:  r is kept, and -r becomes a factor
     update: w += q (-r)
     """
-    return _factorise(core, Array(core.estimator, arithmetic_of(core), incoming, m_ready))
+    array = Array(core.estimator, arithmetic_of(core), incoming, m_ready)
+    step = array.step
+
+    # In `norm` the lanes beyond column 0 work on Z, which may saturate.
+    watching = (step.busy & ~step.norm).named("watching")
+    lanes = _lanes(core, array, Watch(term=watching, sum=step.update))
+
+    # q and the norm exist only as factors. A product with 1 turns each into a value.
+    norm_factor, norm_overflow = array.divide("diagonal", array.prepared_square)
+    norm = norm_lane(core, array.arithmetic, norm_factor, step.divide, watching)
+
+    # The pivot's column of Q, and its row of R from the diagonal on.
+    q = [_narrow_as(f"q{i}", core, row[0].term, step.inner) for i, row in enumerate(lanes)]
+    r = [_narrow_as("r0", core, norm.element, step.inner)]
+    r += [_narrow_as(f"r{j}", core, product, step.scale) for j, product in enumerate(array.inner, 1)]
+
+    result = _collect(core, array, q, r)
+    overflows = [each.overflow for each in (norm, *q, *r)]
+    return array.close(lanes, result, any_of([norm_overflow, *overflows]))
 
 
-def _lanes(core: MgsQrModel, array: Array[Factor, Ahead, Divisor], watch: Watch) -> list[list[Lane]]:
+def _narrow_as(name: str, core: MgsQrModel, term: Value, watch: Bit) -> Element:
+    with scope(f"{name}_narrow"):
+        return narrow(core, term, watch)
+
+
+def _lanes(core: MgsQrModel, array: Array[Factor, Normalised, Divisor], watch: Watch) -> list[list[Lane]]:
+    """Builds the lanes, by row and column. Their factors are chosen a time unit before their bases."""
     step = array.step
     n = core.n
+    # The inner products follow `divide`, W's update follows `scale`, and Z's follows `update`.
     wanted = (step.divide | step.scale).named("wanted")
     wanted_with_z = (wanted | step.update).named("wanted_with_z")
+
     lanes = [[array.pivot_lane(i, array.arithmetic.one, step.divide)] for i in range(core.rows)]
     for i, row in enumerate(lanes):
         for j in range(1, n):
@@ -63,41 +91,36 @@ def _lanes(core: MgsQrModel, array: Array[Factor, Ahead, Divisor], watch: Watch)
             row_factor = array.q[i]
             base = array.w[i][j]
             is_wanted = wanted
+            # The lanes over Z's triangle update that too.
             if i + j < n:
                 row_factor = mux(step.update, array.r_inverse[i], row_factor)
+                base = mux(step.norm, array.z_base(i, j), base)
                 is_wanted = wanted_with_z
-                base = mux(step.norm, array.z[i][j] if j < len(array.z[i]) else ZERO, base)
             with scope(f"lane{i}_{j}"):
                 row.append(lane(core, array.arithmetic, row_factor, factor, is_wanted, base, watch))
     return lanes
 
 
-def _factorise(core: MgsQrModel, array: Array[Factor, Ahead, Divisor]) -> tuple[Bit, Beat]:
-    m = core.rows
+def _collect(
+    core: MgsQrModel, array: Array[Factor, Normalised, Divisor], q: list[Element], r: list[Element]
+) -> list[Value]:
+    """Keeps each pivot's column of Q and row of R, and gives the output's fields: Q, then R's triangle, by rows."""
     n = core.n
-    step = array.step
 
-    def narrowed(name: str, term: Value, when: Bit) -> Element:
-        with scope(f"{name}_narrow"):
-            return narrow(core, term, when)
-
-    def keep(name: str, value: Element, when: Bit) -> Value:
+    def keep(name: str, new: Element, when: Bit) -> Value:
+        """A register that goes round the ring. This gives its input, so the last column leaves with no delay."""
         kept = state(name, word(core.format))
-        newest = mux(when, value.element, array.ring.carry(name, kept))
+        newest = mux(when, new.element, array.ring.carry(name, kept))
         update(kept, newest)
         return newest
 
-    watch = Watch((step.busy & ~step.norm).named("watching"), step.update)
-    lanes = _lanes(core, array, watch)
-    quotient, quotient_overflow = array.divide("diagonal", array.prepared_square)
-    norm = norm_lane(core, array.arithmetic, quotient, step.divide, watch.term)
-    q = [narrowed(f"q{i}", row[0].term, step.inner) for i, row in enumerate(lanes)]
-    r = [narrowed("r0", norm.element, step.inner)]
-    r += [narrowed(f"r{j}", product, step.scale) for j, product in enumerate(array.inner, 1)]
+    # q and R's diagonal are ready in `inner`, and the rest of R's row in `scale`.
+    is_pivot = [array.schedule.column.equals(k) for k in range(n)]
+    has_q = [array.step.inner & is_pivot[k] for k in range(n)]
+    has_r = [array.step.scale & is_pivot[k] for k in range(n)]
 
-    at_column = [array.schedule.column.equals(k) for k in range(n)]
-    has_q = [step.inner & here for here in at_column]
-    has_r = [step.scale & here for here in at_column]
-    result = [keep(f"q_{i}_{k}", q[i], has_q[k]) for i in range(m) for k in range(n)]
-    result += [keep(f"r_{k}_{j}", r[j - k], has_r[k] if j > k else has_q[k]) for k in range(n) for j in range(k, n)]
-    return array.close(lanes, result, any_of([quotient_overflow, *(each.overflow for each in (norm, *q, *r))]))
+    fields = [keep(f"q_{i}_{k}", q[i], has_q[k]) for i in range(core.rows) for k in range(n)]
+    for k in range(n):
+        fields.append(keep(f"r_{k}_{k}", r[0], has_q[k]))
+        fields += [keep(f"r_{k}_{j}", r[j - k], has_r[k]) for j in range(k + 1, n)]
+    return fields

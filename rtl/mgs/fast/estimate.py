@@ -1,7 +1,8 @@
 """The fast array's error estimate, which `models.mgs.fast.estimate` derives.
 
-The last column is measured, added and judged within one time unit. So the unit has two rings in series: one up to
-the sum of the measures, and one after it.
+It is made of the classic estimate's parts. But here the last column is measured, added and judged within one time
+unit, so the parts are in series. Those up to the sum of the measures have points 1 to 3 of their own, and so have those
+after it. The registers of both together make up the time unit.
 """
 
 from qrhdl.models.estimate import STEP_BITS, STEPS
@@ -10,19 +11,56 @@ from qrhdl.models.mgs.fast.estimate import FastEstimator
 from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, unit, update
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import level
-from qrhdl.rtl.mgs.estimate import Verdict, add_measures, measure_inner, measure_pivot, no_measures, verdict
+from qrhdl.rtl.mgs.estimate import (
+    EstimatedError,
+    add_measures,
+    estimated_error,
+    measure_inner,
+    measure_pivot,
+    measure_registers,
+)
 from qrhdl.rtl.mgs.ring import Ring
 
-# By the number of stages: the points that hold registers before the sum, and after it.
-REGISTERED = (((), ()), ((3,), ()), ((3,), (1,)), ((2,), (1, 2)))
+# By the number of stages: the points that hold registers before the sum of the measures, and after it.
+REGISTERED_BEFORE_SUM = {1: (), 2: (3,), 3: (3,), 4: (2,)}
+REGISTERED_AFTER_SUM = {1: (), 2: (), 3: (1,), 4: (1, 2)}
 
 
 def _square_level(estimator: FastEstimator, square: Value, length: Value) -> Value:
-    """Of w·w = v·v times 4**length, above that of zero."""
-    leading = square.floor(SQUARE_FRAC + STEP_BITS).at(0)
-    above_zero = level(leading) + (length << STEP_BITS + 1) + STEPS * (1 - SQUARE_FRAC - STEP_BITS)
+    """The level of the pivot's raw squared norm, w·w = v·v times 4**length, counted from that of zero."""
+    # A level reads STEP_BITS below the leading one, and that of v·v is no lower than 2**-SQUARE_FRAC.
+    frac = SQUARE_FRAC + STEP_BITS
+    leading = square.floor(frac).at(0)
+    leading_level = level(leading)
+    # Each bit of length is two factors of two.
+    scale_level = length << (STEP_BITS + 1)
+    # This puts the binary point back, and adds the STEPS by which zero's level lies below that of 1.
+    offset = STEPS - STEPS * frac
+    above_zero = leading_level + scale_level + offset
+
     # w·w is at least about one LSB squared, and within `square_levels`.
-    return mux(leading.equals(0), 0, above_zero.unsigned((estimator.square_levels - 1).bit_length()))
+    level_bits = (estimator.square_levels - 1).bit_length()
+    return mux(leading.equals(0), 0, above_zero.unsigned(level_bits))
+
+
+def _split_head(
+    estimator: FastEstimator, head: list[Complex], finished: list[Bit]
+) -> tuple[list[list[Value]], list[Value]]:
+    """Sorts `head` into Z's pivot column, by parts, and the parts of the inner products. The other's places are 0."""
+    core = estimator.core
+    # Z is held negated, so its diagonal is -1, which has no register.
+    z = [[Value.constant(-1 << core.work.frac)]]
+    if core.is_complex:
+        z.append([ZERO])
+
+    inner = []
+    for element, is_z in zip(head, finished, strict=True):
+        for part in range(core.parts):
+            # An element of Z is a lane's sum, so it fits `work`.
+            as_z = element[part].floor(core.work.frac).narrowed(core.work.word)
+            z[part].append(mux(is_z, as_z, 0))
+            inner.append(mux(is_z, 0, element[part]))
+    return z, inner
 
 
 @unit
@@ -34,30 +72,32 @@ def estimate(
     square: Value,
     length: Value,
     ready: Bit,
-) -> Verdict:
+) -> EstimatedError:
     """From each pivot's v.v and bit length, and the elements of Z and inner products in `head`: the error so far.
 
     Those come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and
     `ready` starts a new matrix. All of it works on levels: logarithms from leading bits, {STEPS} steps to a factor of
     two. The code is that of m_axis_tuser.
     """
-    core = estimator.core
-    before, after = map(Ring, REGISTERED[core.stages - 1])
-    z: list[list[Value]] = [[Value.constant(-1 << core.work.frac)], [ZERO]][: core.parts]
-    inner = []
-    for x, is_z in zip(head, finished, strict=True):
-        for column, part in zip(z, x, strict=False):
-            # An element of Z is a lane's sum, so it fits `work`.
-            column.append(mux(is_z, part.floor(core.work.frac).narrowed(core.work.word), 0))
-            inner.append(mux(is_z, 0, part))
-    pivot = measure_pivot(estimator, before, z, _square_level(estimator, square, length))
-    noise = measure_inner(estimator, before, inner)
+    stages = estimator.core.stages
+    before = Ring(REGISTERED_BEFORE_SUM[stages])
+    after = Ring(REGISTERED_AFTER_SUM[stages])
+
+    # Measure the column.
+    z, inner = _split_head(estimator, head, finished)
+    square_level = _square_level(estimator, square, length)
+    column = measure_pivot(estimator, before, z, square_level)
+    inner_noise = measure_inner(estimator, before, inner)
     updating = before.carry("updating", updating)
 
-    so_far = no_measures(estimator, pivot)
-    pivot = pivot._replace(noise=mux(noise > pivot.noise, noise, pivot.noise))
-    following = add_measures(before.carry("all", so_far), pivot, updating, updating)
+    # Add it to the matrix's measures.
+    so_far = measure_registers(estimator, column)
+    column = column._replace(noise=mux(inner_noise > column.noise, inner_noise, column.noise))
+    following = add_measures(before.carry("all", so_far), column, has_pivot=updating, has_noise=updating)
     following = after.carry("sum", following, 0, 1)
     held = after.carry("sum", following, 1)
     update(so_far, held, clear=ready)
-    return verdict(estimator, Ring(tuple(point for point in after.registered if point > 1)), following, held)
+
+    # Judge the sum. It has passed point 1 already, so only the later registers are left.
+    remaining = Ring(tuple(point for point in after.registered if point > 1))
+    return estimated_error(estimator, remaining, following, held.has_vanished)

@@ -10,6 +10,9 @@ from qrhdl.rtl.lib.arithmetic import interpolate, leading_bits, read_table, shif
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.ring import Ring
 
+# By the number of stages: the points that hold registers. Point 2 never does, so what is at point 1 is at point 2.
+REGISTERED_POINTS = {1: (), 2: (3,), 3: (1, 3), 4: (1, 3, 5)}
+
 
 class Divisor(NamedTuple):
     """1/(v·v) = inverse * 2**(SQUARE_FRAC + 1 - length). The length is ready at point 0, the inverse at point 1."""
@@ -18,28 +21,40 @@ class Divisor(NamedTuple):
     inverse: Value
 
 
-class Column(NamedTuple):
+class ColumnFactors(NamedTuple):
+    """One column's share of `Factors`: its offer, its quotient, and whether either saturated."""
+
     offered: Complex
     quotient: Complex
     overflow: Bit
 
 
 @unit
-def reciprocal(table: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -> Divisor:
+def reciprocal(model: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -> Divisor:
     """From v.v on clock 0 of a time unit: at once its bit length, and 1/mantissa on clock {ring.clock[1]}.
 
     v.v is zero or at least 2^-{SQUARE_FRAC}, where its length is 1. The inverse lies below 1, and is zero for zero and
     while `waiting`.
     """
-    frac = table.frac
+    frac = model.frac
+    table = model.table
     length, mantissa = leading_bits(square, SQUARE_FRAC, frac)
-    segment = read_table(table.table, mantissa.bits(frac, frac - table.table.argument_bits))
-    inverse = (1 + interpolate(table.table, segment)).scaled(-1)
-    if table.refine:
-        shortfall = (1 - (1 + mantissa.at(frac)) * inverse).floor(frac + 1).narrowed(table.shortfall_bits)
-        # Newton's step errs low, so it stays below 1.
-        inverse = (inverse + inverse * shortfall).floor(frac + 1).unsigned(frac + 1).at(frac + 1)
-    return Divisor(length, ring.carry("inverse", mux(length.equals(0) | waiting, 0, inverse), 0, 1))
+
+    # The table holds 2/(1 + mantissa) - 1.
+    argument = mantissa.bits(frac, frac - table.argument_bits)
+    segment = read_table(table, argument)
+    inverse = (1 + interpolate(table, segment)).scaled(-1)
+
+    if model.refine:
+        # Newton's step. The seed is so good that only the low bits of the shortfall are not sign bits.
+        nearly_one = (1 + mantissa.at(frac)) * inverse
+        shortfall = (1 - nearly_one).floor(frac + 1).narrowed(model.shortfall_bits)
+        refined = (inverse + inverse * shortfall).floor(frac + 1)
+        # The step errs low, so it stays below 1.
+        inverse = refined.unsigned(frac + 1).at(frac + 1)
+
+    inverse = mux(length.equals(0) | waiting, 0, inverse)
+    return Divisor(length, ring.carry("inverse", inverse, 0, 1))
 
 
 @unit
@@ -49,83 +64,128 @@ def scale(model: FastLinear, w: Complex, length: Value) -> Complex:
     Combinational. No part of the column is longer than that, so v fits.
     """
     number = model.pivot_format
-    return w.each(lambda part: shift_down(part << number.frac, length).narrowed(number.word).at(number.frac))
+
+    def scale_part(part: Value) -> Value:
+        shifted = shift_down(part << number.frac, length)
+        return shifted.narrowed(number.word).at(number.frac)
+
+    return w.each(scale_part)
 
 
 def _offer(model: FastLinear, z: Complex, length: Value) -> tuple[Complex, Bit]:
-    largest = z.each(lambda part: part.scaled(model.work.frac).floor(model.dividend.frac))
-    return largest.each(lambda part: shift_down(part, length)).saturate(model.dividend)
+    """z·2**-e as a dividend, where e = length - work.frac, and whether it saturated."""
+    unshifted = z.each(lambda part: part.scaled(model.work.frac).floor(model.dividend.frac))
+    shifted = unshifted.each(lambda part: shift_down(part, length))
+    return shifted.saturate(model.dividend)
 
 
 @unit
-def divide(model: FastLinear, ring: Ring, head: Complex, finished: Bit, length: Value, square: Divisor) -> Column:
+def divide(
+    model: FastLinear, ring: Ring, head: Complex, finished: Bit, length: Value, square: Divisor
+) -> ColumnFactors:
     """A column's factor for an update, -x/(v.v) in {model.quotient}, on clock {ring.clock[1]} of a time unit.
 
     `head`, `finished` and both lengths come on clock 0. x is the inner product in `head`; for a `finished` column it is
     the element of Z there times 2^-e, which also leaves as `offered`. `overflow` says that x saturated.
     """
     # An element of Z is a lane's sum, so it fits `work`.
-    offered, early = _offer(
-        model, head.each(lambda part: part.floor(model.work.frac).narrowed(model.work.word)), length
-    )
-    x = mux(finished, offered, head).each(lambda part: shift_down(part << SQUARE_FRAC + 1, square.length))
-    x, late = x.saturate(model.dividend)
-    offered, x, overflow = ring.carry("dividend", (offered, x, (early & finished) | late), 0, 1)
+    z = head.each(lambda part: part.floor(model.work.frac).narrowed(model.work.word))
+    offered, offer_saturated = _offer(model, z, length)
+    x = mux(finished, offered, head)
+
+    # Divide by the power of two in v·v first, which keeps the multiplier narrow.
+    shifted = x.each(lambda part: shift_down(part << (SQUARE_FRAC + 1), square.length))
+    dividend, dividend_saturated = shifted.saturate(model.dividend)
+    overflow = (offer_saturated & finished) | dividend_saturated
+    offered, dividend, overflow = ring.carry("dividend", (offered, dividend, overflow), 0, 1)
+
+    # Subtracting from half an LSB both negates and rounds. The inverse is below 1, so the quotient fits.
     frac = model.quotient.frac
-    return Column(offered, x.each(lambda part: (half_lsb(frac) - part * square.inverse).floor(frac)), overflow)
+    quotient = dividend.each(lambda part: (half_lsb(frac) - part * square.inverse).floor(frac))
+    return ColumnFactors(offered, quotient, overflow)
 
 
 @unit
-def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> Column:
+def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> ColumnFactors:
     """What `divide` gives for Z's diagonal, -1, by shifts alone: -2^-e, and 2^-e/(v.v) in {model.quotient}.
 
     Both lengths come on clock 0 of a time unit, and the results leave on clock {ring.clock[1]}.
     """
-    offered, early = _offer(model, Complex(Value.constant(-1)), length)
-    offered, early, places = ring.carry("power", (offered, early, length + square.length), 0, 1)
+    offered, offer_saturated = _offer(model, Complex(Value.constant(-1)), length)
+    places = length + square.length
+    offered, offer_saturated, places = ring.carry("power", (offered, offer_saturated, places), 0, 1)
+
+    # 2**-e/(v·v) = inverse * 2**(work.frac + SQUARE_FRAC + 1 - places). One bit more is kept, to round with.
     frac = model.quotient.frac
-    largest = square.inverse.scaled(model.work.frac + SQUARE_FRAC + 1).floor(frac + 1)
-    quotient, late = saturate(shift_down(largest, places).rounded(frac), model.quotient)
-    return Column(offered, Complex(quotient), early | late)
+    unshifted = square.inverse.scaled(model.work.frac + SQUARE_FRAC + 1).floor(frac + 1)
+    rounded = shift_down(unshifted, places).rounded(frac)
+    quotient, quotient_saturated = saturate(rounded, model.quotient)
+    return ColumnFactors(offered, Complex(quotient), offer_saturated | quotient_saturated)
 
 
 class LinearLanes:
-    """An `Arithmetic`. It has no register at point 2, so the factors are ready after point 1."""
-
-    REGISTERED = ((), (3,), (1, 3), (1, 3, 5))
+    """The fast `Arithmetic` whose factors are plain words."""
 
     def __init__(self, model: FastLinear, stages: int) -> None:
-        self.model, self.ring = model, Ring(self.REGISTERED[stages - 1], LAST_POINT)
+        self.model = model
+        self.ring = Ring(REGISTERED_POINTS[stages], LAST_POINT)
 
     def factors(self, sources: Sources) -> Factors[Complex]:
-        model = self.model
-        ring = self.ring
+        """From the registers at point 0, gives every factor at point 2."""
+        v = self._scaled_pivot(sources)
+        w = self.ring.carry("w", sources.w, 0, 1)
+        elements = []
+        for v_element, row in zip(v, w, strict=True):
+            enlarged = v_element.each(lambda part: part.scaled(self.model.work.whole - 1))
+            elements.append([enlarged, *row[1:]])
+
+        columns = self._divide_columns(sources)
+        return Factors(
+            v,
+            elements,
+            offered=[column.offered for column in columns],
+            quotients=[column.quotient for column in columns],
+            overflow=any_of(column.overflow for column in columns),
+        )
+
+    def _scaled_pivot(self, sources: Sources) -> list[Complex]:
         v = []
-        columns = []
         for i, row in enumerate(sources.w):
             with scope(f"v{i}"):
-                v.append(scale(model, row[0], sources.length))
-        v = ring.carry("v", v, 0, 1)
-        filled = [x.each(lambda part: part.scaled(model.work.whole - 1)) for x in v]
-        elements = [[x, *row[1:]] for x, row in zip(filled, ring.carry("w", sources.w, 0, 1), strict=True)]
+                v.append(scale(self.model, row[0], sources.length))
+        return self.ring.carry("v", v, 0, 1)
 
+    def _divide_columns(self, sources: Sources) -> list[ColumnFactors]:
+        """All columns share one reciprocal. The last is the pivot's own, whose element of Z is the diagonal."""
+        model = self.model
+        ring = self.ring
         square = reciprocal(model.unit, ring, sources.square, sources.waiting)
-        for j, (head, finished) in enumerate(zip(sources.head, sources.finished, strict=False)):
+        columns = []
+        for j, head in enumerate(sources.head):
             with scope(f"divide{j}"):
-                columns.append(divide(model, ring, head, finished, sources.held_length, square))
+                columns.append(divide(model, ring, head, sources.finished[j], sources.held_length, square))
         columns.append(diagonal(model, ring, sources.held_length, square))
-        offered, quotients, overflows = map(list, zip(*columns, strict=True))
-        return Factors(v, elements, offered, quotients, any_of(overflows))
+        return columns
 
     def conjugate(self, x: Complex) -> Complex:
+        """Negates the imaginary part, which grows by a bit."""
         return Complex(x.re, -x.im)
 
     def product(self, a: Complex, b: Complex) -> tuple[Complex, Bit]:
+        """From factors at point 2, gives a·b at the last point. It keeps every integer bit, so it never saturates."""
         if self.model.parts == 1:
             left, right = self.ring.carry("factor", (a.re, b.re), 2, 3)
             product = Complex(left * right)
         else:
-            pairs = [(a.re, b.re + b.im), (a.re + a.im, b.im), (a.re - a.im, b.re)]
-            shared, for_re, for_im = (left * right for left, right in self.ring.carry("factor", pairs, 2, 3))
-            product = Complex(shared - for_re, shared - for_im)
-        return self.ring.carry("term", product.each(lambda part: part.floor(self.model.dividend.frac)), 3), LOW
+            product = self._complex_product(a, b)
+        term = product.each(lambda part: part.floor(self.model.dividend.frac))
+        return self.ring.carry("term", term, 3), LOW
+
+    def _complex_product(self, a: Complex, b: Complex) -> Complex:
+        """Three multipliers do the work of four, as both parts share one product. The pre-adders are before point 3."""
+        shared = (a.re, b.re + b.im)
+        for_re = (a.re + a.im, b.im)
+        for_im = (a.re - a.im, b.re)
+        pairs = self.ring.carry("factor", [shared, for_re, for_im], 2, 3)
+        shared_product, re_product, im_product = [left * right for left, right in pairs]
+        return Complex(shared_product - re_product, shared_product - im_product)

@@ -9,22 +9,34 @@ from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, sco
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import leading_bits
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
-from qrhdl.rtl.mgs.logarithm import LogNumber, Power, exp_parts, exp_shift, log, log_table
+from qrhdl.rtl.mgs.logarithm import LogNumber, Term, exp_parts, exp_shift, log, log_table
 from qrhdl.rtl.mgs.ring import Ring
 
-NOTHING = LogNumber(LOW, HIGH, ZERO)
+# By the number of stages: the points that hold registers.
+REGISTERED_POINTS = {1: (), 2: (3,), 3: (2, 4), 4: (1, 3, 5)}
+
+ALWAYS_ZERO = LogNumber(neg=LOW, zero=HIGH, log=ZERO)
 
 
 class LogComplex(NamedTuple):
+    """A complex number with each part in the log domain. A real one has no hardware for its imaginary part."""
+
     re: LogNumber
-    im: LogNumber = NOTHING
+    im: LogNumber = ALWAYS_ZERO
 
     @property
-    def parts(self) -> tuple[LogNumber, ...]:
-        return self[:1] if self.im.zero.source is True else self
+    def is_real(self) -> bool:
+        """Whether the imaginary part is the constant zero."""
+        return self.im.zero.source is True
+
+    @property
+    def parts(self) -> list[LogNumber]:
+        """The parts that have hardware."""
+        return [self.re] if self.is_real else [self.re, self.im]
 
     def scaled(self, power: Value | int) -> "LogComplex":
-        return LogComplex(*(part._replace(log=part.log + power) for part in self.parts))
+        """Gives this times 2**power, which is an addition."""
+        return LogComplex(*[part._replace(log=part.log + power) for part in self.parts])
 
 
 def _negated(x: LogNumber) -> LogNumber:
@@ -38,80 +50,110 @@ def log_square(tables: LogArithmetic, ring: Ring, square: Value, waiting: Bit) -
     v.v is zero or at least 2^-{SQUARE_FRAC}, so this is quicker than any other logarithm.
     """
     length, mantissa = leading_bits(square, SQUARE_FRAC, tables.log_table.argument_bits)
-    zero, length, mantissa = ring.carry("normal", (length.equals(0) | waiting, length, mantissa), 0, 1)
-    logarithm = (length - (SQUARE_FRAC + 1)) + log_table(tables.log_table, mantissa)
+    zero = length.equals(0) | waiting
+    zero, length, mantissa = ring.carry("normal", (zero, length, mantissa), 0, 1)
+
+    # v·v = (1 + mantissa) * 2**exponent.
+    exponent = length - (SQUARE_FRAC + 1)
+    logarithm = exponent + log_table(tables.log_table, mantissa)
     return ring.carry("log", LogNumber(LOW, zero, logarithm), 1, 2)
 
 
 @unit
 def divide(x: LogComplex, square: LogNumber) -> LogComplex:
     """From the logarithms of x and v.v, that of -x/(v.v). Combinational. Dividing by zero gives zero."""
-    return LogComplex(*(LogNumber(~part.neg, part.zero | square.zero, part.log - square.log) for part in x.parts))
+    parts = [LogNumber(neg=~part.neg, zero=part.zero | square.zero, log=part.log - square.log) for part in x.parts]
+    return LogComplex(*parts)
 
 
 @unit
-def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Power:
+def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Term:
     """From two logarithms on clock {ring.clock[2]} of a time unit, their product in {number} on clock {ring.clock[4]}.
 
     It is the exp of their sum, truncated, and in ones' complement where negative. `overflow` says that it saturated.
     """
     logarithm = (a.log + b.log).floor(tables.exp_table.argument_bits).named("logarithm")
-    product = ring.carry("product", LogNumber(a.neg ^ b.neg, a.zero | b.zero, logarithm), 2, 3)
-    parts = ring.carry("parts", (product.neg, product.zero, *exp_parts(tables, product.log, number)), 3, 4)
-    return exp_shift(*parts, number)
+    product = LogNumber(neg=a.neg ^ b.neg, zero=a.zero | b.zero, log=logarithm)
+    product = ring.carry("product", product, 2, 3)
+
+    mantissa, headroom = exp_parts(tables, product.log, number)
+    neg, zero, mantissa, headroom = ring.carry("parts", (product.neg, product.zero, mantissa, headroom), 3, 4)
+    return exp_shift(neg, zero, mantissa, headroom, number)
 
 
 class LogLanes:
-    """An `Arithmetic`. The logs of the first row come from `head`, so in `update` they serve the inner products."""
+    """The fast `Arithmetic` whose factors are logarithms, which never saturate.
 
-    REGISTERED = ((), (3,), (2, 4), (1, 3, 5))
+    The log units of the first row read `head` and not the bank. So in `update` they convert the inner products and the
+    elements of Z, which need no units of their own.
+    """
 
     def __init__(self, model: FastLog, stages: int) -> None:
         self.work = model.work
         self.tables = model.tables
-        self.ring = Ring(self.REGISTERED[stages - 1], LAST_POINT)
+        self.ring = Ring(REGISTERED_POINTS[stages], LAST_POINT)
 
     def _log(self, name: str, x: Complex) -> LogComplex:
-        logs = []
-        for suffix, part in zip(("", "_im"), x[: 2 - x.im.is_zero], strict=False):
-            with scope(f"{name}{suffix}_log"):
-                logs.append(log(self.tables, self.ring, part))
-        return LogComplex(*logs)
+        """From a value at point 0, its logarithms at point 2."""
+        with scope(f"{name}_log"):
+            re = log(self.tables, self.ring, x.re)
+        if x.im.is_zero:
+            return LogComplex(re)
+        with scope(f"{name}_im_log"):
+            im = log(self.tables, self.ring, x.im)
+        return LogComplex(re, im)
 
     def factors(self, sources: Sources) -> Factors[LogComplex]:
-        ring = self.ring
-        frac = self.work.frac
-        whole = self.work.whole
-        power = ring.carry("power", frac - sources.length, 0, 2)
-        v = [self._log(f"w{i}_0", row[0]).scaled(power) for i, row in enumerate(sources.w)]
-        head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]
-        rest = [[self._log(f"w{i}_{j}", x) for j, x in enumerate(row) if j] for i, row in enumerate(sources.w) if i]
-        elements = [[x.scaled(whole - 1), *row] for x, row in zip(v, [head, *rest], strict=True)]
+        """From the registers at point 0, gives every factor at point 2."""
+        w = sources.w
+        n = len(w)
+        minus_e = self.ring.carry("power", self.work.frac - sources.length, 0, 2)
+        v = [self._log(f"w{i}_0", w[i][0]).scaled(minus_e) for i in range(n)]
 
-        held_power, finished = ring.carry("offer", (frac - sources.held_length, sources.finished), 0, 2)
-        columns = [x.scaled(mux(is_z, held_power, 0)) for x, is_z in zip(head, finished, strict=False)]
-        columns.append(LogComplex(LogNumber(HIGH, LOW, held_power)))
-        square = log_square(self.tables, ring, sources.square, sources.waiting)
+        # The bank from column 1 on, by row.
+        head = [self._log(f"head{j}", x) for j, x in enumerate(sources.head)]
+        rows = [head]
+        for i in range(1, n):
+            rows.append([self._log(f"w{i}_{j}", w[i][j]) for j in range(1, n)])
+        elements = [[v[i].scaled(self.work.whole - 1), *rows[i]] for i in range(n)]
+
+        dividends = self._dividends(sources, head)
+        square = log_square(self.tables, self.ring, sources.square, sources.waiting)
         quotients = []
-        for j, x in enumerate(columns):
+        for j, dividend in enumerate(dividends):
             with scope(f"divide{j}"):
-                quotients.append(divide(x, square))
-        return Factors(v, elements, columns, quotients, LOW)
+                quotients.append(divide(dividend, square))
+        return Factors(v, elements, offered=dividends, quotients=quotients, overflow=LOW)
+
+    def _dividends(self, sources: Sources, head: list[LogComplex]) -> list[LogComplex]:
+        """For each column at point 2: its inner product or, if it is finished, its element of Z times 2**-e."""
+        minus_e = self.work.frac - sources.held_length
+        minus_e, finished = self.ring.carry("offer", (minus_e, sources.finished), 0, 2)
+        dividends = [x.scaled(mux(finished[j], minus_e, 0)) for j, x in enumerate(head)]
+        # The last column is the pivot's own, whose element of Z is the diagonal, -1.
+        diagonal = LogNumber(neg=HIGH, zero=LOW, log=minus_e)
+        return [*dividends, LogComplex(diagonal)]
 
     def conjugate(self, x: LogComplex) -> LogComplex:
-        return LogComplex(x.re, *map(_negated, x.parts[1:]))
+        """Flips the sign bit of any imaginary part."""
+        return x if x.is_real else LogComplex(x.re, _negated(x.im))
+
+    def _multiply(self, name: str, a: LogNumber, b: LogNumber) -> Term:
+        with scope(name):
+            # A term has one bit more than a sum, with which the lane's adder rounds.
+            return multiply(self.tables, self.ring, a, b, self.work.grown(frac=1))
 
     def product(self, a: LogComplex, b: LogComplex) -> tuple[Complex, Bit]:
-        def times(name: str, x: LogNumber, y: LogNumber) -> Power:
-            with scope(name):
-                return multiply(self.tables, self.ring, x, y, self.work.grown(frac=1))
+        """From factors at point 2, gives a·b at the last point, and whether any of its real products saturated."""
+        if a.is_real:
+            product = self._multiply("multiply", a.re, b.re)
+            return self.ring.carry("term", (Complex(product.term), product.overflow), 4)
 
-        if len(a.parts) == 1:
-            powers = [times("multiply", a.re, b.re)]
-            term = Complex(powers[0].term)
-        else:
-            # Subtracting one truncated product from another leaves no lean.
-            powers = [times("re_re", a.re, b.re), times("im_im", a.im, b.im)]
-            powers += [times("re_im", a.re, b.im), times("im_re", _negated(a.im), b.re)]
-            term = Complex(powers[0].term - powers[1].term, powers[2].term - powers[3].term)
-        return self.ring.carry("term", (term, any_of(power.overflow for power in powers)), 4)
+        # Each part is a difference, so that the truncations of its two products cancel on average.
+        re_re = self._multiply("re_re", a.re, b.re)
+        im_im = self._multiply("im_im", a.im, b.im)
+        re_im = self._multiply("re_im", a.re, b.im)
+        minus_im_re = self._multiply("im_re", _negated(a.im), b.re)
+        term = Complex(re_re.term - im_im.term, re_im.term - minus_im_re.term)
+        overflow = any_of(product.overflow for product in (re_re, im_im, re_im, minus_im_re))
+        return self.ring.carry("term", (term, overflow), 4)
