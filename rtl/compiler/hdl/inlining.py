@@ -19,9 +19,9 @@ from qrhdl.rtl.compiler.hdl.syntax import (
 
 
 def inline(body: Body, kept: Collection[str]) -> Body:
-    """With only the `kept` signals."""
+    """Give the same module with only the `kept` signals. Each other one is replaced by its value."""
     inliner = _Inliner(body, kept)
-    statements = (each for each in body.statements if isinstance(each, Instantiation) or each.target in kept)
+    statements = [each for each in body.statements if isinstance(each, Instantiation) or each.target in kept]
     declared = {name: signal for name, signal in body.declared.items() if name in kept}
     return Body(declared, [inliner.statement(statement) for statement in statements])
 
@@ -29,47 +29,66 @@ def inline(body: Body, kept: Collection[str]) -> Body:
 class _Inliner:
     def __init__(self, body: Body, kept: Collection[str]) -> None:
         self._declared = body.declared
+        # The value of each signal that is to go: as it was read, and once it has been expanded itself.
         self._folded = {
             each.target: each.value
             for each in body.statements
             if isinstance(each, Assignment) and each.target not in kept
         }
-        self._values: dict[str, Expression] = {}
+        self._expanded: dict[str, Expression] = {}
 
     def statement(self, statement: Statement) -> Statement:
         if isinstance(statement, Instantiation):
-            wired = {port: (signal, self._expand(value)) for port, (signal, value) in statement.connections.items()}
-            return statement._replace(connections=wired)
+            connections = {
+                port: connection._replace(value=self._expand(connection.value))
+                for port, connection in statement.connections.items()
+            }
+            return statement._replace(connections=connections)
         if isinstance(statement, Assignment):
             return statement._replace(value=self._expand(statement.value))
-        target, *inputs, address = statement
-        value, enable, clear = map(self._expand, inputs)
-        return Register(target, value, enable, clear, address and self._expand(address))
-
-    def _value_of(self, name: str) -> Expression:
-        if name not in self._values:
-            value = self._expand(self._folded[name])
-            self._values[name] = value.cut_to(self._declared[name]) if isinstance(value, Wires) else value
-        return self._values[name]
+        return Register(
+            target=statement.target,
+            value=self._expand(statement.value),
+            enable=self._expand(statement.enable),
+            clear=self._expand(statement.clear),
+            address=self._expand(statement.address) if statement.address else None,
+        )
 
     def _expand(self, expression: Expression) -> Expression:
         if isinstance(expression, Operation):
-            return _simplified(replace(expression, operands=tuple(map(self._expand, expression.operands))))
-        name = expression.bits[0][0] if isinstance(expression.bits[0], tuple) else ""
-        if name in self._folded and isinstance(value := self._value_of(name), Operation):
-            declared = self._declared[name]
-            # VHDL casts a number to unsigned on its way to an unsigned port.
-            if expression.take(declared.width or 1) == Wires.signal(declared).take(declared.width or 1):
-                return value
-        return Wires.of(tuple(map(self._wire, expression.bits)))
+            operands = tuple(self._expand(operand) for operand in expression.operands)
+            return _simplified(replace(expression, operands=operands))
+        formula = self._formula_behind(expression)
+        if formula:
+            return formula
+        return Wires.of(tuple(self._source_of(wire) for wire in expression.bits))
 
-    def _wire(self, wire: Wire) -> Wire:
+    def _value_of(self, name: str) -> Expression:
+        if name not in self._expanded:
+            value = self._expand(self._folded[name])
+            self._expanded[name] = value.cut_to(self._declared[name]) if isinstance(value, Wires) else value
+        return self._expanded[name]
+
+    def _formula_behind(self, wires: Wires) -> Operation | None:
+        """If the wires are the whole of a folded signal that is more than wiring, give its formula."""
+        lowest = wires.bits[0]
+        if isinstance(lowest, int) or lowest[0] not in self._folded:
+            return None
+        signal = self._declared[lowest[0]]
+        value = self._value_of(signal.name)
+        # Only the signal's own bits count, as VHDL casts a number to unsigned on its way to an unsigned port.
+        is_whole = wires.take(signal.bits) == Wires.signal(signal).take(signal.bits)
+        return value if is_whole and isinstance(value, Operation) else None
+
+    def _source_of(self, wire: Wire) -> Wire:
+        """Follow one bit back to a kept signal or a constant."""
         if isinstance(wire, int) or wire[0] not in self._folded:
             return wire
-        value = self._value_of(wire[0])
+        name, index = wire
+        value = self._value_of(name)
         if isinstance(value, Operation):
-            raise ValueError(f"cannot fold {wire[0]}, as only some of its bits are read")
-        return value.bits[min(wire[1], len(value.bits) - 1)]
+            raise ValueError(f"cannot fold {name}, as only some of its bits are read")
+        return value.bits[min(index, len(value.bits) - 1)]
 
 
 def _simplified(operation: Operation) -> Expression:

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from qrhdl.rtl.compiler.hdl.syntax import (
     Assignment,
@@ -16,6 +16,7 @@ from qrhdl.rtl.compiler.hdl.syntax import (
     Register,
     Statement,
     Wires,
+    is_operation,
 )
 
 S = TypeVar("S", bound=Statement)
@@ -24,33 +25,52 @@ INDENT = "    "
 # Lists are filled to the first width. A statement stays on one line up to the second.
 LIST_WIDTH = 140
 STATEMENT_WIDTH = 190
+# Where a long line may break, the loosest first: before a branch, after an item of a list, and at any space.
 _JOINTS = (r" (?=els(?:e|if) |: )", r"(?<=[,&]) ", r"(?<=\S) ")
 
 
+class PortGroup(NamedTuple):
+    """Ports that are declared together. `type` is a declaration with no name."""
+
+    type: Declaration
+    names: list[str]
+    remark: str
+
+
+class Process(NamedTuple):
+    """Registers that share a clear and an enable."""
+
+    clear: Expression
+    enable: Expression
+    registers: list[Register]
+
+
 def indented(lines: Iterable[str]) -> list[str]:
+    """Give the lines one level further in."""
     return [INDENT + line for line in lines]
 
 
 def filled(items: Iterable[str], opening: str = "", closing: str = "", separator: str = ",") -> list[str]:
-    """As many items to a line as fit. Later lines are indented under an `opening`."""
+    """Give a list as lines, with as many items on each as fit. Later lines are indented under an `opening`."""
     *most, last = items
-    lines = [opening]
-    is_bare = True
-    for item in (*(item + separator for item in most), last + closing):
-        if not is_bare and len(lines[-1]) + len(item) >= LIST_WIDTH:
-            lines.append(INDENT * bool(opening) + item)
+    first, *rest = [item + separator for item in most] + [last + closing]
+    margin = INDENT if opening else ""
+    lines = [opening + first]
+    for item in rest:
+        if len(lines[-1]) + len(item) < LIST_WIDTH:
+            lines[-1] += f" {item}"
         else:
-            lines[-1] += " " * (not is_bare) + item
-        is_bare = False
+            lines.append(margin + item)
     return lines
 
 
 def page(lines: Iterable[str]) -> str:
+    """Join lines into one text, breaking those that are too long."""
     return "".join(f"{part}\n" for line in lines for part in _broken(line))
 
 
 def _broken(line: str) -> list[str]:
-    """At the loosest joints that make it fit."""
+    """Break a line at the loosest joints that make it fit."""
     if len(line) <= STATEMENT_WIDTH:
         return [line]
     margin = line[: len(line) - len(line.lstrip())]
@@ -63,29 +83,36 @@ def _broken(line: str) -> list[str]:
 
 
 def in_rows(statements: Iterable[S], write: Callable[[S], list[str]]) -> Iterator[str]:
-    """A line to each statement, but neighbours that only wire up parts of one bundle share theirs."""
-
-    def bundle(statement: Statement) -> object:
-        if isinstance(statement, Instantiation) or not isinstance(statement.value, Wires):
-            return object()
-        return statement.target.partition("_")[0]
-
-    for key, group in groupby(statements, bundle):
+    """Give each statement its own lines, except that neighbours that only wire up parts of one bundle share theirs."""
+    for bundle, group in groupby(statements, _wired_bundle):
         lines = [line for statement in group for line in write(statement)]
-        yield from filled(lines, separator="") if isinstance(key, str) else lines
+        yield from filled(lines, separator="") if bundle else lines
 
 
-def port_groups(body: Body, heading: Heading) -> Iterator[tuple[Declaration, list[str], str]]:
-    """Neighbouring ports of one type and remark: the type, the names and the remark."""
-    ports = (signal for signal in body.declared.values() if signal.direction)
-    for (kind, remark), group in groupby(ports, lambda port: (port._replace(name=""), heading.remarks.get(port.name))):
+def _wired_bundle(statement: Statement) -> str | None:
+    """Give the first word of the target's name, if the statement is only wiring."""
+    if isinstance(statement, Instantiation) or not isinstance(statement.value, Wires):
+        return None
+    return statement.target.partition("_")[0]
+
+
+def port_groups(body: Body, heading: Heading) -> Iterator[PortGroup]:
+    """Group neighbouring ports of one type and remark. The top's ports have no remarks, and each stands alone."""
+
+    def type_and_remark(port: Declaration) -> tuple[Declaration, str | None]:
+        return port._replace(name=""), heading.remarks.get(port.name)
+
+    ports = [signal for signal in body.declared.values() if signal.direction]
+    for (kind, remark), group in groupby(ports, type_and_remark):
         names = [port.name for port in group]
-        for line in [names] if remark is not None else ([name] for name in names):
-            yield kind, line, remark or ""
+        if remark is None:
+            yield from (PortGroup(kind, [name], "") for name in names)
+        else:
+            yield PortGroup(kind, names, remark)
 
 
 def signal_groups(signals: Iterable[Declaration]) -> dict[Declaration, list[str]]:
-    """The names of each type of inner signal, narrow ones first."""
+    """Give the names of the signals of each type, narrow ones first. Ports are left out."""
     groups = defaultdict(list)
     for signal in sorted(signals, key=lambda signal: (signal.depth, signal.width or 0)):
         if not signal.direction:
@@ -94,15 +121,17 @@ def signal_groups(signals: Iterable[Declaration]) -> dict[Declaration, list[str]
 
 
 def combinational(body: Body) -> list[Assignment | Instantiation]:
+    """Give the statements that are not registers, in data-flow order."""
     return [statement for statement in body.statements if not isinstance(statement, Register)]
 
 
-def processes(body: Body) -> Iterator[tuple[Expression, Expression, list[Register]]]:
-    """(clear, enable, registers). A memory's ports get processes of their own, as FPGA tools expect."""
+def processes(body: Body) -> Iterator[Process]:
+    """Group the registers by clear and enable. A memory's ports get processes of their own, as FPGA tools expect."""
     groups = defaultdict(list)
-    for each in body.statements:
-        if isinstance(each, Register):
-            reads_memory = getattr(each.value, "array", "")
-            groups[each.clear, each.enable, each.target if each.address or reads_memory else ""].append(each)
+    for register in body.statements:
+        if isinstance(register, Register):
+            is_memory_port = register.address or is_operation(register.value, "word")
+            own_process = register.target if is_memory_port else None
+            groups[register.clear, register.enable, own_process].append(register)
     for (clear, enable, _), registers in groups.items():
-        yield clear, enable, registers
+        yield Process(clear, enable, registers)

@@ -1,4 +1,12 @@
-"""Formulas as MyHDL: each operator becomes one instance of a block in `primitives`."""
+"""The formula layer, in which circuits are written. Each operator becomes one instance of a block in `primitives`.
+
+value, bit, complex   fixed-point numbers and flags, with Python's operators
+operators             multiplexers, saturation, packing and tables
+registers, memory     all that takes a clock
+pipeline              a cell's timing, kept apart from its arithmetic
+hierarchy             units, which become modules
+node                  the graph that all of these build
+"""
 
 from qrhdl.rtl.compiler.net.bit import HIGH, LOW, RST, Bit, Wire
 from qrhdl.rtl.compiler.net.hierarchy import unit

@@ -3,23 +3,31 @@
 from typing import Any, Self
 
 from qrhdl.rtl.compiler.net import primitives
-from qrhdl.rtl.compiler.net.node import RESET, Node
+from qrhdl.rtl.compiler.net.node import RESET, Node, constant_node
 
 
 class Bit:
+    """A one-bit signal, or the constant HIGH or LOW. `&`, `|`, `^` and `~` make gates, which take no clock.
+
+    Python's `and`, `or`, `not` and `if` cannot make hardware, and raise an error. `as_number` turns a Bit into a Value.
+    """
+
     def __init__(self, source: Node | bool) -> None:
         self.source = source
 
     @classmethod
     def made_by(cls, primitive: Any, *operands: Any) -> "Bit":
+        """Give the one-bit result of a primitive."""
         return Bit(Node(primitive, operands, None))
 
     def named(self, name: str) -> Self:
+        """Name the signal in the HDL and in dumps, unless it has a name already, and give it back."""
         if isinstance(self.source, Node):
             self.source.label(name)
         return self
 
     def operand(self) -> Node | int:
+        """Give what a primitive reads: the node, or 0 or 1 for a constant."""
         return int(self.source) if isinstance(self.source, bool) else self.source
 
     def __bool__(self) -> bool:
@@ -52,7 +60,10 @@ class Bit:
 
 
 class Wire(Bit):
-    """A bit that is read before the formula that drives it is written, as a `ready` that runs against the data."""
+    """A bit that can be read before its formula is written, such as a `ready` that runs against the data.
+
+    Make it, use it as any other Bit, and `drive` it later. It takes no clock.
+    """
 
     def __init__(self, name: str) -> None:
         self._node = Node(primitives.copy, (), None)
@@ -60,12 +71,15 @@ class Wire(Bit):
         self.named(name)
 
     def drive(self, bit: Bit) -> None:
+        """Connect the wire to `bit`, in the unit that made the wire."""
         if isinstance(bit.source, bool):
-            self._node.drive(primitives.choose, (RESET, int(bit.source), int(bit.source)))
+            constant = constant_node(int(bit.source), None)
+            self._node.drive(constant.primitive, constant.operands)
         else:
             self._node.drive(primitives.copy, (bit.source,))
 
 
 LOW = Bit(False)
 HIGH = Bit(True)
+# The synchronous reset, high while it is active. A unit may use it without taking it as an argument.
 RST = Bit(RESET)

@@ -23,7 +23,7 @@ _is_inlining = ContextVar("is_inlining", default=False)
 
 @contextmanager
 def inlined() -> Iterator[None]:
-    """Units called inside are plain functions, with no module of their own."""
+    """Within this block, a unit is a plain function, with no module of its own."""
     token = _is_inlining.set(True)
     try:
         yield
@@ -36,7 +36,7 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
     The signals among the arguments become inputs, named after parameters and fields, and those in the result
     become outputs. Constants and all other objects pass unchanged. The docstring is the module's comment; its
-    `{fields}` are filled, as by `str.format`, from the arguments and the function's globals.
+    `{fields}` are filled, as by `str.format`, from the arguments and the function's globals. Ports take no clock.
     """
     signature = inspect.signature(function)
     docstring = inspect.getdoc(function) or ""
@@ -50,12 +50,14 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         given = dict(bound.arguments)
         description = docstring.format_map(ChainMap(given, inspect.unwrap(function).__globals__))
         instance = Instance(function, given, description)
-        outside = dict[Node, Node]()
+
+        ports = _Ports(instance)
         for name, argument in given.items():
-            bound.arguments[name] = _map_signals(partial(_enter, instance, outside), name, argument)
+            bound.arguments[name] = _map_signals(ports.enter, name, argument)
         with inside(instance):
             result = function(*bound.args, **bound.kwargs)
-        return _map_signals(partial(_leave, instance, outside, hasattr(result, "_fields")), "", result)
+        leave = partial(ports.leave, has_fields=hasattr(result, "_fields"))
+        return _map_signals(leave, "", result)
 
     return call
 
@@ -65,7 +67,7 @@ def _is_signal(leaf: object) -> bool:
 
 
 def _map_signals(function: Callable[[str, Any], Node], name: str, bundle: Any) -> Any:
-    """The bundle, with each signal moved to the node that function(its name, it) gives."""
+    """Give the bundle with each signal moved to the node that function(its name, the signal) gives."""
 
     def move(label: str, leaf: Any) -> Any:
         if not _is_signal(leaf):
@@ -74,40 +76,58 @@ def _map_signals(function: Callable[[str, Any], Node], name: str, bundle: Any) -
         moved.source = function(label.strip("_"), leaf)
         return moved
 
-    return map_leaves(move, name, bundle) if any(map(_is_signal, leaves(bundle))) else bundle
+    if not any(_is_signal(leaf) for leaf in leaves(bundle)):
+        return bundle
+    return map_leaves(move, name, bundle)
+
+
+class _Ports:
+    """Makes the ports of one instance. A signal passes a link to the port's type, the crossing, and a link back."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        # For each input as the unit sees it, the node outside that it came from.
+        self._origins: dict[Node, Node] = {}
+
+    def enter(self, name: str, leaf: Any) -> Node:
+        """Add an input for a signal outside, and give the node that carries it inside."""
+        offered = _port_end(primitives.link, leaf.source, leaf)
+        with inside(self._instance):
+            port = _port_end(CROSSING, offered, leaf)
+            port.label(name, port.frac)
+            received = _signed(port)
+        self._instance.inputs.append(port)
+        self._origins[received] = leaf.source
+        return received
+
+    def leave(self, name: str, leaf: Any, *, has_fields: bool) -> Node:
+        """Add an output for a signal inside, and give the node that carries it outside."""
+        if leaf.source in self._origins:
+            # An input that is returned unchanged needs no output.
+            return self._origins[leaf.source]
+        if not has_fields:
+            name = leaf.source.name or f"result_{name}".rstrip("_")
+        with inside(self._instance):
+            port = _port_end(primitives.link, leaf.source, leaf)
+            port.label(name, port.frac)
+        received = _port_end(CROSSING, port, leaf)
+        self._instance.outputs[port] = received
+        return _signed(received)
 
 
 def _port_end(primitive: Any, source: Node, leaf: Any) -> Node:
-    """A value that is never negative crosses without its sign bit."""
+    """Give a node of the port's type. A value that is never negative crosses without its sign bit."""
     if isinstance(leaf, Bit):
         return Node(primitive, (source,), None)
-    node = Node(primitive, (source,), leaf.width - (leaf.low >= 0), is_signed=leaf.low < 0)
+    is_signed = leaf.low < 0
+    width = leaf.width if is_signed else leaf.width - 1
+    node = Node(primitive, (source,), width, is_signed=is_signed)
     node.frac = leaf.frac
     return node
 
 
 def _signed(port: Node) -> Node:
-    return port if port.is_signed or port.width is None else Node(primitives.link, (port,), port.width + 1)
-
-
-def _enter(instance: Instance, outside: dict[Node, Node], name: str, leaf: Any) -> Node:
-    offered = _port_end(primitives.link, leaf.source, leaf)
-    with inside(instance):
-        port = _port_end(CROSSING, offered, leaf)
-        port.label(name, port.frac)
-        received = _signed(port)
-    instance.inputs.append(port)
-    outside[received] = leaf.source
-    return received
-
-
-def _leave(instance: Instance, outside: dict[Node, Node], has_fields: bool, name: str, leaf: Any) -> Node:
-    if leaf.source in outside:
-        return outside[leaf.source]
-    if not has_fields:
-        name = leaf.source.name or f"result_{name}".rstrip("_")
-    with inside(instance):
-        port = _port_end(primitives.link, leaf.source, leaf)
-        port.label(name, port.frac)
-    instance.outputs[port] = _port_end(CROSSING, port, leaf)
-    return _signed(instance.outputs[port])
+    """Give an unsigned port its sign bit back, as all arithmetic is signed."""
+    if port.is_signed or port.width is None:
+        return port
+    return Node(primitives.link, (port,), port.width + 1)

@@ -11,10 +11,10 @@ from qrhdl.rtl.compiler.net.value import Value
 
 
 class Memory(Generic[Bundle]):
-    """`depth` words, rounded up to a power of two, that can each hold what `pattern` can.
+    """A RAM of `depth` words, rounded up to a power of two. A word holds a bundle like `pattern`, as in `state`.
 
     Use each port once, in either order. A read at the clock of a write to its address gives the old word. There is
-    no reset: a word is unknown until it is written.
+    no reset: a word is unknown until it is written. An address is a whole number whose range lies within the RAM.
     """
 
     def __init__(self, name: str, pattern: Bundle, depth: int) -> None:
@@ -24,27 +24,31 @@ class Memory(Generic[Bundle]):
         self._stored = [leaf for leaf in leaves(pattern) if _is_stored(leaf)]
         if depth < 1 or not self._stored:
             raise ValueError(f"memory {name} would hold nothing")
+
         self._address_bits = max(depth - 1, 1).bit_length()
         self._words = Node(primitives.write_word, (), word_width(self._stored), depth=1 << self._address_bits)
         self._words.label(name)
 
     def write(self, address: Value, new: Bundle, *, enable: Bit = HIGH) -> None:
-        """At each clock with `enable`. Refuses a value that might not fit."""
+        """Store `new` at `address`, at each clock with `enable`. A value that might not fit is refused."""
         if self._words.operands:
             raise ValueError(f"memory {self._name} has only one write port")
-        fit = map_leaves(lambda _, pattern, leaf: fitted(self._name, pattern, leaf), "", self._pattern, new)
-        values = [leaf for pattern, leaf in zip(leaves(self._pattern), leaves(fit), strict=True) if _is_stored(pattern)]
+        fitting = map_leaves(lambda _, pattern, leaf: fitted(self._name, pattern, leaf), "", self._pattern, new)
+        pairs = zip(leaves(self._pattern), leaves(fitting), strict=True)
+        values = [leaf for pattern, leaf in pairs if _is_stored(pattern)]
+
         word = packed_word(values, self._stored)
         if word.width is None:
+            # The words are numbers, even if they hold only one flag.
             word = Node(primitives.choose, (word, 1, 0), self._words.width)
         self._words.drive(primitives.write_word, (word, enable.operand(), self._address("write", address), CLOCK))
 
     def read(self, name: str, address: Value, *, enable: Bit = HIGH) -> Bundle:
-        """The word at `address`, one enabled clock later."""
+        """Give the bundle at `address` one enabled clock later, in signals called `name`. Block RAM can do this."""
         return self._read(name, primitives.fetch_word, enable.operand(), self._address("read", address), CLOCK)
 
     def read_now(self, name: str, address: Value) -> Bundle:
-        """The word at `address`, within the clock. Only distributed RAM can do this, so keep the memory small."""
+        """Give the bundle at `address` within the clock. Only distributed RAM can do this, so keep the memory small."""
         return self._read(name, primitives.read_word, self._address("read", address))
 
     def _read(self, name: str, primitive: Any, *operands: Any) -> Bundle:
@@ -53,9 +57,12 @@ class Memory(Generic[Bundle]):
         self._is_read = True
         word = Node(primitive, (self._words, *operands), self._words.width)
         unpacked = unpacked_word(word, self._stored)
-        bundle = named(
-            name, map_leaves(lambda _, leaf: next(unpacked) if _is_stored(leaf) else leaf, "", self._pattern)
-        )
+
+        def read_leaf(_name: str, pattern: Any) -> Any:
+            return next(unpacked) if _is_stored(pattern) else pattern
+
+        bundle = named(name, map_leaves(read_leaf, "", self._pattern))
+        # This comes last, so that a word that holds a single leaf has that leaf's name.
         word.label(f"{name}_word")
         return bundle
 

@@ -6,27 +6,36 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qrhdl.rtl.compiler.net import primitives
+
 # In place of a primitive: the node is the far end of a unit's port, and its one operand is the near end.
 CROSSING = object()
+
+# MyHDL does not convert a signed number of one bit.
+FEWEST_BITS = 2
 
 _serials = itertools.count()
 
 
 def signed_width(low: int, high: int) -> int:
-    """At least two bits, as MyHDL does not convert a one-bit signed number."""
-    return max((~low).bit_length() if low < 0 else 0, max(high, 0).bit_length(), 1) + 1
+    """Give the number of bits that hold every integer in [low, high] in two's complement. It is at least two."""
+    below_zero = (~low).bit_length() if low < 0 else 0
+    above_zero = max(high, 0).bit_length()
+    with_sign = max(below_zero, above_zero) + 1
+    return max(with_sign, FEWEST_BITS)
 
 
 def formula_line() -> str:
-    """As module:line, where a circuit called into this package."""
+    """Give the place, as module:line, from which a circuit has called into this package."""
+    package = __name__.rpartition(".")[0]
     frame = sys._getframe()
-    while frame.f_back and frame.f_globals["__name__"].startswith(__name__.rpartition(".")[0]):
+    while frame.f_back and frame.f_globals["__name__"].startswith(package):
         frame = frame.f_back
     return f"{frame.f_globals['__name__']}:{frame.f_lineno}"
 
 
 class Instance:
-    """One call of a unit. `inputs` are its input ports; `outputs` maps each output port to its far end."""
+    """One call of a unit. `inputs` lists its input ports, and `outputs` maps each output port to its end outside."""
 
     def __init__(self, function: Callable[..., Any], arguments: dict[str, Any], description: str) -> None:
         self.function = function
@@ -47,8 +56,14 @@ class _Place:
 class Node:
     """A signal of `width` bits (None for a boolean), driven by `primitive(signal, *operands)`.
 
-    A port of the top has no primitive. With a `depth`, it is an array of such signals. Only ports and addresses
-    are ever unsigned. A slice that should lose no top bits has a `claim`: the source line that says so.
+    An input port of the top has no primitive, and a register has no operands until it is updated. Only ports and
+    addresses are ever unsigned.
+
+    depth    If it is not 0, the node is an array of that many signals.
+    serial   The order in which the nodes were made.
+    owner    The call of a unit in which it was made, or None in the top.
+    name     What a formula called it, if anything. `scope` has the prefixes, and `frac` the binary point for dumps.
+    claim    For a slice that should lose no top bits, the source line that says so.
     """
 
     __slots__ = (
@@ -70,15 +85,16 @@ class Node:
         self.drive(primitive, operands)
 
     def drive(self, primitive: Any, operands: tuple[Any, ...]) -> None:
+        """Set what drives the node. Only a port may reach from one unit into another."""
         if primitive is not CROSSING:
             for node in (self, *operands):
                 if isinstance(node, Node) and node.owner is not _Place.instance and node not in (CLOCK, RESET):
-                    raise ValueError(_trespass(node))
+                    raise ValueError(_wrong_unit_message(node))
         self.primitive = primitive
         self.operands = operands
 
     def label(self, name: str, frac: int = 0) -> None:
-        """The first name sticks: it is the one given where the value is made."""
+        """Name the node. The first name sticks, as it is the one given where the value is made."""
         if self.name is None and self.primitive is not None and self.owner is _Place.instance:
             self.name = name
             self.frac = frac
@@ -86,10 +102,12 @@ class Node:
 
     @property
     def sources(self) -> list["Node"]:
+        """The operands that are nodes, and not constants."""
         return [operand for operand in self.operands if isinstance(operand, Node)]
 
     @property
     def is_clocked(self) -> bool:
+        """Whether it is a register or an array. Their primitives take the clock last."""
         return bool(self.operands) and self.operands[-1] is CLOCK
 
 
@@ -97,8 +115,19 @@ CLOCK = Node(None, (), None)
 RESET = Node(None, (), None)
 
 
-def _trespass(node: Node) -> str:
-    here, there = (f"unit {each.function.__name__}" if each else "the top" for each in (_Place.instance, node.owner))
+def constant_node(value: int, width: int | None) -> Node:
+    """Give a node that always holds `value`."""
+    # A MyHDL process must read some signal, so this one chooses between two equal values.
+    return Node(primitives.choose, (RESET, value, value), width)
+
+
+def _unit_name(instance: Instance | None) -> str:
+    return f"unit {instance.function.__name__}" if instance else "the top"
+
+
+def _wrong_unit_message(node: Node) -> str:
+    here = _unit_name(_Place.instance)
+    there = _unit_name(node.owner)
     return (
         f"{here} uses {node.name or 'a signal'}, which belongs to {there}; signals enter a unit only as arguments "
         "(alone, or in lists and tuples) and leave it only in its result"
@@ -118,12 +147,13 @@ def _at(instance: Instance | None, scopes: tuple[str, ...]) -> Iterator[None]:
 
 @contextmanager
 def scope(name: str) -> Iterator[None]:
-    """Prefix the names of the signals made inside, and name a unit called inside."""
+    """Within this block, signals get `name` as a prefix, and the instance of a unit is called `name`."""
     with _at(_Place.instance, (*_Place.scope, name)):
         yield
 
 
 @contextmanager
 def inside(instance: Instance) -> Iterator[None]:
+    """Within this block, new nodes belong to the instance, and start with no scope."""
     with _at(instance, ()):
         yield

@@ -8,30 +8,44 @@ from qrhdl.rtl.compiler.net.registers import delay, state, update
 
 
 class Pipe(Protocol):
-    """A cell takes one sample at each clock. It reads and updates a state at the same clock of that sample's way."""
+    """Gives a cell its registers. `Clocked` puts them where the cell says, and a folded core plans its own.
+
+    A cell takes one sample at each clock. It must read a state and update it in the same stage of its pipeline.
+    """
 
     def cut(self, name: str, bundle: Bundle, clocks: int = 1, *, reset: bool = False) -> Bundle:
-        """`bundle`, that many clocks later. Only control needs `reset`."""
+        """Give the bundle `clocks` later, through pipeline registers. Only control needs `reset`."""
 
     def state(self, name: str, pattern: Bundle) -> Bundle:
-        """What the previous sample left, or zero after a reset or a restart."""
+        """Give what the previous sample left, in the formats of `pattern`. It is zero after a reset or a restart."""
 
     def update(self, held: Bundle, new: Bundle, *, when: Bit = HIGH, clear: Bit = LOW) -> Bundle:
-        """Leave zero if `clear`, else `new` if `when`. Gives what is left, a clock later."""
+        """Set what the state `held` keeps for the next sample: zero if `clear`, else `new` if `when`.
+
+        The result is the state after this sample, and comes one clock later.
+        """
 
 
 class Clocked(NamedTuple):
-    """The pipe that keeps to the clocks as written. It stands still without `enable`."""
+    """The Pipe that has exactly the registers that a cell asks for.
+
+    It stands still while `enable` is low. `restart` clears every state, with or without `enable`.
+    """
 
     enable: Bit
     restart: Bit = LOW
 
     def cut(self, name: str, bundle: Bundle, clocks: int = 1, *, reset: bool = False) -> Bundle:
+        """Give the bundle `clocks` enabled clocks later."""
         return delay(name, bundle, clocks, enable=self.enable, reset=reset)
 
     def state(self, name: str, pattern: Bundle) -> Bundle:
+        """Declare the state as registers, and give their outputs."""
         return state(name, pattern)
 
     def update(self, held: Bundle, new: Bundle, *, when: Bit = HIGH, clear: Bit = LOW) -> Bundle:
-        update(held, new, enable=self.enable & when, clear=RST | self.restart | (self.enable & clear))
+        """Connect the state's registers, and give their outputs."""
+        loading = self.enable & when
+        clearing = RST | self.restart | (self.enable & clear)
+        update(held, new, enable=loading, clear=clearing)
         return held

@@ -16,6 +16,8 @@ Process = Any
 
 @block
 def add(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a + b."""
+
     @always_comb
     def logic() -> None:
         y.next = a + b
@@ -25,6 +27,8 @@ def add(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def subtract(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a - b."""
+
     @always_comb
     def logic() -> None:
         y.next = a - b
@@ -34,6 +38,8 @@ def subtract(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def multiply(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a * b."""
+
     @always_comb
     def logic() -> None:
         y.next = a * b
@@ -43,6 +49,8 @@ def multiply(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def copy(y: Signal, a: Signal) -> Process:
+    """y = a, sign-extended if y is wider."""
+
     @always_comb
     def logic() -> None:
         y.next = a
@@ -52,7 +60,7 @@ def copy(y: Signal, a: Signal) -> Process:
 
 @block
 def link(y: Signal, a: Signal) -> Process:
-    """A copy that only gains or loses a zero sign bit, at a port. A flat design uses `a` itself instead."""
+    """y = a at a port, where only a zero sign bit comes or goes. A flat design uses `a` itself instead."""
 
     @always_comb
     def logic() -> None:
@@ -63,7 +71,7 @@ def link(y: Signal, a: Signal) -> Process:
 
 @block
 def shift_left(y: Signal, a: Signal, places: Signal) -> Process:
-    """`a` is already as wide as `y`."""
+    """y = a << places. `a` must already be as wide as `y`."""
 
     @always_comb
     def logic() -> None:
@@ -74,6 +82,8 @@ def shift_left(y: Signal, a: Signal, places: Signal) -> Process:
 
 @block
 def shift_right(y: Signal, a: Signal, places: Signal) -> Process:
+    """y = a >> places, with the sign shifted in."""
+
     @always_comb
     def logic() -> None:
         y.next = a >> places
@@ -83,6 +93,8 @@ def shift_right(y: Signal, a: Signal, places: Signal) -> Process:
 
 @block
 def signed_slice(y: Signal, a: Signal, high: int, low: int) -> Process:
+    """y = bits high-1 down to low of `a`, as a signed number."""
+
     @always_comb
     def logic() -> None:
         y.next = a[high:low].signed()
@@ -92,6 +104,8 @@ def signed_slice(y: Signal, a: Signal, high: int, low: int) -> Process:
 
 @block
 def unsigned_slice(y: Signal, a: Signal, high: int, low: int) -> Process:
+    """y = bits high-1 down to low of `a`, as a non-negative number."""
+
     @always_comb
     def logic() -> None:
         y.next = a[high:low]
@@ -101,6 +115,8 @@ def unsigned_slice(y: Signal, a: Signal, high: int, low: int) -> Process:
 
 @block
 def pick_bit(y: Signal, a: Signal, index: int) -> Process:
+    """y = one bit of `a`."""
+
     @always_comb
     def logic() -> None:
         y.next = a[index]
@@ -110,7 +126,7 @@ def pick_bit(y: Signal, a: Signal, index: int) -> Process:
 
 @block
 def join(y: Signal, a: Signal, b: Signal, a_bits: int, b_bits: int) -> Process:
-    """The low bits of `a` above the low bits of `b`, as a non-negative number."""
+    """y = the low `a_bits` of `a` above the low `b_bits` of `b`, as a non-negative number."""
 
     @always_comb
     def logic() -> None:
@@ -121,7 +137,7 @@ def join(y: Signal, a: Signal, b: Signal, a_bits: int, b_bits: int) -> Process:
 
 @block
 def complement(y: Signal, a: Signal) -> Process:
-    """`a` is as wide as `y`."""
+    """y = the ones' complement of `a`, which must be as wide as `y`."""
 
     @always_comb
     def logic() -> None:
@@ -132,6 +148,8 @@ def complement(y: Signal, a: Signal) -> Process:
 
 @block
 def both(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a AND b."""
+
     @always_comb
     def logic() -> None:
         y.next = a & b
@@ -141,6 +159,8 @@ def both(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def either(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a OR b, of two booleans, or bit by bit of two numbers."""
+
     @always_comb
     def logic() -> None:
         y.next = a | b
@@ -150,6 +170,8 @@ def either(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def differ(y: Signal, a: Signal, b: Signal) -> Process:
+    """y = a XOR b."""
+
     @always_comb
     def logic() -> None:
         y.next = a ^ b
@@ -159,6 +181,8 @@ def differ(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def negate_bit(y: Signal, a: Signal) -> Process:
+    """y = NOT a, of a boolean. It is an XOR, as Python's ~True is -2."""
+
     @always_comb
     def logic() -> None:
         y.next = a ^ True
@@ -168,6 +192,8 @@ def negate_bit(y: Signal, a: Signal) -> Process:
 
 @block
 def less(y: Signal, a: Signal, b: Signal) -> Process:
+    """y is high while a < b."""
+
     @always_comb
     def logic() -> None:
         if a < b:
@@ -180,6 +206,8 @@ def less(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def equal(y: Signal, a: Signal, b: Signal) -> Process:
+    """y is high while a equals b."""
+
     @always_comb
     def logic() -> None:
         if a == b:
@@ -192,7 +220,7 @@ def equal(y: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def choose(y: Signal, condition: Signal, a: Signal, b: Signal) -> Process:
-    """`a` and `b` may be integers of any size."""
+    """y = a while the condition is high, and else b. Here `a` and `b` may be integers of any size."""
 
     @always_comb
     def logic() -> None:
@@ -206,6 +234,8 @@ def choose(y: Signal, condition: Signal, a: Signal, b: Signal) -> Process:
 
 @block
 def look_up(y: Signal, index: Signal, entries: tuple[int, ...]) -> Process:
+    """y = entries[index], which converts to a case statement."""
+
     @always_comb
     def logic() -> None:
         y.next = entries[int(index)]
@@ -215,7 +245,7 @@ def look_up(y: Signal, index: Signal, entries: tuple[int, ...]) -> Process:
 
 @block
 def count_bits(y: Signal, a: Signal, high: int, low: int) -> Process:
-    """One more than the place of the highest set bit among high-1..low, or 0 if there is none."""
+    """y = one more than the place of the highest set bit among high-1 down to low, or 0 if none is set."""
     length = intbv(0, min=y.min, max=y.max)
 
     @always_comb
@@ -231,6 +261,8 @@ def count_bits(y: Signal, a: Signal, high: int, low: int) -> Process:
 
 @block
 def flip_flops(y: Signal, d: Signal, clk: Signal) -> Process:
+    """y takes d at each clock."""
+
     @always(clk.posedge)
     def logic() -> None:
         y.next = d
@@ -240,6 +272,8 @@ def flip_flops(y: Signal, d: Signal, clk: Signal) -> Process:
 
 @block
 def enabled_flip_flops(y: Signal, d: Signal, enable: Signal, clk: Signal) -> Process:
+    """y takes d at each clock with `enable`."""
+
     @always(clk.posedge)
     def logic() -> None:
         if enable == 1:
@@ -250,7 +284,7 @@ def enabled_flip_flops(y: Signal, d: Signal, enable: Signal, clk: Signal) -> Pro
 
 @block
 def cleared_flip_flops(y: Signal, d: Signal, enable: Signal, clear: Signal, clk: Signal) -> Process:
-    """Here and below, `enable` and `clear` may be 0 or 1."""
+    """y takes zero if `clear`, else d if `enable`. Here and below, those two may be the constants 0 or 1."""
 
     @always(clk.posedge)
     def logic() -> None:
@@ -264,6 +298,7 @@ def cleared_flip_flops(y: Signal, d: Signal, enable: Signal, clear: Signal, clk:
 
 @block
 def shift_stages(stages: list[Signal], d: Signal, enable: Signal, clear: Signal, clk: Signal) -> Process:
+    """A delay line. All stages take zero if `clear`; else if `enable`, d enters and each word moves on by one."""
     depth = len(stages)
 
     @always(clk.posedge)
@@ -281,6 +316,7 @@ def shift_stages(stages: list[Signal], d: Signal, enable: Signal, clear: Signal,
 
 @block
 def last_stage(y: Signal, stages: list[Signal]) -> Process:
+    """y = the word that leaves a delay line."""
     last = len(stages) - 1
 
     @always_comb
@@ -292,6 +328,8 @@ def last_stage(y: Signal, stages: list[Signal]) -> Process:
 
 @block
 def write_word(words: list[Signal], d: Signal, enable: Signal, address: Signal, clk: Signal) -> Process:
+    """A RAM's write port: the word at `address` takes d at each clock with `enable`."""
+
     @always(clk.posedge)
     def logic() -> None:
         if enable == 1:
@@ -302,6 +340,8 @@ def write_word(words: list[Signal], d: Signal, enable: Signal, address: Signal, 
 
 @block
 def read_word(y: Signal, words: list[Signal], address: Signal) -> Process:
+    """A RAM's asynchronous read port: y = the word at `address`."""
+
     @always_comb
     def logic() -> None:
         y.next = words[int(address)]
@@ -311,6 +351,8 @@ def read_word(y: Signal, words: list[Signal], address: Signal) -> Process:
 
 @block
 def fetch_word(y: Signal, words: list[Signal], enable: Signal, address: Signal, clk: Signal) -> Process:
+    """A RAM's synchronous read port: y takes the word at `address` at each clock with `enable`."""
+
     @always(clk.posedge)
     def logic() -> None:
         if enable == 1:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import CROSSING, RESET, Instance, Node
 from qrhdl.rtl.compiler.netlist.module import Module
-from qrhdl.rtl.compiler.netlist.sharing import Sharing, reached
+from qrhdl.rtl.compiler.netlist.sharing import Sharing, in_written_order, reached
 
 
 class Placement(NamedTuple):
@@ -16,19 +16,31 @@ class Placement(NamedTuple):
     module: Module
     nodes: dict[Node, Node]
 
+    def own(self, node: Node) -> Node:
+        """Give this instance's node for one of the module's. The top's input ports stand for themselves."""
+        return self.nodes.get(node, node)
+
+    def flat_name(self, node: Node) -> str:
+        """Give the name of one of the module's nodes, behind the path and joined by underscores."""
+        return "_".join((*self.path, self.module.names[node]))
+
 
 def is_alias(node: Node) -> bool:
-    """Whether it only carries its operand through a port."""
+    """Tell whether a node only carries its operand through a port."""
     return node.primitive is CROSSING or node.primitive is primitives.link
 
 
 class Netlist:
-    """What the outputs depend on. `ports` names the top's, and `circuit` is the function that made it.
+    """All the logic that the outputs depend on, as modules with named signals.
 
-    `reset` is the node that drives RESET, where that is not a port.
+    `ports` names the top's ports, and `circuit` is the function that made it. `reset` is the node that drives RESET,
+    where that is not a port.
 
-    `flat_names` has every node, in the order written, with its path and name joined by underscores. The two ends of
-    a port may share one. `names` has the nodes that need a process, and `dumped` those with a signal in the HDL.
+    top          The top module.
+    placements   Every instance, each before those inside it. The top is the first.
+    flat_names   The flat name of every node, in the order written. The two ends of a port may share one.
+    names        Those of the nodes that need a MyHDL process.
+    dumped       Those of the nodes that have a signal in the HDL, and so in dumps.
     """
 
     def __init__(
@@ -44,20 +56,28 @@ class Netlist:
         nodes = self._sharing.live(None)
         self.top = Module(None, nodes, self._children(nodes), ports or {}, circuit, reset)
         self.placements = list(self._place((), self.top, nodes))
+        self._name_nodes()
 
+    def _name_nodes(self) -> None:
         names = {}
+        # Where two signals share a flat name, the outer one is dumped.
         owners = dict[str, Node]()
-        for path, module, own in self.placements:
-            for node, name in module.names.items():
-                flat = names[own.get(node, node)] = "_".join((*path, name))
+        self._named = set[Node]()
+        for placement in self.placements:
+            module = placement.module
+            self._named.update(map(placement.own, module.named))
+            for node in module.names:
+                own = placement.own(node)
+                names[own] = placement.flat_name(node)
                 if node in module.signals and not node.depth:
-                    owners.setdefault(flat, own.get(node, node))
-        self.flat_names = dict(sorted(names.items(), key=lambda item: item[0].serial))
+                    owners.setdefault(names[own], own)
+
+        self.flat_names = {node: names[node] for node in in_written_order(names)}
         self.names = {node: name for node, name in self.flat_names.items() if node.operands and not is_alias(node)}
         self.dumped = {node: name for node, name in self.flat_names.items() if owners.get(name) is node}
-        self._named = {own.get(node, node) for _, module, own in self.placements for node in module.named}
 
     def _children(self, nodes: list[Node]) -> dict[Instance, Module]:
+        """Give the module of each instance that drives one of the nodes. Instances of one shape share theirs."""
         children = {}
         for child in self._sharing.children(nodes):
             shape = self._sharing.shape(child)
@@ -73,16 +93,19 @@ class Netlist:
             yield from self._place((*path, part.name), part.module, self._sharing.live(child))
 
     def named_signals(self) -> dict[str, Node]:
-        """The dumped signals that the formulas name, the ports of units among them."""
+        """Give the dumped signals that the formulas name, by their flat names. The ports of units are among them."""
         return {name: node for node, name in self.dumped.items() if node in self._named}
 
     def multipliers(self) -> list[tuple[int, int]]:
-        """The operand widths of each, sign bits included, the wider first. Those that feed no output are left out."""
-        nodes = (node for node in reached(self._outputs) if node.primitive is primitives.multiply)
-        pairs = ([operand.width for operand in node.operands] for node in nodes)
-        return sorted(((max(pair), min(pair)) for pair in pairs), reverse=True)
+        """Give the two operand widths of each multiplier that feeds an output, sign bits included, widest first."""
+        sizes = []
+        for node in reached(self._outputs):
+            if node.primitive is primitives.multiply:
+                widths = [operand.width for operand in node.operands]
+                sizes.append((max(widths), min(widths)))
+        return sorted(sizes, reverse=True)
 
     def memory_bits(self) -> int:
-        """Of RAM. Delay lines and tables are not counted."""
+        """Give the number of bits of RAM. Delay lines and tables are not counted."""
         memories = (node for node in reached(self._outputs) if node.primitive is primitives.write_word)
         return sum(node.depth * (node.width or 1) for node in memories)

@@ -5,7 +5,7 @@ the netlist's names instead, which are then the same in the HDL and in every dum
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from myhdl import Signal, block, intbv
 from myhdl._extractHierarchy import _makeMemInfo
@@ -13,41 +13,62 @@ from myhdl._extractHierarchy import _makeMemInfo
 from qrhdl.rtl.compiler.net.node import RESET, Node
 from qrhdl.rtl.compiler.net.speedup import fast_elaboration
 from qrhdl.rtl.compiler.netlist import Netlist, is_alias
+from qrhdl.rtl.compiler.netlist.sharing import in_written_order
+
+
+class Call(NamedTuple):
+    """One instance of a primitive. The arguments are MyHDL signals and constants, with the result first."""
+
+    primitive: Any
+    arguments: list[Any]
 
 
 def new_signal(node: Node) -> Any:
-    """A list of them for an array."""
+    """Give a MyHDL signal of the node's type, or a list of them for an array."""
+    if node.depth:
+        return [_new_word(node) for _ in range(node.depth)]
+    return _new_word(node)
 
-    def one() -> Any:
-        if node.width is None:
-            return Signal(False)
-        if not node.is_signed:
-            return Signal(intbv(0)[node.width :])
-        return Signal(intbv(0, min=-(1 << (node.width - 1)), max=1 << (node.width - 1)))
 
-    return [one() for _ in range(node.depth)] if node.depth else one()
+def _new_word(node: Node) -> Any:
+    if node.width is None:
+        return Signal(False)
+    if not node.is_signed:
+        return Signal(intbv(0)[node.width :])
+    limit = 1 << (node.width - 1)
+    return Signal(intbv(0, min=-limit, max=limit))
+
+
+def call_of(node: Node, signals: Mapping[Node, Any]) -> Call:
+    """Give the call of the primitive that drives a node. `signals` has the MyHDL signal of each node."""
+    operands = [signals[operand] if isinstance(operand, Node) else operand for operand in node.operands]
+    return Call(node.primitive, [signals[node], *operands])
 
 
 @block
 def empty_block() -> list[Any]:
+    """A block with no logic, which makes a scope in a dump."""
     return []
 
 
-def processes(calls: Mapping[str, tuple[Any, ...]], signals: Mapping[str, Any], ports: Sequence[Any]) -> Any:
-    """One block of the named (primitive, *arguments), which knows `signals` by their names.
+def processes(calls: Mapping[str, Call], signals: Mapping[str, Any], ports: Sequence[Any]) -> Any:
+    """Give one MyHDL block with a process for each call, in which processes and `signals` have the given names.
 
     `ports` are what MyHDL takes for its interface: (clk, rst, s_axis, m_axis).
     """
 
     @block
     def core(clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> list[Any]:
+        # MyHDL looks at the caller of each block, and a comprehension would stand in between.
         parts = []
-        for primitive, *arguments in calls.values():
-            parts.append(primitive(*arguments))
+        for call in calls.values():
+            parts.append(call.primitive(*call.arguments))
         return parts
 
     with fast_elaboration():
         instance = core(*ports)
+
+    # Lift each process out of its primitive's block, so that there is one level of names.
     instance.subs = [part.subs[0] for part in instance.subs]
     for process, name in zip(instance.subs, calls, strict=True):
         process.func.__name__ = f"{name}_logic"
@@ -56,45 +77,54 @@ def processes(calls: Mapping[str, tuple[Any, ...]], signals: Mapping[str, Any], 
     return instance
 
 
+def flat_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
+    """Give the whole netlist as one MyHDL block with no hierarchy. `outside` has the signal of each port, by name."""
+    instance, _signals = _flatten(netlist, outside, ports)
+    return instance
+
+
+def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
+    """Give the flat block with its names moved into an empty block for each instance, to dump as the HDL does."""
+    top, signals = _flatten(netlist, outside, ports)
+    top.memdict = {}
+    scopes = _add_scopes(top, netlist)
+
+    # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside,
+    # so the innermost instances choose first.
+    unplaced = {name: signals[node] for node, name in netlist.dumped.items()}
+    for placement in reversed(netlist.placements):
+        module = placement.module
+        for node in in_written_order(module.signals):
+            flat_name = placement.flat_name(node)
+            if unplaced.get(flat_name) is signals[placement.own(node)]:
+                scopes[placement.path].sigdict[module.names[node]] = unplaced.pop(flat_name)
+    return top
+
+
 def _flatten(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> tuple[Any, dict[Node, Any]]:
-    """Both ends of a unit's port are one signal, so the hierarchy costs a simulation nothing."""
+    """Give the flat block, and the signal of each node."""
     signals = {node: outside[name] for name, node in netlist.top.ports.items()}
     for node in netlist.flat_names:
         if node not in signals:
+            # Both ends of a unit's port are one signal, so the hierarchy costs a simulation nothing.
             signals[node] = signals[node.operands[0]] if is_alias(node) else new_signal(node)
         if node is netlist.top.reset:
             signals[RESET] = signals[node]
-    calls = {
-        name: (node.primitive, *(signals[each] if isinstance(each, Node) else each for each in (node, *node.operands)))
-        for node, name in netlist.names.items()
-    }
+
+    calls = {name: call_of(node, signals) for node, name in netlist.names.items()}
     by_name = {name: signals[node] for node, name in (netlist.names | netlist.dumped).items()}
     return processes(calls, dict(outside) | by_name, ports), signals
 
 
-def flat_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
-    """`outside` has the signal of each port."""
-    return _flatten(netlist, outside, ports)[0]
-
-
-def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
-    """The flat block, with its names moved into an empty block for each instance."""
-    top, signals = _flatten(netlist, outside, ports)
-    top.memdict = {}
-    scopes = dict[tuple[str, ...], Any]()
-    owners = {name: signals[node] for node, name in netlist.dumped.items()}
-    for path, *_ in netlist.placements:
+def _add_scopes(top: Any, netlist: Netlist) -> dict[tuple[str, ...], Any]:
+    """Nest an empty block in the top for each instance. Give all the blocks by their paths, with no signals named."""
+    top.sigdict = {}
+    scopes: dict[tuple[str, ...], Any] = {(): top}
+    for placement in netlist.placements[1:]:
         with fast_elaboration():
-            scopes[path] = empty_block() if path else top
-        scopes[path].sigdict = {}
-        if path:
-            scopes[path].name = path[-1]
-            scopes[path[:-1]].subs.append(scopes[path])
-    # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside.
-    for path, module, own in reversed(netlist.placements):
-        for node in sorted(module.signals, key=lambda node: node.serial):
-            flat = "_".join((*path, module.names[node]))
-            signal = signals[own.get(node, node)]
-            if owners.get(flat) is signal:
-                scopes[path].sigdict[module.names[node]] = owners.pop(flat)
-    return top
+            scope = empty_block()
+        scope.sigdict = {}
+        scope.name = placement.path[-1]
+        scopes[placement.path[:-1]].subs.append(scope)
+        scopes[placement.path] = scope
+    return scopes

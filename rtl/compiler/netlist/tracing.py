@@ -9,7 +9,10 @@ from qrhdl.rtl.compiler.netlist.folding import is_constant
 
 
 class Dependence(NamedTuple):
-    """`store` describes the array that the signal reads, if any, with the fields of `waves.diff.Store`."""
+    """The dumped signals that one signal is computed from, and whether that takes a clock.
+
+    `store` describes the array that the signal reads, if any, with the fields of `waves.diff.Store`.
+    """
 
     operands: tuple[str, ...]
     is_register: bool
@@ -17,37 +20,53 @@ class Dependence(NamedTuple):
 
 
 def dependences(netlist: Netlist) -> dict[str, Dependence]:
-    """In data-flow order. Folded signals are seen through."""
+    """Give what each dumped signal depends on, by its flat name and in data-flow order."""
     dumped = netlist.dumped | {RESET: "rst"}
-
-    def behind(*operands: Any) -> tuple[str, ...]:
-        names: list[str] = []
-        for node in operands:
-            if isinstance(node, Node) and node is not CLOCK and not node.depth:
-                names += [dumped[node]] if node in dumped else () if is_constant(node) else behind(*node.operands)
-        return tuple(dict.fromkeys(names))
-
-    def control(operand: Node | int) -> str | None:
-        while isinstance(operand, Node) and operand not in dumped and is_alias(operand):
-            operand = operand.operands[0]
-        return dumped.get(operand, "") if isinstance(operand, Node) else None
-
-    def store(reader: Node) -> dict[str, Any] | None:
-        array = reader.operands[0]
-        if not (isinstance(array, Node) and array.depth):
-            return None
-        data, enable, other, _ = array.operands
-        common = {"data": behind(data), "depth": array.depth, "enable": control(enable)}
-        if array.primitive is primitives.shift_stages:
-            return common | {"clear": control(other)}
-        address = reader.operands[-2 if reader.is_clocked else -1]
-        return common | {"write_address": control(other), "read_address": control(address)}
-
     found = {}
     for node, name in dumped.items():
-        if node.operands:
+        if not node.operands:
+            continue
+        operands = [] if is_constant(node) else list(node.operands)
+        if node.is_clocked and node.primitive is not primitives.flip_flops:
             # A register with an enable may keep its own value.
-            is_held = node.is_clocked and node.primitive is not primitives.flip_flops
-            operands = () if is_constant(node) else behind(*node.operands, *[node] * is_held)
-            found[name] = Dependence(operands, node.is_clocked, store(node))
+            operands.append(node)
+        found[name] = Dependence(_dumped_behind(operands, dumped), node.is_clocked, _store(node, dumped))
     return found
+
+
+def _dumped_behind(operands: list[Any], dumped: dict[Node, str]) -> tuple[str, ...]:
+    """Give the dumped signals that the operands are, or are made from if they were folded away."""
+    names: list[str] = []
+    for node in operands:
+        if not isinstance(node, Node) or node is CLOCK or node.depth:
+            continue
+        if node in dumped:
+            names.append(dumped[node])
+        elif not is_constant(node):
+            names += _dumped_behind(list(node.operands), dumped)
+    return tuple(dict.fromkeys(names))
+
+
+def _control_name(operand: Node | int, dumped: dict[Node, str]) -> str | None:
+    """Give the name of an array's enable, clear or address. It is None for a constant, and empty if not dumped."""
+    if not isinstance(operand, Node):
+        return None
+    if operand not in dumped and is_alias(operand):
+        return _control_name(operand.operands[0], dumped)
+    return dumped.get(operand, "")
+
+
+def _store(reader: Node, dumped: dict[Node, str]) -> dict[str, Any] | None:
+    array = reader.operands[0]
+    if not (isinstance(array, Node) and array.depth):
+        return None
+    data, enable, clear_or_address, _clock = array.operands
+    store = {"data": _dumped_behind([data], dumped), "depth": array.depth, "enable": _control_name(enable, dumped)}
+    if array.primitive is primitives.shift_stages:
+        store["clear"] = _control_name(clear_or_address, dumped)
+    else:
+        # The address is the last operand, but for the clock.
+        read_address = reader.operands[-2] if reader.is_clocked else reader.operands[-1]
+        store["write_address"] = _control_name(clear_or_address, dumped)
+        store["read_address"] = _control_name(read_address, dumped)
+    return store

@@ -11,6 +11,7 @@ import re
 
 from qrhdl.verif.tools import processes
 
+# Yosys's names for the reference and for the design that is compared with it.
 _SIDES = ("gold", "gate")
 # With its output cut, a register stands for its next value. The clock marks it, so that a wire does not equal it.
 _NEXT_VALUE = """
@@ -30,44 +31,58 @@ _PROVE = "equiv_make gold gate equiv; cd equiv; opt_clean; opt_expr -keepdc; wre
 
 
 def unproven(first, second, language, top, folder):
-    """The signals that could not be shown equal, as module.signal."""
+    """Give the signals that could not be shown equal in two HDL texts, as module.signal. Files go into `folder`."""
     (folder / "next.v").write_text(_NEXT_VALUE)
+    modules = {}
     for side, text in zip(_SIDES, (first, second), strict=True):
-        (folder / f"{side}.v").write_text(text if language == "verilog" else _as_verilog(text, top, side, folder))
-    gold, gate = (re.findall(r"^module (\w+)", (folder / f"{side}.v").read_text(), re.M) for side in _SIDES)
-    assert sorted(gold) == sorted(gate)
+        verilog = text if language == "verilog" else _as_verilog(text, top, side, folder)
+        (folder / f"{side}.v").write_text(verilog)
+        modules[side] = re.findall(r"^module (\w+)", verilog, re.M)
+    assert sorted(modules["gold"]) == sorted(modules["gate"])
 
-    script = [f"read_verilog {side}.v; {_PREPARE}; design -stash {side}" for side in _SIDES]
-    for module in gold:
-        script += [
-            "design -load gold; blackbox *",
-            *(f"design -copy-from {side} -as {side} {module}" for side in _SIDES),
-            f"{_CUT.format(top=top)}; {_PROVE}; log PROVED {module}; equiv_status; equiv_remove; dump t:$equiv; cd",
-        ]
-    (folder / "prove.ys").write_text("\n".join(script) + "\n")
-    reports = re.split(r"^PROVED ", processes.run([processes.find("yosys"), "prove.ys"], folder), flags=re.M)[1:]
-    assert len(reports) == len(gold)
+    (folder / "prove.ys").write_text(_script(modules["gold"], top))
+    log = processes.run([processes.find("yosys"), "prove.ys"], folder)
+    reports = re.split(r"^PROVED ", log, flags=re.M)[1:]
+    assert len(reports) == len(modules["gold"])
+
     found = set()
     for report in reports:
-        left = re.findall(r"connect \\Y .(\S+)", report)
-        assert re.search(rf"Of those cells \d+ are proven and {len(left)} are unproven", report)
-        found |= {f"{report.split()[0]}.{name}" for name in left}
+        module = report.split()[0]
+        signals = re.findall(r"connect \\Y .(\S+)", report)
+        assert re.search(rf"Of those cells \d+ are proven and {len(signals)} are unproven", report)
+        found |= {f"{module}.{signal}" for signal in signals}
     return sorted(found)
 
 
+def _script(modules, top):
+    """For each module, the log gets its name, the count of proofs, and a dump of the comparisons that are left."""
+    lines = [f"read_verilog {side}.v; {_PREPARE}; design -stash {side}" for side in _SIDES]
+    for module in modules:
+        lines.append("design -load gold; blackbox *")
+        lines += [f"design -copy-from {side} -as {side} {module}" for side in _SIDES]
+        lines += [_CUT.format(top=top), _PROVE]
+        lines.append(f"log PROVED {module}; equiv_status; equiv_remove; dump t:$equiv; cd")
+    return "\n".join(lines) + "\n"
+
+
+def _synthesised(form, top, folder):
+    command = [processes.find("ghdl"), "--synth", "--std=08", f"--out={form}", "design.vhd", "-e", top]
+    return processes.run(command, folder)
+
+
 def _as_verilog(text, top, side, folder):
-    """Through GHDL's synthesis, with the slips of GHDL 2.0's Verilog writer put right."""
+    """Turn VHDL into Verilog through GHDL's synthesis, and put right the slips of GHDL 2.0's Verilog writer."""
     (folder / "design.vhd").write_text(text)
-    verilog, vhdl = (
-        processes.run([processes.find("ghdl"), "--synth", "--std=08", f"--out={form}", "design.vhd", "-e", top], folder)
-        for form in ("verilog", "vhdl")
-    )
+    verilog = _synthesised("verilog", top, folder)
+    # Its notes on the source are mixed into the output.
     verilog = re.sub(r"^design\.vhd:.*\n.*\n *\^\n", "", verilog, flags=re.M)
+    # It writes some constants as strings, and an arithmetic shift as a logical one.
     verilog = re.sub(r'"([01]+)"', lambda match: f"{len(match[1])}'b{match[1]}", verilog)
     verilog = re.sub(r"(\$signed\(\S+\)) >> ", r"\1 >>> ", verilog)
+    # Initial values play no part in the proof.
     verilog = re.sub(r"  initial\n[^;]*;\n|  initial begin\n(?s:.*?) end\n", "", verilog)
     # It leaves out `when others`, which its VHDL writer gives.
-    others = dict(re.findall(r'select (\w+) <=[^;]*?"([01]+)" when others;', vhdl))
+    others = dict(re.findall(r'select (\w+) <=[^;]*?"([01]+)" when others;', _synthesised("vhdl", top, folder)))
     verilog = re.sub(
         r"(\w+) <= [^;]*;\n +(?=endcase)",
         lambda match: f"{match[0]}default: {match[1]} <= {len(others[match[1]])}'b{others[match[1]]};\n",

@@ -17,7 +17,8 @@ WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN"]
 def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest, tmp_path, need):
     """-Wall includes LATCH, and any warning is an error."""
     need("verilator")
-    path = tmp_path / f"{export(core=smallest(name).arguments)[1]['top']}.v"
+    _, report = export(core=smallest(name).arguments)
+    path = tmp_path / f"{report['top']}.v"
     assert "%Warning" not in verilate(["--lint-only", "-Wall", path.name], tmp_path)
     text = path.read_text()
     assert re.findall(r"lint_off (\w+)", text) == re.findall(r"//   ([A-Z]+): ", text) == WAIVERS
@@ -41,15 +42,17 @@ def test_two_exports_live_in_one_design(language, export, smallest, shell, tmp_p
             bench = tmp_path / names.bench
             bench.write_text(bench.read_text().replace("$finish(0)", "#100000 $finish(0)"))
         (tmp_path / "both.v").write_text(f"module both; {one.bench_top} a(); {other.bench_top} b(); endmodule\n")
-        steps = [["iverilog", "-s", "both", "-o", "both.vvp", *sources, "both.v"], ["vvp", "both.vvp"]]
+        build = ["iverilog", "-s", "both", "-o", "both.vvp", *sources, "both.v"]
+        run = ["vvp", "both.vvp"]
     else:
         (tmp_path / "both.vhd").write_text(
             "entity both is end; architecture a of both is begin "
             f"a1: entity work.{one.bench_top}; a2: entity work.{other.bench_top}; end;\n"
         )
-        steps = [["ghdl", "-a", "--std=08", *sources, "both.vhd"], ["ghdl", "--elab-run", "--std=08", "both"]]
-    assert shell(*steps[0]) == (0, "")
-    status, printed = shell(*steps[1])
+        build = ["ghdl", "-a", "--std=08", *sources, "both.vhd"]
+        run = ["ghdl", "--elab-run", "--std=08", "both"]
+    assert shell(*build) == (0, "")
+    status, printed = shell(*run)
     assert (status, printed.count("PASS")) == (0, 2), printed
 
 
@@ -61,11 +64,13 @@ def test_the_header_command_gives_the_same_bytes(language, export, tmp_path, mon
     assert b"Latency: 10 clocks" in first
     assert b"signed 12/6" in first
 
-    (elsewhere := tmp_path / "elsewhere").mkdir()
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
     monkeypatch.chdir(elsewhere)
     monkeypatch.setenv("PYTHONHASHSEED", "5")
     monkeypatch.setenv("QRHDL_CACHE", str(tmp_path / "empty cache"))
-    assert cli.run(shlex.split(re.search(r"qrhdl (export .*)", first.decode())[1])) == 0
+    command = re.search(r"qrhdl (export .*)", first.decode())[1]
+    assert cli.run(shlex.split(command)) == 0
     assert (elsewhere / hdl).read_bytes() == first
 
 

@@ -27,10 +27,12 @@ BUILDS = [
 
 @pytest.fixture
 def prove(language, need, tmp_path):
+    """Gives the signals in which a core's tidied HDL, edited by `spoil`, may differ from MyHDL's."""
     need(lambda: processes.find("yosys"))
 
     def run(core, spoil=lambda text: text):
-        raw, tidy = (converted(core, language, tidy=tidy).read_text() for tidy in (False, True))
+        raw = converted(core, language, tidy=False).read_text()
+        tidy = converted(core, language).read_text()
         return unproven(raw, spoil(tidy), language, core.top, tmp_path)
 
     return run
@@ -44,7 +46,9 @@ def test_tidied_logic_equals_myhdls(prove, core):
 
 def test_the_proved_builds_use_every_primitive():
     used = {node.primitive for core in BUILDS for node in core._elaborate().netlist.flat_names}
-    assert {each for each in vars(primitives).values() if isinstance(each, type(primitives.add))} <= used
+    myhdl_block = type(primitives.add)
+    defined = {each for each in vars(primitives).values() if isinstance(each, myhdl_block)}
+    assert defined <= used
 
 
 @pytest.mark.slow
