@@ -1,15 +1,14 @@
-"""What every core's parameter object provides."""
+"""What the parameters of every core have in common."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
+from qrhdl.models import options
+from qrhdl.models.behaviour import Behaviour
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array, Format
-from qrhdl.models.ports import Beats, Stream, flags_of
+from qrhdl.models.formats import Format
+from qrhdl.models.options import ALIGNED, BUS_WIDTHS, option_of
 
 DEFAULT_FORMAT = Format(18, 12)
 MIN_WORD = 12
@@ -19,27 +18,22 @@ MAX_SIZE = 16
 
 # Stands for "not given", where the default depends on other parameters.
 UNSET: Any = None
-# Marks a field that a command line leaves out while it has its default.
-QUIET = "quiet"
-
-ALIGNED = "aligned"
-BUS_WIDTHS = (32, 64, 128)
 
 
 def default_frac(word: int) -> int:
-    """A word given alone keeps the default's range of ±32."""
+    """The fractional bits of a word that is given alone, which keep the default's range of ±32."""
     return word - DEFAULT_FORMAT.whole - 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoreModel(ABC):
-    """Validated parameters, with the ports, latency and bit-true behaviour that follow from them."""
+class CoreModel(Behaviour):
+    """Validated parameters, with the behaviour that follows from them at the plain ports."""
 
     name: ClassVar[str]
 
-    word: int = UNSET
-    frac: int = UNSET
-    bus: str | int | None = None
+    word: int = options.WORD.field(UNSET)
+    frac: int = options.FRAC.field(UNSET)
+    bus: str | int | None = options.BUS.field(None)
 
     def __post_init__(self) -> None:
         if self.bus is not None:
@@ -66,10 +60,12 @@ class CoreModel(ABC):
         if value not in choices:
             listed = " or ".join(str(choice) for choice in choices)
             raise InputError(f"{self.name}: {parameter} must be {listed}, not {value!r}")
+        # Keep the choice and not its equal, such as NumPy's True.
         object.__setattr__(self, parameter, choices[choices.index(value)])
 
     @property
     def format(self) -> Format:
+        """The format of the data."""
         return Format(self.word, self.frac)
 
     @property
@@ -78,18 +74,13 @@ class CoreModel(ABC):
         return self.name.replace("-", "_")
 
     @property
-    def _clock_and_reset(self) -> tuple[str, str]:
-        """The ports' names. A bus's reset is active low."""
-        return ("aclk", "aresetn") if self.bus else ("clk", "rst")
+    def clocks_per_turn(self) -> int:
+        """The core can take a beat once in this many clocks, so a beat may wait for its turn."""
+        return 1
 
     @property
-    def has_packets(self) -> bool:
-        """Whether a shell takes int16 and gives float32."""
-        return self.bus in BUS_WIDTHS
-
-    @property
-    def typical_beats(self) -> int:
-        """The length of the job that quoted latencies and rates refer to."""
+    def interleaved_jobs(self) -> int:
+        """How many jobs share the arithmetic clock by clock, and so leave it in a bunch."""
         return 1
 
     @property
@@ -99,6 +90,7 @@ class CoreModel(ABC):
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The keywords that make this core again."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
@@ -107,53 +99,15 @@ class CoreModel(ABC):
         words = [self.name]
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, bool):
-                words += [f"--{'' if value else 'no-'}{field.name}"] * (value != field.default)
-            elif value is not None and not (QUIET in field.metadata and value == field.default):
+            is_flag = isinstance(value, bool)
+            goes_unsaid = value == field.default and (is_flag or option_of(field).is_quiet)
+            if value is None or goes_unsaid:
+                continue
+            if is_flag:
+                words.append(f"--{field.name}" if value else f"--no-{field.name}")
+            else:
                 words += [f"--{field.name}", str(value)]
         return words
 
     def __str__(self) -> str:
         return " ".join(self.arguments)
-
-    @property
-    @abstractmethod
-    def inputs(self) -> Stream:
-        """The layout of s_axis."""
-
-    @property
-    @abstractmethod
-    def outputs(self) -> Stream:
-        """The layout of m_axis."""
-
-    @abstractmethod
-    def latency(self, beats: int = 1) -> int:
-        """Clocks from accepting the first of a job's `beats` to offering its last result, unstalled."""
-
-    @abstractmethod
-    def interval(self, beats: int = 1) -> float:
-        """Clocks per job in an unstalled stream of jobs of `beats` beats."""
-
-    def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
-        """For each complete job since a reset: the least latency, and the most if nothing holds it up."""
-        starts, stops = jobs.job_spans()
-        lengths, which = np.unique(stops - starts, return_inverse=True)
-        stated = np.array([self.latency(int(beats)) for beats in lengths], int)[which]
-        return stated, stated
-
-    @property
-    def _longest_silence(self) -> int:
-        """The most clocks that it may work without taking or offering a beat."""
-        return self.latency()
-
-    def _flags(self, results: Beats) -> Array:
-        """Of each output beat."""
-        return flags_of(results.user)
-
-    def model(self, beats: Beats) -> Beats:
-        """Every beat that the hardware gives for these, starting from reset."""
-        self.inputs.check(beats)
-        return self._respond(beats) if len(beats) else self.outputs.no_beats()
-
-    @abstractmethod
-    def _respond(self, beats: Beats) -> Beats: ...

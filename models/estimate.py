@@ -10,10 +10,11 @@ from typing import Self
 
 import numpy as np
 
+from qrhdl.models import options
 from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, bit_length, shift
-from qrhdl.models.ports import FLAG_BITS, Beats
+from qrhdl.models.ports import FLAG_BITS, FLAGS, Beats, Sideband
 
 STEP_BITS = 2
 STEPS = 1 << STEP_BITS
@@ -54,19 +55,21 @@ def error_of(code: Array) -> Array:
 class Estimating(CoreModel):
     """A core that always estimates its relative error, for its *singular* flag, and can bring the value out."""
 
-    estimate: bool = False
+    estimate: bool = options.ESTIMATE.field(False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_choice("estimate", False, True)
 
     @property
-    def user_bits(self) -> int:
-        return FLAG_BITS + CODE_BITS * self.estimate
+    def _sideband(self) -> tuple[Sideband, ...]:
+        """The fields of m_axis_tuser."""
+        return (*FLAGS, Sideband("estimate", CODE_BITS)) if self.estimate else FLAGS
 
     @cached_property
     def with_estimate(self) -> Self:
-        return self if self.estimate else replace(self, estimate=True)
+        """The same core with `estimate=True`. Packets hold the estimate without that."""
+        return self if self.estimate or self.has_packets else replace(self, estimate=True)
 
     def _user(self, flags: Array, code: Array) -> Array:
         return flags | (code << FLAG_BITS) if self.estimate else flags
@@ -75,4 +78,4 @@ class Estimating(CoreModel):
         """The hardware's estimate of each job's relative error; infinite where the matrix has lost rank."""
         if not self.estimate:
             raise InputError(f"this {self.name} keeps its estimate inside; build it with estimate=True")
-        return error_of(beats.user[beats.last] >> FLAG_BITS)
+        return error_of(self.outputs.read_sideband(beats.user[beats.last], "estimate"))

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array, Format, divided_up
+from qrhdl.models.formats import Array, Format, divided_up, exact
+from qrhdl.models.packing import pack_fields, unpack_fields
 
 SINGULAR = 1
 OVERFLOW = 2
@@ -18,16 +22,38 @@ RESTARTED = 8
 
 @dataclass(frozen=True)
 class Field:
-    """One word of tdata, worth raw * 2**-frac."""
+    """One number in tdata, worth raw * 2**-frac. It has up to 63 `bits`, by default its stream's word."""
 
     name: str
     frac: int
     signed: bool = True
+    bits: int | None = None
+
+
+class Sideband(NamedTuple):
+    """One unsigned field of tuser, of any width."""
+
+    name: str
+    bits: int
+
+
+# What every core's m_axis_tuser begins with.
+FLAGS = (Sideband("singular", 1), Sideband("overflow", 1))
 
 
 def fields(names: Iterable[str], frac: int, *, is_complex: bool = False) -> tuple[Field, ...]:
+    """A signed field for each name, or for each of its real and imaginary parts."""
     suffixes = ("_re", "_im") if is_complex else ("",)
     return tuple(Field(name + suffix, frac) for name in names for suffix in suffixes)
+
+
+def _as_tuser(values: Array) -> Array:
+    """As uint16, or where that would lose bits, as int64 or Python integers."""
+    lowest = int(values.min(initial=0))
+    bits = int(values.max(initial=0)).bit_length()
+    if lowest >= 0 and bits <= 16:
+        return values.astype(np.uint16)
+    return values.astype(np.int64 if bits < 64 else object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +66,22 @@ class Beats:
 
     @classmethod
     def of(cls, data: Array, last: Array | bool = True, user: Array | int = 0) -> "Beats":
+        """Beats with this data. A single `last` or `user` holds for all of them."""
         count = len(data)
         return cls(
             np.asarray(data, dtype=np.int64),
             np.broadcast_to(last, count).astype(bool),
-            np.broadcast_to(user, count).astype(np.uint16),
+            _as_tuser(np.broadcast_to(user, count)),
         )
 
     @classmethod
+    def one_job(cls, data: Array, user: Array | int = 0) -> "Beats":
+        """Beats with this data, of which only the last has tlast."""
+        return cls.of(data, np.arange(len(data)) == len(data) - 1, user)
+
+    @classmethod
     def join(cls, parts: Sequence["Beats"]) -> "Beats":
+        """The beats of the parts, one after another."""
         return cls(
             np.concatenate([part.data for part in parts]),
             np.concatenate([part.last for part in parts]),
@@ -73,32 +106,101 @@ class Beats:
         stops = np.flatnonzero(self.last) + 1
         return np.concatenate([[0], stops])[:-1].astype(np.int64), stops
 
+    def job_lengths(self) -> Array:
+        """The number of beats in each complete job."""
+        starts, stops = self.job_spans()
+        return stops - starts
+
     def job_numbers(self) -> Array:
         """For each beat, the job that it belongs to."""
         return np.cumsum(self.last) - self.last
 
+    def first_jobs(self, count: int) -> "Beats":
+        """The beats of the first `count` complete jobs."""
+        _, stops = self.job_spans()
+        return self[: stops[:count].max(initial=0)]
+
     def jobs(self) -> list["Beats"]:
+        """Each complete job on its own."""
         return [self[start:stop] for start, stop in zip(*self.job_spans(), strict=True)]
 
 
 @dataclass(frozen=True)
 class Stream:
-    """The layout of one port: field 0 in the lowest bits. Without tlast, every beat is a job."""
+    """The layout of one port: the `fields` of tdata and the `sideband` fields of tuser, each from the lowest bit up.
+
+    Without tlast, every beat is a job.
+    """
 
     word: int
     fields: tuple[Field, ...]
     has_last: bool = False
-    user_bits: int = 0
+    sideband: tuple[Sideband, ...] = ()
+
+    @cached_property
+    def widths(self) -> tuple[int, ...]:
+        """The bits of each field."""
+        return tuple(field.bits or self.word for field in self.fields)
+
+    @cached_property
+    def offsets(self) -> tuple[int, ...]:
+        """The lowest bit of each field in tdata."""
+        return tuple(accumulate(self.widths, initial=0))[:-1]
 
     @property
     def width(self) -> int:
-        return self.word * len(self.fields)
+        """The bits of tdata."""
+        return sum(self.widths)
 
     @property
     def byte_count(self) -> int:
+        """The bytes that hold tdata."""
         return divided_up(self.width, 8)
 
+    @property
+    def user_bits(self) -> int:
+        """The bits of tuser, or 0 if the port has none."""
+        return sum(field.bits for field in self.sideband)
+
+    @property
+    def user_byte_count(self) -> int:
+        """The bytes that hold tuser."""
+        return divided_up(self.user_bits, 8)
+
+    @cached_property
+    def sideband_bits(self) -> dict[str, range]:
+        """The bits of tuser that each sideband field takes."""
+        places = {}
+        low = 0
+        for field in self.sideband:
+            places[field.name] = range(low, low + field.bits)
+            low += field.bits
+        return places
+
+    def read_sideband(self, user: Array, name: str) -> Array:
+        """One sideband field of each tuser."""
+        bits = self.sideband_bits[name]
+        return (exact(user, self.user_bits + 1) >> bits.start) & ((1 << len(bits)) - 1)
+
+    def make_user(self, **values: Array | int) -> Array:
+        """Each tuser, from its sideband fields. Those that are not given are zero."""
+        user = np.array(0)
+        for name, given in values.items():
+            bits = self.sideband_bits[name]
+            value = exact(np.atleast_1d(given), self.user_bits + 1)
+            if (value >> len(bits)).any():
+                raise InputError(f"{name} must be 0 to {(1 << len(bits)) - 1}")
+            user = user | (value << bits.start)
+        return user
+
+    def wrapped_user(self, user: Array) -> Array:
+        """Each tuser without the bits above this port's."""
+        if user.dtype != object:
+            user = exact(user, self.user_bits + 1)
+        return user & ((1 << self.user_bits) - 1)
+
     def no_beats(self) -> Beats:
+        """An empty run of beats with these fields."""
         return Beats.of(np.zeros((0, len(self.fields))))
 
     def values(self, beats: Beats) -> Array:
@@ -109,46 +211,54 @@ class Stream:
         """Refuse beats that the port cannot carry, which packing would otherwise wrap."""
         if beats.data.ndim != 2 or beats.data.shape[1] != len(self.fields):
             raise InputError(f"a beat has {len(self.fields)} fields here; got data of shape {beats.data.shape}")
-        unsigned = (beats.data - self._lowest()) >> self.word
-        if unsigned.any() or (beats.user >> self.user_bits).any():
+        excess = (beats.data - self._lowest) >> np.array(self.widths)
+        if excess.any() or (self.wrapped_user(beats.user) != beats.user).any():
             raise InputError(f"a beat does not fit {self.word}-bit fields; scale the data down")
 
+    @cached_property
     def _lowest(self) -> Array:
-        return np.array([-(1 << (self.word - 1)) * field.signed for field in self.fields])
+        """The least raw value of each field."""
+        pairs = zip(self.fields, self.widths, strict=True)
+        return np.array([-(1 << (bits - 1)) if field.signed else 0 for field, bits in pairs])
+
+    @cached_property
+    def _masks(self) -> Array:
+        """For each field, a value with all of its bits set."""
+        return np.array([(1 << bits) - 1 for bits in self.widths])
+
+    def wrapped(self, data: Array) -> Array:
+        """What each field says once it is cut to its width."""
+        return ((data - self._lowest) & self._masks) + self._lowest
 
     def pack(self, data: Array) -> Array:
         """tdata of each beat as little-endian bytes."""
-        words = np.zeros((self.width // 64 + 2, len(data)), np.uint64)
-        for index, column in enumerate((data.T & ((1 << self.word) - 1)).astype(np.uint64)):
-            at, offset = divmod(index * self.word, 64)
-            words[at] |= column << offset
-            if offset + self.word > 64:
-                words[at + 1] |= column >> (64 - offset)
-        return np.ascontiguousarray(words.T).view(np.uint8)[:, : self.byte_count]
+        return pack_fields(data, self.widths)
 
     def unpack(self, packed: Array) -> Array:
-        padded = np.zeros((len(packed), 8 * (self.width // 64 + 2)), np.uint8)
-        padded[:, : self.byte_count] = packed
-        words = padded.view(np.uint64).T
-        data = np.empty((len(packed), len(self.fields)), np.int64)
-        for index in range(len(self.fields)):
-            at, offset = divmod(index * self.word, 64)
-            column = words[at] >> offset
-            if offset + self.word > 64:
-                column |= words[at + 1] << (64 - offset)
-            data[:, index] = column & ((1 << self.word) - 1)
-        return self.wrapped(data)
+        """The raw fields of each beat, from its little-endian bytes."""
+        return self.wrapped(unpack_fields(packed, self.widths))
 
-    def wrapped(self, data: Array) -> Array:
-        """What the low `word` bits of each field say."""
-        lowest = self._lowest()
-        return ((data - lowest) & ((1 << self.word) - 1)) + lowest
+    def pack_user(self, user: Array) -> Array:
+        """tuser of each beat as little-endian bytes."""
+        packed = np.empty((len(user), self.user_byte_count), np.uint8)
+        for index in range(self.user_byte_count):
+            packed[:, index] = (user >> (8 * index)) & 0xFF
+        return packed
+
+    def unpack_user(self, packed: Array) -> Array:
+        """tuser of each beat, from its little-endian bytes."""
+        columns = exact(packed, self.user_bits + 8).T
+        user = exact(np.zeros(len(packed), int), self.user_bits + 8)
+        for index, column in enumerate(columns):
+            user |= column << (8 * index)
+        return user
 
     def to_integers(self, data: Array) -> list[int]:
         """tdata of each beat as one unsigned integer."""
         return [int.from_bytes(row.tobytes(), "little") for row in self.pack(data)]
 
     def from_integers(self, words: Sequence[int]) -> Array:
+        """The raw fields of each beat, from its tdata as one unsigned integer."""
         joined = b"".join(word.to_bytes(self.byte_count, "little") for word in words)
         return self.unpack(np.frombuffer(joined, np.uint8).reshape(len(words), self.byte_count))
 
@@ -183,27 +293,32 @@ def quantize(values: Array, number: Format, *, is_complex: bool = False) -> Arra
 
 
 def dequantize(raw: Array, number: Format, *, is_complex: bool = False) -> Array:
+    """The inverse of `quantize`: raw integers as real or complex values."""
     values = np.ascontiguousarray(raw * number.lsb, dtype=np.float64)
     return values.view(np.complex128) if is_complex else values
 
 
 def flag_bits(singular: Array | bool, overflow: Array | bool) -> Array:
+    """The two flags as the low bits of tuser."""
     return (np.multiply(singular, SINGULAR) + np.multiply(overflow, OVERFLOW)).astype(np.uint8)
 
 
 def flags_of(user: Array) -> Array:
+    """The two flags of each tuser, without what lies above them."""
     return (user & (SINGULAR | OVERFLOW)).astype(np.uint8)
 
 
 def as_stack(values: Array, rows: int | None, columns: int) -> Array:
-    """One matrix or a stack as a stack, if it has the shape that a core was built for."""
+    """One matrix or a stack as a stack, if it has the shape that a core was built for. `rows` may be None: any."""
     stack = np.asarray(values)
     stack = stack[None] if stack.ndim == 2 else stack
-    if stack.ndim != 3 or stack.shape[1:] != (rows or stack.shape[1] or 1, columns):
+    fits = stack.ndim == 3 and stack.shape[1] > 0 and stack.shape[2] == columns and rows in (None, stack.shape[1])
+    if not fits:
         raise InputError(f"this core takes {rows or 'm'}×{columns} matrices, not shape {np.shape(values)}")
     return stack
 
 
 def flag_names(user: int) -> str:
+    """The flags of one tuser in words."""
     names = [name for name, bit in (("singular", SINGULAR), ("overflow", OVERFLOW)) if user & bit]
     return " and ".join(names) or "no flag"

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.ports import Field, Stream
+from qrhdl.models.ports import Field, Sideband, Stream
 
 FORMAT_VERSION = 2
 MARK = "qrhdl-legend"
@@ -29,7 +29,10 @@ class Legend:
     arrays: tuple[str, ...] = ()
 
     def comment(self) -> str:
-        return f"$comment {MARK} {json.dumps({'format_version': FORMAT_VERSION, **asdict(self)})} $end\n"
+        stored = {"format_version": FORMAT_VERSION, **asdict(self)}
+        stored["inputs"]["user_bits"] = self.inputs.user_bits
+        stored["outputs"]["user_bits"] = self.outputs.user_bits
+        return f"$comment {MARK} {json.dumps(stored)} $end\n"
 
     @classmethod
     def read(cls, line: str) -> "Legend | None":
@@ -49,9 +52,17 @@ class Legend:
         raise InputError(f"its legend has format {version}, and this qrhdl reads up to {FORMAT_VERSION}; upgrade qrhdl")
 
 
+def _field(stored: dict[str, Any]) -> Field:
+    bits = int(stored["bits"]) if stored.get("bits") else None
+    return Field(str(stored["name"]), int(stored["frac"]), bool(stored["signed"]), bits)
+
+
 def _stream(stored: dict[str, Any]) -> Stream:
-    word = int(stored["word"])
-    if word < 1:
-        raise ValueError("a word has at least one bit")
-    fields = tuple(Field(str(field["name"]), int(field["frac"]), bool(field["signed"])) for field in stored["fields"])
-    return Stream(word, fields, bool(stored["has_last"]), int(stored["user_bits"]))
+    """A legend need not give each field's own width, nor name the fields of tuser."""
+    fields = tuple(map(_field, stored["fields"]))
+    named_bits = stored.get("sideband", [("user", stored["user_bits"])])
+    sideband = tuple(Sideband(str(name), int(bits)) for name, bits in named_bits)
+    stream = Stream(int(stored["word"]), fields, bool(stored["has_last"]), sideband)
+    if min([stream.word, *stream.widths]) < 1:
+        raise ValueError("a field has at least one bit")
+    return stream

@@ -106,9 +106,9 @@ def port_fields(dump: Dump, port: str) -> list[Quantity]:
     if not stream or valid not in dump.variables:
         return []
 
-    def quantity(index: int, field: Field, word: int) -> Quantity:
+    def quantity(field: Field, low: int, word: int) -> Quantity:
         def decode(packed: int) -> float:
-            raw = (packed >> (index * word)) % (1 << word)
+            raw = (packed >> low) % (1 << word)
             return math.ldexp(raw - (1 << word) if field.signed and raw >> (word - 1) else raw, -field.frac)
 
         def read(clocks: range) -> list[Value]:
@@ -119,7 +119,7 @@ def port_fields(dump: Dump, port: str) -> list[Quantity]:
 
         return Quantity(f"{port}.{field.name}", f"fixed {word}/{field.frac}" + " unsigned" * (not field.signed), read)
 
-    return _join([quantity(index, field, stream.word) for index, field in enumerate(stream.fields)], _complex)
+    return _join(list(map(quantity, stream.fields, stream.offsets, stream.widths)), _complex)
 
 
 def _join(found: list[Quantity], make: Callable[[str, dict[str, Quantity]], Quantity | None]) -> list[Quantity]:

@@ -14,7 +14,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
-from qrhdl.workloads import workload
+from qrhdl.workloads import core_and_jobs
 
 
 def export(
@@ -54,7 +54,7 @@ def export_with(
     if not isinstance(top, str | None):
         raise InputError(f"the top module's name must be a string, not {top!r}")
     if arrays:
-        sized, jobs = workload(*name_and_parameters(core, options), arrays)
+        sized, jobs = core_and_jobs(*name_and_parameters(core, options), arrays)
         bundle = make_bundle(core if isinstance(core, Core) else sized, language, top, UserData(jobs, sources))
     else:
         bundle = make_bundle(as_core(core, options), language, top)

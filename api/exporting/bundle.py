@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import Any
 
 from qrhdl.exporting import facts
-from qrhdl.exporting.c_header import c_header
+from qrhdl.exporting.core_texts import c_header, usage
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
 from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
@@ -35,15 +35,13 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         **record,
         "names": names,
         "summary": (type(core).__doc__ or "").partition("\n")[0],
-        "usage": core.usage,
         "bus": core.bus,
         "has_packets": core.has_packets,
         "clock": core._clock_and_reset[0],
         "reset": core._clock_and_reset[1],
         "departures": facts.departures(core),
-        "pace": getattr(core, "pace", None),
         "format": core.format,
-        "estimate_bits": facts.estimate_bits(core),
+        "sideband": facts.sideband(core),
         "port_list": facts.ports(core),
         "packing": {"s_axis_tdata": facts.packing(core.inputs), "m_axis_tdata": facts.packing(core.outputs)},
         "s": core.inputs,
@@ -57,7 +55,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         names.inputs: as_hex(core.inputs, vectors.inputs, vectors.gaps),
         names.expected: as_hex(core.outputs, vectors.expected, vectors.stalls),
         names.fusesoc_file: render("fusesoc.core", **context),
-        names.data_sheet: render("data_sheet.md", **context),
+        names.data_sheet: render("data_sheet.md", usage=usage(core, context), **context),
     }
     if core.has_packets:
         files[names.c_header] = c_header(core, context)
@@ -97,11 +95,11 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
 
 
 def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
-    (least,), (most,) = core._latency_bounds(vectors.inputs[: vectors.timed_inputs])
+    timed_job = core._predict(vectors.inputs[: vectors.timed_inputs])
     return {
         "timed_outputs": vectors.timed_outputs,
-        "least_latency": least,
-        "latency": most,
+        "least_latency": timed_job.least_latency[0],
+        "latency": timed_job.most_latency[0],
         "patience": 2 * core._longest_silence + 8,
         "input_bits": 4 * hex_digits(core.inputs.width),
         "output_bits": 4 * hex_digits(core.outputs.width),

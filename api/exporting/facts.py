@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrhdl.exporting.vectors import FLAGS, Vectors
-from qrhdl.models.estimate import CODE_BITS, Estimating
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import FLAG_BITS, WRONG_LENGTH, Stream
+from qrhdl.models.ports import WRONG_LENGTH, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 
 _NAMES_SHOWN = 4
+_ESTIMATE = (
+    "estimate c: the result's relative error is at most about 2^((c − 128)/4), unless it overflowed; "
+    "255 if rank is lost"
+)
 _CONDITIONS = {"below 10": (0, 10), "10 to 100": (10, 100), "100 and above": (100, np.inf)}
 
 
@@ -55,43 +58,49 @@ def departures(core: Core) -> list[str]:
     kinds = " and the kind of each input beat" * bool(core.inputs.user_bits)
     return [
         *(f"`{name}_tdata` is {each.width} bits, not whole bytes" for name, each in streams.items() if each.width % 8),
-        *["fields do not start on byte boundaries"] * bool(core.word % 8),
+        *["fields do not start on byte boundaries"]
+        * any(bits % 8 for each in streams.values() for bits in each.widths),
         *["there is no `tlast`, so a DMA would wait for ever"] * (not core.outputs.has_last),
         f"the flags{kinds} are only on `tuser`, which a DMA drops",
         "the reset is active high, and `tvalid` and `tready` can be high during it",
     ]
 
 
-def estimate_bits(core: Core) -> str | None:
-    """Where m_axis_tuser holds the estimate's code."""
-    is_there = isinstance(core, Estimating) and core.estimate and core.outputs.user_bits
-    return f"[{FLAG_BITS + CODE_BITS - 1}:{FLAG_BITS}]" if is_there else None
+def sideband(core: Core) -> list[FieldRun]:
+    """The fields of m_axis_tuser that mean the same in every core. A core's own text explains its others."""
+    rows = []
+    for name, bits in core.outputs.sideband_bits.items():
+        if name in FLAGS:
+            rows.append(FieldRun(f"m_axis_tuser[{bits.start}]", name, "flag"))
+        elif name == "estimate":
+            rows.append(FieldRun(f"m_axis_tuser[{bits.stop - 1}:{bits.start}]", _ESTIMATE, f"unsigned {len(bits)}/0"))
+    return rows
+
+
+def _quantity_and_format(field: dict[str, Any]) -> tuple[str, str]:
+    sign = "signed" if field["signed"] else "unsigned"
+    return field["name"].split("_")[0], f"{sign} {field['bits']}/{field['frac']}"
 
 
 def packing(stream: Stream) -> list[FieldRun]:
+    """The fields of tdata for a reader, with a row for each run of like ones."""
     runs = []
-    low = 0
-    for (_, frac, signed), run in groupby(stream.fields, lambda f: (f.name.split("_")[0], f.frac, f.signed)):
-        names = [field.name for field in run]
-        high = low + stream.word * len(names)
-        shown = names if len(names) <= _NAMES_SHOWN else [*names[: _NAMES_SHOWN - 1], "...", names[-1]]
-        number = f"{'signed' if signed else 'unsigned'} {stream.word}/{frac}"
-        runs.append(FieldRun(f"[{high - 1}:{low}]", ", ".join(shown), number))
-        low = high
+    for (_, number), run in groupby(layout(stream), _quantity_and_format):
+        fields = list(run)
+        low = fields[0]["low"]
+        high = fields[-1]["low"] + fields[-1]["bits"] - 1
+        names = [field["name"] for field in fields]
+        if len(names) > _NAMES_SHOWN:
+            names = [*names[: _NAMES_SHOWN - 1], "...", names[-1]]
+        runs.append(FieldRun(f"[{high}:{low}]", ", ".join(names), number))
     return runs
 
 
 def layout(stream: Stream) -> list[dict[str, Any]]:
-    """Every field, for programs."""
+    """Every field of tdata, for programs."""
     return [
-        {
-            "name": field.name,
-            "low": index * stream.word,
-            "bits": stream.word,
-            "frac": field.frac,
-            "signed": field.signed,
-        }
-        for index, field in enumerate(stream.fields)
+        {"name": field.name, "low": low, "bits": bits, "frac": field.frac, "signed": field.signed}
+        for field, low, bits in zip(stream.fields, stream.offsets, stream.widths, strict=True)
     ]
 
 

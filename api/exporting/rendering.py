@@ -20,7 +20,9 @@ _TEMPLATES = Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["markdown_text"] = markdown_text
+_TEMPLATES.filters["number"] = "{:g}".format
 
 
 def render(template: str, **context: object) -> str:
+    """The text of templates/`template`.j2, filled in."""
     return _TEMPLATES.get_template(f"{template}.j2").render(context)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
     description = exercise(core)
     users = _capped(core, data.jobs) if data else []
     generated = [description.random_job(core, rng) for _ in range(GENERATED_AFTER_USERS if users else GENERATED_JOBS)]
-    jobs = with_every_flag(core, users + generated, rng)
+    jobs = with_every_flag(core, partial(description.random_job, core), users + generated, rng)
     inputs = Beats.join(jobs)
     expected = core.model(inputs)
 

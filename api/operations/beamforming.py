@@ -1,5 +1,7 @@
 """Adaptive beamforming."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,15 +9,19 @@ from qrhdl.models.beam import bounds
 from qrhdl.models.beam.constraints import reduce
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
+from qrhdl.models.options import ESTIMATE
 from qrhdl.models.powers import peak_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.constrained import Adapted, Problem, prepare_adaptation
 from qrhdl.operations.constraints import checked
 from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.keywords import takes_options_of
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import matrices, non_negative, unstack
+from qrhdl.rtl.cores.beamformer import Beamformer
 
 
+@takes_options_of(Beamformer, without=[ESTIMATE])
 def beamform(
     x: ArrayLike,
     constraints: ArrayLike | None = None,
@@ -24,12 +30,9 @@ def beamform(
     steering: ArrayLike | None = None,
     forget: float = 1.0,
     loading: float = 0.0,
-    word: int | None = None,
-    frac: int | None = None,
-    fold: int | None = None,
-    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
+    **options: Any,
 ) -> Results:
     """(residual, estimate, weights) for the snapshots in the rows of `x`.
 
@@ -40,7 +43,7 @@ def beamform(
     That is LCMV with the output xᵀw, so those weights are the conjugate of the textbook's. Give `steering` a in place
     of the constraints for the textbook's MVDR weights: the output is wᴴx, and wᴴa = 1 for each row a.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, fold=fold, bus=bus)
+    engine = Engine(sim, vcd, **options)
     rows = constraint_rows(constraints, response, steering)
     return engine.complete(prepare_beamforming(engine, x, rows, response, forget, loading, steering is not None))
 

@@ -1,17 +1,17 @@
 """Runs beats through a simulator or the model, and keeps the record of it."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from qrhdl.models.errors import InputError, Notice, ToolError
+from qrhdl.models.errors import InputError, ToolError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
+from qrhdl.operations.notices import notify
 from qrhdl.rtl.cores import Core, make_core
-from qrhdl.verif.scoreboard import check_bits
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import SIMULATORS, simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
@@ -72,11 +72,9 @@ def _simulator_for(work: int) -> str:
         duration = (
             f"{minutes / 60:.0f} hours" if minutes > 100 else f"{minutes:.0f} minutes" if minutes > 1.5 else "a minute"
         )
-        warnings.warn(
+        notify(
             f"this will take roughly {duration} in MyHDL. Verilator is far faster, but {missing}. "
-            "--sim model gives the same bits at once, without simulating hardware.",
-            Notice,
-            stacklevel=5,
+            "--sim model gives the same bits at once, without simulating hardware."
         )
         return "myhdl"
     return "verilator"
@@ -123,7 +121,7 @@ class Engine:
         script = Script.plain(beats)
         vcd = None if self._first else self._vcd
         trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)
-        check_bits(core, script, trace)
+        judge(core, script, trace, QUICK_CHECKS)
         first_clock = int(trace.accept_clocks[0])
         self._cycles += int(trace.rise_clocks[-1]) - first_clock
         self._first = self._first or (chosen, int(trace.rise_clocks[trace.delivered.last][0]) - first_clock)

@@ -1,14 +1,18 @@
 """QR, LQ and RQ on either array."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
+from qrhdl.models.options import settings_of
 from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.keywords import takes_options_of
 from qrhdl.operations.passes import array_for, factors_in_passes, identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, unstack
@@ -19,28 +23,23 @@ from qrhdl.rtl.cores.mgs import MgsQr
 _Factors = tuple[Array, Array, Array]
 
 
+@takes_options_of(MgsQr, GivensQr)
 def qr(
     a: ArrayLike,
     *,
     method: str = "givens",
     form: str = "qr",
     full: bool = False,
-    word: int | None = None,
-    frac: int | None = None,
-    arith: str | None = None,
-    stages: int | None = None,
-    preset: str | None = None,
-    fold: int | None = None,
-    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
+    **options: Any,
 ) -> Results:
     """(q, r), (l, q) or (r, q), as `form` spells them, with a real and non-negative diagonal.
 
     `method` is "givens" or "mgs"; `arith`, `stages` and `preset` belong to the latter, and `fold` to the former.
     `full` makes q square.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset, fold=fold, bus=bus)
+    engine = Engine(sim, vcd, **options)
     return engine.complete(prepare_factors(engine, a, method, form, full))
 
 
@@ -68,7 +67,9 @@ def prepare_factors(
 
 def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
     """Qᴴ is what the rotations make of an identity beside A."""
-    if mgs_only := sorted(engine.parameters.keys() & {"arith", "stages", "preset"}):
+    mgs_options = settings_of([MgsQr], without=settings_of([GivensQr]))
+    mgs_only = sorted(option.name for option in mgs_options if option.name in engine.parameters)
+    if mgs_only:
         raise InputError(f"--{mgs_only[0]} belongs to the MGS array; add --method mgs")
     count, m, n = a.shape
     size = min(m, n)

@@ -1,6 +1,6 @@
 """Inverses on the MGS array."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.keywords import takes_options_of
 from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import matrices, row_exponents
 from qrhdl.rtl.cores.mgs import MgsInverse
@@ -26,20 +27,13 @@ class _Inverses(NamedTuple):
     estimate: Array
 
 
+@takes_options_of(MgsInverse)
 def inv(
     a: ArrayLike,
     *,
-    word: int | None = None,
-    frac: int | None = None,
-    arith: str | None = None,
-    stages: int | None = None,
-    preset: str | None = None,
-    schedule: str | None = None,
-    complex: bool | None = None,
-    estimate: bool | None = None,
-    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
+    **options: Any,
 ) -> Result:
     """The inverse of a matrix, or of each in a stack, from `mgs-inverse`. Up to 16×16.
 
@@ -48,10 +42,7 @@ def inv(
 
     A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
     """
-    engine = Engine(
-        sim, vcd, word=word, frac=frac, arith=arith, stages=stages, preset=preset,
-        schedule=schedule, complex=complex, estimate=estimate, bus=bus,
-    )  # fmt: skip
+    engine = Engine(sim, vcd, **options)
     return engine.complete(prepare_inverse(engine, a))
 
 

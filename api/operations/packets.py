@@ -5,11 +5,11 @@ import numpy as np
 from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.bus.packets import SAMPLE
-from qrhdl.models.core import BUS_WIDTHS
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import TINY, frobenius
+from qrhdl.models.options import BUS_WIDTHS
 from qrhdl.models.ports import Beats, flag_bits
 from qrhdl.models.powers import exponent_for, scaled
 from qrhdl.operations.constrained import Adapted
@@ -40,23 +40,23 @@ def _as_samples(values: Array, axis: int | tuple[int, int] = (1, 2)) -> tuple[Ar
 
 def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[tuple[Array, Array, Array]]:
     """The results, their flags and their estimates. For an inverse, `b` has no columns."""
-    assert isinstance(core, MatrixPackets)
+    shell: MatrixPackets = core.shell
     a_exponent, a_is_rounded = _as_samples(a, 1)
     b_exponent, b_is_rounded = _as_samples(b)
     rows = np.concatenate([scaled(a, a_exponent), scaled(b, b_exponent)], axis=2)
-    beats = core.encode(rows)
+    beats = shell.encode(rows)
 
     def finish(answer: Beats) -> tuple[Array, Array, Array]:
-        x, flags = core.decode(answer)
-        estimate = core.estimates(answer)
+        x, flags = shell.decode(answer)
+        estimate = shell.estimates(answer)
         x = x.astype(np.result_type(x, float))
         # The hardware takes its samples for exact. Rounding them moves an inverse by about its own size, in LSB. A
         # solver gives no such size, but the noise that its estimate counts grows by as much as it scales them up.
-        if core.is_inverse:
+        if shell.is_inverse:
             rounded = np.hypot(estimate, frobenius(x))
         else:
-            is_rounded = np.where(np.arange(core.columns) < core.n, a_is_rounded[:, None], b_is_rounded[:, None])
-            rounded = estimate * 2.0 ** core.highest_gains(beats).max(axis=1, initial=0, where=is_rounded)
+            is_rounded = np.where(np.arange(shell.columns) < shell.n, a_is_rounded[:, None], b_is_rounded[:, None])
+            rounded = estimate * 2.0 ** shell.highest_gains(beats).max(axis=1, initial=0, where=is_rounded)
         # The error may all lie in the row that is scaled back the most.
         shrunk = frobenius(scaled(x, a_exponent.mT - a_exponent.max(axis=2, keepdims=True)))
         rounded = rounded * np.maximum(frobenius(x) / np.maximum(shrunk, TINY), 1)
@@ -68,23 +68,23 @@ def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[tuple[Array, Ar
 
 def prepare_streams(engine: Engine, x: Array, s: Array, t: Array, forget: float) -> Prepared[Adapted]:
     core = engine.core(Beamformer, n=x.shape[2], k=len(s))
-    assert isinstance(core, BeamPackets)
+    shell: BeamPackets = core.shell
     exponents, is_rounded = _as_samples(x)
-    settings = core.configure(s, t, forget)
+    settings = shell.configure(s, t, forget)
     packets = []
     for snapshots in scaled(x, exponents):
         parts = np.split(snapshots, range(SNAPSHOTS_PER_PACKET, len(snapshots), SNAPSHOTS_PER_PACKET))
-        packets += [settings, *(core.encode(part, weights=part is parts[-1]) for part in parts)]
+        packets += [settings, *(shell.encode(part, weights=part is parts[-1]) for part in parts)]
     beats = Beats.join(packets)
 
     def finish(answer: Beats) -> Adapted:
-        *per_snapshot, weights, weight_flags = core.decode(answer)
+        *per_snapshot, weights, weight_flags = shell.decode(answer)
         residual, estimate, flags = (part.reshape(x.shape[:2]) for part in per_snapshot)
         noise = np.ones(x.shape[:2])
         if is_rounded.any():
-            gains = np.concatenate([plan.gains for plan in core._plans(beats)]).reshape(noise.shape)
+            gains = np.concatenate([plan.gains for plan in shell._plans(beats)]).reshape(noise.shape)
             noise = 2.0 ** np.maximum(gains * is_rounded[:, None], 0)
-        errors = core.estimates(answer) * noise[:, -1]
+        errors = shell.estimates(answer) * noise[:, -1]
         weights = weights.astype(complex)[:, :, None]
         solved = Solved(
             weights,

@@ -1,13 +1,13 @@
 """Which right-hand side, and which ridge, belongs to each matrix of a stack."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qrhdl.models.errors import InputError, Notice
+from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
+from qrhdl.operations.notices import notify
 from qrhdl.operations.scaling import matrices, numbers, unstack
 
 
@@ -63,11 +63,9 @@ def warn_if_ambiguous(a_shape: tuple[int, ...], b_shape: tuple[int, ...]) -> Non
     fitting = ["row"] * (b_shape == (*leading, rows)) + ["column"] * (len(leading) == 1 and b_shape == (rows, *leading))
     if fitting:
         choices = " or ".join(f"--per-matrix {each}" for each in fitting)
-        warnings.warn(
+        notify(
             f"B, of shape {b_shape}, is taken as matrices: each A is solved for {b_shape[-1]} right-hand sides. For "
-            f"one vector each, give {choices}; to confirm this reading, --per-matrix all (per_matrix= in Python).",
-            Notice,
-            stacklevel=4,
+            f"one vector each, give {choices}; to confirm this reading, --per-matrix all (per_matrix= in Python)."
         )
 
 

@@ -1,5 +1,7 @@
 """Least squares, minimum-norm solutions and pseudo-inverses on the Givens array."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +11,7 @@ from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.constrained import prepare_constrained
 from qrhdl.operations.engine import Dump, Engine, Prepared
+from qrhdl.operations.keywords import takes_options_of
 from qrhdl.operations.passes import array_for, identity, solutions_in_passes
 from qrhdl.operations.results import Result, estimated_result
 from qrhdl.operations.scaling import HEADROOM, matrices, row_exponents
@@ -17,6 +20,7 @@ from qrhdl.operations.solutions import Solved, shrinking
 from qrhdl.rtl.cores.givens import GivensSolve
 
 
+@takes_options_of(GivensSolve)
 def solve(
     a: ArrayLike,
     b: ArrayLike,
@@ -25,13 +29,9 @@ def solve(
     constraints: ArrayLike | None = None,
     response: ArrayLike | None = None,
     per_matrix: str | None = None,
-    word: int | None = None,
-    frac: int | None = None,
-    estimate: bool | None = None,
-    fold: int | None = None,
-    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
+    **options: Any,
 ) -> Result:
     """The x that minimises ‖ax - b‖² + ridge ‖x‖²: the shortest one where `a` is wide.
 
@@ -41,23 +41,20 @@ def solve(
     With `constraints` S, x also meets Sx = `response` (all ones by default). A matrix without full rank raises
     no exception: see `result.run.flags` and `result.run.estimate`.
     """
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold, bus=bus)
+    engine = Engine(sim, vcd, **options)
     return engine.complete(prepare_solution(engine, a, b, ridge, constraints, response, per_matrix))
 
 
+@takes_options_of(GivensSolve)
 def pinv(
     a: ArrayLike,
     *,
-    word: int | None = None,
-    frac: int | None = None,
-    estimate: bool | None = None,
-    fold: int | None = None,
-    bus: str | int | None = None,
     sim: str = "auto",
     vcd: Dump = None,
+    **options: Any,
 ) -> Result:
     """The pseudo-inverse of a matrix of full rank, or of each in a stack. Others are flagged."""
-    engine = Engine(sim, vcd, word=word, frac=frac, estimate=estimate, fold=fold, bus=bus)
+    engine = Engine(sim, vcd, **options)
     return engine.complete(prepare_pseudo_inverse(engine, a))
 
 

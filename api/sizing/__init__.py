@@ -12,18 +12,17 @@ from qrhdl.common.reports import plain
 from qrhdl.models.core import MAX_WORD, MIN_FRAC, MIN_WORD, default_frac
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
+from qrhdl.models.options import options_of
 from qrhdl.operations.engine import Engine, Run
-from qrhdl.rtl.cores import Core, make_core
+from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.sizing.pacing import Pace, choose_fold
 from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.stimulus.matrices import conditioned
-from qrhdl.workloads import measure
+from qrhdl.workloads import measure, workload_of
 
 # The search tries many formats, so it looks at an even sample; its choice is then checked on all the data.
 SEARCHED_MATRICES = 500
 CONFIRMED_MATRICES = 8
-GENERATED_MATRICES = 500
-_SNAPSHOTS = 500
 
 
 class Trial(NamedTuple):
@@ -104,7 +103,9 @@ def find_format(
         raise InputError("give either a file or an array of matrices, or --cond with a size such as --n 4")
     if not (isinstance(target, Real) and isinstance(share, Real) and target > 0 and 0 < share <= 1):
         raise InputError(f"--error and --share must be numbers above 0, the share up to 1; not {target} and {share}")
-    if fixed := sorted(parameters.keys() & {"word", "frac", "preset"}):
+    format_options = {option.name for option in options_of(CORES.values()) if option.fixes_format}
+    fixed = sorted(format_options.intersection(parameters))
+    if fixed:
         raise InputError(f"size chooses the format itself; leave out {' and '.join(fixed)}")
     if sim not in ("auto", *SIMULATORS):
         raise InputError(f"sim confirms the choice, so it must be auto or one of {', '.join(SIMULATORS)}; not {sim!r}")
@@ -138,14 +139,7 @@ def generated(name: str, parameters: Mapping[str, Any], condition: float) -> lis
     """Random matrices of one condition number, in the shape that the core takes."""
     if not (isinstance(condition, Real) and 1 <= condition < np.inf):
         raise InputError(f"a condition number is finite and at least 1, not {condition}")
-    core = make_core(name, parameters)
-    rng = np.random.default_rng(1)
-    n = getattr(core, "n", 2)
-    is_complex = getattr(core, "is_complex", False)
-    if k := getattr(core, "k", 0):
-        return [conditioned(rng, (4, _SNAPSHOTS, n), condition, is_complex=True), np.exp(7j * rng.random((k, n)))]
-    shape = (n, n + 1) if getattr(core, "forward", False) else (getattr(core, "m", None) or n, n)
-    return [conditioned(rng, (GENERATED_MATRICES, *shape), condition, is_complex=is_complex)]
+    return workload_of(name).example(make_core(name, parameters), condition, np.random.default_rng(1))
 
 
 class Search:
@@ -154,8 +148,7 @@ class Search:
         self.given = parameters
         self.arrays = arrays
         self.share = share
-        # Q needs right-hand sides to come out in, and they do not change R.
-        self.parameters = {key: value for key, value in parameters.items() if (key, value) != ("rhs", 0)}
+        self.parameters = workload_of(name).measurable(parameters)
 
     def _trial(self, word: int, frac: int, arrays: Sequence[Array]) -> Trial:
         errors, flags = measure(self.name, Engine("model", **self.parameters, word=word, frac=frac), arrays)

@@ -1,17 +1,16 @@
 """The largest fold that keeps up with a data rate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
-from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.models.givens.parameters import MAX_FOLD, Foldable
-from qrhdl.rtl.cores import CORES
-from qrhdl.workloads import workload
+from qrhdl.models.givens.parameters import MAX_FOLD
+from qrhdl.models.options import FOLD, options_of
+from qrhdl.rtl.cores import CORES, make_core
+from qrhdl.workloads import core_and_jobs, workload_of
 
 
 class Pace(NamedTuple):
@@ -29,18 +28,16 @@ def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array
         raise InputError("give both --rate, in rows a second, and --clock, in Hz, above 0: --rate 2e6 --clock 100e6")
     if "fold" in parameters:
         raise InputError("with --rate, size chooses the fold itself; leave out fold")
-    core, beats = workload(name, parameters, arrays)
-    if not isinstance(core, Foldable):
-        foldable = ", ".join(each for each, kind in CORES.items() if issubclass(kind, Foldable))
-        raise InputError(f"{name} does not fold; --rate and --clock are for {foldable}")
-    rows = None if core.forgets else getattr(core, "packet_rows", int(beats.job_spans()[1][0]))
-    rates = {fold: float(clock / _row_clocks(replace(core, fold=fold), rows)) for fold in range(1, MAX_FOLD + 1)}
-    chosen = max((fold for fold, most in rates.items() if most >= rate), default=None)
-    return Pace(chosen, rates[chosen] if chosen else max(rates.values()), rows)
+    core, beats = core_and_jobs(name, parameters, arrays)
+    foldable = [each for each, core_type in CORES.items() if FOLD in options_of([core_type])]
+    if name not in foldable:
+        raise InputError(f"{name} does not fold; --rate and --clock are for {', '.join(foldable)}")
 
-
-def _row_clocks(core: Foldable, rows: int | None) -> float:
-    """A job also pays for its drain and its solver, and packets for the width of their bus."""
-    if rows:
-        return core.interval(rows) / rows
-    return core.snapshot_clocks if isinstance(core, BeamPackets) else core.fold
+    workload = workload_of(name)
+    rows_per_second = {}
+    for fold in range(1, MAX_FOLD + 1):
+        row_rate = workload.row_rate(make_core(name, core.parameters | {"fold": fold}), beats)
+        rows_per_second[fold] = float(clock / row_rate.clocks_per_row)
+    chosen = max((fold for fold, most in rows_per_second.items() if most >= rate), default=None)
+    reached = rows_per_second[chosen] if chosen else max(rows_per_second.values())
+    return Pace(chosen, reached, row_rate.rows_per_job)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrhdl.models.beam.bittrue import Adaptation, Settings
-from qrhdl.models.beam.parameters import SETTING_BIT, WEIGHT, BeamParameters, Kind
+from qrhdl.models.beam.parameters import SETTING_BIT, BeamParameters, Kind
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import error_of
 from qrhdl.models.formats import Array
@@ -40,7 +40,7 @@ class BeamformerModel(BeamParameters):
 
     def decode(self, beats: Beats) -> tuple[Array, Array, Array, Array, Array]:
         """Residuals, their estimates (NaN if left out) and their flags; then each set of weights and its flags."""
-        is_weight = beats.user & WEIGHT != 0
+        is_weight = self.outputs.read_sideband(beats.user, "is_weight") == 1
         flags = flags_of(beats.user)
         values = dequantize(beats.data[:, :2], self.format, is_complex=True)[:, 0]
         estimate = beats.data[:, 2] * self.format.lsb if self.estimate else np.full(len(beats), np.nan)

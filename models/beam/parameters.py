@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
+from qrhdl.models import options
 from qrhdl.models.core import MAX_SIZE
+from qrhdl.models.errors import InputError
 from qrhdl.models.fold.graphs import beam_schedule
 from qrhdl.models.fold.program import RELAY_CLOCKS, Program, backward_program
 from qrhdl.models.fold.schedule import Schedule
 from qrhdl.models.formats import Format
 from qrhdl.models.givens.parameters import Foldable
-from qrhdl.models.ports import Field, Stream, fields
+from qrhdl.models.ports import FLAGS, Field, Sideband, Stream, fields
 
 # m_axis_tuser[2]: the beat is a weight, not a residual.
 WEIGHT = 4
@@ -41,15 +43,17 @@ class BeamParameters(Foldable):
     skips_dead_columns = forgets = True
     ratio_guard = 3
 
-    n: int = 4
-    k: int = 1
-    estimate: bool = True
+    n: int = options.N.field(4)
+    k: int = options.K.field(1)
+    estimate: bool = options.ESTIMATE.field(True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_integer("n", 2, MAX_SIZE)
         self._require_integer("k", 1, self.n - 1, " (fewer constraints than sensors)")
         self._require_choice("estimate", True, False)
+        if self.has_packets and not self.estimate:
+            raise InputError(f"with --bus {self.bus} every result has its estimate; leave out --no-estimate")
 
     @property
     def constraint(self) -> Format:
@@ -63,12 +67,15 @@ class BeamParameters(Foldable):
     @cached_property
     def inputs(self) -> Stream:
         snapshot = fields([f"x_{i}" for i in range(self.n)], self.frac, is_complex=True)
-        return Stream(self.word, snapshot, True, 2 + self.rescales)
+        kind_bits = 3 if self.rescales else 2
+        return Stream(self.word, snapshot, has_last=True, sideband=(Sideband("kind", kind_bits),))
 
     @cached_property
     def outputs(self) -> Stream:
-        estimate = (Field("estimate", self.frac),) * self.estimate
-        return Stream(self.word, fields(["value"], self.frac, is_complex=True) + estimate, True, 3)
+        data = fields(["value"], self.frac, is_complex=True)
+        if self.estimate:
+            data += (Field("estimate", self.frac),)
+        return Stream(self.word, data, has_last=True, sideband=(*FLAGS, Sideband("is_weight", 1)))
 
     @property
     def tail_clocks(self) -> int:

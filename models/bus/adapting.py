@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.beam.parameters import Kind
+from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.beam import (
     MAGIC,
     RECORD_WORDS,
     RESPONSE_EXPONENT,
     SWAP_BITS,
+    TYPICAL_SNAPSHOTS,
     BeamLayout,
     Content,
     Request,
@@ -23,10 +25,9 @@ from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH, Beat
 
 # From a row's last beat to the inner core, and from that core to the packer.
 SHELL_CLOCKS = 18
-TYPICAL_SNAPSHOTS = 100
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     """What one packet asks of the inner core, and what the shell adds to its answer."""
 
     request: Request
@@ -54,7 +55,7 @@ class _Shell:
         self._forgetting = np.zeros(2 * core.n, np.int64)
         self._gain: int | None = None
 
-    def plan(self, request: Request) -> _Plan:
+    def plan(self, request: Request) -> Plan:
         if request.content == Content.SETTINGS:
             # A reset is coming if it is incomplete, and nothing answers it before then.
             beats = self._set(request) if request.is_complete else self._core.inner.inputs.no_beats()
@@ -64,7 +65,7 @@ class _Shell:
             beats, restarts, gains = self._adapt(request)
             is_wrong = request.is_wrong
         flags = WRONG_LENGTH * is_wrong | SINGULAR * (not self._is_set) | RESTARTED * np.append(0, restarts)
-        return _Plan(request, beats, flags, gains, self._response_exponent, self._order)
+        return Plan(request, beats, flags, gains, self._response_exponent, self._order)
 
     def _set(self, request: Request) -> Beats:
         core = self._core
@@ -77,7 +78,8 @@ class _Shell:
                 self._order[place], self._order[other] = self._order[other], self._order[place]
         headroom, exponent = divmod(int(rows[1, -1]), 1 << 16)
         self._response_exponent = int(_signed(exponent, RESPONSE_EXPONENT.word))
-        self._control = GainControl(core.word, int(values[0, 0]) & core.format.highest, headroom % (1 << HEADROOM_BITS))
+        leak = int(values[0, 0]) & core.inner.format.highest
+        self._control = GainControl(core.word, leak, headroom % (1 << HEADROOM_BITS))
         self._gain = None
         self._is_set = not request.is_wrong[-1]
         constraints = np.stack([values[2::2], values[3::2]], axis=-1).reshape(core.k, -1)
@@ -109,7 +111,12 @@ class _Shell:
 
 
 class BeamPackets(BeamLayout):
-    fold: int
+    """The beamformer's shell: the timing of its packets, and its bit-true model."""
+
+    @property
+    def fold(self) -> int:
+        """The clocks that the inner core takes for a row."""
+        return self.inner.fold
 
     @property
     def typical_beats(self) -> int:
@@ -147,24 +154,36 @@ class BeamPackets(BeamLayout):
         """The gain falls by fewer bits than a sample and a word have together, at two rows for each."""
         return self.latency() + 2 * (self.word + 16 + self.k) * self.fold + self.settings_rows * self.n
 
-    def _plans(self, beats: Beats) -> list[_Plan]:
+    def _plans(self, beats: Beats) -> list[Plan]:
         return list(map(_Shell(self).plan, self._requests(beats)))
 
-    def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
-        least = []
-        most = []
-        for plan, length in zip(self._plans(jobs), np.subtract(*jobs.job_spans()[::-1]), strict=True):
-            rows = len(plan.request.rows)
-            snapshots = plan.request.snapshots
-            # Rows of the last packet that gave no answer may still be in the way.
-            waiting = (len(plan.beats) - snapshots + 4) * self.fold + max(length - self.packet_beats(rows), 0)
-            emptying = np.count_nonzero(plan.beats.user == Kind.FORGETTING) * (self.inner.latency() + self.fold)
-            most.append(self._most_clocks(rows) + waiting + emptying)
-            least.append(max(divided_up(rows * self.n, self.bus_words), snapshots and self.inner.residual_latency))
-        return np.array(least), np.array(most)
+    def _latency_bounds(self, plan: Plan, length: int) -> tuple[int, int]:
+        """The least and the most clocks that a packet of `length` beats may take."""
+        rows = len(plan.request.rows)
+        snapshots = plan.request.snapshots
+        least = divided_up(rows * self.n, self.bus_words)
+        if snapshots:
+            least = max(least, self.inner.residual_latency)
+
+        # Rows of the last packet that gave no answer may still be in the way.
+        silent_rows = len(plan.beats) - snapshots + 4
+        surplus_beats = max(length - self.packet_beats(rows), 0)
+        restarts = int(np.count_nonzero(plan.beats.user == Kind.FORGETTING))
+        emptying = restarts * (self.inner.latency() + self.fold)
+        return least, self._most_clocks(rows) + silent_rows * self.fold + surplus_beats + emptying
+
+    def _predict(self, beats: Beats) -> Prediction:
+        self.inputs.check(beats)
+        plans = self._plans(beats)
+        # The last plan may be of a packet that has not ended.
+        bounds = list(map(self._latency_bounds, plans, beats.job_lengths().tolist()))
+        least, most = np.array(bounds, int).reshape(-1, 2).T
+        return Prediction(self._answers(plans), least, most, passes=np.ones_like(least))
 
     def _respond(self, beats: Beats) -> Beats:
-        plans = self._plans(beats)
+        return self._answers(self._plans(beats))
+
+    def _answers(self, plans: list[Plan]) -> Beats:
         parts = [self.outputs.no_beats()]
         taken = 0
         answer = self.inner.model(Beats.join([self.inner.inputs.no_beats(), *(plan.beats for plan in plans)]))
@@ -177,7 +196,7 @@ class BeamPackets(BeamLayout):
                 taken += given
         return Beats.join(parts)
 
-    def _answer(self, plan: _Plan, given: Beats) -> Array:
+    def _answer(self, plan: Plan, given: Beats) -> Array:
         count = len(plan.gains)
         request = plan.request
         flags = flags_of(given.user).astype(np.int64)

@@ -1,29 +1,30 @@
-"""--bus aligned: the same beats, with every field in whole bytes."""
+"""--bus aligned: the same beats at the same clocks, with every field in whole bytes."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
+from qrhdl.models.bus.shell import Shell
+from qrhdl.models.formats import divided_up
+from qrhdl.models.ports import Beats, Sideband, Stream
 
-from qrhdl.models.core import CoreModel
-from qrhdl.models.formats import Array, divided_up
-from qrhdl.models.ports import Beats, Stream
+
+def _whole_bytes(bits: int) -> int:
+    return 8 * divided_up(bits, 8)
 
 
 def _padded(stream: Stream) -> Stream:
-    word, user_bits = (8 * divided_up(bits, 8) for bits in (stream.word, stream.user_bits))
-    return replace(stream, word=word, has_last=True, user_bits=user_bits)
+    fields = tuple(replace(field, bits=_whole_bytes(field.bits)) if field.bits else field for field in stream.fields)
+    sideband = stream.sideband
+    spare_bits = _whole_bytes(stream.user_bits) - stream.user_bits
+    if spare_bits:
+        sideband += (Sideband("padding", spare_bits),)
+    return Stream(_whole_bytes(stream.word), fields, has_last=True, sideband=sideband)
 
 
-class AlignedModel(CoreModel):
-    """Goes before a core's own class, whose `encode` and `decode` still hold: a field's value does not change."""
-
-    @property
-    @abstractmethod
-    def inner(self) -> Any:
-        """The core without a bus."""
+class AlignedModel(Shell):
+    """Padding changes the value of no field, so the inner core's ways to make and read beats still hold."""
 
     @cached_property
     def inputs(self) -> Stream:
@@ -33,11 +34,41 @@ class AlignedModel(CoreModel):
     def outputs(self) -> Stream:
         return _padded(self.inner.outputs)
 
+    @property
+    def typical_beats(self) -> int:
+        return self.inner.typical_beats
+
+    def latency(self, beats: int = 1) -> int:
+        return self.inner.latency(beats)
+
+    def interval(self, beats: int = 1) -> float:
+        return self.inner.interval(beats)
+
+    @property
+    def _longest_silence(self) -> int:
+        return self.inner._longest_silence
+
+    @property
+    def configure(self) -> Callable[..., Beats]:
+        return self.inner.configure
+
+    @property
+    def encode(self) -> Callable[..., Beats]:
+        return self.inner.encode
+
+    @property
+    def decode(self) -> Callable[..., Any]:
+        return self.inner.decode
+
+    @property
+    def estimates(self) -> Callable[..., Any]:
+        return self.inner.estimates
+
     def unpadded(self, beats: Beats) -> Beats:
-        """What the inner core is given."""
+        """The beats that the inner core is given for these."""
         stream = self.inner.inputs
-        last: Array | bool = beats.last if stream.has_last else True
-        return Beats.of(stream.wrapped(beats.data), last, beats.user & np.uint16((1 << stream.user_bits) - 1))
+        last = beats.last if stream.has_last else True
+        return Beats.of(stream.wrapped(beats.data), last, stream.wrapped_user(beats.user))
 
     def _respond(self, beats: Beats) -> Beats:
         return self.inner.model(self.unpadded(beats))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import IntEnum
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 MAGIC = 0xB5F0
 CONTENT_BITS = 2
 MOST_SNAPSHOTS = 0xFFFF
+# In the packet that quoted latencies refer to.
+TYPICAL_SNAPSHOTS = 100
 RECORD_WORDS = 4
 SWAP_BITS = 4
 RESPONSE_EXPONENT = Format(7, 0)
@@ -49,14 +51,28 @@ def _halves(words: Array) -> Array:
 
 
 class BeamLayout(PacketModel):
-    n: int
-    k: int
-    estimate: bool
+    """The packets of the beamformer, as a host makes and reads them."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self.estimate:
-            raise InputError(f"with --bus {self.bus} every result has its estimate; leave out --no-estimate")
+    @property
+    def n(self) -> int:
+        """The sensors."""
+        return self.inner.n
+
+    @property
+    def k(self) -> int:
+        """The constraints."""
+        return self.inner.k
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        return {
+            "MAGIC": MAGIC,
+            "Content": Content,
+            "HEADROOM_BITS": HEADROOM_BITS,
+            "RANK_TOLERANCE": RANK_TOLERANCE,
+            "RESPONSE_EXPONENT": RESPONSE_EXPONENT,
+            "TYPICAL_SNAPSHOTS": TYPICAL_SNAPSHOTS,
+        }
 
     @property
     def settings_rows(self) -> int:

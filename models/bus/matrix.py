@@ -1,10 +1,13 @@
 """`mgs-inverse` and `givens-solve` with packets. The shell scales as the host would, and tries again on overflow."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.packets import (
     PACKING_CLOCKS,
@@ -15,7 +18,6 @@ from qrhdl.models.bus.packets import (
     estimate_bits,
     float_bits,
 )
-from qrhdl.models.core import UNSET
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import CODE_OF_ONE, FIRST_SINGULAR_CODE, NO_ANSWER, STEPS, level, level_of
 from qrhdl.models.formats import Array, bit_length, divided_up, shift
@@ -23,7 +25,6 @@ from qrhdl.models.givens.estimate import peak
 from qrhdl.models.mgs.estimate import SAFETY
 from qrhdl.models.ports import FLAG_BITS, OVERFLOW, SINGULAR, WRONG_LENGTH, Beats, as_stack, quantize
 
-MOST_ROWS = 4096
 # The most by which a row is scaled up against the others, in bits.
 HIGHEST_LIFT = 12
 # The measured norms are upper bounds, about this much over.
@@ -41,11 +42,26 @@ READING_CLOCKS = 2
 RETRYING_CLOCKS = 3
 
 
+class _Solutions(NamedTuple):
+    """What the inner core's last pass gave for each job."""
+
+    # Raw, as (job, row, column, part).
+    x: Array
+    # The power of two that brings each element to the input's units.
+    exponents: Array
+    user: Array
+    retries: Array
+
+
 class MatrixPackets(PacketModel):
     """A packet is `packet_rows` rows, of the n columns of A and then those of any B."""
 
-    n: int
     is_inverse: bool
+
+    @property
+    def n(self) -> int:
+        """The columns of A."""
+        return self.inner.n
 
     @property
     @abstractmethod
@@ -106,7 +122,7 @@ class MatrixPackets(PacketModel):
 
     @property
     def _turn_clocks(self) -> int:
-        return getattr(self, "fold", 1) - 1
+        return self.inner.clocks_per_turn - 1
 
     def latency(self, beats: int = 1) -> int:
         """Of a packet of the right length, if its first attempt holds."""
@@ -127,13 +143,18 @@ class MatrixPackets(PacketModel):
     def _longest_silence(self) -> int:
         return self.latency() + len(self.column_norms) * (RETRYING_CLOCKS + self._pass_clocks + int(self.interval()))
 
-    def _latency_bounds(self, jobs: Beats) -> tuple[Array, Array]:
-        samples, _ = self._framed(jobs)
-        surplus = np.maximum(np.subtract(*jobs.job_spans()[::-1]) - self.typical_beats, 0)
-        retries = self._solved(samples)[-1]
-        least = self.latency() - self._turn_clocks + retries * (RETRYING_CLOCKS + self._pass_clocks - self._turn_clocks)
+    def _predict(self, beats: Beats) -> Prediction:
+        self.inputs.check(beats)
+        samples, is_wrong = self._framed(beats)
+        solutions = self._solved(samples)
+        retry_clocks = RETRYING_CLOCKS + self._pass_clocks - self._turn_clocks
+        least = self.latency() - self._turn_clocks + solutions.retries * retry_clocks
+
+        surplus_beats = np.maximum(beats.job_lengths() - self.typical_beats, 0)
         # A second pass also waits for the later jobs that went in before it.
-        return least, least + surplus + self._turn_clocks + retries * self.slots * int(np.ceil(self.interval()))
+        queueing = solutions.retries * self.slots * int(np.ceil(self.interval()))
+        most = least + surplus_beats + self._turn_clocks + queueing
+        return Prediction(self._answer(solutions, is_wrong), least, most, passes=solutions.retries + 1)
 
     def encode(self, a: Array) -> Beats:
         """A packet for each matrix, A or [A B]. Values are rounded to whole numbers, which must fit int16."""
@@ -193,8 +214,8 @@ class MatrixPackets(PacketModel):
         gains = (np.array(self.target_levels[0]) - levels) >> sizes.OCTAVE_BITS
         return np.where(levels >= 0, gains + lifts, 0).max(axis=1)
 
-    def _solved(self, samples: Array) -> tuple[Array, Array, Array, Array]:
-        """Raw results (job, row, column, part), their exponents, the inner core's tuser, and each job's retries."""
+    def _solved(self, samples: Array) -> _Solutions:
+        """Scale each job and put it through the inner core, again and again while it overflows."""
         count = len(samples)
         shape = (self.n, self.result_columns)
         lifts, levels = self._measured(samples)
@@ -216,7 +237,7 @@ class MatrixPackets(PacketModel):
             exponents[again] = gains[:, :, : self.n].mT + across - self.frac
             retries[again] = attempt
             again = again[user[again] & OVERFLOW != 0]
-        return x, exponents, user, retries
+        return _Solutions(x, exponents, user, retries)
 
     def _magnified(self, code: Array, levels: Array, units: Array) -> Array:
         """The estimate, once each element is in its own units. All of these are levels.
@@ -237,8 +258,10 @@ class MatrixPackets(PacketModel):
         return CODE_OF_ONE + level_of(2 * SAFETY * self.inner.estimator.rounding)
 
     def _respond(self, beats: Beats) -> Beats:
-        samples, is_wrong = self._framed(beats)
-        x, exponents, user, _ = self._solved(samples)
+        return self._predict(beats).results
+
+    def _answer(self, solutions: _Solutions, is_wrong: Array) -> Beats:
+        x, exponents, user, _ = solutions
         code = self._magnified(user >> FLAG_BITS, level(peak(x[..., None, :])), STEPS * exponents)
         flags = user & OVERFLOW | SINGULAR * (code >= FIRST_SINGULAR_CODE) | WRONG_LENGTH * is_wrong
         # The estimate counts rounding, not saturation.
@@ -265,32 +288,25 @@ class InversePackets(MatrixPackets):
         return [[norm] * self.n for norm in (min(_OVERSTATED * self.inner.inverse_column_norm, fullest), fullest)]
 
 
+@dataclass(frozen=True, kw_only=True)
 class SolverPackets(MatrixPackets):
-    is_inverse = False
-    m: int
-    rhs: int
-    forward: bool
+    """Takes the `rows` rows of [A B], and gives the X that minimises ‖AX − B‖."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.forward:
-            raise InputError(f"--bus {self.bus} solves square and tall systems; for --forward, use --bus aligned")
-        if self.m is not UNSET:
-            most = min(MOST_ROWS, self.inner.row_limit - 1)
-            self._require_integer("m", self.n, most, " (no fewer rows than columns)")
-        self._default("m", self.n)
+    is_inverse = False
+
+    rows: int
 
     @property
     def packet_rows(self) -> int:
-        return self.m
+        return self.rows
 
     @property
     def result_columns(self) -> int:
-        return self.rhs
+        return self.inner.rhs
 
     @property
     def column_norms(self) -> list[list[float]]:
         """A smaller B has a smaller solution."""
         a = _FULL * self.inner.matrix_range
-        b = _FULL * self.format.limit
-        return [[a] * self.n + [b / 2**bits] * self.rhs for bits in (0, *self.inner.retry_bits)]
+        b = _FULL * self.inner.format.limit
+        return [[a] * self.n + [b / 2**bits] * self.inner.rhs for bits in (0, *self.inner.retry_bits)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qrhdl.models.core import CoreModel
+from qrhdl.models.bus.shell import Shell
 from qrhdl.models.estimate import CODE_OF_ONE, NO_ANSWER, STEP_BITS, STEPS
 from qrhdl.models.formats import Array, Format, bit_length, divided_up, shift
 from qrhdl.models.ports import Beats, Field, Stream
@@ -30,46 +30,56 @@ PACKING_CLOCKS = 4
 def float_bits(mantissa: Array, exponent: Array) -> Array:
     """The float32 nearest to mantissa * 2**exponent, halves away from zero. Exponents keep clear of subnormals."""
     length = bit_length(abs(mantissa))
+    with_rounding_bit = shift(abs(mantissa), FRACTION_BITS + 2 - length)
+    significand = (with_rounding_bit + 1) >> 1
     # The leading bit, and any carry from rounding, add themselves to the exponent.
-    significand = (shift(abs(mantissa), FRACTION_BITS + 2 - length) + 1) >> 1
-    size = ((length + exponent + BIAS - 2) << FRACTION_BITS) + significand
-    return np.where(mantissa == 0, 0, size + ((mantissa < 0).astype(np.int64) << WORD_BITS - 1))
+    biased_exponent = length + exponent + BIAS - 2
+    size = (biased_exponent << FRACTION_BITS) + significand
+    sign = (mantissa < 0).astype(np.int64) << (WORD_BITS - 1)
+    return np.where(mantissa == 0, 0, size + sign)
 
 
 def estimate_bits(code: Array) -> Array:
-    finite = float_bits(np.array(ESTIMATE_MANTISSAS)[code % STEPS], (code >> STEP_BITS) + ESTIMATE_EXPONENT)
-    return np.where(code == NO_ANSWER, float_bits(*map(np.array, INFINITY)), finite)
+    """The float32 of each estimate's code, which is infinite where there is no answer."""
+    mantissa = np.array(ESTIMATE_MANTISSAS)[code % STEPS]
+    exponent = (code >> STEP_BITS) + ESTIMATE_EXPONENT
+    infinite = float_bits(*map(np.array, INFINITY))
+    return np.where(code == NO_ANSWER, infinite, float_bits(mantissa, exponent))
 
 
 def as_floats(words: Array) -> Array:
+    """The float32 values that have these bits."""
     return np.ascontiguousarray(words, np.uint32).view(np.float32)
 
 
-class PacketModel(CoreModel):
-    """Goes before a core's own class, and replaces its ports."""
+class PacketModel(Shell):
+    """A shell whose beats are int16 samples on the way in, and 32-bit words on the way out."""
 
-    @property
-    @abstractmethod
-    def inner(self) -> Any:
-        """The core inside the shell, with its estimate brought out."""
+    bus: int
 
     @property
     def bus_words(self) -> int:
-        """Of 32 bits, in a beat."""
-        assert isinstance(self.bus, int)
+        """The 32-bit words in a beat."""
         return self.bus // WORD_BITS
 
     @cached_property
     def inputs(self) -> Stream:
-        return Stream(SAMPLE.word, tuple(Field(f"int16_{index}", 0) for index in range(2 * self.bus_words)), True)
+        samples = tuple(Field(f"int16_{index}", 0) for index in range(2 * self.bus_words))
+        return Stream(SAMPLE.word, samples, has_last=True)
 
     @cached_property
     def outputs(self) -> Stream:
-        return Stream(WORD_BITS, tuple(Field(f"word_{index}", 0, False) for index in range(self.bus_words)), True)
+        words = tuple(Field(f"word_{index}", 0, signed=False) for index in range(self.bus_words))
+        return Stream(WORD_BITS, words, has_last=True)
 
     @property
-    def with_estimate(self) -> Any:
-        return self
+    def constants(self) -> dict[str, Any]:
+        """What the data sheet and the C header need of the packets' layout, beside the shell's own attributes."""
+        return {}
+
+    @abstractmethod
+    def _flags(self, results: Beats) -> Array:
+        """Packets have no tuser, so the flags are among the words."""
 
 
 def as_packets(stream: Stream, values: Array) -> Beats:

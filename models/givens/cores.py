@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qrhdl.models import options
 from qrhdl.models.core import MAX_SIZE, UNSET
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import Estimating
@@ -19,18 +20,30 @@ from qrhdl.models.givens.estimate import Evidence, residual_energies, residual_l
 from qrhdl.models.givens.parameters import Foldable, RealOrComplexParameters
 from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
-from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flag_bits, flags_of, quantize
+from qrhdl.models.ports import (
+    FLAGS,
+    Beats,
+    Sideband,
+    Stream,
+    as_stack,
+    dequantize,
+    fields,
+    flag_bits,
+    flags_of,
+    quantize,
+)
 
 # Elements per pass of the model, which bounds its memory.
 CHUNK_ELEMENTS = 1 << 16
 # Clocks per row of forward substitution: take the row, pick its unknown, divide (3), subtract.
 FORWARD_ROW_CLOCKS = 6
+MOST_PACKET_ROWS = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
 class ArrayModel(Foldable, RealOrComplexParameters):
-    n: int = 4
-    rhs: int = 1
+    n: int = options.N.field(4)
+    rhs: int = options.RHS.field(1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,9 +70,9 @@ class ArrayModel(Foldable, RealOrComplexParameters):
         """In a folded core: from a job's first beat to the clock at which its last drain slot is collected."""
         return (beats + self.n - 1) * self.fold + self.schedule.length
 
-    def _stream(self, *groups: tuple[str, int], user_bits: int = 0) -> Stream:
+    def _stream(self, *groups: tuple[str, int], sideband: tuple[Sideband, ...] = ()) -> Stream:
         names = [f"{letter}_{index}" for letter, count in groups for index in range(count)]
-        return Stream(self.word, fields(names, self.frac, is_complex=self.is_complex), True, user_bits)
+        return Stream(self.word, fields(names, self.frac, is_complex=self.is_complex), True, sideband)
 
     @cached_property
     def inputs(self) -> Stream:
@@ -117,7 +130,7 @@ def _as_jobs(stack: Array, user: Array | int) -> Beats:
 class GivensQrModel(ArrayModel):
     name = "givens-qr"
 
-    full: bool = False
+    full: bool = options.FULL.field(False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,7 +139,7 @@ class GivensQrModel(ArrayModel):
 
     @cached_property
     def outputs(self) -> Stream:
-        return self._stream(("r", self.n), ("c", self.rhs), user_bits=2)
+        return self._stream(("r", self.n), ("c", self.rhs), sideband=FLAGS)
 
     def latency(self, beats: int = 1) -> int:
         if self.fold > 1:
@@ -157,9 +170,9 @@ class GivensSolveModel(Estimating, ArrayModel):
     name = "givens-solve"
     skips_dead_columns = True
 
-    forward: bool = False
+    forward: bool = options.FORWARD.field(False)
     # The rows of a packet.
-    m: int = UNSET
+    m: int = options.M.field(UNSET)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,6 +180,15 @@ class GivensSolveModel(Estimating, ArrayModel):
             raise InputError(f"{self.name} takes jobs of any length; --m is only for --bus 32, 64 or 128")
         self._require_integer("rhs", 1, MAX_SIZE)
         self._require_choice("forward", False, True)
+        if self.has_packets:
+            self._check_packets()
+
+    def _check_packets(self) -> None:
+        if self.forward:
+            raise InputError(f"--bus {self.bus} solves square and tall systems; for --forward, use --bus aligned")
+        self._default("m", self.n)
+        most_rows = min(MOST_PACKET_ROWS, self.row_limit - 1)
+        self._require_integer("m", self.n, most_rows, " (no fewer rows than columns)")
 
     @property
     def typical_beats(self) -> int:
@@ -178,7 +200,7 @@ class GivensSolveModel(Estimating, ArrayModel):
 
     @cached_property
     def outputs(self) -> Stream:
-        return self._stream(("x", self.rhs), user_bits=self.user_bits)
+        return self._stream(("x", self.rhs), sideband=self._sideband)
 
     @property
     def _solver_clocks(self) -> int:

@@ -1,9 +1,10 @@
 """Parameters that the Givens cores share, and the depths of their pipelines."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar
 
-from qrhdl.models.core import QUIET, CoreModel
+from qrhdl.models import options
+from qrhdl.models.core import CoreModel
 from qrhdl.models.formats import Format
 from qrhdl.models.root import RootUnit
 
@@ -127,16 +128,20 @@ class GivensParameters(CoreModel):
 class Foldable(GivensParameters):
     """A core that can take a row every `fold` clocks, on hardware shrunk to match, with the same bits."""
 
-    fold: int = field(default=1, metadata={QUIET: True})
+    fold: int = options.FOLD.field(1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_integer("fold", 1, MAX_FOLD)
 
+    @property
+    def clocks_per_turn(self) -> int:
+        return self.fold
+
 
 @dataclass(frozen=True, kw_only=True)
 class RealOrComplexParameters(GivensParameters):
-    real: bool = False
+    real: bool = options.REAL.field(False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,7 +8,7 @@ import numpy as np
 from qrhdl.models.formats import Array, Format, exact
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.parameters import RealOrComplexParameters
-from qrhdl.models.ports import Beats, Field, Stream, dequantize, fields, flag_bits, flags_of, quantize
+from qrhdl.models.ports import FLAGS, Beats, Field, Stream, dequantize, fields, flag_bits, flags_of, quantize
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,7 @@ class VectorerModel(RealOrComplexParameters):
     def outputs(self) -> Stream:
         c = fields(["c"], self.coefficient.frac, is_complex=self.is_complex)
         s = Field("s", self.coefficient.frac)
-        return Stream(self.word, (*c, s, Field("r", self.frac), *self._square_fields("r_squared")), user_bits=2)
+        return Stream(self.word, (*c, s, Field("r", self.frac), *self._square_fields("r_squared")), sideband=FLAGS)
 
     def latency(self, beats: int = 1) -> int:
         return 10

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qrhdl.models import options
 from qrhdl.models.core import MAX_SIZE, UNSET
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
@@ -15,7 +16,7 @@ from qrhdl.models.mgs.fast import bittrue as fast
 from qrhdl.models.mgs.fast.estimate import FastEstimator
 from qrhdl.models.mgs.fast.parameters import ScheduleParameters
 from qrhdl.models.mgs.parameters import MgsParameters
-from qrhdl.models.ports import Beats, Stream, as_stack, dequantize, fields, flags_of, quantize
+from qrhdl.models.ports import FLAGS, Beats, Stream, as_stack, dequantize, fields, flags_of, quantize
 
 # Elements per pass of the model: its temporaries stay in the cache, and memory stays bounded.
 CHUNK_ELEMENTS = 1 << 15
@@ -62,7 +63,7 @@ class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
     @cached_property
     def outputs(self) -> Stream:
         x = fields(_elements("x", self.n, self.n), self.frac, is_complex=self.is_complex)
-        return Stream(self.word, x, user_bits=self.user_bits)
+        return Stream(self.word, x, sideband=self._sideband)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -86,7 +87,7 @@ class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
 class MgsQrModel(MgsModel):
     name = "mgs-qr"
 
-    m: int = UNSET
+    m: int = options.M.field(UNSET)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,7 +101,7 @@ class MgsQrModel(MgsModel):
     @cached_property
     def outputs(self) -> Stream:
         triangle = [f"r_{i}_{j}" for i in range(self.n) for j in range(i, self.n)]
-        return Stream(self.word, fields(_elements("q", self.m, self.n) + triangle, self.frac), user_bits=2)
+        return Stream(self.word, fields(_elements("q", self.m, self.n) + triangle, self.frac), sideband=FLAGS)
 
     @cached_property
     def estimator(self) -> Estimator:

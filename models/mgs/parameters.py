@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from qrhdl.models import options
 from qrhdl.models.core import MAX_SIZE, CoreModel
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Format, growth
@@ -20,10 +21,10 @@ UNITS_PER_COLUMN = 5
 
 @dataclass(frozen=True, kw_only=True)
 class MgsParameters(CoreModel):
-    n: int = 4
-    arith: str = "log"
-    stages: int = 1
-    preset: str | None = None
+    n: int = options.N.field(4)
+    arith: str = options.ARITH.field("log")
+    stages: int = options.STAGES.field(1)
+    preset: str | None = options.PRESET.field(None)
 
     def __post_init__(self) -> None:
         self._require_choice("arith", "log", "linear")
@@ -42,6 +43,10 @@ class MgsParameters(CoreModel):
             raise InputError(
                 f"log arithmetic takes words up to {MAX_LOG_WORD} bits; use --arith linear for {self.word}"
             )
+
+    @property
+    def interleaved_jobs(self) -> int:
+        return self.stages
 
     @property
     def rows(self) -> int:

@@ -7,13 +7,11 @@ from qrhdl.rtl.compiler.top import Beat
 
 def aligned(core: AlignedModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
     """The core with each field in whole bytes: padding is ignored on the way in, and sign-extended on the way out."""
-    inner = core.inner
     stream = core.inner.inputs
-    data = [
-        value.wrapped(stream.word) if spec.signed else value.bits(stream.word).at(spec.frac)
-        for value, spec in zip(incoming.data, stream.fields, strict=True)
-    ]
+    data = []
+    for value, spec, bits in zip(incoming.data, stream.fields, stream.widths, strict=True):
+        data.append(value.wrapped(bits) if spec.signed else value.bits(bits).at(spec.frac))
     last = incoming.last if stream.has_last else HIGH
-    user = incoming.user.bits(stream.user_bits or 1)
-    beat = Beat(incoming.valid, data, last, user if stream.user_bits else ZERO)
-    return inner._choose_circuit()(inner, beat, m_ready)
+    user = incoming.user.bits(stream.user_bits) if stream.user_bits else ZERO
+    circuit = core.inner._choose_circuit()
+    return circuit(core.inner, Beat(incoming.valid, data, last, user), m_ready)

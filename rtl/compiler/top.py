@@ -1,4 +1,4 @@
-"""Wraps a circuit in AXI4-Stream ports as one MyHDL block."""
+"""Puts a circuit behind AXI4-Stream ports, as a netlist and as one MyHDL block."""
 
 from collections.abc import Callable
 from types import FrameType, SimpleNamespace
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from myhdl import Signal, intbv
 
-from qrhdl.models.core import CoreModel
+from qrhdl.models.behaviour import Behaviour
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import CODE_BITS
 from qrhdl.models.formats import Format
@@ -17,7 +17,7 @@ from qrhdl.rtl.compiler.netlist import Netlist, blocks
 
 
 class Beat(NamedTuple):
-    """A stream inside a circuit, with one Value per field of tdata."""
+    """A stream inside a circuit, with one Value for each field of tdata, and the whole of tuser as one."""
 
     valid: Bit
     data: list[Value]
@@ -25,7 +25,7 @@ class Beat(NamedTuple):
     user: Value = ZERO
 
 
-# (parameters, incoming beat, m_axis_tready) -> (s_axis_tready, outgoing beat)
+# (the model, incoming beat, m_axis_tready) -> (s_axis_tready, outgoing beat)
 Circuit = Callable[[Any, Beat, Bit], tuple[Bit, Beat]]
 
 
@@ -41,64 +41,68 @@ class Ports(NamedTuple):
     m_axis: Any
 
 
+def read_sideband(stream: Stream, user: Value, name: str) -> Value:
+    """One sideband field of a stream's tuser."""
+    bits = stream.sideband_bits[name]
+    return user.bits(bits.stop, bits.start)
+
+
+def make_user(stream: Stream, **values: Value | Bit) -> Value:
+    """A stream's tuser, from its sideband fields. Those that are not given are zero."""
+    parts = {name: (ZERO, bits) for name, bits in stream.sideband}
+    for name, given in values.items():
+        value = as_number(given) if isinstance(given, Bit) else given
+        bits = len(stream.sideband_bits[name])
+        if value.low < 0 or value.high >> bits:
+            raise ValueError(f"{name} can exceed its {bits} bit(s) of tuser")
+        parts[name] = value, bits
+    return pack(list(parts.values()))
+
+
 def flags(singular: Bit, overflow: Bit, code: Value = ZERO) -> Value:
     """m_axis_tuser, with the error estimate's code where the core brings that out."""
     return pack([(as_number(singular), 1), (as_number(overflow), 1), (code, CODE_BITS)])
 
 
-def make_ports(core: CoreModel) -> Ports:
-    def axis(stream: Stream) -> SimpleNamespace:
-        return SimpleNamespace(
-            **{name: Signal(intbv(0)[bits:] if bits else False) for name, bits in _members(stream).items()}
-        )
+def make_ports(core: Behaviour) -> Ports:
+    """New MyHDL signals of the widths that a core's streams have."""
+    return Ports(Signal(False), Signal(False), _make_signals(core.inputs), _make_signals(core.outputs))
 
-    return Ports(Signal(False), Signal(False), axis(core.inputs), axis(core.outputs))
+
+def _make_signals(stream: Stream) -> SimpleNamespace:
+    signals = {name: Signal(intbv(0)[bits:] if bits else False) for name, bits in _members(stream).items()}
+    return SimpleNamespace(**signals)
 
 
 def _members(stream: Stream) -> dict[str, int | None]:
     """The width of each signal of a stream, None for a boolean."""
-    members = {"tdata": stream.width, "tvalid": None, "tready": None}
-    return (
-        members
-        | ({"tlast": None} if stream.has_last else {})
-        | ({"tuser": stream.user_bits} if stream.user_bits else {})
-    )
+    members: dict[str, int | None] = {"tdata": stream.width, "tvalid": None, "tready": None}
+    if stream.has_last:
+        members["tlast"] = None
+    if stream.user_bits:
+        members["tuser"] = stream.user_bits
+    return members
 
 
 class Elaboration:
-    """A circuit's netlist, with the nodes that read and drive its ports."""
+    """A circuit's netlist, with the nodes that read and drive its ports. The circuit is given `core`."""
 
-    def __init__(self, core: CoreModel, circuit: Circuit) -> None:
+    def __init__(self, core: Behaviour, circuit: Circuit) -> None:
         self.core = core
         clock, reset = core._clock_and_reset
         self.reads: dict[str, Node] = {clock: CLOCK, reset: RESET}
         # A bus's reset is active low, and holds both handshakes low from its first moment.
         running = self._read_bit(reset) if core.bus else HIGH
         resetting = (~running).source
-        s_ready, result = circuit(core, self._incoming(core.inputs), self._read_bit("m_axis_tready"))
 
-        outputs = core.outputs
-        aligned = [value.floor(spec.frac) for value, spec in zip(result.data, outputs.fields, strict=True)]
-        if any(
-            value.wrapped(outputs.word + (not spec.signed)) is not value
-            for value, spec in zip(aligned, outputs.fields, strict=True)
-        ):
-            raise ValueError("an output field can exceed its word; saturate it")
-        self.drives = {
-            "s_axis_tready": _drive_bit(s_ready & running),
-            "m_axis_tvalid": _drive_bit(result.valid & running),
-            "m_axis_tdata": _drive_word(pack([(value, outputs.word) for value in aligned]), outputs.width),
-        }
-        if outputs.user_bits:
-            self.drives["m_axis_tuser"] = _drive_word(result.user, outputs.user_bits)
-        if outputs.has_last:
-            self.drives["m_axis_tlast"] = _drive_bit(result.last)
+        s_ready, result = circuit(core, self._incoming(core.inputs), self._read_bit("m_axis_tready"))
+        self.drives = _drive_outputs(core.outputs, s_ready, result, running)
+
         nodes = self.reads | self.drives
-        members = [f"{prefix}_{member}" for prefix, stream in self._streams for member in _members(stream)]
-        ports = {port: nodes[port] for port in (clock, reset, *members)}
-        self.netlist = Netlist(
-            self.drives.values(), ports, circuit, resetting if isinstance(resetting, Node) else RESET
-        )
+        stream_ports = [f"{prefix}_{member}" for prefix, stream in self._streams for member in _members(stream)]
+        ports = {port: nodes[port] for port in (clock, reset, *stream_ports)}
+        reset_node = resetting if isinstance(resetting, Node) else RESET
+        self.netlist = Netlist(self.drives.values(), ports, circuit, reset_node)
 
     @property
     def _streams(self) -> tuple[tuple[str, Stream], ...]:
@@ -115,9 +119,8 @@ class Elaboration:
     def _incoming(self, stream: Stream) -> Beat:
         packed = self._read_word("s_axis_tdata", stream.width)
         data = []
-        for index, spec in enumerate(stream.fields):
-            low = index * stream.word
-            value = field(packed, low, Format(stream.word, 0)) if spec.signed else packed.bits(low + stream.word, low)
+        for spec, low, bits in zip(stream.fields, stream.offsets, stream.widths, strict=True):
+            value = field(packed, low, Format(bits, 0)) if spec.signed else packed.bits(low + bits, low)
             data.append(value.at(spec.frac).named(f"s_{spec.name}"))
         last = self._read_bit("s_axis_tlast") if stream.has_last else HIGH
         user = self._read_word("s_axis_tuser", stream.user_bits) if stream.user_bits else ZERO
@@ -141,14 +144,38 @@ class Elaboration:
         return blocks.scoped_block(self.netlist, self._match(ports), ports)
 
     def _match(self, ports: Ports) -> dict[str, Any]:
-        outside = dict(zip(self.core._clock_and_reset, ports[:2], strict=True))
+        """The caller's signal for each port. One of the wrong width or sign is refused."""
+        clock, reset = self.core._clock_and_reset
+        outside = {clock: ports.clk, reset: ports.rst}
         for prefix, stream in self._streams:
             for member, bits in _members(stream).items():
+                width = bits or 1
                 signal = getattr(getattr(ports, prefix), member, None)
-                if signal is None or len(signal) != (bits or 1) or (signal.min or 0) < 0:
-                    raise InputError(f"{prefix}.{member} must be an unsigned {bits or 1}-bit signal; see ports()")
+                if signal is None or len(signal) != width or (signal.min or 0) < 0:
+                    raise InputError(f"{prefix}.{member} must be an unsigned {width}-bit signal; see ports()")
                 outside[f"{prefix}_{member}"] = signal
         return outside
+
+
+def _drive_outputs(stream: Stream, s_ready: Bit, result: Beat, running: Bit) -> dict[str, Node]:
+    """The node that drives each output port."""
+    parts = []
+    for value, spec, bits in zip(result.data, stream.fields, stream.widths, strict=True):
+        raw = value.floor(spec.frac)
+        signed_bits = bits if spec.signed else bits + 1
+        if raw.wrapped(signed_bits) is not raw:
+            raise ValueError(f"the output field {spec.name} can exceed its word; saturate it")
+        parts.append((raw, bits))
+    drives = {
+        "s_axis_tready": _drive_bit(s_ready & running),
+        "m_axis_tvalid": _drive_bit(result.valid & running),
+        "m_axis_tdata": _drive_word(pack(parts), stream.width),
+    }
+    if stream.user_bits:
+        drives["m_axis_tuser"] = _drive_word(result.user, stream.user_bits)
+    if stream.has_last:
+        drives["m_axis_tlast"] = _drive_bit(result.last)
+    return drives
 
 
 def _drive_bit(bit: Bit) -> Node:

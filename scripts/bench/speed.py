@@ -62,7 +62,7 @@ def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:
 def _checked_rate(core: MgsInverse, beats: Beats, simulator: str) -> float:
     script = Script.plain(beats)
     started = time.perf_counter()
-    checked = judge(core, script, simulate(Design(core), script, simulator)).checked
+    checked = judge(core, script, simulate(Design(core), script, simulator)).job_count
     return checked / (time.perf_counter() - started)
 
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
+from qrhdl.models.options import ESTIMATE
 from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit
 
 
-@click.command("beamform")
+@click.command("beamform", cls=options.CoreCommand)
 @click.argument("x")
 @click.option("--steering", metavar="A", help="MVDR: the output is wᴴx, and wᴴa = 1 for each row a.")
 @click.option("--constraints", metavar="S", help="LCMV: the output is xᵀw, and Sw = T, with a row per constraint.")
@@ -18,7 +19,7 @@ from qrhdl.scripts.commands.output import Exit
 @click.option("--loading", type=float, default=0.0, metavar="D", help="Initial diagonal loading.  [default: 0]")
 @click.option("--plot", type=options.FILE, help="Draw power, error and beam pattern: .png, .svg or .pdf.")
 @click.option("--geometry", metavar="P", help="For the pattern: a row of x[,y] per sensor, in wavelengths.")
-@options.beam_settings
+@options.settings_for("beamformer", without=[ESTIMATE])
 @options.reading_options
 @options.output_option
 @options.json_option

@@ -11,7 +11,7 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
 
 
-@click.command("export")
+@click.command("export", cls=options.CoreCommand)
 @click.argument("core")
 @click.option("--lang", "language", type=click.Choice(["verilog", "vhdl"]), required=True)
 @click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The folder; it is made if need be.")

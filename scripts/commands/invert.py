@@ -9,9 +9,9 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit
 
 
-@click.command("invert")
+@click.command("invert", cls=options.CoreCommand)
 @click.argument("a")
-@options.inverter_settings
+@options.settings_for("mgs-inverse")
 @options.reading_options
 @options.output_option
 @options.json_option

@@ -1,12 +1,14 @@
 """Options that several commands share. Each group reaches its command as one keyword argument."""
 
 import re
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any
 
 import click
+
+from qrhdl.models.options import Option, options_of, settings_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -15,18 +17,62 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 SIMULATORS = ("myhdl", "icarus", "ghdl", "verilator")
 
 
-def _group(keyword: str, options: dict[str, Decorator]) -> Decorator:
-    """Gather the options into a dictionary of those that were given."""
+def _as_click_option(option: Option) -> click.Option:
+    """Its value is None unless it is given, so that the core's own default holds."""
+    flag = f"--{option.name}"
+    if option.values is bool:
+        flags = f"{flag}/--no-{option.name}" if option.is_negatable else flag
+        return click.Option([flags], is_flag=True, default=None, help=option.help)
+    values = click.Choice(option.values) if isinstance(option.values, tuple) else option.values
+    return click.Option([flag], type=values, metavar=option.metavar, help=option.help)
+
+
+class _CoreOptions(click.Option):
+    """Holds the place of the options that `choose` picks from the classes of the cores, which it is given by name."""
+
+    def __init__(self, declarations: Sequence[str], choose: Callable[[Any], list[Option]], **settings: Any) -> None:
+        super().__init__(declarations, **settings)
+        self._choose = choose
+
+    @cached_property
+    def options(self) -> list[click.Option]:
+        from qrhdl.rtl.cores import CORES
+
+        return [_as_click_option(option) for option in self._choose(CORES)]
+
+
+class CoreCommand(click.Command):
+    """A command with options of the cores. It imports them only when it is used, which keeps `qrhdl --help` quick."""
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        parameters: list[click.Parameter] = []
+        for each in super().get_params(ctx):
+            parameters += each.options if isinstance(each, _CoreOptions) else [each]
+        return parameters
+
+
+def _group(
+    keyword: str, options: dict[str, Decorator], choose: Callable[[Any], list[Option]] | None = None
+) -> Decorator:
+    """Add the cores' options that `choose` picks, and then `options`. Gather those that are given in a dictionary."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(command)
         def gathered(**given: Any) -> Any:
-            values = {name: given.pop(name) for name in options}
-            return command(**given, **{keyword: {name: value for name, value in values.items() if value is not None}})
+            names = list(options)
+            if choose:
+                from qrhdl.rtl.cores import CORES
+
+                names = [option.name for option in choose(CORES)] + names
+            values = {name: given.pop(name) for name in names}
+            group = {name: value for name, value in values.items() if value is not None}
+            return command(**given, **{keyword: group})
 
         decorated: Callable[..., Any] = gathered
         for option in reversed(options.values()):
             decorated = option(decorated)
+        if choose:
+            decorated = click.option(f"--{keyword}", cls=_CoreOptions, choose=choose)(decorated)
         return decorated
 
     return decorate
@@ -38,55 +84,6 @@ def _shape(_context: click.Context, _option: click.Parameter, text: str | None) 
     return None if text is None else tuple(int(size) for size in re.split("[x×,]", text.lower()))
 
 
-_FORMAT: dict[str, Decorator] = {
-    "word": click.option("--word", type=int, help="Bits per value, 12 to 32 (24 for log arithmetic).  [default: 18]"),
-    "frac": click.option("--frac", type=int, help="Fractional bits.  [default: word - 6]"),
-}
-_MGS: dict[str, Decorator] = {
-    "arith": click.option("--arith", type=click.Choice(["log", "linear"]), help="MGS arithmetic.  [default: log]"),
-    "stages": click.option("--stages", type=int, help="MGS clocks per time unit, 1 to 4.  [default: 1]"),
-    "preset": click.option("--preset", type=click.Choice(["paper"]), help="The published MGS design, at 16/10."),
-}
-_SCHEDULE: dict[str, Decorator] = {
-    "schedule": click.option(
-        "--schedule",
-        type=click.Choice(["classic", "fast"]),
-        help="Invert in 5n - 2 time units, or 2n.  [default: classic]",
-    ),
-    "complex": click.option("--complex", is_flag=True, default=None, help="The fast schedule on complex elements."),
-}
-_ESTIMATE: dict[str, Decorator] = {
-    "estimate": click.option(
-        "--estimate/--no-estimate", default=None, help="Bring the error estimate out.  [default: beamformer only]"
-    )
-}
-_FOLD: dict[str, Decorator] = {
-    "fold": click.option("--fold", type=int, metavar="F", help="Givens cores: a row every F clocks, on less hardware.")
-}
-_BUS: dict[str, Decorator] = {
-    "bus": click.option(
-        "--bus",
-        type=click.Choice(["aligned", "32", "64", "128"]),
-        help="Standard ports: whole bytes, or packets of int16 in and float32 out, with no host.",
-    )
-}
-_STRUCTURE: dict[str, Decorator] = (
-    {
-        "n": click.option("--n", type=int, help="Columns, or sensors.  [default: 4]"),
-        "m": click.option("--m", type=int, help="Rows of mgs-qr, or of a solver's packet.  [default: n]"),
-        "rhs": click.option("--rhs", type=int, help="Right-hand-side columns of a Givens core.  [default: 1]"),
-        "k": click.option("--k", type=int, help="Constraints of the beamformer.  [default: 1]"),
-        "real": click.option("--real", is_flag=True, default=None, help="Leave out the imaginary hardware."),
-        "full": click.option(
-            "--full", is_flag=True, default=None, help="givens-qr: also give the rows of QᴴB below R."
-        ),
-        "forward": click.option("--forward", is_flag=True, default=None, help="givens-solve: for wide systems."),
-    }
-    | _SCHEDULE
-    | _ESTIMATE
-    | _FOLD
-    | _BUS
-)
 _READING: dict[str, Decorator] = {
     "stack_axis": click.option(
         "--stack-axis", type=click.Choice(["first", "last"]), help="The axis that counts matrices."
@@ -104,17 +101,26 @@ _SIMULATION: dict[str, Decorator] = {
     "vcd": click.option("--vcd", type=FILE, help="Dump waves to this file."),
 }
 
+
+def _all_options(cores: Any) -> list[Option]:
+    return options_of(cores.values())
+
+
+def _all_but_the_format(cores: Any) -> list[Option]:
+    return [option for option in _all_options(cores) if not option.fixes_format]
+
+
+def settings_for(*core_names: str, without: Sequence[Option] = ()) -> Decorator:
+    """`settings`: the keywords of the Python function that runs on these cores."""
+    return _group("settings", _SIMULATION, lambda cores: settings_of([cores[name] for name in core_names], without))
+
+
 # `parameters`: for qrhdl.rtl.cores.make_core.
-core_options = _group("parameters", _STRUCTURE | _FORMAT | _MGS)
+core_options = _group("parameters", {}, _all_options)
 # `parameters`, for commands that choose the format themselves.
-structure_options = _group("parameters", _STRUCTURE | {name: _MGS[name] for name in ("arith", "stages")})
+structure_options = _group("parameters", {}, _all_but_the_format)
 # `reading`: for qrhdl.files.ReadOptions.
 reading_options = _group("reading", _READING)
-# `settings`: keywords of the Python functions.
-beam_settings = _group("settings", _FORMAT | _FOLD | _BUS | _SIMULATION)
-solver_settings = _group("settings", _FORMAT | _ESTIMATE | _FOLD | _BUS | _SIMULATION)
-inverter_settings = _group("settings", _FORMAT | _MGS | _SCHEDULE | _ESTIMATE | _BUS | _SIMULATION)
-qr_settings = _group("settings", _FORMAT | _MGS | _FOLD | _BUS | _SIMULATION)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 output_option = click.option("-o", "--output", type=FILE, help="Write the results: .npz, .npy, .mat or .csv.")

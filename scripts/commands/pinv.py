@@ -9,9 +9,9 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit
 
 
-@click.command("pinv")
+@click.command("pinv", cls=options.CoreCommand)
 @click.argument("a")
-@options.solver_settings
+@options.settings_for("givens-solve")
 @options.reading_options
 @options.output_option
 @options.json_option

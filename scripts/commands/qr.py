@@ -9,12 +9,12 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit
 
 
-@click.command("qr")
+@click.command("qr", cls=options.CoreCommand)
 @click.argument("a")
 @click.option("--method", type=click.Choice(["givens", "mgs"]), default="givens", show_default=True)
 @click.option("--form", type=click.Choice(["qr", "lq", "rq"]), default="qr", show_default=True)
 @click.option("--full", is_flag=True, help="Make Q square.")
-@options.qr_settings
+@options.settings_for("mgs-qr", "givens-qr")
 @options.reading_options
 @options.output_option
 @options.json_option

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from qrhdl.sizing.pacing import Pace
 
 
-@click.command("size")
+@click.command("size", cls=options.CoreCommand)
 @click.argument("core")
 @click.argument("files", metavar="[A [B]]", nargs=-1)
 @click.option(

@@ -9,7 +9,7 @@ from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit
 
 
-@click.command("solve")
+@click.command("solve", cls=options.CoreCommand)
 @click.argument("a")
 @click.argument("b")
 @click.option(
@@ -25,7 +25,7 @@ from qrhdl.scripts.commands.output import Exit
 )
 @click.option("--constraints", metavar="S", help="Also require Sx = T.")
 @options.response_option
-@options.solver_settings
+@options.settings_for("givens-solve")
 @options.reading_options
 @options.output_option
 @options.json_option

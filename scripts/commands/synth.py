@@ -10,7 +10,7 @@ from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
 _BLOCKS_SHOWN = 8
 
 
-@click.command("synth")
+@click.command("synth", cls=options.CoreCommand)
 @click.argument("core")
 @click.option("--target", type=click.Choice(["osu018", "ecp5", "xc7"]), default="osu018", show_default=True)
 @click.option("--device", type=click.Choice(["25", "45", "85"]), help="The ECP5's size.  [default: 85]")

@@ -160,7 +160,7 @@ def _parse_core(words: str) -> "Core | None":
     """The core that words such as "mgs-inverse --n 2" ask for, or None if this version does not understand them."""
     from qrhdl.rtl.cores import make_core
 
-    @click.command(add_help_option=False)
+    @click.command(add_help_option=False, cls=options.CoreCommand)
     @click.argument("name")
     @options.core_options
     def build(name: str, parameters: dict[str, Any]) -> "Core":

@@ -2,53 +2,49 @@
 
 import numpy as np
 
-from qrhdl.models.errors import CheckError
-from qrhdl.verif.sim.script import Seen, Trace
+from qrhdl.models.formats import Array
+from qrhdl.verif.checks.transcript import Mismatch, Transcript
+from qrhdl.verif.sim.script import Seen
 
 
-class Mismatch(CheckError):
-    """The first thing wrong in a run. `clock` counts rising edges from 0."""
-
-    def __init__(self, kind: str, clock: int, detail: str) -> None:
-        super().__init__(kind, int(clock), detail)
-        self.kind = kind
-        self.clock = int(clock)
-        self.detail = detail
-
-    def __str__(self) -> str:
-        return f"{self.kind} at clock {self.clock}: {self.detail}"
+def check_assertions(run: Transcript) -> None:
+    """The design fired no assertion, and neither ended the run nor crashed."""
+    if run.trace.complaint:
+        raise Mismatch("assertion", run.last_clock, run.trace.complaint)
 
 
-def check_protocol(trace: Trace, *, is_bus: bool = False) -> None:
-    """A bus also holds its handshakes low during reset."""
+def _a_clock_later(levels: Array) -> Array:
+    return np.concatenate([[False], levels[:-1]])
 
-    def level(bit: Seen) -> np.ndarray:
-        return trace.seen & np.uint8(bit) != 0
 
-    reset = level(Seen.RESET)
-    valid = level(Seen.M_VALID)
+def check_protocol(run: Transcript) -> None:
+    """A beat on offer stays until it is taken, and a reset drops it. A bus also holds its handshakes low in reset."""
+    trace = run.trace
+    reset = trace.levels(Seen.RESET)
+    s_valid = trace.levels(Seen.S_VALID)
+    s_ready = trace.levels(Seen.S_READY)
+    m_valid = trace.levels(Seen.M_VALID)
+    m_ready = trace.levels(Seen.M_READY)
+
+    is_after_reset = _a_clock_later(reset)
     # Before the first reset the outputs may be anything.
-    after_reset = np.concatenate([[False], reset[:-1]])
-    running = np.maximum.accumulate(after_reset)
+    is_running = np.maximum.accumulate(is_after_reset)
+    is_bus_reset = reset & bool(run.core.bus)
+    input_waited = _a_clock_later(s_valid & ~s_ready & ~reset)
+    output_waited = _a_clock_later(m_valid & ~m_ready & ~reset)
+    output_changed = np.zeros(len(m_valid), bool)
+    output_changed[np.flatnonzero(m_valid)[1:]] = trace.offered[1:].differs(trace.offered[:-1])
 
-    def was_waiting(offer: Seen, ready: Seen) -> np.ndarray:
-        return np.concatenate([[False], (level(offer) & ~level(ready) & ~reset)[:-1]])
-
-    held = was_waiting(Seen.M_VALID, Seen.M_READY)
-    changed = np.zeros(len(valid), bool)
-    changed[np.flatnonzero(valid)[1:]] = trace.offered[1:].differs(trace.offered[:-1])
-    rules = {
-        "an output is X or Z": running & level(Seen.UNKNOWN),
-        "m_axis_tvalid is high straight after reset": after_reset & valid,
-        "m_axis_tvalid fell before its beat was taken": held & ~valid & ~(reset & is_bus),
-        "m_axis changed while its beat was waiting": held & changed,
-        "s_axis_tvalid fell before its beat was taken": was_waiting(Seen.S_VALID, Seen.S_READY) & ~level(Seen.S_VALID),
-        "s_axis_tvalid is high during reset": reset & level(Seen.S_VALID),
-        "m_axis_tvalid or s_axis_tready is high during reset": reset & is_bus & (valid | level(Seen.S_READY)),
+    breaches = {
+        "an output is X or Z": is_running & trace.levels(Seen.UNKNOWN),
+        "m_axis_tvalid is high straight after reset": is_after_reset & m_valid,
+        "m_axis_tvalid fell before its beat was taken": output_waited & ~m_valid & ~is_bus_reset,
+        "m_axis changed while its beat was waiting": output_waited & output_changed,
+        "s_axis_tvalid fell before its beat was taken": input_waited & ~s_valid,
+        "s_axis_tvalid is high during reset": reset & s_valid,
+        "m_axis_tvalid or s_axis_tready is high during reset": is_bus_reset & (m_valid | s_ready),
     }
-    broken = [
-        (int(np.argmax(clocks)), order, rule) for order, (rule, clocks) in enumerate(rules.items()) if clocks.any()
-    ]
-    if broken:
-        clock, _, rule = min(broken)
-        raise Mismatch("protocol", clock, rule)
+    first_clocks = {rule: int(np.argmax(clocks)) for rule, clocks in breaches.items() if clocks.any()}
+    if first_clocks:
+        rule = min(first_clocks, key=first_clocks.__getitem__)
+        raise Mismatch("protocol", first_clocks[rule], rule)

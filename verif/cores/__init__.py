@@ -1,35 +1,23 @@
 """How the regression exercises and judges each core."""
 
+from functools import cache
 from typing import Any
 
-from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.core import ALIGNED
-from qrhdl.rtl.cores import Core, core_type
-from qrhdl.verif.cores import bus
+from qrhdl.rtl.cores import Core, declared
+from qrhdl.verif.cores.aligned import AlignedExercise
 from qrhdl.verif.cores.base import Description, Exercise
-from qrhdl.verif.cores.beamformer import BeamformerDescription
-from qrhdl.verif.cores.givens import GivensQrDescription, GivensSolveDescription
-from qrhdl.verif.cores.mgs import MgsInverseDescription, MgsQrDescription
-from qrhdl.verif.cores.vectorer import VectorerDescription
-
-_ALL: list[Description[Any]] = [
-    MgsInverseDescription(),
-    MgsQrDescription(),
-    VectorerDescription(),
-    GivensQrDescription(),
-    GivensSolveDescription(),
-    BeamformerDescription(),
-]
-DESCRIPTIONS = {description.core_type.name: description for description in _ALL}
 
 
+@cache
 def describe(name: str) -> Description[Any]:
-    return DESCRIPTIONS[core_type(name).name]
+    """The description of the core with this name."""
+    return declared(name, __name__, "DESCRIPTIONS")
 
 
 def exercise(core: Core) -> Exercise[Any]:
-    if not core.bus:
-        return describe(core.name)
-    if core.bus == ALIGNED:
-        return bus.AlignedExercise(describe(core.name))
-    return bus.BeamExercise() if isinstance(core, BeamPackets) else bus.MatrixExercise()
+    """How to drive and judge a build through the ports that it has."""
+    description = describe(core.name)
+    if core.has_packets:
+        assert description.packets
+        return description.packets
+    return AlignedExercise(description) if core.bus else description

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from qrhdl.rtl.cores import Core
 
 # The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
 ESTIMATE_MARGIN = 4
+# The most rows in a steady job.
+STEADY_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,48 @@ class Accuracy:
         return cls(error, tolerance, condition, [job[3] for job in jobs], **more)
 
 
+class AnswerShape(NamedTuple):
+    """How the beats that come out follow from those that go in. The conditions are Verilog, on the core's ports."""
+
+    # The counted beats that answer a job's last beat.
+    beats: int
+    # A job is one beat, and its answer comes a fixed number of clocks later.
+    is_pipelined: bool = False
+    # Which output beats are counted at all, and which of those belong to a job's answer.
+    is_counted: str = "1'b1"
+    is_in_answer: str = "1'b1"
+    # Which input beats get an output beat of their own, beside the job's answer.
+    is_streamed: str = "1'b0"
+    # The most answers that can be owed at once, if the latency and the interval do not tell.
+    most_owed: int | None = None
+
+
+class DataChoice(NamedTuple):
+    """While the wire `guard` is high, a bounded proof tries these `values` on some bits of some wires, joined."""
+
+    guard: str
+    wires: Sequence[tuple[str, slice]]
+    values: Sequence[int]
+
+
+class ProofPlan(NamedTuple):
+    """How to keep the count of a build's beats within the reach of the provers. Wires have their paths in the HDL."""
+
+    # The packets, or else beats, that can be gone through in about half a minute. 0 is any number.
+    bound: int = 0
+    # A pattern for the wires that may take any value, in place of the arithmetic behind them.
+    decisions: str = ""
+    choices: Sequence[DataChoice] = ()
+    # A pattern for a wire that comes of the core's own count of beats. Beside the harness's count, that would square
+    # the size of the decision diagrams, so an unbounded proof lets it take any value.
+    own_count: str = ""
+
+
+# A core's parameters, as keywords.
+Build = Mapping[str, Any]
+# For each coverage point, the values that it must take.
+Goals = Mapping[str, Sequence[str]]
+
 C = TypeVar("C", bound=Core)
 
 
@@ -47,6 +91,8 @@ class Exercise(ABC, Generic[C]):
     effort = 1
     # What `Accuracy.error` measures, for data sheets and plots.
     error_name: str
+    # Beside those that all cores share.
+    goals: Goals
 
     @abstractmethod
     def traits(self, core: C) -> dict[str, str]:
@@ -57,12 +103,24 @@ class Exercise(ABC, Generic[C]):
         """Constrained-random input for one job, corner cases included."""
 
     @abstractmethod
+    def steady_job(self, core: C) -> Beats:
+        """A short job that the core takes at its stated interval, however often it is sent."""
+
+    @abstractmethod
     def accuracy(self, core: C, jobs: Beats, results: Beats) -> Accuracy:
         """Judge the complete jobs since a reset against float64."""
 
+    @abstractmethod
     def overlaps(self, core: C, beats: Array) -> Array:
         """Whether jobs of these lengths keep their latency while earlier ones are still inside."""
-        return np.ones(len(beats), bool)
+
+    @abstractmethod
+    def answer_shape(self, core: C) -> AnswerShape:
+        """What the proofs claim of the number of beats."""
+
+    def proof_plan(self, core: C) -> ProofPlan:
+        """By default, the proofs are unbounded and leave nothing out."""
+        return ProofPlan()
 
     def long_jobs(self, core: C, rng: np.random.Generator) -> list[Beats]:
         """Jobs of up to thousands of beats, for the counters. They are checked for their bits alone."""
@@ -74,18 +132,53 @@ class Exercise(ABC, Generic[C]):
 
 
 class Description(Exercise[C]):
-    """One kind of core without a bus, with its builds and what they must cover."""
+    """One kind of core: how to exercise it without a bus, the builds to check, and what they must cover."""
 
     core_type: type[C]
-    # Parameters for the regression, the smallest first.
-    builds: Sequence[Mapping[str, Any]]
+    # For the regression, without a bus and with one, each the smallest first.
+    builds: Sequence[Build]
+    bus_builds: Sequence[Build]
     # The sizes that only an overnight run has time to build.
-    large_builds: tuple[Mapping[str, Any], ...] = ()
-    # Coverage points, beside those that all cores share: the values that each must take.
-    goals: Mapping[str, Sequence[str]]
+    large_builds: Sequence[Build] = ()
+    proof_builds: Sequence[Build]
     # Pairs of points, beside the shared crosses, whose every combination must be seen.
     crosses: Sequence[tuple[str, str]] = ()
+    # For a core that takes --bus 32, 64 or 128.
+    packets: Exercise[Any] | None = None
+
+    def __init__(self) -> None:
+        missing = [fact for fact in _REQUIRED_FACTS if not hasattr(self, fact)]
+        if missing:
+            raise NotImplementedError(f"{type(self).__name__} does not declare {', '.join(missing)}")
+        if self.core_type._packet_circuit and not self.packets:
+            raise NotImplementedError(f"{type(self).__name__} does not declare packets, which its core takes")
 
     @abstractmethod
     def random_build(self, rng: np.random.Generator) -> C:
         """Any small build."""
+
+    def form(self, core: C) -> tuple[object, ...]:
+        """What is equal for builds that have the same circuit at other sizes."""
+        return (core._choose_circuit(),)
+
+
+_REQUIRED_FACTS = ("core_type", "error_name", "goals", "builds", "bus_builds", "proof_builds")
+
+
+def job_of_zeros(core: Core) -> Beats:
+    """The steady job of a core whose timing does not depend on its data."""
+    beats = min(core.typical_beats, STEADY_ROWS)
+    return Beats.one_job(np.zeros((beats, len(core.inputs.fields))))
+
+
+class PipelinedDescription(Description[C]):
+    """A core that takes a job in one beat, and answers in one beat a fixed number of clocks later."""
+
+    def steady_job(self, core: C) -> Beats:
+        return job_of_zeros(core)
+
+    def overlaps(self, core: C, beats: Array) -> Array:
+        return np.ones(len(beats), bool)
+
+    def answer_shape(self, core: C) -> AnswerShape:
+        return AnswerShape(beats=1, is_pipelined=True)

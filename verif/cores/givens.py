@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
 from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
-from qrhdl.verif.cores.base import Accuracy, Description
+from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
 from qrhdl.verif.cores.goals import (
     FOLD_CROSSES,
     FOLD_GOALS,
@@ -24,11 +25,13 @@ from qrhdl.verif.cores.goals import (
     random_fold,
     table_goals,
 )
+from qrhdl.verif.cores.packets.matrix import MatrixExercise
 from qrhdl.verif.stimulus import matrices, soak
 
 G = TypeVar("G", GivensQr, GivensSolve)
 # Of one job: its rows, times the rows of the array and the fold.
 _LONGEST = 1 << 16
+_ONE_ROW: dict[str, Any] = {"n": 1, "word": 12, "real": True}
 
 
 class _ArrayDescription(Description[G]):
@@ -83,6 +86,9 @@ class _ArrayDescription(Description[G]):
 
     def random_job(self, core: G, rng: np.random.Generator) -> Beats:
         return core.encode(self._random_rows(core, rng))
+
+    def steady_job(self, core: G) -> Beats:
+        return job_of_zeros(core)
 
     def long_jobs(self, core: G, rng: np.random.Generator) -> list[Beats]:
         """Where there is time, also either side of the most rows that are not flagged, and past the count's end."""
@@ -151,6 +157,8 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
         {"n": 2, "rhs": 2, "word": 13, "real": True, "full": True, "fold": 2},
         {"n": 4, "fold": 10},
     )
+    bus_builds = ({"n": 2, "word": 13, "real": True, "bus": "aligned"},)
+    proof_builds = (_ONE_ROW | {"rhs": 0}, _ONE_ROW | {"rhs": 0, "fold": 32})
     large_builds = ({"n": 16, "rhs": 16, "full": True}, {"n": 16, "rhs": 16, "full": True, "fold": 37})
 
     def traits(self, core: GivensQr) -> dict[str, str]:
@@ -158,6 +166,11 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
 
     def random_build(self, rng: np.random.Generator) -> GivensQr:
         return GivensQr(full=bool(rng.integers(2)), **self._random_parameters(rng))
+
+    def answer_shape(self, core: GivensQr) -> AnswerShape:
+        if core.full:
+            raise InputError("there is no proof for --full, whose answer grows with its job; leave it out")
+        return AnswerShape(beats=core.n)
 
     def overlaps(self, core: GivensQr, beats: Array) -> Array:
         return beats >= core.n
@@ -194,6 +207,14 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         {"n": 1, "word": 12, "real": True, "forward": True, "fold": 2},
         {"n": 4, "estimate": True, "fold": 12},
     )
+    bus_builds = (
+        {"n": 1, "m": 3, "word": 12, "real": True, "bus": 64},
+        {"n": 2, "rhs": 2, "word": 27, "real": True, "bus": 128},
+        {"n": 3, "fold": 7, "bus": 32},
+        {"n": 1, "word": 17, "real": True, "estimate": True, "bus": "aligned"},
+    )
+    proof_builds = (_ONE_ROW, _ONE_ROW | {"forward": True}, _ONE_ROW | {"fold": 32}, _ONE_ROW | {"bus": 128})
+    packets = MatrixExercise()
     large_builds = (
         {"n": 16, "rhs": 2, "word": 32},
         {"n": 16, "rhs": 2, "forward": True},
@@ -214,6 +235,12 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
             b = matrices.random_matrix(rng, 1, rows.shape[1], core.format, is_complex=core.is_complex)
             rows = np.vstack([rows, b])
         return core.encode(rows)
+
+    def answer_shape(self, core: GivensSolve) -> AnswerShape:
+        return AnswerShape(beats=1 if core.forward else core.n)
+
+    def proof_plan(self, core: GivensSolve) -> ProofPlan:
+        return ProofPlan(bound=6 if core.fold > 1 else 0)
 
     def overlaps(self, core: GivensSolve, beats: Array) -> Array:
         return np.zeros(len(beats), bool)
@@ -257,3 +284,6 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
             tolerance = float(np.linalg.norm(left) + core.format.lsb) * tolerance + float(rounding)
         size = 1 + float(frobenius(x))
         return float(frobenius(result - x)) / size, tolerance / size
+
+
+DESCRIPTIONS = [GivensQrDescription(), GivensSolveDescription()]

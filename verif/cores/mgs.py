@@ -21,8 +21,9 @@ from qrhdl.models.norms import (
 )
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
-from qrhdl.verif.cores.base import Accuracy, Description
+from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
+from qrhdl.verif.cores.packets.matrix import MatrixExercise
 from qrhdl.verif.stimulus import matrices, soak
 
 M = TypeVar("M", MgsInverse, MgsQr)
@@ -31,9 +32,9 @@ _FAST: dict[str, Any] = {"schedule": "fast"}
 _COMPLEX = {**_FAST, "complex": True}
 
 
-class _MgsDescription(Description[M]):
+class _MgsDescription(PipelinedDescription[M]):
     effort = 2
-    goals = {  # noqa: RUF012
+    goals = {
         **MATRIX_GOALS,
         **table_goals("log", "exp", "root"),
         "arith": ("log", "linear"),
@@ -84,7 +85,7 @@ class _MgsDescription(Description[M]):
 class MgsInverseDescription(_MgsDescription[MgsInverse]):
     core_type = MgsInverse
     error_name = "‖X − A⁻¹‖/‖A⁻¹‖"
-    goals = {  # noqa: RUF012
+    goals = {
         **_MgsDescription.goals,
         **table_goals("reciprocal"),
         "form": ("classic", "fast", "complex"),
@@ -108,6 +109,21 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 2, **_COMPLEX, "word": 13, "frac": 10, "stages": 4, "estimate": True},
         {"n": 3, **_COMPLEX, "arith": "linear", "estimate": True},
     )
+    bus_builds = (
+        {"n": 2, "word": 12, "bus": 128},
+        {"n": 3, "arith": "linear", "stages": 3, "bus": 32},
+        {"n": 4, "preset": "paper", "bus": 64},
+        {"n": 2, **_COMPLEX, "arith": "linear", "stages": 2, "bus": 128},
+        {"n": 2, "word": 14, "estimate": True, "bus": "aligned"},
+    )
+    proof_builds = (
+        {"n": 2, "word": 12},
+        {"n": 2, "word": 12, "stages": 2},
+        {"n": 2, "word": 12, **_FAST},
+        {"n": 2, "word": 12, **_FAST, "stages": 2, "bus": "aligned"},
+        {"n": 2, "word": 12, **_FAST, "bus": 64},
+    )
+    packets = MatrixExercise()
     large_builds = (
         *({"n": n} for n in (5, 6, 7, 8, 16)),
         {"n": 8, "word": 24},
@@ -120,6 +136,9 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
 
     def traits(self, core: MgsInverse) -> dict[str, str]:
         return {**super().traits(core), "form": "complex" if core.is_complex else core.schedule}
+
+    def form(self, core: MgsInverse) -> tuple[object, ...]:
+        return core.schedule, core.is_complex
 
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
         form = ({}, _FAST, _COMPLEX)[rng.integers(3)]
@@ -134,8 +153,8 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a, values)
         invertible = np.linalg.det(a) != 0
         error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
-        revealing = core.with_estimate
-        estimate = revealing.estimates(results if core.estimate else revealing.model(jobs))
+        with_estimate = core.with_estimate
+        estimate = with_estimate.estimates(results if core.estimate else with_estimate.model(jobs))
         share = np.where(invertible, error, np.inf) / np.minimum(estimate, 1)
         return self._judge(
             core, a, flags, Accuracy(error, tolerance, condition_of(values), (), np.where(flags, 0, share))
@@ -155,6 +174,8 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         {"m": 3, "n": 3, "arith": "linear", "word": 14, "frac": 12},
         {"m": 4, "n": 4, "arith": "linear", "word": 24, "frac": 12, "stages": 2},
     )
+    bus_builds = ({"m": 2, "n": 1, "word": 13, "bus": "aligned"},)
+    proof_builds = ({"n": 2, "word": 12},)
     large_builds = ({"m": 16, "n": 5}, {"m": 16, "n": 16, "word": 32, "arith": "linear"})
 
     def random_build(self, rng: np.random.Generator) -> MgsQr:
@@ -175,3 +196,6 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         return self._judge(
             core, a, flags, Accuracy(error, tolerance, condition_number(a), (), np.where(flags, 0, share))
         )
+
+
+DESCRIPTIONS = [MgsInverseDescription(), MgsQrDescription()]

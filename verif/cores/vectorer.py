@@ -10,12 +10,12 @@ from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
 from qrhdl.rtl.cores.vectorer import Vectorer
-from qrhdl.verif.cores.base import Accuracy, Description
+from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
 from qrhdl.verif.stimulus import matrices, soak
 
 
-class VectorerDescription(Description[Vectorer]):
+class VectorerDescription(PipelinedDescription[Vectorer]):
     core_type = Vectorer
     error_name = "the largest error of c, s and r, in LSB"
     effort = 3
@@ -26,7 +26,9 @@ class VectorerDescription(Description[Vectorer]):
         {"word": 14, "frac": 12},
         {"word": 23, "frac": 4, "real": True},
     )
-    goals = {  # noqa: RUF012
+    bus_builds = ({"word": 14, "bus": "aligned"},)
+    proof_builds = ({"word": 12, "real": True},)
+    goals = {
         **NUMBER_GOALS,
         **table_goals("root"),
         "structure": ("zero", "x0 zero", "x1 zero", "tiny", "extreme", "wrong square", "dense"),
@@ -95,3 +97,6 @@ class VectorerDescription(Description[Vectorer]):
         return Accuracy(
             np.max(errors, axis=0), tolerance, ratio, np.select(list(tests.values()), list(tests), "dense").tolist()
         )
+
+
+DESCRIPTIONS = [VectorerDescription()]

@@ -12,12 +12,12 @@ import numpy as np
 
 from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import CheckError, InputError
-from qrhdl.verif.checks.protocol import Mismatch
+from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.probes import WrongSignal, first_wrong_signal
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.debugging.shrink import shrink
 from qrhdl.verif.regression.cases import Case, Evidence
-from qrhdl.verif.scoreboard import check_bits, judge
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.waves.dump import Dump
@@ -80,10 +80,10 @@ def run_case(case: Case, evidence: Evidence) -> None:
     try:
         for script in case.scripts(evidence.hits):
             trace = simulate(case.design.watched, script, case.simulator)
-            evidence.add(case, script, judge(core, script, trace), len(trace.seen))
+            evidence.check(core, script, trace)
         for script in case.soaks():
             trace = simulate(case.design.watched, script, case.simulator)
-            check_bits(core, script, trace)
+            judge(core, script, trace, QUICK_CHECKS)
             evidence.jobs += int(trace.delivered.last.sum())
             evidence.clocks += len(trace.seen)
     except Mismatch as mismatch:

@@ -45,9 +45,9 @@ class Replay:
             "user": script.beats.user,
             "data": script.beats.data,
         }
+        listed = {key: column.tolist() for key, column in columns.items()}
         beats = (
-            json.dumps({key: column[index].tolist() for key, column in columns.items()})
-            for index in range(len(script.beats))
+            json.dumps({key: values[index] for key, values in listed.items()}) for index in range(len(script.beats))
         )
         return json.dumps(head)[:-1] + ', "beats": [\n' + ",\n".join(beats) + "\n]}\n"
 
@@ -61,10 +61,10 @@ class Replay:
                 raise InputError(
                     f"{path} is replay format {saved['format_version']}, from a newer qrhdl; upgrade to read it"
                 )
-            gaps, resets, last, user, data = (
-                np.array([beat[key] for beat in saved["beats"]], np.int64)
-                for key in ("gap", "reset", "last", "user", "data")
+            gaps, resets, last, data = (
+                np.array([beat[key] for beat in saved["beats"]], np.int64) for key in ("gap", "reset", "last", "data")
             )
+            user = np.array([int(beat["user"]) for beat in saved["beats"]], object)
             script = Script(Beats.of(data, last, user), gaps, resets.astype(bool), np.array(saved["sink"], np.uint8))
             if gaps.min() < 0 or Sink.READY not in script.sink:
                 raise ValueError("it could never finish")

@@ -4,11 +4,10 @@ from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
 
-from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
-from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.errors import InputError, ToolError
-from qrhdl.models.givens.cores import ArrayModel
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.cores import exercise
+from qrhdl.verif.cores.base import AnswerShape
 from qrhdl.verif.proof.engines.netlist import Netlist
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.tools.processes import MissingToolError
@@ -19,42 +18,40 @@ REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"
 _QUEUED = 64
 
 
-def _is_one_beat(core: Core) -> bool:
-    return not core.has_packets and not isinstance(core, ArrayModel | BeamParameters)
-
-
 def claims(core: Core) -> list[str]:
-    return ["stream", "beats", "progress", *["latency"] * _is_one_beat(core)]
+    """The names of the claims that can be made of a core."""
+    always = ["stream", "beats", "progress"]
+    return [*always, "latency"] if exercise(core).answer_shape(core).is_pipelined else always
 
 
-def _answer(core: Core) -> dict[str, object]:
-    """How many beats answer a job; which beats count, and which of those are its; which inputs get one of their own."""
-    usual = {"answer": 1, "counted": "1'b1", "in_answer": "1'b1", "streamed": "1'b0"}
-    if isinstance(core, MatrixPackets):
-        return usual | {"answer": core.answer_beats}
-    if core.has_packets:
-        return usual | {"counted": "m_axis_tlast"}
-    if isinstance(core, BeamParameters):
-        is_weight = f"m_axis_tuser[{WEIGHT.bit_length() - 1}]"
-        is_snapshot = f"s_axis_tuser[1:0] == {Kind.SNAPSHOT:d}"
-        return usual | {"answer": core.n, "in_answer": is_weight, "streamed": is_snapshot}
-    if getattr(core, "full", False):
-        raise InputError("there is no proof for --full, whose answer grows with its job; leave it out")
-    return usual | {"answer": core.n if isinstance(core, ArrayModel) and not core.last_beat_bypasses else 1}
+def _most_owed_beats(core: Core, answer: AnswerShape) -> int:
+    answers = answer.most_owed or int(2 * core.latency() / core.interval() + 8)
+    queued = _QUEUED if core.clocks_per_turn > 1 else 0
+    return answers * answer.beats + queued
 
 
 def render(core: Core, top: str, bound: int = 0) -> str:
-    """With a `bound`, the source sends only that many packets, or without packets, beats."""
+    """The harness around the module `top`. With a `bound`, its source sends only that many packets, or else beats."""
     text = Path(__file__).with_name("harness.v.j2").read_text()
     clock, reset = core._clock_and_reset
-    answer = _answer(core)
-    inside = 2 * core.latency() / core.interval() + 8 if not isinstance(core, BeamParameters) else core.latency()
-    most = int(inside) * int(str(answer["answer"])) + _QUEUED * (getattr(core, "fold", 1) > 1)
+    answer = exercise(core).answer_shape(core)
     return Template(text, trim_blocks=True, undefined=StrictUndefined).render(
-        top=top, s=core.inputs, m=core.outputs, clock=clock, reset=reset, is_active_low=bool(core.bus), bound=bound,
-        has_jobs=not _is_one_beat(core), has_packets=core.has_packets, latency=core.latency(), **answer,
-        owed_bits=most.bit_length(),
-    )  # fmt: skip
+        top=top,
+        s=core.inputs,
+        m=core.outputs,
+        clock=clock,
+        reset=reset,
+        is_active_low=bool(core.bus),
+        bound=bound,
+        has_jobs=not answer.is_pipelined,
+        has_packets=core.has_packets,
+        latency=core.latency(),
+        answer=answer.beats,
+        counted=answer.is_counted,
+        in_answer=answer.is_in_answer,
+        streamed=answer.is_streamed,
+        owed_bits=_most_owed_beats(core, answer).bit_length(),
+    )
 
 
 def around(design: Design, bound: int = 0) -> Netlist:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qrhdl.models.atomic import write_text
-from qrhdl.models.beam.parameters import BeamParameters
 from qrhdl.models.errors import CheckError, InputError, ToolError
+from qrhdl.verif.cores import exercise
 from qrhdl.verif.debugging.failure import unsaved
 from qrhdl.verif.proof import choices, harness
 from qrhdl.verif.proof.builds import Proof
@@ -23,8 +23,6 @@ SECONDS = 900
 # For the stream rule, these may give any value too, if their operands have more bits between them.
 _ARITHMETIC = ("$add", "$sub", "$shl", "$sshl", "$shr", "$sshr")
 _WIDEST_EXACT = 20
-# The beamformer counts its rows in flight. Beside the harness's count, that would square the size of the diagrams.
-_ROW_COUNT = r"core\.inlet\.is_empty"
 
 
 @dataclass
@@ -66,7 +64,8 @@ def _logic(netlist: Netlist, freed: Collection[Net] = ()) -> Logic:
 def _hold_stream(proof: Proof, netlist: Netlist) -> bool:
     core = proof.design.core
     wide = (cell for cell in netlist.cells if cell.kind in _ARITHMETIC and cell.operand_bits > _WIDEST_EXACT)
-    logic = _logic(netlist, {net for cell in wide for net in cell.result} | netlist.nets(choices.decisions(core)))
+    decisions = netlist.nets(exercise(core).proof_plan(core).decisions)
+    logic = _logic(netlist, {net for cell in wide for net in cell.result} | decisions)
     broken, covers = logic.bits("broken_stream", "covers_stream")
     depth = 8 * core._longest_silence
     # PDR proves this at once, but is slow to reach a fault that needs a whole job.
@@ -85,8 +84,10 @@ def _hold_stream(proof: Proof, netlist: Netlist) -> bool:
 
 def _hold_count(proof: Proof, netlist: Netlist) -> bool:
     core = proof.design.core
-    is_split = isinstance(core, BeamParameters) and not proof.bound and bool(netlist.nets(_ROW_COUNT))
-    logic = _logic(netlist, netlist.nets(choices.decisions(core) if proof.bound else _ROW_COUNT * is_split))
+    plan = exercise(core).proof_plan(core)
+    freed = netlist.nets(plan.decisions if proof.bound else plan.own_count)
+    is_split = bool(freed) and not proof.bound
+    logic = _logic(netlist, freed)
     if proof.claim != "progress":
         broken, covers = logic.bits(f"broken_{proof.claim}", f"covers_{proof.claim}")
         return covers in _explored(proof, logic, [broken, covers], broken)[1]

@@ -5,21 +5,23 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qrhdl.models.formats import divided_up
+from qrhdl.models.observe import observing
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.cores import Core, make_core
-from qrhdl.verif.cores import DESCRIPTIONS, bus, describe, exercise
+from qrhdl.rtl.cores import CORES, Core, make_core
+from qrhdl.verif.cores import describe, exercise
 from qrhdl.verif.regression import coverage
-from qrhdl.verif.scoreboard import Verdict
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import SIMULATORS, simulators_for
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.script import Script
-from qrhdl.verif.stimulus.drills import drills
+from qrhdl.verif.sim.script import Script, Trace
+from qrhdl.verif.stimulus.drills import JobSource, drills
 from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, under_stalls, with_traffic
 
 FAST = "verilator"
@@ -32,6 +34,8 @@ PLOTTED_JOBS = 40
 FEWEST_JOBS = 8
 # For a user's file in a slow simulator, which may be the only one that can run it.
 OWN_JOBS = 40
+_JOBS_FOR_EVERY_SINK = 100
+_WITHOUT_RESETS = [pattern for pattern in SOURCES if pattern != "resets"]
 
 
 @dataclass(frozen=True)
@@ -58,62 +62,83 @@ PROFILES = {
 
 @dataclass(frozen=True)
 class Case:
+    """One design in one simulator, with about this many `jobs`. By default they are the core's own random ones."""
+
     design: Design
     simulator: str
     jobs: int
     seed: int
+    source: JobSource | None = None
 
     def __str__(self) -> str:
         return f"{self.design.core} in {self.simulator}"
 
+    @property
+    def _next_job(self) -> JobSource:
+        core = self.design.core
+        return self.source or partial(exercise(core).random_job, core)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> list[Beats]:
+        return [self._next_job(rng) for _ in range(count)]
+
     def scripts(self, hits: Counter[str]) -> Iterator[Script]:
-        """Random jobs under each sink, then jobs aimed at what `hits`, kept current by the caller, still lacks.
+        """Jobs under each sink, then jobs aimed at the coverage that `hits`, kept current by the caller, still lacks.
 
         They depend on the case alone, so a seed gives the same transactions with any number of workers.
         """
         core = self.design.core
-        description = exercise(self.design.core)
         rng = _generator(self.seed, str(core))
-        # The slow simulators spend most of a short run starting up, so they get one run.
-        sinks = SINKS if self.simulator == FAST or self.jobs >= 100 else ["in turn"]
-        for sink in sinks:
-            yield with_traffic(
-                core, [description.random_job(core, rng) for _ in range(divided_up(self.jobs, len(sinks)))], rng, sink
-            )
-        # In a short run, one reset may cut off most jobs, and the stalls may meet no beat.
-        checked = hits["traffic=back to back"] + hits["traffic=after idling"]
-        if (lacking := max(self.jobs // 2 - checked, not hits["traffic=stalled"])) and len(sinks) == 1:
-            more = [description.random_job(core, rng) for _ in range(lacking)]
-            yield with_traffic(core, more, rng, "patient", SOURCES[:-1])
-        for _ in range(STEERING_ROUNDS * (self.simulator == FAST)):
-            chosen = coverage.steer(core, [description.random_job(core, rng) for _ in range(STEERING_POOL)], hits)
+        if self.simulator == FAST or self.jobs >= _JOBS_FOR_EVERY_SINK:
+            for sink in SINKS:
+                yield with_traffic(core, self._draw(divided_up(self.jobs, len(SINKS)), rng), rng, sink)
+        else:
+            # The slow simulators spend most of a short run starting up, so they get one run.
+            yield with_traffic(core, self._draw(self.jobs, rng), rng, "in turn")
+            lacking = self._lacking(hits)
+            if lacking:
+                yield with_traffic(core, self._draw(lacking, rng), rng, "patient", _WITHOUT_RESETS)
+        if self.simulator != FAST:
+            return
+        for _ in range(STEERING_ROUNDS):
+            chosen = coverage.steer(core, self._draw(STEERING_POOL, rng), hits)
             if not chosen:
                 break
-            yield with_traffic(core, chosen, rng, "random", SOURCES[:-1])
+            yield with_traffic(core, chosen, rng, "random", _WITHOUT_RESETS)
+
+    def _lacking(self, hits: Counter[str]) -> int:
+        """How many jobs to add to a short run, in which a reset may cut off most jobs, and the stalls meet no beat."""
+        checked = hits["traffic=back to back"] + hits["traffic=after idling"]
+        fewest = 0 if hits["traffic=stalled"] else 1
+        return max(self.jobs // 2 - checked, fewest)
 
     def soaks(self) -> Iterator[Script]:
-        """The drills, and then many more jobs. All are checked for their bits alone.
+        """The drills, and then many more of the core's own jobs. All get only the quick checks.
 
         They read every table entry often, find each flag's edge, and put rare events together with stalls and resets.
         """
         core = self.design.core
-        description = exercise(self.design.core)
+        description = exercise(core)
         rng = _generator(self.seed, f"{core} soak")
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
         if self.jobs >= FEWEST_JOBS and (self.simulator == FAST or self.design.own):
-            yield from drills(core, self.jobs, rng)
-        if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS:
+            yield from drills(core, self._next_job, self.jobs, rng)
+        if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS or self.source:
             return
-        if long_jobs := description.long_jobs(core, rng):
+        long_jobs = description.long_jobs(core, rng)
+        if long_jobs:
             yield under_stalls(core, Beats.join(long_jobs), rng)
         # A hundred times the jobs get ten times the soak.
-        for _ in range(math.isqrt(self.jobs // (SOAK_FROM_JOBS * description.effort)) or 1):
-            yield from (under_stalls(core, jobs, rng) for jobs in description.soak(core, rng))
+        rounds = math.isqrt(self.jobs // (SOAK_FROM_JOBS * description.effort)) or 1
+        for _ in range(rounds):
+            for jobs in description.soak(core, rng):
+                yield under_stalls(core, jobs, rng)
 
 
 def fixed_builds(name: str) -> tuple[list[Core], list[Core]]:
-    """Those that every seed runs, without a bus and with one."""
-    plain, on_bus = ([make_core(name, each) for each in listed] for listed in (describe(name).builds, bus.BUILDS[name]))
+    """The builds of the named core that every seed runs, without a bus and with one."""
+    description = describe(name)
+    plain = [make_core(name, parameters) for parameters in description.builds]
+    on_bus = [make_core(name, parameters) for parameters in description.bus_builds]
     return plain, on_bus
 
 
@@ -125,7 +150,7 @@ def _generator(seed: int, purpose: str) -> np.random.Generator:
 class Selection:
     """What `qrhdl verify` was asked for. It travels to the workers as JSON."""
 
-    cores: list[str] = field(default_factory=lambda: list(DESCRIPTIONS))
+    cores: list[str] = field(default_factory=lambda: list(CORES))
     profile: str = "full"
     seed: int = 1
     count: int | None = None
@@ -165,9 +190,8 @@ class Selection:
             return
 
         builds, on_bus = (list(map(Design, each)) for each in fixed_builds(name))
-        large = [
-            Design(make_core(name, parameters)) for parameters in description.large_builds * profile.has_large_builds
-        ]
+        large_builds = description.large_builds if profile.has_large_builds else ()
+        large = [Design(make_core(name, parameters)) for parameters in large_builds]
         for simulator in (
             [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else profile.simulators
         ):
@@ -198,17 +222,33 @@ class Evidence:
     # (beats, measured latency) of jobs that nothing held up
     latencies: list[list[int]] = field(default_factory=list)
 
-    def add(self, case: Case, script: Script, verdict: Verdict, clocks: int) -> None:
-        self.jobs = self.jobs + verdict.checked
-        self.clocks = self.clocks + clocks
-        sent = (script.beats.data, script.beats.last, script.beats.user, script.gaps, script.resets, script.sink)
-        self.stimulus = hashlib.sha256(self.stimulus.encode() + b"".join(part.tobytes() for part in sent)).hexdigest()[
-            :16
-        ]
-        self.hits.update(coverage.sample(case.design.core, verdict))
+    def check(self, core: Core, script: Script, trace: Trace) -> None:
+        """Put a run through every check, and count what it shows. A failed check raises Mismatch."""
+        with observing() as observation:
+            run = judge(core, script, trace)
+        self.jobs += run.job_count
+        self.clocks += len(run.trace.seen)
+        self._fingerprint(run.script)
+        self.hits.update(coverage.sample(run, observation.segments))
         # With a bus, errors and latencies are of other things than those in the core's plot and table.
-        for jobs in [] if case.design.core.bus else verdict.epochs:
-            points = np.column_stack([jobs.accuracy.condition, jobs.accuracy.error, jobs.accuracy.tolerance])
-            self.errors += points[np.isfinite(points).all(axis=1)][: PLOTTED_JOBS - len(self.errors)].tolist()
-            timed = np.column_stack([jobs.lengths, jobs.latency])[jobs.timed].tolist()
-            self.latencies = [list(pair) for pair in sorted(set(map(tuple, self.latencies + timed)))]
+        if run.core.bus:
+            return
+        for stretch in run.stretches:
+            accuracy = stretch.accuracy
+            points = np.column_stack([accuracy.condition, accuracy.error, accuracy.tolerance])
+            finite_points = points[np.isfinite(points).all(axis=1)]
+            self.errors += finite_points[: PLOTTED_JOBS - len(self.errors)].tolist()
+
+            timing = stretch.timing
+            timed = np.column_stack([stretch.jobs.job_lengths(), timing.latency])[timing.is_timed].tolist()
+            distinct = set(map(tuple, self.latencies + timed))
+            self.latencies = [list(pair) for pair in sorted(distinct)]
+
+    def _fingerprint(self, script: Script) -> None:
+        digest = hashlib.sha256(self.stimulus.encode())
+        beats = script.beats
+        # An array of Python integers has no bytes of its own.
+        user = beats.user.astype(str) if beats.user.dtype == object else beats.user
+        for part in (beats.data, beats.last, user, script.gaps, script.resets, script.sink):
+            digest.update(part.tobytes())
+        self.stimulus = digest.hexdigest()[:16]

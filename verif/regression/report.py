@@ -9,7 +9,8 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.atomic import write_text
-from qrhdl.verif.cores import DESCRIPTIONS, describe
+from qrhdl.rtl.cores import CORES
+from qrhdl.verif.cores import describe
 from qrhdl.verif.regression import coverage, plan
 from qrhdl.verif.regression.cases import PROOF
 from qrhdl.verif.regression.summary import Summary
@@ -56,7 +57,7 @@ def plan_rows(summary: Summary) -> list[tuple[plan.Point, str, list[str]]]:
     selection = summary.selection
     rows = []
     is_whole = selection.is_whole or (selection.profile == PROOF and selection.parameters is None)
-    is_narrowed = not is_whole or len(selection.cores) < len(DESCRIPTIONS)
+    is_narrowed = not is_whole or len(selection.cores) < len(CORES)
     for point in plan.points():
         tests = []
         for test in point.tests:

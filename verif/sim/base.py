@@ -39,7 +39,7 @@ class Simulator:
 def trace_of(stream: Stream, seen: Sequence[int], offers: Sequence[Sequence[int]]) -> Trace:
     """From each clock's Seen bits, and the (tlast, tuser, tdata) of each clock with M_VALID."""
     last, user, data = ([offer[part] for offer in offers] for part in range(3))
-    return Trace(np.array(seen, np.uint8), Beats.of(stream.from_integers(data), np.array(last), np.array(user)))
+    return Trace(np.array(seen, np.uint8), Beats.of(stream.from_integers(data), np.array(last), np.array(user, object)))
 
 
 def complaint(design: Design, printed: str, pattern: str, status: int = 0) -> str:

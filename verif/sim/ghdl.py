@@ -25,7 +25,10 @@ def _write_program(run: Run, folder: Path) -> None:
         stream.to_integers(program.beats.data),
         strict=True,
     )
-    lines = (f"{command} {int(last)} {user} {data:0{stream.width}b}\n" for command, last, user, data in steps)
+    user_digits = max(stream.user_bits, 1)
+    lines = (
+        f"{command} {int(last)} {user:0{user_digits}b} {data:0{stream.width}b}\n" for command, last, user, data in steps
+    )
     (folder / "program.txt").write_text("".join(lines))
     (folder / "sink.txt").write_text("".join(f"{mode}\n" for mode in program.sink))
 

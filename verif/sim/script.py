@@ -90,15 +90,16 @@ class Program:
 
     def records(self, stream: Stream) -> Array:
         """Per step, the bytes: command, tlast, tuser, then tdata."""
-        columns = [self.commands, self.beats.last, self.beats.user.astype(np.uint8), stream.pack(self.beats.data)]
+        columns = [self.commands, self.beats.last, stream.pack_user(self.beats.user), stream.pack(self.beats.data)]
         return np.ascontiguousarray(np.column_stack(columns), dtype=np.uint8)
 
 
 def _scramble(stream: Stream, beats: Beats, invalid: Array) -> Beats:
     """Invert every bit that is not marked valid, so that a core which reads it goes wrong."""
-    masks = np.array([-1 if field.signed else (1 << stream.word) - 1 for field in stream.fields])
-    user = beats.user ^ invalid * ((1 << stream.user_bits) - 1)
-    return Beats.of(beats.data ^ invalid[:, None] * masks, beats.last ^ invalid, user)
+    inverted_data = stream.wrapped(~beats.data)
+    inverted_user = stream.wrapped_user(~stream.wrapped_user(beats.user))
+    data = np.where(invalid[:, None], inverted_data, beats.data)
+    return Beats.of(data, beats.last ^ invalid, np.where(invalid, inverted_user, beats.user))
 
 
 class Epoch(NamedTuple):
@@ -121,7 +122,12 @@ class Trace:
     offered: Beats
     complaint: str | None = None
 
+    def levels(self, bit: Seen) -> Array:
+        """For each clock, whether that bit was high."""
+        return self.seen & np.uint8(bit) != 0
+
     def where(self, high: int, low: int = 0) -> Array:
+        """The clocks at which all the `high` bits were high, and all the `low` ones low."""
         return np.flatnonzero(self.seen & np.uint8(high | low) == high)
 
     def epochs(self) -> Iterator[Epoch]:

@@ -130,8 +130,13 @@ def library(design: Design, *, tracing: bool = False) -> Path:
     return cached("verilator", (_toolchain(), _SMALL_BYTES, options, source, bench), build) / "bench.so"
 
 
+def _offer_bytes(outputs: Stream) -> int:
+    """The bench records each offered beat as tlast, tuser and tdata."""
+    return 1 + outputs.user_byte_count + outputs.byte_count
+
+
 def _opening(design: Design, vcd: Path | None) -> tuple[str, str, int]:
-    return str(library(design, tracing=vcd is not None)), str(vcd or ""), 3 + design.core.outputs.byte_count
+    return str(library(design, tracing=vcd is not None)), str(vcd or ""), _offer_bytes(design.core.outputs)
 
 
 def _steps(design: Design, program: Program) -> tuple[bytes, int, bytes, int, int]:
@@ -146,9 +151,10 @@ def _trace(outputs: Stream, slices: Iterable[stepping.Slice], progress: Progress
         all_seen += seen
         all_offered += offered
         progress(done)
-    offers = np.frombuffer(all_offered, np.uint8).reshape(-1, 3 + outputs.byte_count)
-    user = offers[:, 1] | offers[:, 2].astype(np.uint16) << 8
-    return Trace(np.frombuffer(all_seen, np.uint8), Beats.of(outputs.unpack(offers[:, 3:]), offers[:, 0], user))
+    offers = np.frombuffer(all_offered, np.uint8).reshape(-1, _offer_bytes(outputs))
+    last, user, data = np.hsplit(offers, [1, 1 + outputs.user_byte_count])
+    offered_beats = Beats.of(outputs.unpack(data), last[:, 0], outputs.unpack_user(user))
+    return Trace(np.frombuffer(all_seen, np.uint8), offered_beats)
 
 
 class Session(stepping.Bench):

@@ -115,4 +115,4 @@ def affordable(core: Core, products: int, clocks: float) -> int:
     """How many jobs take a few seconds, in the model by their real products and in Verilator by their clocks."""
     # Wide words cost the models far more, and a folded core is busy at every clock.
     by_model = 15_000_000 // ((products + 20) * (1 + 4 * (core.word > 26)))
-    return min(by_model, int((1_200_000 if getattr(core, "fold", 1) > 1 else 2_400_000) / clocks))
+    return min(by_model, int((1_200_000 if core.clocks_per_turn > 1 else 2_400_000) / clocks))

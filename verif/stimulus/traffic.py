@@ -33,7 +33,7 @@ def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
 
 def _short_gaps(core: Core, count: int, rng: np.random.Generator) -> Array:
     """A folded core is not ready for most of a short gap, and waits only if one outlasts its turn."""
-    return rng.integers(1, 4 * getattr(core, "fold", 1), count)
+    return rng.integers(1, 4 * core.clocks_per_turn, count)
 
 
 def with_traffic(

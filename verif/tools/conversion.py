@@ -32,13 +32,13 @@ def converted(core: Core, language: str, top: str | None = None, *, tidy: bool =
         (folder / "request").write_bytes(pickle.dumps((core, language, top, tidy)))
         processes.run([sys.executable, "-m", __name__], folder)
 
-    key = source_digest(core._choose_circuit()), core, language, top, tidy
+    key = source_digest(core._top_circuit()), core, language, top, tidy
     return cached("hdl", key, build) / (top + EXTENSIONS[language])
 
 
 def _main() -> None:
     core, language, top, tidy = pickle.loads(Path("request").read_bytes())
-    Path(top + EXTENSIONS[language]).write_text(convert(core, core._choose_circuit(), language, top, tidy=tidy))
+    Path(top + EXTENSIONS[language]).write_text(convert(core._elaborate().netlist, language, top, tidy=tidy))
 
 
 if __name__ == "__main__":

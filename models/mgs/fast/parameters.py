@@ -1,9 +1,9 @@
 """The inverter's choice of schedule, and what the fast one changes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
-from qrhdl.models.core import QUIET
+from qrhdl.models import options
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.fast.arithmetic import FastLinear, FastLog
@@ -21,8 +21,8 @@ TABLE_GUARD_BITS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class ScheduleParameters(MgsParameters):
-    schedule: str = field(default="classic", metadata={QUIET: True})
-    complex: bool = False
+    schedule: str = options.SCHEDULE.field("classic")
+    complex: bool = options.COMPLEX.field(False)
 
     def __post_init__(self) -> None:
         self._require_choice("schedule", "classic", "fast")

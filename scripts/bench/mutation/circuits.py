@@ -120,7 +120,7 @@ def _main() -> None:
     core = make_core(name, parameters)
     core._elaborate()
     sites.switched = [site for site in sites.reached if _draw((seed, sites.found[site])) < share]
-    Path("design.v").write_text(convert(core, core._choose_circuit(), "verilog", core.top))
+    Path("design.v").write_text(convert(core._elaborate().netlist, "verilog", core.top))
     Path("sites.json").write_text(json.dumps([sites.found[site] for site in sites.switched]))
 
 
@@ -134,7 +134,7 @@ def converted_with_faults(core: "Core", share: float, seed: int) -> tuple[str, l
     from qrhdl.verif.tools.conversion import source_digest
 
     request = json.dumps([core.name, core.parameters, share, seed])
-    key = source_digest(core._choose_circuit()), Path(__file__).read_bytes(), request
+    key = source_digest(core._top_circuit()), Path(__file__).read_bytes(), request
     folder = cached("faulty", key, lambda scratch: processes.run([sys.executable, "-m", _MODULE, request], scratch))
     source = (folder / "design.v").read_text()
     faults = []

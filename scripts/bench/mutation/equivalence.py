@@ -105,7 +105,7 @@ class Prover:
         if any(self._is_never_high(*miter(sizes, is_local=True), _LOCAL_SECONDS) for sizes in _SIZES[:2]):
             return True
         control = miter(_CONTROL_SIZES, has_data=False)
-        if getattr(self._core, "fold", 1) > 1 and _keeps_off_the_timetable(*control):
+        if self._core.clocks_per_turn > 1 and _keeps_off_the_timetable(*control):
             return True
         if self._is_never_high(*control, _SECONDS, most_latches=2 * _MOST_LATCHES):
             return True

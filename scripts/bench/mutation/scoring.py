@@ -11,12 +11,12 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from qrhdl.rtl.cores import Core
+from qrhdl.rtl.cores import CORES, Core
 from qrhdl.scripts.bench.mutation import circuits, faults
 from qrhdl.scripts.bench.mutation.equivalence import Prover
 from qrhdl.scripts.bench.mutation.trial import Planted, Trial
 from qrhdl.scripts.bench.pages import Pages
-from qrhdl.verif.cores import DESCRIPTIONS
+from qrhdl.verif.cores import describe
 from qrhdl.verif.regression.cases import fixed_builds
 
 SEEDS = (32, 33)
@@ -37,9 +37,8 @@ def builds(seed: int) -> list[Core]:
     """Of the regression's builds, one at random for each form of each core."""
     forms = defaultdict[object, list[Core]](list)
     rng = np.random.default_rng(seed)
-    for core in (core for name in DESCRIPTIONS for listed in fixed_builds(name) for core in listed):
-        schedule = getattr(core, "schedule", None) == "fast", getattr(core, "complex", False)
-        form = (core.has_packets,) if core.bus else (getattr(core, "fold", 1) > 1, *schedule)
+    for core in (core for name in CORES for listed in fixed_builds(name) for core in listed):
+        form = (core.has_packets,) if core.bus else describe(core.name).form(core)
         forms[core.name, form].append(core)
     return [each[rng.integers(len(each))] for each in forms.values()]
 

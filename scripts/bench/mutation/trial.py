@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ import numpy as np
 
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import circuits, faults
-from qrhdl.verif.checks.protocol import Mismatch
+from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.regression.cases import FAST, PROFILES, Case, Evidence
-from qrhdl.verif.scoreboard import check_bits, judge
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Program, Script, Trace
 from qrhdl.verif.sim.verilator import Session
@@ -64,11 +65,11 @@ class Trial:
         evidence = Evidence(self.core.name, str(self.core), FAST)
         for script in case.scripts(evidence.hits):
             trace = self._simulate(program := Program.compile(core, script))
-            evidence.add(case, script, judge(core, script, trace), len(trace.seen))
+            evidence.check(core, script, trace)
             yield _Run(script, program, trace, judge)
         for script in case.soaks():
-            check_bits(core, script, trace := self._simulate(program := Program.compile(core, script)))
-            yield _Run(script, program, trace, check_bits)
+            judge(core, script, trace := self._simulate(program := Program.compile(core, script)), QUICK_CHECKS)
+            yield _Run(script, program, trace, partial(judge, checks=QUICK_CHECKS))
 
     def survivors(self, among: list[faults.Fault]) -> list[faults.Fault]:
         """Many faults are live at once. One is caught only if it fails alone, so masking can only lower the score."""

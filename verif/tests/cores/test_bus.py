@@ -18,11 +18,12 @@ from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH
 from qrhdl.operations.accuracy import exact_residuals
 from qrhdl.rtl.cores import make_core
-from qrhdl.verif.cores.bus import BUILDS
+from qrhdl.verif.cores import describe
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "givens-solve", "beamformer")
+BUILDS = {name: describe(name).bus_builds for name in ("mgs-inverse", "givens-solve", "beamformer")}
 MATRIX_BUILDS = [make_core(name, each) for name in ("mgs-inverse", "givens-solve") for each in BUILDS[name]]
 MATRIX_BUILDS = [core for core in MATRIX_BUILDS if core.bus != "aligned"]
 BEAM_BUILDS = [Beamformer(**each) for each in BUILDS["beamformer"] if each["bus"] != "aligned"]
@@ -39,8 +40,8 @@ def with_peaks(a, peaks):
 
 
 def sound_packets(core, rng, count):
-    a = conditioned(rng, (count, core.packet_rows, core.n), 2, is_complex=core.parts == 2)
-    return with_peaks(np.concatenate([a, a @ np.ones((core.n, core.columns - core.n)) / 2], axis=2), 1000)
+    a = conditioned(rng, (count, core.shell.packet_rows, core.n), 2, is_complex=core.shell.parts == 2)
+    return with_peaks(np.concatenate([a, a @ np.ones((core.n, core.shell.columns - core.n)) / 2], axis=2), 1000)
 
 
 @given(st.integers(-(2**31), 2**31 - 1), st.integers(-90, 90))
@@ -62,10 +63,10 @@ def test_a_column_scaled_by_its_measured_level_nearly_fills_its_target(column, t
 def test_measured_channels_at_any_level(core, public_data, rng):
     h = np.load(public_data / "channels" / "wifi_4x4.npy").astype(complex)
     a, b = (with_peaks(each, 2 ** rng.uniform(6, 15, (len(h), 1, 1))) for each in (h, gaussian(rng, (len(h), 4, 1))))
-    if core.is_inverse:
+    if core.shell.is_inverse:
         a = np.block([[a.real, -a.imag], [a.imag, a.real]])
         b = np.eye(8)
-    x, flags = core.decode(core.model(core.encode(a if core.is_inverse else np.concatenate([a, b], axis=2))))
+    x, flags = core.decode(core.model(core.encode(a if core.shell.is_inverse else np.concatenate([a, b], axis=2))))
     assert np.median(relative_error(x, np.linalg.pinv(a) @ b)) <= 1e-3 and np.mean(flags != 0) <= 0.005
 
 
@@ -97,7 +98,7 @@ def test_the_slower_of_bus_and_core_sets_the_rate(core, rng, need):
     need("verilator")
     trace, _ = run(core, core.encode(sound_packets(core, rng, 72)), "verilator")
     ends = trace.delivery_clocks[trace.delivered.last]
-    slowest = max(core.typical_beats, core.answer_beats, core.inner.interval(core.packet_rows))
+    slowest = max(core.typical_beats, core.shell.answer_beats, core.shell.inner.interval(core.shell.packet_rows))
     assert (ends[-1] - ends[-49]) / 48 == core.interval() == slowest
 
 
@@ -107,8 +108,8 @@ def test_snapshots_keep_the_stated_pace(core, rng, need):
     x = 1000 * np.exp(7j * rng.random((400, core.n)))
     s = np.eye(core.k, core.n) + 0.5
     trace, _ = run(core, Beats.join([core.configure(s, None, 0.9), core.encode(x)]), "verilator")
-    records = trace.delivery_clocks[:: 4 // core.bus_words]
-    assert (records[-1] - records[-201]) / 200 == core.snapshot_clocks
+    records = trace.delivery_clocks[:: 4 // core.shell.bus_words]
+    assert (records[-1] - records[-201]) / 200 == core.shell.snapshot_clocks
 
 
 def test_an_overflow_goes_through_again_and_keeps_its_place(rng, need):
@@ -116,11 +117,11 @@ def test_an_overflow_goes_through_again_and_keeps_its_place(rng, need):
     core = GivensSolve(**BUILDS["givens-solve"][1])
     rows = sound_packets(core, rng, 6)
     rows[0] = [[1000, 1000, 1000, 0], [1000, 1010, -1000, 1]]
-    assert core._solved(core._framed(core.encode(rows))[0])[-1].tolist() == [1, 0, 0, 0, 0, 0]
+    assert core._predict(core.encode(rows)).passes.tolist() == [2, 1, 1, 1, 1, 1]
     x, flags = core.decode(run(core, core.encode(rows), "verilator")[0].delivered)
     assert not flags.any() and relative_error(x, np.linalg.solve(rows[:, :, :2], rows[:, :, 2:])).max() < 1e-4
     # Alone, its second pass waits for nothing.
-    assert run(core, core.encode(rows[0]), "verilator")[1].latency == core._latency_bounds(core.encode(rows[0]))[0]
+    assert run(core, core.encode(rows[0]), "verilator")[1].latency == core._predict(core.encode(rows[0])).least_latency
 
 
 def test_a_wrong_length_is_flagged_and_shifts_nothing(need):
@@ -202,6 +203,13 @@ def test_a_core_with_a_bus_is_an_ordinary_parameter_object(core):
     assert isinstance(core, type(plain)) and plain.bus is None and plain.outputs.user_bits
     assert pickle.loads(pickle.dumps(core)) == core == make_core(core.name, core.parameters) != plain
     assert replace(plain, bus="aligned").inputs.word % 8 == 0
+    assert type(core) is type(plain) and core.shell.inner.bus is None
+
+
+def test_the_core_inside_the_beam_shell_is_told_from_the_plain_one():
+    inner = Beamformer(bus=32).shell.inner
+    assert pickle.loads(pickle.dumps(inner)).inputs == inner.inputs != Beamformer().inputs
+    assert repr(inner) != repr(Beamformer())
 
 
 @pytest.mark.parametrize(

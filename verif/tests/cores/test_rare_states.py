@@ -8,14 +8,14 @@ import pytest
 from qrhdl import Beamformer, Beats, GivensSolve, MgsInverse
 from qrhdl.models.bus import gain
 from qrhdl.models.ports import RESTARTED
-from qrhdl.verif.scoreboard import check_bits
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.sim.script import Script, Sink
 from qrhdl.verif.stimulus.matrices import gaussian
 
 
 def check(core, script):
-    check_bits(core, script, trace := simulate(Design(core).watched, script, "verilator"))
+    judge(core, script, trace := simulate(Design(core).watched, script, "verilator"), QUICK_CHECKS)
     return trace.delivered
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from qrhdl.rtl.cores import make_core
 from qrhdl.scripts import cli
-from qrhdl.verif.cores import DESCRIPTIONS
+from qrhdl.verif.cores import describe
 
 SIMULATOR = {"verilog": "icarus", "vhdl": "ghdl"}
 
@@ -19,7 +19,7 @@ def language(request, need):
 
 @pytest.fixture(scope="session")
 def smallest():
-    return lambda name: make_core(name, DESCRIPTIONS[name].builds[0])
+    return lambda name: make_core(name, describe(name).builds[0])
 
 
 @pytest.fixture

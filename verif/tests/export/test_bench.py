@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from qrhdl.exporting import vectors
 from qrhdl.exporting.names import Names
-from qrhdl.verif.cores import DESCRIPTIONS
+from qrhdl.rtl.cores import CORES
 
 # The columns of a vector file.
 COLUMNS = ("wait", "tlast", "tuser", "tdata")
@@ -54,7 +54,7 @@ def failure(shell):
     return run
 
 
-@pytest.mark.parametrize("name", DESCRIPTIONS)
+@pytest.mark.parametrize("name", CORES)
 def test_every_core_passes_its_bench(name, language, export, smallest, shell):
     status, report = export(core=smallest(name).arguments, language=language)
     assert status == 0

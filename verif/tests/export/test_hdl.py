@@ -6,14 +6,14 @@ import shlex
 import pytest
 
 from qrhdl.exporting.names import Names
+from qrhdl.rtl.cores import CORES
 from qrhdl.scripts import cli
-from qrhdl.verif.cores import DESCRIPTIONS
 from qrhdl.verif.sim.verilator import verilate
 
 WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN"]
 
 
-@pytest.mark.parametrize("name", DESCRIPTIONS)
+@pytest.mark.parametrize("name", CORES)
 def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest, tmp_path, need):
     """-Wall includes LATCH, and any warning is an error."""
     need("verilator")
@@ -24,7 +24,7 @@ def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest
     assert re.findall(r"lint_off (\w+)", text) == re.findall(r"//   ([A-Z]+): ", text) == WAIVERS
 
 
-@pytest.mark.parametrize("name", DESCRIPTIONS)
+@pytest.mark.parametrize("name", CORES)
 def test_vhdl_synthesises_and_is_also_vhdl_93(name, export, smallest, shell, need):
     need("ghdl")
     top = export(core=smallest(name).arguments, language="vhdl")[1]["top"]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models import estimate, polar
-from qrhdl.models.ports import Beats, Stream, fields
+from qrhdl.models.ports import FLAGS, Beats, Stream, fields
 from qrhdl.models.root import RootUnit
 from qrhdl.rtl.compiler import net
 from qrhdl.rtl.compiler.net.complex import Complex
@@ -141,7 +141,7 @@ class Alone(OneClock):
 
     @property
     def outputs(self):
-        return Stream(WORD, fields("vwxyz"[: FORMULAS[self.formula].results], 0), user_bits=2)
+        return Stream(WORD, fields("vwxyz"[: FORMULAS[self.formula].results], 0), sideband=FLAGS)
 
     def _respond(self, beats):
         return Beats.of(np.column_stack(FORMULAS[self.formula].model(*beats.data.T)))

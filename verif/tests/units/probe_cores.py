@@ -8,7 +8,7 @@ import numpy as np
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.logarithm import LogNumbers
-from qrhdl.models.ports import Beats, Field, Stream, fields
+from qrhdl.models.ports import FLAGS, Beats, Field, Stream, fields
 from qrhdl.rtl.compiler import net
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.cores import Core
@@ -94,7 +94,7 @@ class Calculator(OneClock):
     @property
     def outputs(self):
         words = [Field(f"{name}_{i}", 0, signed=False) for name in OPERATIONS for i in range(RESULT_WORDS)]
-        return Stream(self.word, tuple(words), user_bits=2)
+        return Stream(self.word, tuple(words), sideband=FLAGS)
 
     def _respond(self, beats):
         results = [[int(answer(a, b, self.word)) for _, answer in OPERATIONS.values()] for a, b in beats.data.tolist()]
@@ -132,7 +132,7 @@ class LogAndExp(OneClock):
 
     @property
     def outputs(self):
-        return Stream(24, fields(["log", "exp", "negative", "zero", "overflow"], 0), user_bits=2)
+        return Stream(24, fields(["log", "exp", "negative", "zero", "overflow"], 0), sideband=FLAGS)
 
     def _respond(self, beats):
         tables = self.array.arithmetic
@@ -223,7 +223,7 @@ class Recorder(OneClock):
     @property
     def outputs(self):
         names = ["recalled", "was_negative", "low_bits", "total", "twice", "is_negative", "late", "count"]
-        return Stream(self.word, fields(names, 0), user_bits=2)
+        return Stream(self.word, fields(names, 0), sideband=FLAGS)
 
     def _respond(self, beats):
         entries = {}

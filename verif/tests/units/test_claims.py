@@ -4,10 +4,10 @@ import pytest
 
 import qrhdl
 from qrhdl.models.ports import Beats
-from qrhdl.verif.checks.protocol import Mismatch
+from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.failure import mismatch_in
 from qrhdl.verif.debugging.replay import Replay
-from qrhdl.verif.scoreboard import check_bits
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import Design, claims, simulate
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.tests.units.narrowing import ROUTES, Narrowing
@@ -16,7 +16,7 @@ from qrhdl.verif.tests.units.narrowing import ROUTES, Narrowing
 def check(rows, *, watched=True):
     core = Narrowing(word=12)
     script = Script.plain(Beats.of(rows))
-    check_bits(core, script, simulate(Design(core, is_watched=watched), script, "verilator"))
+    judge(core, script, simulate(Design(core, is_watched=watched), script, "verilator"), QUICK_CHECKS)
 
 
 def test_what_fits_and_what_is_never_used_pass(need):

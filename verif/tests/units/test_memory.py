@@ -6,7 +6,7 @@ import shutil
 import pytest
 from myhdl import block
 
-from qrhdl.verif.scoreboard import check_bits
+from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.tests.units.probe_cores import Recorder, recording
 from qrhdl.verif.tools import processes
@@ -18,7 +18,7 @@ CORE = Recorder(word=12)
 def check(design, simulator):
     script = recording()
     trace = simulate(design, script, simulator)
-    check_bits(CORE, script, trace)
+    judge(CORE, script, trace, QUICK_CHECKS)
     assert len(trace.delivered) == len(script.beats)
 
 

@@ -8,7 +8,7 @@ import pytest
 from qrhdl import MgsInverse
 from qrhdl.models.mgs import bittrue
 from qrhdl.models.ports import Beats
-from qrhdl.verif.checks.protocol import Mismatch
+from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
@@ -21,7 +21,7 @@ STALLED = replace(PLAIN, sink=np.array([Sink.PATIENT] * 40 + [Sink.READY]))
 
 def traced(script):
     trace = simulate(Design(CORE), script, "myhdl")
-    assert judge(CORE, script, trace).checked == 2
+    assert judge(CORE, script, trace).job_count == 2
     return trace.seen.copy(), Beats.join([trace.offered]), trace.where(Seen.M_VALID)
 
 

@@ -1,0 +1,16 @@
+"""Warnings for the user that do not stop an operation."""
+
+import sys
+import warnings
+
+from qrhdl.models.errors import Notice
+
+
+def notify(message: str) -> None:
+    """Warn at the line that called into the operations, however deep in them this is."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(__package__):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, Notice, stacklevel=level)

@@ -1,0 +1,75 @@
+"""What `size` and `export --vectors` know of a core."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from qrhdl.models.formats import Array
+from qrhdl.models.ports import Beats
+from qrhdl.operations import accuracy
+from qrhdl.operations.engine import Engine, Prepared
+from qrhdl.operations.factorising import prepare_factors
+from qrhdl.operations.results import Results
+from qrhdl.rtl.cores import Core
+from qrhdl.verif.stimulus.matrices import conditioned
+
+EXAMPLE_MATRICES = 500
+
+C = TypeVar("C", bound=Core)
+
+
+class Outcome(NamedTuple):
+    """The relative error against float64 and the flags of each problem."""
+
+    errors: Array
+    flags: Array
+
+
+class RowRate(NamedTuple):
+    """How fast a core takes rows. `rows_per_job` is None for a stream that needs no end."""
+
+    clocks_per_row: float
+    rows_per_job: int | None
+
+
+class Workload(ABC, Generic[C]):
+    """What one kind of core does with a user's arrays."""
+
+    core_type: type[C]
+    most_arrays = 1
+    # The options that an export has unless it is asked otherwise, whatever its vectors are.
+    export_defaults: ClassVar[Mapping[str, Any]] = {}
+
+    @abstractmethod
+    def prepare(self, engine: Engine, arrays: Sequence[Array]) -> Prepared[Outcome]:
+        """The core and the beats for these arrays, and the step that judges its answer."""
+
+    @abstractmethod
+    def example(self, core: C, condition: float, rng: np.random.Generator) -> list[Array]:
+        """Random arrays of one condition number, in the shapes that this build takes."""
+
+    def measurable(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The parameters of a build that has the same error as this one, and shows it."""
+        return parameters
+
+    def row_rate(self, core: C, beats: Beats) -> RowRate:
+        """For jobs as long as the first of these. A job also pays for whatever ends it."""
+        rows = int(beats.job_lengths()[0])
+        return RowRate(core.interval(rows) / rows, rows)
+
+
+def example_matrices(rng: np.random.Generator, rows: int, columns: int, condition: float, is_complex: bool) -> Array:
+    """A stack of random matrices of one condition number."""
+    return conditioned(rng, (EXAMPLE_MATRICES, rows, columns), condition, is_complex=is_complex)
+
+
+def judged_factors(engine: Engine, a: Array, method: str) -> Prepared[Outcome]:
+    """A QR decomposition, whose error is the larger of its misfit and its loss of orthogonality."""
+
+    def judge(factors: Results) -> Outcome:
+        misfit, orthogonality = accuracy.factor_errors(a, factors)
+        return Outcome(np.maximum(misfit, orthogonality), factors.run.flags.ravel())
+
+    return prepare_factors(engine, a, method).then(judge)

@@ -1,0 +1,90 @@
+"""The packets of the inverter and the solver."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qrhdl.models.bus.matrix import MatrixPackets
+from qrhdl.models.bus.packets import SAMPLE, as_packets
+from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
+from qrhdl.models.formats import Array, Format
+from qrhdl.models.norms import condition_number, relative_error
+from qrhdl.models.ports import Beats, dequantize
+from qrhdl.rtl.cores import Core
+from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, DataChoice, ProofPlan
+from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
+from qrhdl.verif.stimulus import matrices, soak
+
+# A format in which the usual sizes of a matrix nearly fill a sample.
+_AS_INT16 = Format(16, 10)
+_FAINT_PEAK = 64
+
+
+class MatrixExercise(PacketExercise):
+    """Matrices at any level, in packets that are sometimes of the wrong length."""
+
+    error_name = "‖X − exact‖/‖exact‖"
+    goals = {**PACKET_GOALS, "passes": ("one", "several"), "peak": ("faint", "middling", "full scale")}
+
+    def random_job(self, core: Core, rng: np.random.Generator) -> Beats:
+        shell: MatrixPackets = core.shell
+        rows = shell.packet_rows
+        is_complex = shell.inner.is_complex
+        a = matrices.random_matrix(rng, rows, shell.n, _AS_INT16, is_complex=is_complex)
+        b = matrices.random_matrix(rng, rows, shell.result_columns, _AS_INT16, is_complex=is_complex)
+        if rng.random() < 0.4:
+            b = a @ matrices.gaussian(rng, (shell.n, shell.result_columns), is_complex=is_complex) / 2
+
+        # One job in four has rows of very different sizes.
+        spread_bits = rng.choice([0, 0, 0, 14])
+        row_sizes = 2 ** -rng.uniform(0, spread_bits, (rows, 1))
+        values = np.hstack([a, b])[:, : shell.columns] * row_sizes
+        return sometimes_damaged(shell.encode(at_any_level(values, _AS_INT16, rng)), rng)
+
+    def steady_job(self, core: Core) -> Beats:
+        """An identity, which needs no second pass."""
+        return core.shell.encode(1000 * np.eye(core.shell.packet_rows, core.shell.columns))
+
+    def soak(self, core: Core, rng: np.random.Generator) -> Iterator[Beats]:
+        def as_jobs(samples: Array) -> Beats:
+            return as_packets(core.inputs, samples.reshape(len(samples), -1))
+
+        shell: MatrixPackets = core.shell
+        shape = (shell.packet_rows, shell.columns, shell.parts)
+        products = 3 * shell.packet_samples * shell.n * shell.parts
+        count = soak.affordable(core, products, clocks=2 * core.interval())
+        return soak.searched(core, rng, count, shape, _AS_INT16, as_jobs)
+
+    def accuracy(self, core: Core, jobs: Beats, results: Beats) -> Accuracy:
+        """The shell adds exact scaling, so the bounds are the inner core's to meet. Here the estimate must hold."""
+        shell: MatrixPackets = core.shell
+        samples, _ = shell._framed(jobs)
+        rows = dequantize(samples, SAMPLE, is_complex=shell.inner.is_complex)[..., 0]
+        a = rows[:, :, : shell.n]
+        exact = np.linalg.pinv(a)
+        if not shell.is_inverse:
+            exact = exact @ rows[:, :, shell.n :]
+
+        x, flags = shell.decode(results)
+        error = np.where(matrices.has_dependent_column(a), np.inf, relative_error(x, exact))
+        peaks = abs(samples).max(axis=(1, 2, 3))
+        peak_classes = np.select([peaks < _FAINT_PEAK, peaks < SAMPLE.highest], ["faint", "middling"], "full scale")
+        return Accuracy(
+            error=error,
+            tolerance=np.where(flags, np.inf, ESTIMATE_MARGIN * LARGEST_TRUSTED_ERROR),
+            condition=condition_number(a),
+            structure=matrices.structure_of(a).tolist(),
+            estimate_share=np.where(flags, 0, error / np.minimum(shell.estimates(results), 1)),
+            points={
+                "packet": [length_class(beats, shell.typical_beats) for beats in jobs.job_lengths()],
+                "peak": peak_classes.tolist(),
+            },
+        )
+
+    def answer_shape(self, core: Core) -> AnswerShape:
+        return AnswerShape(core.shell.answer_beats)
+
+    def proof_plan(self, core: Core) -> ProofPlan:
+        overflow_flag = ("core.judge.result_user", slice(1, 2))
+        pass_overflows = DataChoice("core.judge.result_valid", [overflow_flag], values=[0, 1])
+        return ProofPlan(bound=3, decisions=r"core\.judge\.result_user", choices=[pass_overflows])
