@@ -17,7 +17,6 @@ from qrhdl.operations.engine import Engine, Run
 from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.sizing.pacing import Pace, choose_fold
 from qrhdl.verif.sim import SIMULATORS
-from qrhdl.verif.stimulus.matrices import conditioned
 from qrhdl.workloads import measure, workload_of
 
 # The search tries many formats, so it looks at an even sample; its choice is then checked on all the data.
