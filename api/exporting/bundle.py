@@ -41,7 +41,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         "reset": core._clock_and_reset[1],
         "departures": facts.departures(core),
         "format": core.format,
-        "sideband": facts.sideband(core),
+        "estimate_bits": facts.estimate_bits(core),
         "port_list": facts.ports(core),
         "packing": {"s_axis_tdata": facts.packing(core.inputs), "m_axis_tdata": facts.packing(core.outputs)},
         "s": core.inputs,

@@ -13,10 +13,6 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 
 _NAMES_SHOWN = 4
-_ESTIMATE = (
-    "estimate c: the result's relative error is at most about 2^((c − 128)/4), unless it overflowed; "
-    "255 if rank is lost"
-)
 _CONDITIONS = {"below 10": (0, 10), "10 to 100": (10, 100), "100 and above": (100, np.inf)}
 
 
@@ -66,15 +62,10 @@ def departures(core: Core) -> list[str]:
     ]
 
 
-def sideband(core: Core) -> list[FieldRun]:
-    """The fields of m_axis_tuser that mean the same in every core. A core's own text explains its others."""
-    rows = []
-    for name, bits in core.outputs.sideband_bits.items():
-        if name in FLAGS:
-            rows.append(FieldRun(f"m_axis_tuser[{bits.start}]", name, "flag"))
-        elif name == "estimate":
-            rows.append(FieldRun(f"m_axis_tuser[{bits.stop - 1}:{bits.start}]", _ESTIMATE, f"unsigned {len(bits)}/0"))
-    return rows
+def estimate_bits(core: Core) -> str | None:
+    """The range of m_axis_tuser that holds the estimate's code, if any does."""
+    bits = core.outputs.sideband_bits.get("estimate")
+    return f"[{bits.stop - 1}:{bits.start}]" if bits else None
 
 
 def _quantity_and_format(field: dict[str, Any]) -> tuple[str, str]:

@@ -93,7 +93,7 @@ def test_a_fault_in_it_is_caught_and_shown_in_waves(command, tmp_path, need):
     failure = command("verify", "adder", "--hdl", "out/adder.v", "--sim", "icarus", "-n", "1", status=1)
     assert "element sum" in failure
     dump = re.search(r"waves table (\S+)", failure)[1]
-    assert "s_axis_tdata.carry" in command("waves", "table", dump)
+    assert "s_axis_tdata.carry" in command("waves", "table", dump, "s_axis_tdata*")
     assert "sum" in command("waves", "jobs", dump)
 
 

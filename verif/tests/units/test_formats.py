@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrhdl
+from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Format, bit_length, exact, round_off, shift
-from qrhdl.models.ports import Beats, Field, Stream, dequantize, quantize
+from qrhdl.models.ports import Beats, Field, Sideband, Stream, dequantize, quantize
 
 formats = st.integers(12, 32).flatmap(lambda word: st.builds(Format, st.just(word), st.integers(4, word - 2)))
 int64s = st.integers(-(2**62), 2**62 - 1)
@@ -78,3 +79,25 @@ def test_raw_beats_outside_the_word_are_refused():
 def test_impossible_parameters_are_refused(core, parameters, cause):
     with pytest.raises(qrhdl.InputError, match=cause):
         getattr(qrhdl, core)(**parameters)
+
+
+@given(st.lists(st.integers(1, 62), min_size=1, max_size=6), st.lists(st.integers(1, 80), max_size=3), st.randoms())
+def test_fields_and_sideband_fields_of_any_widths(widths, user_widths, random):
+    data_fields = tuple(Field(f"f{index}", 0, signed=False, bits=bits) for index, bits in enumerate(widths))
+    sideband = tuple(Sideband(f"u{index}", bits) for index, bits in enumerate(user_widths))
+    stream = Stream(18, data_fields, sideband=sideband)
+    data = [random.getrandbits(bits) for bits in widths]
+    user = {name: random.getrandbits(bits) for name, bits in sideband}
+    beats = Beats.of([data], user=stream.make_user(**user))
+
+    def joined(values, bits):
+        return sum(value << sum(bits[:index]) for index, value in enumerate(values))
+
+    stream.check(beats)
+    assert stream.to_integers(beats.data) == [joined(data, widths)]
+    assert stream.unpack(stream.pack(beats.data)).tolist() == [data]
+    assert beats.user.tolist() == [joined(user.values(), user_widths)]
+    assert stream.unpack_user(stream.pack_user(beats.user)).tolist() == beats.user.tolist()
+    assert {name: stream.read_sideband(beats.user, name)[0] for name in user} == user
+    with pytest.raises(InputError, match="does not fit"):
+        stream.check(Beats.of([data], user=1 << sum(user_widths)))

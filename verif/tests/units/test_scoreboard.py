@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qrhdl import MgsInverse
+from qrhdl import GivensSolve, MgsInverse
+from qrhdl.models.givens.cores import GivensSolveModel
 from qrhdl.models.mgs import bittrue
 from qrhdl.models.ports import Beats
 from qrhdl.verif.checks.transcript import Mismatch
-from qrhdl.verif.scoreboard import judge
+from qrhdl.verif.debugging.failure import run_case
+from qrhdl.verif.regression.cases import Case, Evidence
+from qrhdl.verif.scoreboard import ALL_CHECKS, judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script, Seen, Sink, Trace
+from qrhdl.verif.tests.cores.helpers import run
 
 CORE = MgsInverse(n=2)
 PLAIN = Script.plain(CORE.encode([[[4, 1], [2, 5]], [[1, 0], [0, 0]]]))
@@ -89,3 +93,43 @@ def test_a_fault_shared_by_model_and_hardware_is_caught_against_float64(monkeypa
     invert = bittrue.invert
     monkeypatch.setattr(bittrue, "invert", lambda core, a: spoil(*invert(core, a)))
     assert complaint in verdict(PLAIN, seen, CORE.model(PLAIN.beats))
+
+
+def failing_checks(seen, offered):
+    failing = []
+    for check in ALL_CHECKS:
+        try:
+            judge(CORE, PLAIN, Trace(seen, offered), [check])
+        except Mismatch:
+            failing.append(check.__name__)
+    return failing
+
+
+def test_each_check_stands_alone_and_accuracy_is_that_of_the_delivered_beats():
+    seen, offered, clocks = traced(PLAIN)
+    offered.data[0, 0] += 1
+    assert failing_checks(seen, offered) == ["check_bits"]
+    offered.data[0, 0] += 500
+    assert failing_checks(seen, offered) == ["check_bits", "check_accuracy", "check_estimates"]
+
+    offered.data[0, 0] -= 501
+    seen[clocks[0] : clocks[0] + 2] ^= np.uint8(Seen.M_VALID)
+    assert failing_checks(seen, offered) == ["check_latency"]
+
+
+def test_a_case_takes_any_source_of_jobs():
+    def diagonal(rng):
+        return CORE.encode(np.diag(rng.uniform(4, 8, 2)))
+
+    evidence = Evidence(CORE.name, str(CORE), "myhdl")
+    run_case(Case(Design(CORE), "myhdl", jobs=6, seed=1, source=diagonal), evidence)
+    assert evidence.jobs == evidence.hits["condition=1 to 10"] == evidence.hits["flag=none"] >= 3
+
+
+def test_the_model_inside_a_shell_runs_once(monkeypatch):
+    core = GivensSolve(n=1, word=12, real=True, bus=128)
+    respond = GivensSolveModel._respond
+    calls = []
+    monkeypatch.setattr(GivensSolveModel, "_respond", lambda *given: calls.append(given) or respond(*given))
+    run(core, core.encode([[1000, 500]]), "myhdl")
+    assert len(calls) == 1
