@@ -61,7 +61,7 @@ def read_table(table: Table, argument: Value) -> Segment:
     # One ROM holds the slope above the base, which halves the HDL.
     base_bits = table.frac + table.guard_bits
     entries = (table.slope << base_bits) + table.base
-    entry = rom(index, entries.tolist())
+    entry = rom(index, entries.tolist()).named("entry")
 
     least_slope = int(table.slope.min())
     if least_slope >= 0:
@@ -86,7 +86,7 @@ def interpolate(table: Table, segment: Segment) -> Value:
             rows.append(mux(is_set, row, 0))
         raw = total([*rows, base]).floor(0)
     else:
-        rise = (slope * rest).floor(0)
+        rise = (slope * rest).floor(0).named("rise")
         raw = base + rise
     # The table is built so that no sum leaves [0, 1).
     return raw.unsigned(table.frac).at(table.frac)
@@ -151,6 +151,33 @@ def normalise(unit: RootUnit, square: Value) -> Normal:
     return Normal(exponent, window.at(bits))
 
 
+class _Entry(NamedTuple):
+    """What crosses the cut after the ROM. This and the next three give the registers at the cuts their names."""
+
+    exponent: Value
+    mantissa: Value
+    segment: Segment
+
+
+class _Seed(NamedTuple):
+    exponent: Value
+    mantissa: Value
+    inverse: Value
+
+
+class _Rough(NamedTuple):
+    exponent: Value
+    inverse: Value
+    root: Value
+
+
+class _Shortfall(NamedTuple):
+    exponent: Value
+    inverse: Value
+    root: Value
+    correction: Value
+
+
 def inverse_root(unit: RootUnit, normal: Normal, cut: Cut = no_cut) -> Root:
     """Gives the root of a normalised square and its inverse, as `models.root` does, with `unit.frac` fractional bits.
 
@@ -163,11 +190,11 @@ def inverse_root(unit: RootUnit, normal: Normal, cut: Cut = no_cut) -> Root:
 
     argument = mantissa.bits(bits, bits - table.argument_bits)
     segment = read_table(table, argument)
-    exponent, mantissa, segment = cut("entry", (exponent, mantissa, segment))
+    exponent, mantissa, segment = cut("entry", _Entry(exponent, mantissa, segment))
 
     # The table holds 1/sqrt(mantissa) - 1.
-    seed = 1 + interpolate(table, segment)
-    exponent, mantissa, seed = cut("seed", (exponent, mantissa, seed))
+    seed = (1 + interpolate(table, segment)).named("seed")
+    exponent, mantissa, seed = cut("seed", _Seed(exponent, mantissa, seed))
 
     if unit.refine:
         return _newton_step(unit, exponent, mantissa, seed, cut)
@@ -180,13 +207,13 @@ def _newton_step(unit: RootUnit, exponent: Value, mantissa: Value, seed: Value, 
     bits = unit.mantissa_bits
     frac = unit.frac
 
-    rough_root = (mantissa * seed + half_lsb(bits)).floor(bits)
-    exponent, seed, rough_root = cut("rough", (exponent, seed, rough_root))
+    rough_root = (mantissa * seed + half_lsb(bits)).floor(bits).named("rough")
+    exponent, seed, rough_root = cut("rough", _Rough(exponent, seed, rough_root))
 
     # The seed is so good that only the low bits of this difference are not sign bits.
     shortfall = round_difference(Value.constant(1), rough_root * seed, bits).narrowed(unit.shortfall_bits)
-    correction = shortfall.scaled(-1)
-    exponent, seed, rough_root, correction = cut("shortfall", (exponent, seed, rough_root, correction))
+    correction = shortfall.named("shortfall").scaled(-1)
+    exponent, seed, rough_root, correction = cut("shortfall", _Shortfall(exponent, seed, rough_root, correction))
 
     inverse = (seed + half_lsb(frac) + seed * correction).floor(frac)
     # The correction is so small that the seed's precision is enough for its factor.

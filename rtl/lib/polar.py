@@ -12,7 +12,7 @@ from qrhdl.models.polar import (
     conversion_table,
     sum_table,
 )
-from qrhdl.rtl.compiler.net import Value, bit_length, mux, pack, rom, unit
+from qrhdl.rtl.compiler.net import Value, bit_length, mux, named, pack, rom, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import magnitude
 
@@ -40,19 +40,23 @@ def _entry_angle(entry: Value) -> Value:
 
 @unit
 def to_polar(x: Complex) -> Polar:
-    """x's raw value as a level, {STEPS} steps to a factor of two, and one of 16 angles. Combinational."""
+    """Converts a raw complex x to a coarse polar form. Combinational.
+
+    `level` is log2|x| with {STEPS} steps to a factor of two, and `angle` is in sixteenths of a turn. Both come from a
+    table of the leading bits of the two parts.
+    """
     # Fold x into the first quadrant, and normalise both parts by the larger.
-    re = magnitude(x.re)
-    im = magnitude(x.im)
-    length = bit_length(re | im)
+    re = magnitude(x.re).named("re_size")
+    im = magnitude(x.im).named("im_size")
+    length = bit_length(re | im).named("length")
     im_leading = _leading_bits(im, length)
     re_leading = _leading_bits(re, length)
 
     index = pack([(im_leading, LEADING_BITS), (re_leading, LEADING_BITS)])
-    entry = rom(index, conversion_table().tolist())
+    entry = rom(index, conversion_table().tolist()).named("entry")
 
     # Undo both: mirror the angle for each negative part, and add the level of the leading one.
-    upper_angle = mux(x.re.negative, HALF_TURN - _entry_angle(entry), _entry_angle(entry))
+    upper_angle = mux(x.re.negative, HALF_TURN - _entry_angle(entry), _entry_angle(entry)).named("upper_angle")
     leading_level = (length << STEP_BITS) - STEPS
     level = leading_level + _entry_level(entry)
     angle = mux(x.im.negative, -upper_angle, upper_angle).bits(ANGLE_BITS)
@@ -61,20 +65,24 @@ def to_polar(x: Complex) -> Polar:
 
 @unit
 def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
-    """total - a b, in levels and angles: the larger term, turned and stretched by a table. Combinational."""
+    """Gives total - a*b. Each is a level, which is a coarse logarithm, and an angle in sixteenths of a turn.
+
+    Combinational. The product adds levels and angles. The difference is the larger of the two terms, turned and
+    stretched by a table.
+    """
     # Multiplying adds levels and angles, and half a turn negates.
     term_level = a.level + b.level
     term_angle = (a.angle + b.angle + HALF_TURN).bits(ANGLE_BITS)
-    term = Polar(term_level, term_angle)
+    term = named("term", Polar(term_level, term_angle))
 
     # large + small = large × (1 + small/large), and the table holds that last factor.
     large, small = mux(term.level > total.level, (term, total), (total, term))
-    gap = large.level - small.level
-    angle_between = (small.angle - large.angle).bits(ANGLE_BITS)
+    gap = (large.level - small.level).named("gap")
+    angle_between = (small.angle - large.angle).bits(ANGLE_BITS).named("angle_between")
     widest_gap = (1 << GAP_BITS) - 1
     capped_gap = mux(gap > widest_gap, widest_gap, gap)
     index = pack([(angle_between, ANGLE_BITS), (capped_gap, GAP_BITS)])
-    entry = rom(index, sum_table().tolist())
+    entry = rom(index, sum_table().tolist()).named("entry")
 
     # The table's levels are raised by DEEPEST_CANCELLATION, so that none is negative.
     rise = _entry_level(entry) - DEEPEST_CANCELLATION
