@@ -222,7 +222,7 @@ class RunningEstimate:
         self.lean = np.zeros(count, np.int64)
         self.noise = np.zeros(count, np.int64)
         # A pivot's norm was zero, so there is no answer.
-        self.has_vanished = np.zeros(count, bool)
+        self.has_zero_norm = np.zeros(count, bool)
 
     def _over_norm(self, z_sum: Array, square_level: Array) -> Array:
         """The level of z_sum/norm above `least_size`, in half steps."""
@@ -254,7 +254,7 @@ class RunningEstimate:
         inner_bits = bit_length(largest_inner >> estimator.quiet_inner_bits)
         noise = np.maximum(estimator.noise_by_square[square_level >> 1], estimator.noise_by_inner[inner_bits])
         self.noise = np.maximum(self.noise, noise)
-        self.has_vanished |= square_level == 0
+        self.has_zero_norm |= square_level == 0
 
     @property
     def code(self) -> Array:
@@ -269,4 +269,4 @@ class RunningEstimate:
         magnified += estimator.least_size + estimator.least_noise
 
         error = quadrature(magnified, estimator.result_error_by_size[size])
-        return code_of(error, self.has_vanished)
+        return code_of(error, self.has_zero_norm)

@@ -26,6 +26,7 @@ from qrhdl.rtl.compiler.net import (
     any_of,
     count,
     mux,
+    named,
     register,
     scope,
     state,
@@ -70,7 +71,7 @@ class Array(Generic[Factor, Normalised, Divisor]):
         self._step = state("step", ClassicStep())
         self.step = ring.carry("step", self._step, reset=True)
         self.schedule = control(core, ring, self.step, incoming.valid, m_ready)
-        update(self._step, self.schedule.following, clear=RST)
+        update(self._step, self.schedule.next_step, clear=RST)
 
         # The registers.
         self._w = state("w", [[word(core.work)] * n] * m)
@@ -152,7 +153,7 @@ class Array(Generic[Factor, Normalised, Divisor]):
                 base=base,
                 watch=watch,
                 squaring=self._step.norm,
-                x=self._pivot_column[i],
+                pivot=self._pivot_column[i],
                 busy=step.busy,
             )
 
@@ -172,10 +173,10 @@ class Array(Generic[Factor, Normalised, Divisor]):
         singular, code = estimate(self._estimator, self.ring, self.step, z_column, self._square, self._inner)
 
         # The overflow flag sticks to its matrix until the slot is empty.
-        idle = ~self.step.busy
+        idle = (~self.step.busy).named("idle")
         overflowed = state("overflowed", LOW)
         lane_overflows = [lane.overflow for row in lanes for lane in row]
-        overflows_now = any_of([*self._overflows, *lane_overflows, overflow])
+        overflows_now = any_of([*self._overflows, *lane_overflows, overflow]).named("overflows_now")
         overflow = (self.ring.carry("overflowed", overflowed) | overflows_now).named("overflow")
         update(overflowed, overflow, clear=idle)
 
@@ -197,15 +198,15 @@ class Array(Generic[Factor, Normalised, Divisor]):
     def _update_square(self, lanes: list[list[Lane]]) -> None:
         """In `norm`, the squares of column 0 add up to the squared norm."""
         registers = (self._square, self._normalised)
-        square = total([row[0].square for row in lanes])
+        square = total([row[0].square for row in lanes]).named("square_sum")
         new = self.arithmetic.normalise(square)
-        old = self.ring.carry("norm", registers)
+        old = (self.ring.carry("square", self._square), self.ring.carry("normal", self._normalised))
         update(registers, mux(self.step.norm, new, old))
 
     def _update_inner(self, lanes: list[list[Lane]]) -> None:
         """In `inner`, the terms of each other column add up to its inner product with q."""
         products = [total([row[j].term for row in lanes]) for j in range(1, self.core.n)]
-        update(self._inner, mux(self.step.inner, products, self.inner))
+        update(self._inner, mux(self.step.inner, named("inner_sum", products), self.inner))
 
     def _update_z(self, lanes: list[list[Lane]]) -> None:
         """In `norm`, Z takes the previous pivot's update and moves left. The new pivot column gets its diagonal 1."""

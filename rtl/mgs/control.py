@@ -27,7 +27,7 @@ class ClassicSchedule(NamedTuple):
     """What `control` decides for the matrix that is ending a time unit."""
 
     # Its step in the next time unit.
-    following: ClassicStep
+    next_step: ClassicStep
     # Which of A's columns is its pivot, and whether that is the last.
     column: Value
     is_last: Bit
@@ -51,11 +51,14 @@ class Handshake(NamedTuple):
 
 @unit
 def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_ready: Bit) -> ClassicSchedule:
-    """From the step of the matrix that is ending a time unit: its next step, its column, and whether it is `leaving`.
+    """Steps each matrix through its schedule, and makes the handshakes of both streams.
 
-    All are for that same clock, and `result_valid` rises on the one after `leaving`. A time unit is {core.stages}
-    clock(s). A column takes norm, divide, inner, scale and update; the last of the {core.n} ends after inner.
-    The ring never stalls, so the datapath needs no clock enable: a result that cannot leave goes round again.
+    `step` is the time unit that a matrix is ending on this clock. On the same clock, `next_step` is the one that it
+    starts, `column` is its pivot, and `leaving` moves its result to the output. `result_valid` rises a clock later.
+
+    Each of the {core.n} columns takes norm, divide, inner, scale and update, but the last ends after inner. The
+    datapath never stalls, so it needs no clock enable: a result that cannot leave goes round again as `waiting`.
+    Clocks in a time unit, and matrices in flight: {core.stages}.
     """
     held_column = state("held_column", count(core.n - 1))
     held_is_last = state("held_is_last", LOW)
@@ -69,7 +72,7 @@ def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_
 
     finished = ((step.inner & is_last) | step.waiting).named("finished")
     port = handshake(core, ring, step.busy, finished, s_valid, m_ready)
-    following = ClassicStep(
+    next_step = ClassicStep(
         norm=port.accepted | step.update,
         divide=step.norm,
         inner=step.divide,
@@ -78,7 +81,7 @@ def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_
         waiting=finished & ~port.leaving,
         busy=port.accepted | (step.busy & ~port.leaving),
     )
-    return ClassicSchedule(following, column, is_last, port.leaving, port.result_valid)
+    return ClassicSchedule(next_step, column, is_last, port.leaving, port.result_valid)
 
 
 def handshake(
@@ -100,13 +103,13 @@ def handshake(
     own_ticket = ring.carry("ticket", ticket)
     ticket_bits = ticket.width - 1
     has_turn = own_ticket.equals(served) if core.stages > 1 else HIGH
-    may_leave = finished & has_turn
+    may_leave = (finished & has_turn).named("may_leave")
 
     free = (~valid | m_ready).named("free")
     leaving = (may_leave & free).named("leaving")
     ready = ~busy
     if refills:
-        ready |= may_leave & ~valid
+        ready = (ready | (may_leave & ~valid)).named("ready")
     accepted = (ready & s_valid).named("accepted")
 
     update(valid, leaving, enable=free, clear=RST)

@@ -41,7 +41,7 @@ class Measures(NamedTuple):
     # The level of the noise on A, or the largest so far.
     noise: Value
     # A pivot's norm was zero, so there is no answer.
-    has_vanished: Bit
+    has_zero_norm: Bit
 
 
 class EstimatedError(NamedTuple):
@@ -69,18 +69,22 @@ def measure_pivot(estimator: Estimator, ring: Ring, z: list[list[Value]], square
     """
     # Scale Z so that its diagonal is 1, and keep only a few bits below that.
     z = [[element.at(estimator.z_unit_bits).floor(Z_FRAC) for element in part] for part in z]
-    absolute_sum = total([magnitude(element) for part in z for element in part])
-    signed_sum = total([magnitude(total(part)) for part in z])
-    (absolute_sum, signed_sum), square_level = ring.carry("pivot", ((absolute_sum, signed_sum), square_level), 0, 1)
+    absolute_sum = total([magnitude(element) for part in z for element in part]).named("absolute_sum")
+    signed_sum = total([magnitude(total(part)) for part in z]).named("signed_sum")
+    absolute_sum = ring.carry("absolute_sum", absolute_sum, 0, 1)
+    signed_sum = ring.carry("signed_sum", signed_sum, 0, 1)
 
-    levels = (level(absolute_sum) + STEPS, level(signed_sum) + STEPS)
-    (absolute_level, signed_level), square_level = ring.carry("levels", (levels, square_level), 1, 2)
+    absolute_level = (level(absolute_sum) + STEPS).named("absolute_level")
+    signed_level = (level(signed_sum) + STEPS).named("signed_level")
+    absolute_level = ring.carry("absolute_level", absolute_level, 1, 2)
+    signed_level = ring.carry("signed_level", signed_level, 1, 2)
+    square_level = ring.carry("square_level", square_level.named("square_level"), 0, 2)
 
     size = _over_norm(estimator, absolute_level, square_level)
     lean = _over_norm(estimator, signed_level, square_level)
     norm_level = square_level.at(1).floor(0)
     noise = _look_up(norm_level, estimator.noise_by_square.tolist())
-    column = Measures(size, lean.floor(0), noise, has_vanished=square_level.equals(0))
+    column = Measures(size, lean.floor(0), noise, has_zero_norm=square_level.equals(0))
     return ring.carry("column", named("column", column), 2)
 
 
@@ -88,19 +92,19 @@ def measure_inner(estimator: Estimator, ring: Ring, inner: list[Value]) -> Value
     """From the pivot's inner products at point 0, gives the noise level of columns that long at point 3."""
     # The low bits add no noise to speak of. ORing the rest together gives the largest one's bit length.
     top_bits = [magnitude(product.at(estimator.quiet_inner_bits).floor(0)) for product in inner]
-    length = bit_length(tree(Value.__or__, top_bits))
+    length = bit_length(tree(Value.__or__, top_bits)).named("inner_bits")
     length = ring.carry("inner_bits", length, 0, 2)
 
-    noise = _look_up(length, estimator.noise_by_inner.tolist())
+    noise = _look_up(length, estimator.noise_by_inner.tolist()).named("inner_noise")
     return ring.carry("inner_noise", noise, 2)
 
 
 def add_sizes(size: Value, column: Value) -> Value:
     """From two levels, gives that of √(size² + column²), with SIZE_FRAC bits below the step. Combinational."""
-    difference = size - column
+    difference = (size - column).named("size_gap")
     gap, _ = saturate(difference, Format(WIDEST_GAP.bit_length(), 0))
     larger = mux(difference.negative, column, size)
-    boost = rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC)
+    boost = rom(gap + WIDEST_GAP, BOOSTS.tolist()).at(SIZE_FRAC).named("size_boost")
     return larger + boost
 
 
@@ -108,7 +112,7 @@ def measure_registers(estimator: Estimator, column: Measures) -> Measures:
     """Declares the registers that gather a matrix's measures. A `column`'s measures show how wide the lean is."""
     largest_noise = int(max(estimator.noise_by_square.max(), estimator.noise_by_inner.max()))
     size = count(estimator.size_levels << SIZE_FRAC, SIZE_FRAC)
-    return state("all", Measures(size, column.lean, count(largest_noise), LOW))
+    return state("totals", Measures(size, column.lean, count(largest_noise), LOW))
 
 
 def add_measures(held: Measures, column: Measures, has_pivot: Bit, has_noise: Bit) -> Measures:
@@ -122,7 +126,7 @@ def add_measures(held: Measures, column: Measures, has_pivot: Bit, has_noise: Bi
         size=mux(has_pivot, grown, held.size),
         lean=mux(has_pivot & (column.lean > held.lean), column.lean, held.lean),
         noise=mux(has_noise & (column.noise > held.noise), column.noise, held.noise),
-        has_vanished=held.has_vanished | (has_pivot & column.has_vanished),
+        has_zero_norm=held.has_zero_norm | (has_pivot & column.has_zero_norm),
     )
 
 
@@ -138,7 +142,8 @@ def error_level(estimator: Estimator, ring: Ring, matrix: Measures) -> Value:
     magnified += estimator.least_size + estimator.least_noise
 
     rounding = _look_up(size, estimator.result_error_by_size.tolist())
-    magnified, rounding = ring.carry("terms", (magnified, rounding), 0, 2)
+    magnified = ring.carry("magnified_noise", magnified.named("magnified_noise"), 0, 2)
+    rounding = ring.carry("result_rounding", rounding.named("result_rounding"), 0, 2)
     error = quadrature(magnified, rounding).named("error")
     return ring.carry("error", error, 2)
 
@@ -153,16 +158,19 @@ def estimated_error(estimator: Estimator, ring: Ring, matrix: Measures, has_no_a
 def estimate(
     estimator: Estimator, ring: Ring, step: ClassicStep, z: list[Value], square: Value, inner: list[Value]
 ) -> EstimatedError:
-    """From each column of Z, its squared norm and its inner products: whether the result is singular, and its error.
+    """Estimates the relative error of a matrix's result, column by column. `singular` says that it may pass 10%.
 
-    `z` and `square` are read on clock 0 of `divide`, and `inner` on clock 0 of `scale`. `step` and the results are for
-    clock {ring.clock[3]}, and the results hold in every time unit after the last `divide`. All of it works on levels:
-    logarithms from leading bits, {STEPS} steps to a factor of two. The code is that of m_axis_tuser.
+    error^2 = (noise on A * size of R^-1)^2 + (rounding of the result)^2. The size comes from Z's pivot column `z` and
+    the pivot's squared norm, and the noise from the largest elements of R. `totals` gathers both. They are levels:
+    logarithms from leading bits, with {STEPS} steps to a factor of two.
+
+    `z` and `square` are read on clock 0 of the time unit `divide`, and any inner products on clock 0 of `scale`. `step`
+    and the results are for clock {ring.clock[3]}, and the results hold in every time unit after the last `divide`.
     """
     square_level = level(square) + STEPS
     column = measure_pivot(estimator, ring, [z], square_level)
     so_far = measure_registers(estimator, column)
-    held = ring.carry("all", so_far)
+    held = ring.carry("totals", so_far)
 
     # The inner products come two time units after the norm, and share its way into the noise. One column has none.
     if inner:
@@ -171,4 +179,4 @@ def estimate(
 
     following = add_measures(held, column, has_pivot=step.divide, has_noise=step.divide | step.scale)
     update(so_far, following, clear=~step.busy)
-    return estimated_error(estimator, ring, so_far, held.has_vanished)
+    return estimated_error(estimator, ring, so_far, held.has_zero_norm)

@@ -9,16 +9,17 @@ from qrhdl.rtl.mgs.lane import Lane, Watch, lane
 
 
 def mgs_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A in one beat; its inverse X in one beat, 5n - 2 time units later. With K clocks to a unit, K matrices overlap.
+    """Inverts A by Modified Gram-Schmidt. A comes in one beat, and X = R^-1 Q^T leaves 5n - 2 time units later.
 
-    w holds A's columns, which move left as they are finished, and z an identity under the same column operations.
-    step_* says which time unit a matrix is in. Lane (i, j) is given its factors one unit before it multiplies them:
+    A time unit takes --stages clocks, and that many matrices are in flight. step_* says which unit a matrix is in.
+    w holds A's columns, which move left as they are finished, so column 0 is the pivot. z is an identity under the same
+    column operations, and x adds up the result. Each lane is given its factors one unit before it multiplies them.
 
-    norm:   column 0 squares w for `square`; the other lanes update z
-    divide: `root` gives the norm; q = w/norm, and a column of R^-1, rinv = z/norm
-    inner:  the lanes give q w, summed by column into r; for the last column, x += rinv q^T instead, and X leaves
-    scale:  x += rinv q^T, while -r becomes a factor
-    update: w += q (-r)
+    norm:   column 0 squares w, summed into `square`; the other lanes update z
+    divide: `root` gives the norm; q = w/norm, and rinv = z/norm is a column of R^-1
+    inner:  the lanes give q*w, summed by column into `inner_product`; the last column does x += rinv*q^T, and X leaves
+    scale:  x += rinv*q^T, while the inner products r are negated and become factors
+    update: w += q*(-r)
     """
     array = Array(core.estimator, arithmetic_of(core), incoming, m_ready)
     n = core.n

@@ -27,8 +27,10 @@ class Lane(NamedTuple):
     square: Value = ZERO
 
 
-def accumulate(core: MgsParameters, base: Value, term: Value, half_up: Bit = HIGH) -> tuple[Value, Bit]:
-    """Gives base + term in `core.work`, and whether it saturated. Combinational.
+def accumulate(
+    core: MgsParameters, base: Value, term: Value, half_up: Bit = HIGH, name: str = "sum"
+) -> tuple[Value, Bit]:
+    """Gives base + term in `core.work`, as the signal `name`, and whether it saturated. Combinational.
 
     The term has one fractional bit more than the result. A half is rounded up if `half_up`, and otherwise down.
     """
@@ -37,7 +39,7 @@ def accumulate(core: MgsParameters, base: Value, term: Value, half_up: Bit = HIG
     complement = (~base).floor(term.frac)
     padded = mux(half_up, ~complement, base)
     total, overflow = saturate(padded + term, core.work)
-    return total.named("sum"), overflow
+    return total.named(name), overflow
 
 
 @unit
@@ -50,13 +52,15 @@ def lane(
     base: Value,
     watch: Watch,
 ) -> Lane:
-    """term = a b in {core.term}, or zero if not `wanted`; and sum = base + term, rounded to {core.work}.
+    """Multiplies and adds for one element: term = a*b in {core.term}, and sum = base + term, rounded to {core.work}.
 
-    a, b and `wanted` come on the last clock of a time unit. `base` and `watch` come {core.stages} clock(s) later, on
-    the last clock of the next, and the results leave on that clock. `overflow` says that a watched one saturated.
+    a, b and `wanted` come on the last clock of a time unit; the term is zero if not `wanted`. `base` and `watch` come
+    on the last clock of the next, and the results leave on that clock. `overflow` says that the term saturated while
+    `watch_term` was high, or the sum while `watch_sum` was.
     """
-    product = arithmetic.product(a, b, wanted, core.term)
-    term, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+    term, term_saturated = arithmetic.product(a, b, wanted, core.term)
+    term = arithmetic.ring.carry("term", term, arithmetic.term_point)
+    term_saturated = arithmetic.ring.carry("term_saturated", term_saturated, arithmetic.term_point)
     total, sum_saturated = accumulate(core, base, term)
     return Lane(term, total, watch.overflow(term_saturated, sum_saturated))
 
@@ -71,23 +75,27 @@ def pivot_lane(
     base: Value,
     watch: Watch,
     squaring: Bit,
-    x: Factor,
+    pivot: Factor,
     busy: Bit,
 ) -> Lane:
-    """A lane of column 0: term = a b in {core.term} and sum = base + term in {core.work}, or square = x x for the norm.
+    """A lane of the pivot column. It gives term = a*b in {core.term}, or squares its element for the norm.
 
-    a, b and `wanted` come on the last clock of a time unit; `base`, `watch` and `busy` come, and the term and the sum
-    leave, {core.stages} clock(s) later. With `squaring` on clock 0 of a time unit, x's square leaves within that
-    unit, in {core.square}. A product beyond that format is an overflow whenever `busy`.
+    a, b and `wanted` come on the last clock of a time unit; the term is zero if not `wanted`. It leaves on the last
+    clock of the next, when `watch` and `busy` come. If there is a `base`, it comes then too, and sum = base + term.
+    With `squaring` on clock 0 of a time unit, square = pivot*pivot leaves within that unit, in {core.square}.
+
+    `overflow` says that a product passed that format while `busy`, or that a result saturated while it was watched.
     """
     # One multiplier serves both uses, so it works in the wider format, the square's.
-    wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, square=(squaring, x))
+    wide, wide_saturated = arithmetic.product(a, b, wanted, core.square, square=(squaring, pivot))
     # A square is never negative.
     square = wide.unsigned(core.square.word - 1).at(wide.frac)
 
     term, term_saturated = saturate(wide, core.term)
-    product = (term.named("narrowed"), wide_saturated, term_saturated.named("clamped"))
-    term, wide_saturated, term_saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+    ring = arithmetic.ring
+    term = ring.carry("narrowed", term.named("narrowed"), arithmetic.term_point)
+    wide_saturated = ring.carry("wide_saturated", wide_saturated, arithmetic.term_point)
+    term_saturated = ring.carry("narrowed_saturated", term_saturated.named("narrowed_saturated"), arithmetic.term_point)
 
     total, sum_saturated = accumulate(core, base, term)
     overflow = (wide_saturated & busy) | watch.overflow(term_saturated, sum_saturated)

@@ -42,18 +42,18 @@ def _multiply(ring: Ring, name: str, a: Value, b: Value, offset: Value, point: i
 
 @unit
 def normaliser(root_unit: RootUnit, square: Value) -> Normal:
-    """The squared norm, in LSB, as mantissa * 4^exponent with the mantissa in [1/4, 1). Combinational.
+    """Splits the squared norm, counted in LSB, into mantissa * 4^exponent, so that its root needs only a small table.
 
-    The mantissa has {root_unit.mantissa_bits} bits. Zero gives exponent 0.
+    Combinational. The mantissa is in [1/4, 1), with {root_unit.mantissa_bits} bits. Zero gives exponent 0.
     """
     return normalise(root_unit, square)
 
 
 @unit
 def root(root_unit: RootUnit, ring: Ring, normal: Normal) -> Value:
-    """From the normalised squared norm on clock 0 of a time unit, 1/sqrt(mantissa) on clock {ring.clock[1]}.
+    """Gives 1/sqrt(mantissa) of the normalised squared norm, or 0 for a norm of 0.
 
-    It has {root_unit.frac} fractional bits, and is 0 for a norm of 0.
+    The input comes on clock 0 of a time unit, and `inverse` leaves on clock {ring.clock[1]}.
     """
     is_zero = normal.exponent.equals(0)
     inverse = inverse_root(root_unit, normal).inverse
@@ -63,24 +63,25 @@ def root(root_unit: RootUnit, ring: Ring, normal: Normal) -> Value:
 
 @unit
 def divide(operand: Format, ring: Ring, x: Value, norm: Reciprocal) -> Quotient:
-    """x/norm in {operand}, and whether it saturated, on clock {ring.clock[3]} of a time unit.
+    """Gives x/norm in {operand}: x is shifted by the norm's exponent, then multiplied by its mantissa's inverse.
 
-    x and the norm's exponent come on clock 0, and shift; the inverse of its mantissa comes on clock {ring.clock[1]}.
+    x and `norm_exponent` come on clock 0 of a time unit, and `norm_inverse` on clock {ring.clock[1]}. The quotient
+    leaves on clock {ring.clock[3]}, with `overflow` if the shift or the product saturated.
     """
     # Shifting first keeps the multiplier as narrow as the operand. The inverse is at least 1, so whatever saturates
     # here would saturate after it too.
     unshifted = x.scaled(norm.bias).floor(operand.frac)
     scaled, shift_saturated = saturate(unshifted >> norm.exponent, operand)
-    scaled, shift_saturated = ring.carry("scaled", (scaled, shift_saturated), 0, 1)
+    scaled = ring.carry("scaled", scaled.named("scaled"), 0, 1)
+    shift_saturated = ring.carry("shift_saturated", shift_saturated.named("shift_saturated"), 0, 2)
 
     # Half an LSB makes the truncation in `saturate` round.
     product = _multiply(ring, "unrounded", scaled, norm.inverse, half_lsb(operand.frac), point=2)
-    shift_saturated = ring.carry("early", shift_saturated, 1, 2)
 
-    quotient, product_saturated = saturate(product, operand)
+    quotient, product_saturated = saturate(product.named("unrounded"), operand)
     overflow = shift_saturated | product_saturated
-    quotient, overflow = ring.carry("quotient", (quotient.named("quotient"), overflow), 2)
-    return Quotient(quotient, overflow)
+    quotient = ring.carry("quotient", quotient.named("quotient"), 2)
+    return Quotient(quotient, ring.carry("overflow", overflow, 2))
 
 
 class LinearLanes:
@@ -107,13 +108,14 @@ class LinearLanes:
     def factor(self, prepared: Value, *, negated: bool) -> tuple[Value, Bit]:
         """From a value at point 0, gives it or its negative, saturated to the operand, at point 3."""
         x = -prepared if negated else prepared
-        return self.ring.carry("factor", saturate(x, self.operand))
+        factor, saturated = saturate(x, self.operand)
+        return self.ring.carry("factor", factor), self.ring.carry("factor_saturated", saturated)
 
     def normalise(self, square: Value) -> tuple[Value, Normal]:
         """From the squared norm at point 1, gives it and its mantissa and exponent at point 3."""
-        square = self.ring.carry("sum", square, 1, 2)
+        square = self.ring.carry("square_sum", square, 1, 2)
         normal = normaliser(self.root_unit, square)
-        return self.ring.carry("gathered", (square, normal), 2)
+        return self.ring.carry("square_sum", square, 2), self.ring.carry("new_normal", normal, 2)
 
     def root(self, square: Value, normalised: Normal) -> tuple[Value, Reciprocal]:
         """From those at point 0, gives the square as it is, and 1/norm."""
@@ -129,13 +131,13 @@ class LinearLanes:
         self, a: Value, b: Value, wanted: Bit, number: Format, square: tuple[Bit, Value] | None = None
     ) -> tuple[Value, Bit]:
         """Stores both factors at the end of a time unit, and gives their product at point 1 of the next."""
-        a = register("left", mux(wanted, a, 0))
-        b = register("right", mux(wanted, b, 0))
+        a = register("factor_a", mux(wanted, a, 0))
+        b = register("factor_b", mux(wanted, b, 0))
         if square is not None:
             squaring, x = square
             a = mux(squaring, x, a)
             b = mux(squaring, x, b)
 
         product = _multiply(self.ring, "product", a, b, ZERO, point=1)
-        term, overflow = saturate(product, number)
+        term, overflow = saturate(product.named("product"), number)
         return term.named("term"), overflow

@@ -41,22 +41,23 @@ class NormLogs(NamedTuple):
 
 @unit
 def log_table(table: Table, mantissa: Value) -> Value:
-    """log2(1 + m) to {table.frac} bits, from the {table.argument_bits} bits of m in [0, 1). Combinational."""
+    """Looks up log2(1 + m) to {table.frac} bits, for an m of {table.argument_bits} bits in [0, 1). Combinational."""
     return interpolate(table, read_table(table, mantissa)).named("fraction")
 
 
 @unit
 def exp_table(table: Table, fraction: Value) -> Value:
-    """2^f - 1 to {table.frac} bits, from the {table.argument_bits} bits of f in [0, 1). Combinational."""
+    """Looks up 2^f - 1 to {table.frac} bits, for an f of {table.argument_bits} bits in [0, 1). Combinational."""
     return interpolate(table, read_table(table, fraction)).named("mantissa")
 
 
 @unit
 def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
-    """From x on clock 0 of a time unit: its sign, whether it is zero, and log2|x| on clock {ring.clock[2]}.
+    """Converts x to the log domain: log2|x| with {tables.frac} fractional bits, a `zero` flag, and any sign as `neg`.
 
-    The logarithm has {tables.frac} fractional bits: the leading bit's place, plus a table of the bits below it.
-    The magnitude of a negative x is taken as its ones' complement followed by ones, which needs no adder.
+    x comes on clock 0 of a time unit, and the results leave on clock {ring.clock[2]}. The logarithm is the place of the
+    leading one, plus a table of the bits below it. If x can be negative, its magnitude is taken as its ones'
+    complement followed by ones, which needs no adder.
     """
     negative = x.negative
     bits = tables.log_table.argument_bits
@@ -67,10 +68,13 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     normalised = shift_down(x << (bits + 1), length)
     mantissa = complement_if(negative, normalised).bits(bits).named("mantissa")
     zero = x.equals(0)
-    negative, zero, length, mantissa = ring.carry("normal", (negative, zero, length, mantissa), 0, 1)
+    negative = ring.carry("neg", negative, 0, 1)
+    zero = ring.carry("zero", zero, 0, 1)
+    length = ring.carry("length", length, 0, 1)
+    mantissa = ring.carry("mantissa", mantissa, 0, 1)
 
     # |x| = (1 + mantissa) * 2**exponent.
-    exponent = length - (x.frac + 1)
+    exponent = (length - (x.frac + 1)).named("exponent")
     logarithm = exponent + log_table(tables.log_table, mantissa)
     return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
 
@@ -83,7 +87,7 @@ def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[
     table = tables.exp_table
     logarithm = logarithm.floor(tables.frac)
     fraction = logarithm.bits(tables.frac, tables.frac - table.argument_bits)
-    mantissa = 1 + exp_table(table, fraction)
+    mantissa = (1 + exp_table(table, fraction)).named("mantissa")
 
     top_exponent = number.whole - 1
     headroom = (top_exponent - logarithm.floor(0)).named("headroom")
@@ -98,9 +102,9 @@ def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: For
     shifted = shift_down(at_top, headroom.unsigned(shift_bits)).named("shifted")
 
     # A headroom outside the shifter's range means either an overflow or a value far below the LSB.
-    overflow = headroom.negative & ~zero
+    overflow = (headroom.negative & ~zero).named("overflow")
     beyond_shifter = headroom.at(shift_bits).floor(0)
-    is_in_range = beyond_shifter.equals(0) & ~zero
+    is_in_range = (beyond_shifter.equals(0) & ~zero).named("is_in_range")
     limit = mux(overflow, number.highest, 0)
     magnitude = mux(is_in_range, shifted, limit).at(number.frac).named("magnitude")
 
@@ -110,9 +114,10 @@ def exp_shift(neg: Bit, zero: Bit, mantissa: Value, headroom: Value, number: For
 
 @unit
 def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Term:
-    """From a sign, a zero flag and a logarithm: the value as a term in {number}, and whether that saturated.
+    """Converts x back from the log domain: term = 2^x_log in {number}, or 0 if `x_zero`. Combinational.
 
-    Combinational. The term is truncated, and in ones' complement where negative.
+    The logarithm's fraction goes through a table, and its whole part shifts the result. The magnitude is truncated, and
+    a negative term is its ones' complement. `overflow` says that it saturated.
     """
     mantissa, headroom = exp_parts(tables, x.log, number)
     return exp_shift(x.neg, x.zero, mantissa, headroom, number)
@@ -120,9 +125,9 @@ def exp(tables: LogArithmetic, x: LogNumber, number: Format) -> Term:
 
 @unit
 def root(tables: LogArithmetic, ring: Ring, square: Value) -> NormLogs:
-    """From the squared norm on clock 0 of a time unit, the logarithm of the norm on clock {ring.clock[2]}.
+    """Gives the logarithm of the norm, with {tables.frac} fractional bits, as half of that of its square.
 
-    It has {tables.frac} fractional bits. A square root is half a logarithm.
+    `square` comes on clock 0 of a time unit, and the results leave on clock {ring.clock[2]}.
     """
     squared = log(tables, ring, square)
     halved = squared.log.scaled(-1).floor(tables.frac)
@@ -131,9 +136,9 @@ def root(tables: LogArithmetic, ring: Ring, square: Value) -> NormLogs:
 
 @unit
 def divide(ring: Ring, x: LogNumber, norm: LogNumber) -> LogNumber:
-    """From the logarithms of x and the norm on clock {ring.clock[2]}, that of x/norm on clock {ring.clock[3]}.
+    """Gives x/norm in the log domain, by subtracting the logarithms. Dividing by zero gives zero.
 
-    No bit is dropped. Dividing by zero gives zero.
+    The inputs come on clock {ring.clock[2]} of a time unit, and the result leaves on clock {ring.clock[3]}.
     """
     quotient = LogNumber(x.neg, x.zero | norm.zero, x.log - norm.log)
     return ring.carry("quotient", quotient, 2)
@@ -199,4 +204,4 @@ class LogLanes:
 
         with scope("exp"):
             term, overflow = exp(self.tables, product, number)
-        return self.ring.carry("term", (term.named("term"), overflow), 2)
+        return self.ring.carry("term", term.named("term"), 2), self.ring.carry("exp_overflow", overflow, 2)

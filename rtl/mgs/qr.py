@@ -19,7 +19,10 @@ class Element(NamedTuple):
 
 @unit
 def narrow(core: MgsQrModel, term: Value, watch: Bit) -> Element:
-    """A term rounded to {core.format}, and whether it saturated while `watch` was high. Combinational."""
+    """Rounds `term` to the output format, {core.format}. `overflow` says that it saturated while `watch` was high.
+
+    Combinational.
+    """
     element, saturated = saturate(term.rounded(core.frac), core.format)
     return Element(element, saturated & watch)
 
@@ -28,27 +31,30 @@ def narrow(core: MgsQrModel, term: Value, watch: Bit) -> Element:
 def norm_lane(
     core: MgsQrModel, arithmetic: Arithmetic[Factor, Normalised, Divisor], norm: Factor, wanted: Bit, watch: Bit
 ) -> Element:
-    """From the norm as a factor, on the last clock of a time unit: its value in {core.term}, or zero if not `wanted`.
+    """Turns the pivot's norm from a factor into a value in {core.term}, for R's diagonal, by multiplying it by 1.
 
-    That leaves {core.stages} clock(s) later, and is an overflow if it saturates while `watch` is high.
+    `norm` and `wanted` come on the last clock of a time unit, and `element` leaves on the last clock of the next. It is
+    zero if not `wanted`. `overflow` says that it saturated while `watch`, which comes on that later clock, was high.
     """
-    product = arithmetic.product(norm, arithmetic.one, wanted, core.term)
-    term, saturated = arithmetic.ring.carry("term", product, arithmetic.term_point)
+    term, saturated = arithmetic.product(norm, arithmetic.one, wanted, core.term)
+    term = arithmetic.ring.carry("term", term, arithmetic.term_point)
+    saturated = arithmetic.ring.carry("term_saturated", saturated, arithmetic.term_point)
     return Element(term, saturated & watch)
 
 
 def mgs_qr(core: MgsQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A in one beat; Q and R's triangle in one beat, 5n - 2 time units later. With K clocks to a unit, K overlap.
+    """Factorises A by Modified Gram-Schmidt. A comes in one beat, and Q and R leave 5n - 2 time units later.
 
-    w holds A's columns, which move left as they are finished. z, an identity under the same column operations, serves
-    only the error estimate, so its saturation is no overflow. step_* says which time unit a matrix is in. Lane (i, j)
-    is given its factors one unit before it multiplies them:
+    A time unit takes --stages clocks, and that many matrices are in flight. step_* says which unit a matrix is in.
+    w holds A's columns, which move left as they are finished, so column 0 is the pivot. z is an identity under the same
+    column operations. It serves only the error estimate, so its saturation is no overflow. Each lane is given its
+    factors one unit before it multiplies them.
 
-    norm:   column 0 squares w for `square`; the other lanes update z
+    norm:   column 0 squares w, summed into `square`; the other lanes update z
     divide: `root` gives the norm; q = w/norm, and R's diagonal = square/norm
-    inner:  the lanes give q w, summed by column into r; column 0 and `norm_lane` give q and the diagonal as values
-    scale:  r is kept, and -r becomes a factor
-    update: w += q (-r)
+    inner:  the lanes give q*w, summed by column into r; column 0 and `norm_lane` give q and the diagonal as values
+    scale:  r is kept as a row of R, and is negated to become factors
+    update: w += q*(-r)
     """
     array = Array(core.estimator, arithmetic_of(core), incoming, m_ready)
     step = array.step

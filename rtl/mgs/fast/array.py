@@ -23,6 +23,7 @@ from qrhdl.rtl.compiler.net import (
     bit_length,
     count,
     mux,
+    named,
     register,
     state,
     total,
@@ -55,16 +56,17 @@ class Registers(NamedTuple):
 
 
 def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A in one beat; its inverse X in one beat, 2n time units later. With K clocks to a unit, K matrices overlap.
+    """Inverts A by Gram-Schmidt with no square root. A comes in one beat, and X leaves 2n time units later.
 
-    The bank w holds A's unfinished columns, the pivot first, and then the `finished` ones: conjugated rows of X.
-    v is the pivot times 2^-e, which brings its largest part to between 1/2 and 1. z holds the live part of Z, an
-    identity under the same column operations as A, conjugated and negated. step_* says which unit a matrix is in:
+    A time unit takes --stages clocks, and that many matrices are in flight. step_* says which unit a matrix is in.
+    The bank w holds A's unfinished columns, the pivot first, and then the `finished` ones, which are conjugated rows
+    of X. v is the pivot times 2^-e, which brings its largest part to between 1/2 and 1. Z is an identity under the same
+    column operations as A. Its elements that are still needed are in z and `head`, conjugated and negated.
 
-    inner:  column 0 sums v.v into `square`, and each unfinished column v.w into `head`. The lanes (i, j) of finished
-            columns with i < j bring Z up to date with the previous pivot, and offer the next element in `head`.
-            The columns move left, and the pivot's place at the far end starts a row of X.
-    update: every column j gains v times -head_j/(v.v); for a finished column, head_j is first scaled by 2^-e.
+    inner:  column 0 sums v.v into `square`, and each unfinished column sums v.w into `head`. In the finished columns,
+            the lanes (i, j) with i < j update Z for the previous pivot, and row 0 leaves its element of Z in `head`.
+            The columns move left, and a new row of X starts at the far end.
+    update: every column j gains v times -head_j/(v.v). For a finished column, head_j is first scaled by 2^-e.
     """
     arithmetic = _arithmetic_of(core)
     ring = arithmetic.ring
@@ -80,9 +82,9 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     picking = _carry_progress(ring, first, 0, 2)
     last = _carry_progress(ring, picking, 2, ring.last)
     schedule = control(core, ring, last.step, last.finished, incoming.valid, m_ready)
-    port = schedule.port
-    update(first.step, schedule.following, clear=RST)
-    update(first.finished, schedule.following_finished)
+    port = schedule.handshake
+    update(first.step, schedule.next_step, clear=RST)
+    update(first.finished, schedule.next_finished)
 
     # From point 2 to the last, the lanes multiply and add.
     last_w = ring.carry("w", w)
@@ -104,9 +106,9 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
 
     # The overflow flag sticks to its matrix until the slot takes another.
     overflowed = state("overflowed", LOW)
-    division_overflow = ring.carry("dividing", factors.overflow & picking.step.update, 2)
+    division_overflow = ring.carry("division_overflow", factors.overflow & picking.step.update, 2)
     lane_overflows = [lane.overflow for row in lanes for lane in row]
-    overflows_now = any_of([division_overflow, *lane_overflows])
+    overflows_now = any_of([division_overflow, *lane_overflows]).named("overflows_now")
     overflow = (ring.carry("overflowed", overflowed) | overflows_now).named("overflow")
     update(overflowed, overflow, clear=port.ready)
 
@@ -184,8 +186,8 @@ def _update_head(
     The sum of lane (0, j) is a finished column's element of Z in `inner`, and the bank's first row in `update`.
     """
     for j in range(1, core.n):
-        product = _inner_product(core, [row[j].term for row in lanes])
-        takes_product = last.step.inner & ~last.finished[j]
+        product = named(f"inner_sum_{j}", _inner_product(core, [row[j].term for row in lanes]))
+        takes_product = (last.step.inner & ~last.finished[j]).named(f"takes_inner_sum_{j}")
         first_row = mux(ready, a[j], lanes[0][j].sum)
         update(head[j - 1], mux(takes_product, product, first_row))
 
@@ -203,7 +205,7 @@ def _inner_product(core: MgsInverseModel, terms: list[Complex]) -> Complex:
 
 def _update_square(square: Value, lanes: list[list[Lane]]) -> None:
     """The terms of column 0 add up to v·v in `inner`. What they give in the other time units is never used."""
-    terms = total([row[0].term.re for row in lanes])
+    terms = total([row[0].term.re for row in lanes]).named("square_sum")
     # The real part of the conjugate of v times v is not negative, and each part of v is at most 1.
     update(square, terms.unsigned(square.width - 1).at(square.frac))
 

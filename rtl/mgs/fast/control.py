@@ -31,25 +31,29 @@ class Progress(NamedTuple):
 class FastSchedule(NamedTuple):
     """What `control` decides for a matrix: its step and finished columns in the next time unit, and the handshakes."""
 
-    following: FastStep
-    following_finished: list[Bit]
-    port: Handshake
+    next_step: FastStep
+    next_finished: list[Bit]
+    handshake: Handshake
 
 
 @unit
 def control(
     core: MgsParameters, ring: Ring, step: FastStep, finished: list[Bit], s_valid: Bit, m_ready: Bit
 ) -> FastSchedule:
-    """From the step and `finished` columns of the matrix that is ending a time unit: the next ones, and the handshakes.
+    """Steps each matrix through its schedule, and makes the handshakes of both streams.
 
-    All are for that same clock, and the result is valid on the one after `leaving`. A time unit is {core.stages}
-    clock(s). Each of the {core.n} columns takes inner, which finishes it and moves it to the far end, and then update.
-    The ring never stalls, so the datapath needs no clock enable: a result that cannot leave goes round again.
+    `step` is the time unit that a matrix is ending on this clock, and `finished` marks its finished columns. On the
+    same clock, `next_step` and `next_finished` are what it starts with, `handshake_ready` is s_axis_tready, and
+    `handshake_leaving` moves its result to the output, which is valid a clock later.
+
+    Each of the {core.n} columns takes inner, which finishes it and moves it to the far end, and then update. The
+    datapath never stalls, so it needs no clock enable: a result that cannot leave goes round again as `waiting`.
+    Clocks in a time unit, and matrices in flight: {core.stages}.
     """
     # Finished columns enter at the far end, so column 0 is finished only when all are.
     is_complete = ((step.update & finished[0]) | step.waiting).named("is_complete")
     port = handshake(core, ring, step.busy, is_complete, s_valid, m_ready, refills=True)
-    following = FastStep(
+    next_step = FastStep(
         inner=port.accepted | (step.update & ~finished[0]),
         update=step.inner,
         waiting=is_complete & ~port.leaving,
@@ -58,5 +62,5 @@ def control(
 
     # The marks move left with the columns, and are cleared for a new matrix.
     moved = mux(step.inner, [*finished[1:], HIGH], finished)
-    following_finished = [bit & ~port.ready for bit in moved]
-    return FastSchedule(following, following_finished, port)
+    next_finished = [bit & ~port.ready for bit in moved]
+    return FastSchedule(next_step, next_finished, port)

@@ -8,7 +8,7 @@ after it. The registers of both together make up the time unit.
 from qrhdl.models.estimate import STEP_BITS, STEPS
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC
 from qrhdl.models.mgs.fast.estimate import FastEstimator
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, unit, update
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, named, unit, update
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import level
 from qrhdl.rtl.mgs.estimate import (
@@ -71,13 +71,17 @@ def estimate(
     finished: list[Bit],
     square: Value,
     length: Value,
-    ready: Bit,
+    clear: Bit,
 ) -> EstimatedError:
-    """From each pivot's v.v and bit length, and the elements of Z and inner products in `head`: the error so far.
+    """Estimates the relative error of a matrix's inverse, column by column. `singular` says that it may pass 10%.
 
-    Those come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and
-    `ready` starts a new matrix. All of it works on levels: logarithms from leading bits, {STEPS} steps to a factor of
-    two. The code is that of m_axis_tuser.
+    error^2 = (noise on A * size of the inverse)^2 + (rounding of the result)^2. The size comes from Z's elements in
+    the `finished` places of `head`, and from the pivot's v.v and bit length. The noise comes from those two and from
+    the inner products in the other places. `totals` gathers both. They are levels: logarithms from leading bits, with
+    {STEPS} steps to a factor of two.
+
+    The inputs come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and
+    `clear` starts a new matrix.
     """
     stages = estimator.core.stages
     before = Ring(REGISTERED_BEFORE_SUM[stages])
@@ -93,11 +97,11 @@ def estimate(
     # Add it to the matrix's measures.
     so_far = measure_registers(estimator, column)
     column = column._replace(noise=mux(inner_noise > column.noise, inner_noise, column.noise))
-    following = add_measures(before.carry("all", so_far), column, has_pivot=updating, has_noise=updating)
-    following = after.carry("sum", following, 0, 1)
-    held = after.carry("sum", following, 1)
-    update(so_far, held, clear=ready)
+    following = add_measures(before.carry("totals", so_far), column, has_pivot=updating, has_noise=updating)
+    following = after.carry("new_totals", named("new_totals", following), 0, 1)
+    held = after.carry("new_totals", following, 1)
+    update(so_far, held, clear=clear)
 
     # Judge the sum. It has passed point 1 already, so only the later registers are left.
     remaining = Ring(tuple(point for point in after.registered if point > 1))
-    return estimated_error(estimator, remaining, following, held.has_vanished)
+    return estimated_error(estimator, remaining, following, held.has_zero_norm)

@@ -18,6 +18,8 @@ from qrhdl.rtl.mgs.fast.control import Progress
 from qrhdl.rtl.mgs.fast.factors import Arithmetic, Factors
 from qrhdl.rtl.mgs.lane import Watch, accumulate
 
+SUM_NAMES = ("sum_re", "sum_im")
+
 
 class Lane(NamedTuple):
     """What a lane gives: its product, that plus its base, and an overflow."""
@@ -31,10 +33,11 @@ class Lane(NamedTuple):
 def lane(
     core: MgsInverseModel, arithmetic: Arithmetic[Factor], a: Factor, b: Factor, base: Complex, watch: Watch
 ) -> Lane:
-    """term = a b, truncated to {core.term.frac} fractional bits; and sum = base + term, rounded to {core.work}.
+    """Multiplies and adds for one element: term = a*b, and sum = base + term, rounded to {core.work}.
 
-    a and b come on clock {arithmetic.ring.clock[2]} of a time unit. `base` and `watch` come on its last, clock
-    {arithmetic.ring.clock[5]}, and the results leave on that. `overflow` says that a watched one saturated.
+    a and b come on clock {arithmetic.ring.clock[2]} of a time unit. `base` and `watch` come on its last clock,
+    {arithmetic.ring.clock[5]}, and the results leave then. The term is truncated to {core.term.frac} fractional bits.
+    `overflow` says that a result saturated while its `watch` was high.
     """
     term, term_saturated = arithmetic.product(a, b)
 
@@ -44,7 +47,7 @@ def lane(
     sums = []
     sums_saturated = []
     for part in parts:
-        total, saturated = accumulate(core, base[part], term[part], half_up[part])
+        total, saturated = accumulate(core, base[part], term[part], half_up[part], SUM_NAMES[part])
         sums.append(total)
         sums_saturated.append(saturated)
 

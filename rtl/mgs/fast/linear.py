@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear
 from qrhdl.models.reciprocal import ReciprocalUnit
-from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, saturate, scope, unit
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, named, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import interpolate, leading_bits, read_table, shift_down
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
@@ -31,10 +31,10 @@ class ColumnFactors(NamedTuple):
 
 @unit
 def reciprocal(model: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -> Divisor:
-    """From v.v on clock 0 of a time unit: at once its bit length, and 1/mantissa on clock {ring.clock[1]}.
+    """Gives 1/(v.v) = inverse * 2^({SQUARE_FRAC} + 1 - length), where v is the scaled pivot and `square` is v.v.
 
-    v.v is zero or at least 2^-{SQUARE_FRAC}, where its length is 1. The inverse lies below 1, and is zero for zero and
-    while `waiting`.
+    `square` comes on clock 0 of a time unit, `length` leaves at once, and `inverse` on clock {ring.clock[1]}. v.v is
+    zero or at least 2^-{SQUARE_FRAC}. The inverse is below 1, and is zero for zero and while `waiting`.
     """
     frac = model.frac
     table = model.table
@@ -43,12 +43,12 @@ def reciprocal(model: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -
     # The table holds 2/(1 + mantissa) - 1.
     argument = mantissa.bits(frac, frac - table.argument_bits)
     segment = read_table(table, argument)
-    inverse = (1 + interpolate(table, segment)).scaled(-1)
+    inverse = (1 + interpolate(table, segment)).scaled(-1).named("seed")
 
     if model.refine:
         # Newton's step. The seed is so good that only the low bits of the shortfall are not sign bits.
         nearly_one = (1 + mantissa.at(frac)) * inverse
-        shortfall = (1 - nearly_one).floor(frac + 1).narrowed(model.shortfall_bits)
+        shortfall = (1 - nearly_one).floor(frac + 1).narrowed(model.shortfall_bits).named("shortfall")
         refined = (inverse + inverse * shortfall).floor(frac + 1)
         # The step errs low, so it stays below 1.
         inverse = refined.unsigned(frac + 1).at(frac + 1)
@@ -59,9 +59,9 @@ def reciprocal(model: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -
 
 @unit
 def scale(model: FastLinear, w: Complex, length: Value) -> Complex:
-    """v = w 2^-e in {model.pivot_format}, truncated, from an element of the pivot and its column's bit length.
+    """Scales an element w of the pivot to v = w * 2^-e, truncated to {model.pivot_format}. Combinational.
 
-    Combinational. No part of the column is longer than that, so v fits.
+    `length` is the bit length of the column's largest part, and e is such that this part becomes 1/2 to 1.
     """
     number = model.pivot_format
 
@@ -83,21 +83,27 @@ def _offer(model: FastLinear, z: Complex, length: Value) -> tuple[Complex, Bit]:
 def divide(
     model: FastLinear, ring: Ring, head: Complex, finished: Bit, length: Value, square: Divisor
 ) -> ColumnFactors:
-    """A column's factor for an update, -x/(v.v) in {model.quotient}, on clock {ring.clock[1]} of a time unit.
+    """Gives the quotient -x/(v.v) in {model.quotient}, which one column's lanes multiply by v in an update.
 
-    `head`, `finished` and both lengths come on clock 0. x is the inner product in `head`; for a `finished` column it is
-    the element of Z there times 2^-e, which also leaves as `offered`. `overflow` says that x saturated.
+    x is the inner product in `head`. For a `finished` column, `head` is an element of Z, and x is that times 2^-e,
+    which also leaves as `offered`. `length` gives e, as in `scale`, and `square` is 1/(v.v), from `reciprocal`.
+
+    `square_inverse` comes on clock {ring.clock[1]} of a time unit, when the results leave. The other inputs come on
+    clock 0. `overflow` says that x saturated.
     """
     # An element of Z is a lane's sum, so it fits `work`.
     z = head.each(lambda part: part.floor(model.work.frac).narrowed(model.work.word))
     offered, offer_saturated = _offer(model, z, length)
-    x = mux(finished, offered, head)
+    offered = named("scaled_z", offered)
+    x = named("x", mux(finished, offered, head))
 
     # Divide by the power of two in v·v first, which keeps the multiplier narrow.
     shifted = x.each(lambda part: shift_down(part << (SQUARE_FRAC + 1), square.length))
     dividend, dividend_saturated = shifted.saturate(model.dividend)
-    overflow = (offer_saturated & finished) | dividend_saturated
-    offered, dividend, overflow = ring.carry("dividend", (offered, dividend, overflow), 0, 1)
+    overflow = (offer_saturated.named("offer_saturated") & finished) | dividend_saturated.named("dividend_saturated")
+    offered = ring.carry("offered", offered, 0, 1)
+    dividend = ring.carry("dividend", named("dividend", dividend), 0, 1)
+    overflow = ring.carry("overflow", overflow, 0, 1)
 
     # Subtracting from half an LSB both negates and rounds. The inverse is below 1, so the quotient fits.
     frac = model.quotient.frac
@@ -107,18 +113,21 @@ def divide(
 
 @unit
 def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> ColumnFactors:
-    """What `divide` gives for Z's diagonal, -1, by shifts alone: -2^-e, and 2^-e/(v.v) in {model.quotient}.
+    """Does the work of `divide` for Z's diagonal, which is held as -1, by shifts alone.
 
-    Both lengths come on clock 0 of a time unit, and the results leave on clock {ring.clock[1]}.
+    `offered` is -2^-e, and `quotient` is 2^-e/(v.v) in {model.quotient}. Both lengths come on clock 0 of a time unit.
+    `square_inverse` comes on clock {ring.clock[1]}, when the results leave. `overflow` says that either saturated.
     """
     offered, offer_saturated = _offer(model, Complex(Value.constant(-1)), length)
-    places = length + square.length
-    offered, offer_saturated, places = ring.carry("power", (offered, offer_saturated, places), 0, 1)
+    places = (length + square.length).named("places")
+    offered = ring.carry("offered", offered, 0, 1)
+    offer_saturated = ring.carry("offer_saturated", offer_saturated, 0, 1)
+    places = ring.carry("places", places, 0, 1)
 
     # 2**-e/(v·v) = inverse * 2**(work.frac + SQUARE_FRAC + 1 - places). One bit more is kept, to round with.
     frac = model.quotient.frac
     unshifted = square.inverse.scaled(model.work.frac + SQUARE_FRAC + 1).floor(frac + 1)
-    rounded = shift_down(unshifted, places).rounded(frac)
+    rounded = shift_down(unshifted, places).rounded(frac).named("rounded")
     quotient, quotient_saturated = saturate(rounded, model.quotient)
     return ColumnFactors(offered, Complex(quotient), offer_saturated | quotient_saturated)
 
@@ -174,8 +183,7 @@ class LinearLanes:
     def product(self, a: Complex, b: Complex) -> tuple[Complex, Bit]:
         """From factors at point 2, gives a·b at the last point. It keeps every integer bit, so it never saturates."""
         if self.model.parts == 1:
-            left, right = self.ring.carry("factor", (a.re, b.re), 2, 3)
-            product = Complex(left * right)
+            product = Complex(self._multiply("product", a.re, b.re))
         else:
             product = self._complex_product(a, b)
         term = product.each(lambda part: part.floor(self.model.dividend.frac))
@@ -183,9 +191,13 @@ class LinearLanes:
 
     def _complex_product(self, a: Complex, b: Complex) -> Complex:
         """Three multipliers do the work of four, as both parts share one product. The pre-adders are before point 3."""
-        shared = (a.re, b.re + b.im)
-        for_re = (a.re + a.im, b.im)
-        for_im = (a.re - a.im, b.re)
-        pairs = self.ring.carry("factor", [shared, for_re, for_im], 2, 3)
-        shared_product, re_product, im_product = [left * right for left, right in pairs]
-        return Complex(shared_product - re_product, shared_product - im_product)
+        common = self._multiply("common", a.re, b.re + b.im)
+        for_re = self._multiply("for_re", a.re + a.im, b.im)
+        for_im = self._multiply("for_im", a.re - a.im, b.re)
+        return named("product", Complex(common - for_re, common - for_im))
+
+    def _multiply(self, name: str, a: Value, b: Value) -> Value:
+        """From two real factors at point 2, their product at point 3."""
+        a = self.ring.carry(f"{name}_a", a, 2, 3)
+        b = self.ring.carry(f"{name}_b", b, 2, 3)
+        return (a * b).named(name)

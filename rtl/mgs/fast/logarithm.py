@@ -5,7 +5,7 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLog
 from qrhdl.models.mgs.logarithm import LogArithmetic
-from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, scope, unit
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, named, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import leading_bits
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
@@ -45,39 +45,49 @@ def _negated(x: LogNumber) -> LogNumber:
 
 @unit
 def log_square(tables: LogArithmetic, ring: Ring, square: Value, waiting: Bit) -> LogNumber:
-    """From v.v on clock 0 of a time unit, its logarithm on clock {ring.clock[2]}. It counts as zero while `waiting`.
+    """Converts v.v, the squared norm of the scaled pivot, to the log domain. It counts as zero while `waiting`.
 
-    v.v is zero or at least 2^-{SQUARE_FRAC}, so this is quicker than any other logarithm.
+    `square` comes on clock 0 of a time unit, and the results leave on clock {ring.clock[2]}. v.v is zero or at least
+    2^-{SQUARE_FRAC}, so the search for its leading one is short.
     """
     length, mantissa = leading_bits(square, SQUARE_FRAC, tables.log_table.argument_bits)
     zero = length.equals(0) | waiting
-    zero, length, mantissa = ring.carry("normal", (zero, length, mantissa), 0, 1)
+    zero = ring.carry("zero", zero, 0, 1)
+    length = ring.carry("length", length, 0, 1)
+    mantissa = ring.carry("mantissa", mantissa, 0, 1)
 
     # v·v = (1 + mantissa) * 2**exponent.
-    exponent = length - (SQUARE_FRAC + 1)
+    exponent = (length - (SQUARE_FRAC + 1)).named("exponent")
     logarithm = exponent + log_table(tables.log_table, mantissa)
     return ring.carry("log", LogNumber(LOW, zero, logarithm), 1, 2)
 
 
 @unit
 def divide(x: LogComplex, square: LogNumber) -> LogComplex:
-    """From the logarithms of x and v.v, that of -x/(v.v). Combinational. Dividing by zero gives zero."""
+    """Gives -x/(v.v) in the log domain, by subtracting the logarithm of `square`, which is v.v. Combinational.
+
+    Dividing by zero gives zero.
+    """
     parts = [LogNumber(neg=~part.neg, zero=part.zero | square.zero, log=part.log - square.log) for part in x.parts]
     return LogComplex(*parts)
 
 
 @unit
 def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Term:
-    """From two logarithms on clock {ring.clock[2]} of a time unit, their product in {number} on clock {ring.clock[4]}.
+    """Multiplies two real numbers in the log domain, and converts the product back to a term in {number}.
 
-    It is the exp of their sum, truncated, and in ones' complement where negative. `overflow` says that it saturated.
+    a and b come on clock {ring.clock[2]} of a time unit, and the term leaves on clock {ring.clock[4]}. Its magnitude is
+    truncated, and a negative term is its ones' complement. `overflow` says that it saturated.
     """
     logarithm = (a.log + b.log).floor(tables.exp_table.argument_bits).named("logarithm")
     product = LogNumber(neg=a.neg ^ b.neg, zero=a.zero | b.zero, log=logarithm)
     product = ring.carry("product", product, 2, 3)
 
     mantissa, headroom = exp_parts(tables, product.log, number)
-    neg, zero, mantissa, headroom = ring.carry("parts", (product.neg, product.zero, mantissa, headroom), 3, 4)
+    neg = ring.carry("neg", product.neg, 3, 4)
+    zero = ring.carry("zero", product.zero, 3, 4)
+    mantissa = ring.carry("mantissa", mantissa, 3, 4)
+    headroom = ring.carry("headroom", headroom, 3, 4)
     return exp_shift(neg, zero, mantissa, headroom, number)
 
 
@@ -107,7 +117,8 @@ class LogLanes:
         """From the registers at point 0, gives every factor at point 2."""
         w = sources.w
         n = len(w)
-        minus_e = self.ring.carry("power", self.work.frac - sources.length, 0, 2)
+        minus_e = (self.work.frac - sources.length).named("minus_e")
+        minus_e = self.ring.carry("minus_e", minus_e, 0, 2)
         v = [self._log(f"w{i}_0", w[i][0]).scaled(minus_e) for i in range(n)]
 
         # The bank from column 1 on, by row.
@@ -127,8 +138,9 @@ class LogLanes:
 
     def _dividends(self, sources: Sources, head: list[LogComplex]) -> list[LogComplex]:
         """For each column at point 2: its inner product or, if it is finished, its element of Z times 2**-e."""
-        minus_e = self.work.frac - sources.held_length
-        minus_e, finished = self.ring.carry("offer", (minus_e, sources.finished), 0, 2)
+        minus_e = (self.work.frac - sources.held_length).named("held_minus_e")
+        minus_e = self.ring.carry("held_minus_e", minus_e, 0, 2)
+        finished = self.ring.carry("is_z", sources.finished, 0, 2)
         dividends = [x.scaled(mux(finished[j], minus_e, 0)) for j, x in enumerate(head)]
         # The last column is the pivot's own, whose element of Z is the diagonal, -1.
         diagonal = LogNumber(neg=HIGH, zero=LOW, log=minus_e)
@@ -147,7 +159,7 @@ class LogLanes:
         """From factors at point 2, gives a·b at the last point, and whether any of its real products saturated."""
         if a.is_real:
             product = self._multiply("multiply", a.re, b.re)
-            return self.ring.carry("term", (Complex(product.term), product.overflow), 4)
+            return self._to_last_point(Complex(product.term), product.overflow)
 
         # Each part is a difference, so that the truncations of its two products cancel on average.
         re_re = self._multiply("re_re", a.re, b.re)
@@ -156,4 +168,7 @@ class LogLanes:
         minus_im_re = self._multiply("im_re", _negated(a.im), b.re)
         term = Complex(re_re.term - im_im.term, re_im.term - minus_im_re.term)
         overflow = any_of(product.overflow for product in (re_re, im_im, re_im, minus_im_re))
-        return self.ring.carry("term", (term, overflow), 4)
+        return self._to_last_point(named("product", term), overflow)
+
+    def _to_last_point(self, term: Complex, saturated: Bit) -> tuple[Complex, Bit]:
+        return self.ring.carry("term", term, 4), self.ring.carry("term_saturated", saturated, 4)
