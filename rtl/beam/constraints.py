@@ -47,10 +47,12 @@ class Preprocessed(NamedTuple):
 
 @unit
 def preprocessor(core: BeamParameters, slot: Slot, loads: Bit, enable: Bit) -> Preprocessed:
-    """x less its first {core.k} element(s) times the constraints [S' t], one row of them per clock, rounded once.
+    """Takes the constrained sensors out of a snapshot x. The slot leaves {core.k} + 1 clocks after it came.
 
-    The slot leaves {core.k} + 1 clocks later, with the response's column as its last lane. A slot that `loads` holds
-    a new row of the constraints, and the oldest goes. A drain slot collects a row.
+    It holds the constraints [S' t]. At each clock, one of the first {core.k} element(s) of x times its row of them is
+    taken off the other elements, and off one more lane for the response t. The sums are exact, and are rounded once.
+
+    A slot with `loads` holds a new row of the constraints, and the oldest row goes. A drain slot collects a row.
     """
     pipe = Clocked(enable)
     k = core.k

@@ -16,7 +16,7 @@ from qrhdl.rtl.solver.backward import backward_solver
 
 
 def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A snapshot in and a residual out at every clock. After a beat with tlast, the n weights follow.
+    """Takes a snapshot and gives a residual at every clock. After a beat with tlast, the n weights follow.
 
     Each beat goes through `inlet`, `preprocessor`, the rows and `residual_stage`. For the weights, the rows give a
     copy of the triangle to `solver`. They move only while `shifting` is high, so they wait while it works.
@@ -31,7 +31,7 @@ def beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit,
     pipe = Clocked(shifting, restart=admitted.restarts)
     slot, has_signal = preprocessor(core, admitted.slot, admitted.loads, shifting)
 
-    probes = _first_probes(core, pipe, admitted.number, has_signal)
+    probes = _first_probes(core, pipe, admitted.row_number, has_signal)
     carried = FIRST_CARRIED
     for index in range(core.k, core.n):
         with scope(f"row{index}"):
@@ -59,7 +59,7 @@ def _first_probes(core: BeamParameters, pipe: Pipe, row_number: Value, has_signa
     Its size is that of the column's rounding noise, and its angle turns with the row's number.
     """
     preprocessor_clocks = core.k + 1
-    row_number = pipe.cut("probe_number", row_number, preprocessor_clocks + LAG)
+    row_number = pipe.cut("probe_row_number", row_number, preprocessor_clocks + LAG)
     has_signal = pipe.cut("has_signal", has_signal, LAG)
 
     probes = []

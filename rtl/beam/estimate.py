@@ -74,7 +74,7 @@ def _peak_held(core: BeamParameters, pipe: Pipe, probe: Value, rotate: Bit) -> V
 
     A peak falls a step for each row, down to the input's noise. The register holds its excess over that.
     """
-    excess = pipe.state("peak", _EXCESS_PATTERN)
+    excess = pipe.state("peak_excess", _EXCESS_PATTERN)
     noise_floor = noise_level(core, 0)
     larger = maximum(excess - 1, probe - noise_floor)
     next_excess = maximum(larger, ZERO).unsigned(LEVEL.word)
@@ -99,10 +99,10 @@ def _dead_channel(
     pipe.update(had_signal, had_signal | has_signal, when=window.rotate)
     # A row with no cosines left has been fitted exactly above, so there is nothing to ignore.
     misses_row = is_dead & ~cosines.equals(0)
-    is_blind = misses_row & (had_signal | has_signal)
+    is_blind = (misses_row & (had_signal | has_signal)).named("is_blind")
 
     has_ignored = pipe.state("has_ignored", LOW)
-    dropped_before = pipe.state("faded", _EXCESS_PATTERN)
+    dropped_before = pipe.state("dropped_norm", _EXCESS_PATTERN)
     pipe.update(has_ignored, is_dead & (has_ignored | is_blind), when=window.rotate)
 
     # While it is blind, every row may have dropped a sample. Afterwards their norm falls by √2 at each fade.
@@ -120,52 +120,54 @@ class DiagonalNoise(NamedTuple):
     # The pivot's noise over r.
     over_r: Polar
     # The noise of the rotations so far, with this row's.
-    tilted: RotationNoise
+    below: RotationNoise
 
 
 @unit
 def error_vectorer(
     core: BeamParameters,
     pipe: Pipe,
-    pace: Window,
+    window: Window,
     pivot: Probe,
-    tilt: RotationNoise,
+    rotation_noise: RotationNoise,
     r: DiagonalSize,
     c: Complex,
     cosines: Value,
 ) -> DiagonalNoise:
-    """The shadow of a vectorer. All inputs come together; sizes are levels, 4 steps to a factor of two.
+    """Follows the rounding noise through a row's vectorer, for the error estimate. All inputs come at clock 0.
 
-    clock 1: the pivot's noise over r, for the row's error cells
-    clock 4: the tilt, with what that noise does to this row's rotation added
+    Sizes are levels: logarithms, with {STEPS} steps to a factor of two. `pivot` is a sample of the pivot's noise.
+    clock 1: `over_r` is that noise over the diagonal r, for the row's error cells
+    clock 4: `below` is `rotation_noise`, the relative error from the rotations above, with this row's added
 
-    A dead channel that has carried something counts as an error of its own, and so do the samples it dropped.
+    A channel that counts as dead, although it has carried something, `is_blind`. That is an error of its own, and so
+    are the samples that it dropped.
     """
     # The level of the root of the number of rows: STEPS/2 for each bit of that number.
-    root_count = pace.age << 1
-    channel = _dead_channel(pipe, pace, pivot.has_signal, r.is_zero, cosines, root_count)
+    root_count = (window.age << 1).named("root_count")
+    channel = _dead_channel(pipe, window, pivot.has_signal, r.is_zero, cosines, root_count)
 
     over_r_level = mux(r.is_zero, LOWEST, _clip(pivot.noise.level - r.level))
     over_r = Polar(over_r_level, pivot.noise.angle)
 
     # A live channel adds its noise times |c|γ/r. The samples that it dropped while dead count as noise too.
     c_times_gamma = level(peak([c])) + level(magnitude(cosines)) - 2 * STEPS * core.coefficient.frac
-    noise = pipe.cut("held", _peak_held(core, pipe, pivot.noise.level, pace.rotate))
-    dropped_rms = pipe.cut("dropped", channel.dropped + LEVEL.lowest - root_count)
+    noise = pipe.cut("pivot_noise_peak", _peak_held(core, pipe, pivot.noise.level, window.rotate))
+    dropped_rms = pipe.cut("dropped_rms", channel.dropped + LEVEL.lowest - root_count)
     noise = maximum(noise, dropped_rms)
-    live_error = noise + pipe.cut("gain", c_times_gamma - r.level)
+    live_error = (noise + pipe.cut("noise_gain", c_times_gamma - r.level)).named("live_error")
 
     # A blind channel would have fitted about one row's worth of the residual.
     two_over_count = STEPS - (root_count << 1)
-    dead_error = mux(channel.is_blind, two_over_count, LOWEST)
+    dead_error = mux(channel.is_blind, two_over_count, LOWEST).named("dead_error")
     # One that has just woken fits its first sample exactly, which it would not with those that it has ignored.
     waking_error = LEVEL.highest
-    asleep_error = pipe.cut("ignored", mux(r.is_zero, dead_error, waking_error))
+    asleep_error = pipe.cut("asleep_error", mux(r.is_zero, dead_error, waking_error))
     is_asleep = pipe.cut("is_asleep", r.is_zero | channel.has_ignored)
-    row_error = pipe.cut("term", _clip(mux(is_asleep, asleep_error, live_error)))
+    row_error = pipe.cut("row_error", _clip(mux(is_asleep, asleep_error, live_error)))
 
     # Clock 2 adds this row's error to that of the rows above.
-    above = pipe.cut("above", RotationNoise(tilt.level, tilt.is_blind | channel.is_blind), 2)
+    above = pipe.cut("above", RotationNoise(rotation_noise.level, rotation_noise.is_blind | channel.is_blind), 2)
     total = _clip(quadrature(above.level, row_error))
     below = pipe.cut("sum", RotationNoise(total, above.is_blind), 2)
     return DiagonalNoise(pipe.cut("quotient", over_r), below)
@@ -173,9 +175,10 @@ def error_vectorer(
 
 @unit
 def error_cell(pipe: Pipe, probe: Probe, over_r: Polar, stored: Complex) -> Probe:
-    """The shadow of a rotator: the probe less over_r times the stored element, two clocks after that element.
+    """Follows the rounding noise through a rotator, for the error estimate: it gives probe - over_r * stored.
 
-    `probe` and `over_r` come a clock after `stored`.
+    A probe is a sample of a lane's noise, as a logarithm and an angle. `probe` and `over_r` come a clock after
+    `stored`, and the result a clock after them.
     """
     element = pipe.cut("element", to_polar(stored))
     noise = less_product(probe.noise, over_r, element)
@@ -191,35 +194,37 @@ def residual_estimate(
     last: Complex,
     cosines: Value,
     probe: Probe,
-    tilt: RotationNoise,
+    rotation_noise: RotationNoise,
     norm: Value,
 ) -> Value:
-    """The estimate of a residual's error, {ESTIMATE_CLOCKS} clocks after its two factors `last` and `cosines`.
+    """Estimates a residual's error, {ESTIMATE_CLOCKS} clocks after the residual's two factors, `last` and `cosines`.
 
-    `probe` and `tilt` come {LAG} clock after them, and the level of the residuals' `norm` two.
+    `probe` and `rotation_noise` come {LAG} clock after those, and the residuals' `norm` two clocks after. The errors
+    `from_gamma` (the product of cosines), `from_lane` and `from_rotations` are levels: logarithms, with {STEPS} steps
+    to a factor of two. They add as squares, and a table turns the total into a number.
     """
     # The clocks at which `norm` comes, and at which the three errors below have been summed.
     norm_clock = 2
     total_clock = LAG + 4
 
     gamma = pipe.cut("gamma", level(magnitude(cosines)) - STEPS * core.coefficient.frac, LAG)
-    size = pipe.cut("size", level(peak([last])), LAG)
+    size = pipe.cut("lane_size", level(peak([last])), LAG)
     rotate = pipe.cut("is_row", rotate, LAG, reset=True)
 
     # The error of γ, times the last lane. At worst, an ignored channel would have cancelled the whole residual.
-    gamma_error = mux(tilt.is_blind, gamma - STEPS, cosines_rounding(core))
-    from_gamma = pipe.cut("own", size + gamma_error, 2)
+    gamma_error = mux(rotation_noise.is_blind, gamma - STEPS, cosines_rounding(core))
+    from_gamma = pipe.cut("from_gamma", size + gamma_error, 2)
 
     # The noise in the last lane, times γ.
-    lane_noise = pipe.cut("held", _peak_held(core, pipe, probe.noise.level, rotate))
-    from_lane = pipe.cut("weighted", lane_noise + pipe.cut("late_gamma", gamma))
+    lane_noise = pipe.cut("lane_noise", _peak_held(core, pipe, probe.noise.level, rotate))
+    from_lane = pipe.cut("from_lane", lane_noise + pipe.cut("late_gamma", gamma))
 
     # The noise of the rotations, times the residuals' norm.
-    relative_noise = pipe.cut("late_tilt", tilt.level, norm_clock - LAG)
-    from_rotations = pipe.cut("tilted", relative_noise + norm, total_clock - 1 - norm_clock)
+    relative_noise = pipe.cut("late_rotation_noise", rotation_noise.level, norm_clock - LAG)
+    from_rotations = pipe.cut("from_rotations", relative_noise + norm, total_clock - 1 - norm_clock)
 
     # The table turns a level into a number. Its entry 0 is for half an LSB, which is STEPS below level 0.
-    from_factors = pipe.cut("partial", quadrature(from_lane, from_gamma))
+    from_factors = pipe.cut("from_factors", quadrature(from_lane, from_gamma))
     total = pipe.cut("total", quadrature(from_factors, from_rotations) + STEPS)
     index = mux(total.negative, 0, _clip(total)).unsigned(LEVEL.word - 1)
     index = pipe.cut("index", index, ESTIMATE_CLOCKS - 1 - total_clock)

@@ -39,7 +39,7 @@ class Admitted(NamedTuple):
     # That setting is a row of the constraints.
     loads: Bit
     # The low bits of the number of rows before this one, which turn the angles of the error estimate's probes.
-    number: Value
+    row_number: Value
     leaks: Leaks
 
 
@@ -63,13 +63,13 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
     drain.follow(moving & held.last, enable)
 
     x = elements(held.data, is_complex=True)
-    setting = moving & is_setting
-    rotate = moving & ~is_setting
+    setting = (moving & is_setting).named("setting")
+    rotate = (moving & ~is_setting).named("rotate")
 
     given_leaks = Leaks(square=_as_leak(core, x[0].re), root=_as_leak(core, x[0].im))
     sets_leaks = enable & setting & held.user.equals(Kind.FORGETTING)
     leaks = register("leak", given_leaks, enable=sets_leaks, reset=True)
-    forgets = rotate & held.user.equals(Kind.SNAPSHOT)
+    forgets = (rotate & held.user.equals(Kind.SNAPSHOT)).named("forgets")
     counts = _count_rows(core, pipe, rotate, leak=mux(forgets, leaks.square, 0), restarts=setting)
 
     halves = rotate & held.user.equals(Kind.HALVING)
@@ -109,21 +109,21 @@ class _RowCounts(NamedTuple):
 def _count_rows(core: BeamParameters, pipe: Clocked, rotate: Bit, leak: Value, restarts: Bit) -> _RowCounts:
     """Counts the rows since the last restart. `leak` is 1 - L for a snapshot, and otherwise zero."""
     rows = state("rows", count(core.most_rows))
-    half_windows = state("halves", count(2))
-    phase = state("phase", count(core.format.highest, core.word))
-    number = state("row_number", count(ANGLES - 1))
+    half_windows = state("half_windows", count(2))
+    phase = state("window_phase", count(core.format.highest, core.word))
+    number = state("next_row_number", count(ANGLES - 1))
 
     # The window is 1/(1 - L) rows, so the leaks add up to 1/2 in each half of it. The phase wraps there.
     next_phase = phase + leak
-    fade = next_phase.bit(core.word - 1)
-    is_filling = half_windows < 2
+    fade = next_phase.bit(core.word - 1).named("half_window_ends")
+    is_filling = (half_windows < 2).named("window_is_filling")
     counting = rotate & is_filling & (rows < core.most_rows)
 
     pipe.update(rows, (rows + 1).unsigned(core.row_count_bits), when=counting, clear=restarts)
     pipe.update(phase, _as_leak(core, next_phase), clear=restarts)
     pipe.update(half_windows, (half_windows + 1).unsigned(2), when=fade & is_filling, clear=restarts)
     pipe.update(number, (number + 1).bits(ANGLE_BITS), when=rotate, clear=restarts)
-    return _RowCounts(fade, bit_length(rows), pipe.cut("entered_number", number))
+    return _RowCounts(fade, bit_length(rows), pipe.cut("entered_row_number", number))
 
 
 class Occupancy:

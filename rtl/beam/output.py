@@ -9,7 +9,7 @@ from qrhdl.rtl.compiler.net import LOW, Bit, Value, count, half_lsb, mux, scope,
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.top import Beat, flags
-from qrhdl.rtl.givens.slot import Token
+from qrhdl.rtl.givens.slot import Sample, Token
 from qrhdl.rtl.solver.residual import add_residual, residual_level
 from qrhdl.rtl.solver.results import SolutionRow
 
@@ -29,10 +29,13 @@ class Residual(NamedTuple):
 def residual_stage(
     core: BeamParameters, pipe: Pipe, token: Token, last: Complex, above: Carried, probe: Probe
 ) -> Residual:
-    """The residual is the last lane times the product of cosines. All outputs come {core.tail_clocks} clocks later."""
+    """Gives the residual, which is the `last` lane times the product of cosines, and the residuals' `norm`.
+
+    All outputs come {core.tail_clocks} clocks later. The norm is a logarithm, with 4 steps to a factor of two.
+    """
     product = last.each(lambda part: (part * above.cosines + half_lsb(core.frac)).floor(core.frac))
     value, overflow = pipe.cut("product", product).saturate(core.format)
-    value, overflow = pipe.cut("residual", (value, overflow), core.tail_clocks - 1)
+    value, overflow = pipe.cut("residual", Sample(value, overflow), core.tail_clocks - 1)
 
     # The energy has this row in it at clock 1, and its level is ready at clock 2.
     energy = pipe.state("energy", count(core.residual_energy.highest))
@@ -40,7 +43,7 @@ def residual_stage(
     norm = pipe.cut("norm_level", residual_level(core, energy))
 
     with scope("estimator"):
-        error = residual_estimate(core, pipe, token.rotate, last, above.cosines, probe, above.tilt, norm)
+        error = residual_estimate(core, pipe, token.rotate, last, above.cosines, probe, above.rotation_noise, norm)
     return Residual(value, overflow, error, pipe.cut("late_norm", norm, core.tail_clocks - 2))
 
 
@@ -59,5 +62,5 @@ def weight_beat(core: BeamParameters, weight: SolutionRow) -> Beat:
     beat = weight.beat(is_complex=True, with_code=False)
     data = list(beat.data)
     if core.estimate:
-        data.append(weight.verdict.code.at(core.frac))
+        data.append(weight.status.code.at(core.frac))
     return beat._replace(data=data, user=beat.user | Value.constant(WEIGHT))

@@ -22,7 +22,7 @@ class Carried(NamedTuple):
     # The product of the cosines of the rows above, with the sign that the residual needs.
     cosines: Value
     # LAG clocks behind.
-    tilt: RotationNoise
+    rotation_noise: RotationNoise
 
 
 # What the first row takes. The last lane holds -x[:k] t, so the product starts at -1.
@@ -48,10 +48,10 @@ def carry_down(
     next_cosines = pipe.cut("cosines", next_cosines, core.rotator_clocks - 1)
 
     # All that the error vectorer takes is delayed to the clock of the rotation.
-    fade, age = pipe.cut("pace", (token.fade, token.age), rotating)
-    window = Window(boundary.control.rotate, fade, age)
+    window = pipe.cut("window", Window(LOW, token.fade, token.age), rotating)
+    window = window._replace(rotate=boundary.control.rotate)
     pivot = pipe.cut("pivot", pivot, rotating - LAG)
-    noise = pipe.cut("tilt", above.tilt, rotating - LAG)
+    noise = pipe.cut("rotation_noise", above.rotation_noise, rotating - LAG)
     r = pipe.cut("r", size_of(core, boundary.diagonal.after), rotating - DIVIDING)
     with scope("error_vectorer"):
         over_r, next_noise = error_vectorer(core, pipe, window, pivot, noise, r, boundary.rotation.gain, cosines)
@@ -76,8 +76,9 @@ def adaptive_row(
     clock {core.rotation_clock}: the vectorer gives the rotation
     clock {core.rotating_clock}: it reaches the rotators `cell*`, with the other lanes, and the product of cosines
 
-    The probes and the tilt, which estimate the error, are {LAG} clock behind the slot, both in and out.
+    A slot with `rotate` holds a row of data. One with `drain` and this index collects a copy of what the row holds.
     """
+    # The probes and the rotations' noise are LAG clocks behind the slot, both in and out.
     pivot_probe, *right_probes = probes
     built = cells(core, pipe, index, slot, leaks)
     below, over_r = carry_down(core, pipe, slot.token, built.boundary, above, pivot_probe)

@@ -42,7 +42,7 @@ class SlotTimer:
         # Slots are counted from a reset until the first has come out. The count stops at 2 or more, past `is_first`.
         self._slots_to_fill = network.schedule.length // fold
         most = self._slots_to_fill + 2
-        self._slots = state("slots", count(most))
+        self._slots = state("slots_since_reset", count(most))
         is_counting = tick & (self._slots < most)
         update(self._slots, (self._slots + 1).unsigned(most.bit_length()), enable=is_counting, clear=RST)
         self.is_first = self._slots.equals(1).named("slot_is_first")

@@ -32,11 +32,11 @@ from qrhdl.rtl.lib.queue import OutputQueue
 
 
 def folded_beamformer(core: BeamParameters, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A snapshot in and a residual out once in each round of `phase`. After a beat with tlast, the n weights follow.
+    """Takes a snapshot and gives a residual in each round of `phase`. After a beat with tlast, the n weights follow.
 
     The `eliminator*`, `vectorer*` and `rotator*` units take the cells in turn, by tables on `phase`, and the
     `*_from_*` RAMs carry results between them. Residuals and copies of the triangle then wait in `rows`, from where
-    `sequencer` relays the one and solves the other. Nothing stalls but `inlet` and `sequencer`.
+    `sequencer` passes the residuals on, and solves the triangles. Nothing stalls but `inlet` and `sequencer`.
     """
     schedule = core.schedule
     network = Network(schedule, _patterns(core))
@@ -98,7 +98,7 @@ def _feed_slot(core: BeamParameters, network: Network, timer: SlotTimer, admitte
     network.give(
         network.only_unit(Kind.TOKEN),
         token=Header(token, FIRST_CARRIED, restarts),
-        setting=EliminatorCommand(loads, admitted.number, timer.is_first),
+        setting=EliminatorCommand(loads, admitted.row_number, timer.is_first),
     )
 
     # An eliminator subtracts the pivot times a constraint. So with a pivot of -1, in the constraints' format, a drain
@@ -120,7 +120,7 @@ def _add_eliminator(core: BeamParameters, network: Network, place: Unit) -> None
     command = network.take(place, "setting")
     pivot = network.take(place, "pivot")
     total = network.take(place, "total")
-    turn = network.turn(place, command.afresh)
+    turn = network.turn(place, command.clears_state)
     column = network.per_operation(place, "column", lambda operation: operation.column - core.k)
     with scope(str(place)):
         total, sample = shared_eliminator(core, network.timing(place), turn, column, command, pivot, total)
@@ -130,7 +130,7 @@ def _add_eliminator(core: BeamParameters, network: Network, place: Unit) -> None
 def _add_vectorer(core: BeamParameters, network: Network, place: Unit, leaks: Leaks) -> None:
     above = network.take(place, "token")
     pivot = network.take(place, "sample")
-    turn = network.turn(place, above.afresh)
+    turn = network.turn(place, above.clears_state)
     row = network.per_operation(place, "row", lambda operation: operation.row)
     with scope(str(place)):
         header, command, lane = shared_vectorer(core, network.timing(place), turn, row, above, pivot, leaks)
@@ -140,7 +140,7 @@ def _add_vectorer(core: BeamParameters, network: Network, place: Unit, leaks: Le
 def _add_rotator(core: BeamParameters, network: Network, place: Unit) -> None:
     command = network.take(place, "rotation")
     x = network.take(place, "sample")
-    turn = network.turn(place, command.afresh)
+    turn = network.turn(place, command.clears_state)
     with scope(str(place)):
         passed = shared_rotator(core, network.timing(place), turn, command, x)
     network.give(place, sample=passed)
@@ -151,5 +151,5 @@ def _add_bottom_stage(core: BeamParameters, network: Network) -> None:
     above = network.take(bottom, "token")
     last = network.take(bottom, f"sample{core.n}")
     has_response = network.take(bottom, "response")
-    turn = network.turn(bottom, above.afresh)
+    turn = network.turn(bottom, above.clears_state)
     network.give(bottom, summary=bottom_stage(core, network.timing(bottom), turn, above, last, has_response))

@@ -10,7 +10,7 @@ from qrhdl.rtl.beam.constraints import as_constraint, as_lane, finished_total, f
 from qrhdl.rtl.beam.estimate import Probe, error_cell
 from qrhdl.rtl.beam.output import residual_stage
 from qrhdl.rtl.beam.row import Carried, carry_down
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, pack, rom, unit
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, named, pack, rom, unit
 from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.retiming import Timing, Turn, retimed
@@ -29,7 +29,7 @@ class Header(NamedTuple):
     token: Token
     carried: Carried
     # The slot is the first after a reset or holds a new setting, so each cell that it meets reads its state as zero.
-    afresh: Bit
+    clears_state: Bit
 
 
 class ProbedSample(NamedTuple):
@@ -45,9 +45,9 @@ class EliminatorCommand(NamedTuple):
     # The slot holds a new row of the constraints.
     loads: Bit
     # The low bits of the number of rows before this one.
-    number: Value
+    row_number: Value
     # The slot is the first after a reset. A new setting must not clear the constraints.
-    afresh: Bit
+    clears_state: Bit
 
 
 class PartialSum(NamedTuple):
@@ -75,32 +75,32 @@ def shared_eliminator(
     timing: Timing,
     turn: Turn,
     column: Value,
-    setting: EliminatorCommand,
+    command: EliminatorCommand,
     pivot: Complex,
     total: PartialSum,
 ) -> Eliminated:
-    """The constraints' elements in turn: takes the pivot times one, from RAM, off a column's sum.
+    """Serves several elements of the constraints in turn. It takes the pivot times that element off a column's sum.
 
-    That takes {timing.clocks} clocks. When a constraint `loads`, the sum holds its new element, and goes on with the
-    old one, so that the constraints move up a row.
+    An operation begins at `turn_starts`, and its outputs come {timing.clocks} clocks later. The elements are in RAM.
+    With `command_loads`, the sum brings a new element and leaves with the old one, so the constraints move up a row.
     """
 
     def cell(pipe: Pipe) -> Eliminated:
         factor = pipe.state("constraint", complex_word(core.constraint, is_complex=True))
         # In a slot that loads, the sum is just one lane's word and the half LSB, which truncation removes.
         given_lane = total.sum.each(lambda part: part.floor(core.frac).narrowed(core.word))
-        pipe.update(factor, as_constraint(core, given_lane), when=setting.loads)
+        pipe.update(factor, as_constraint(core, given_lane), when=command.loads)
         displaced = first_total(core, as_lane(core, factor))
 
         reduced = total.sum.minus(pivot.times(factor)).narrowed(partial_sum_format(core).word)
-        next_sum = mux(setting.loads, displaced, reduced)
+        next_sum = named("next_sum", mux(command.loads, displaced, reduced))
 
         sample, has_signal = finished_total(core, next_sum)
-        probe = Probe(_first_noise(core, column, setting.number), has_signal)
+        probe = Probe(_first_noise(core, column, command.row_number), has_signal)
         is_constrained = total.is_constrained | any_nonzero([factor])
         return Eliminated(PartialSum(next_sum, is_constrained), ProbedSample(sample, probe))
 
-    return retimed(timing, turn, cell, inputs=(column, setting, pivot, total))
+    return retimed(timing, turn, cell, inputs=(column, command, pivot, total))
 
 
 def _first_noise(core: BeamParameters, column: Value, row_number: Value) -> Polar:
@@ -122,14 +122,14 @@ class ProbedRotatorCommand(NamedTuple):
     rotation: Rotation
     # The pivot's noise over r.
     over_r: Polar
-    afresh: Bit
+    clears_state: Bit
 
 
 class Vectored(NamedTuple):
     """The outputs of `shared_vectorer`: for the next diagonal, for the row's rotators, and for the collector."""
 
     header: Header
-    turning: ProbedRotatorCommand
+    command: ProbedRotatorCommand
     lane: Complex
 
 
@@ -137,18 +137,18 @@ class Vectored(NamedTuple):
 def shared_vectorer(
     core: BeamParameters, timing: Timing, turn: Turn, row: Value, above: Header, pivot: ProbedSample, leaks: Leaks
 ) -> Vectored:
-    """The diagonals of several rows in turn: from a slot's token and pivot, c and s, {timing.clocks} clocks later.
+    """Serves the diagonals of several rows in turn. From a slot's token and pivot, it finds that row's rotation.
 
-    Each row's r^2 is in RAM. The arithmetic is that of the unfolded vectorer, its product of cosines and its error
-    estimate, with a register every few operators.
+    An operation begins at `turn_starts`, and its outputs come {timing.clocks} clocks later. Each row's r^2 is in RAM.
+    The arithmetic is that of the unfolded vectorer and its product of cosines, with a register every few operators.
     """
 
     def cell(pipe: Pipe) -> Vectored:
         token = above.token
         boundary = boundary_cell(core, pipe, token, token.collects(row), pivot.sample, leaks)
         carried, over_r = carry_down(core, pipe, token, boundary, above.carried, pivot.probe)
-        header = Header(boundary.token, carried, turn.afresh)
-        command = ProbedRotatorCommand(boundary.control, boundary.rotation, over_r, turn.afresh)
+        header = Header(boundary.token, carried, turn.clears_state)
+        command = ProbedRotatorCommand(boundary.control, boundary.rotation, over_r, turn.clears_state)
         return Vectored(header, command, boundary.lane)
 
     # The leaks stand still while rows are in the array, so they need no delay.
@@ -157,28 +157,32 @@ def shared_vectorer(
 
 @unit
 def shared_rotator(
-    core: BeamParameters, timing: Timing, turn: Turn, turning: ProbedRotatorCommand, x: ProbedSample
+    core: BeamParameters, timing: Timing, turn: Turn, command: ProbedRotatorCommand, x: ProbedSample
 ) -> ProbedSample:
-    """Several rotators in turn: rotates x against an element of R in RAM, and passes on what is left.
+    """Serves several cells in turn. It rotates x against that cell's element of R, and passes on what is left.
 
-    That takes {timing.clocks} clocks. The probe of the error estimate undergoes the same elimination.
+    An operation begins at `turn_starts`, and its result comes {timing.clocks} clocks later. The elements are in RAM.
+    The arithmetic is that of the unfolded rotator, with a register every few operators.
     """
 
     def cell(pipe: Pipe) -> ProbedSample:
-        rotated = rotator(core, pipe, turning.control, turning.rotation, x.sample)
+        rotated = rotator(core, pipe, command.control, command.rotation, x.sample)
         probe = x.probe
         if core.estimate:
-            probe = error_cell(pipe, probe, turning.over_r, rotated.after)
+            probe = error_cell(pipe, probe, command.over_r, rotated.after)
         return ProbedSample(rotated.passed, probe)
 
-    return retimed(timing, turn, cell, inputs=(turning, x))
+    return retimed(timing, turn, cell, inputs=(command, x))
 
 
 @unit
 def bottom_stage(
     core: BeamParameters, timing: Timing, turn: Turn, above: Header, last: ProbedSample, has_response: Bit
 ) -> Buffered:
-    """A snapshot's residual and its estimate, or the last lane of a drained row, {timing.clocks} clocks later."""
+    """Gives a snapshot's residual, which is the `last` lane times the product of cosines, {timing.clocks} clocks later.
+
+    For a drain slot it gives that lane unchanged. `norm` is that of the residuals so far, as a logarithm.
+    """
 
     def cell(pipe: Pipe) -> Buffered:
         token = above.token

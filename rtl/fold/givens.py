@@ -27,7 +27,7 @@ class Header(NamedTuple):
 
     token: Token
     # The slot is the first after a reset, so each cell that it meets reads its state as zero.
-    afresh: Bit
+    clears_state: Bit
 
 
 class RotatorCommand(NamedTuple):
@@ -35,14 +35,14 @@ class RotatorCommand(NamedTuple):
 
     control: Control
     rotation: Rotation
-    afresh: Bit
+    clears_state: Bit
 
 
 class Vectored(NamedTuple):
     """The outputs of `shared_vectorer`: for the next diagonal, for the row's rotators, and for the collector."""
 
     header: Header
-    turning: RotatorCommand
+    command: RotatorCommand
     lane: Complex
 
 
@@ -55,15 +55,16 @@ class Summary(NamedTuple):
 
 @unit
 def shared_vectorer(core: ArrayModel, timing: Timing, turn: Turn, row: Value, token: Token, pivot: Sample) -> Vectored:
-    """The diagonals of several rows in turn: from a slot's token and pivot, c and s, {timing.clocks} clocks later.
+    """Serves the diagonals of several rows in turn. From a slot's token and pivot, it finds that row's rotation.
 
-    Each row's r^2 is in RAM. The arithmetic is that of the unfolded vectorer, with a register every few operators.
+    An operation begins at `turn_starts`, and its outputs come {timing.clocks} clocks later. Each row's r^2 is in RAM.
+    The arithmetic is that of the unfolded vectorer, with a register every few operators.
     """
 
     def cell(pipe: Pipe) -> Vectored:
         boundary = boundary_cell(core, pipe, token, token.collects(row), pivot, NO_LEAKS)
-        header = Header(boundary.token, turn.afresh)
-        command = RotatorCommand(boundary.control, boundary.rotation, turn.afresh)
+        header = Header(boundary.token, turn.clears_state)
+        command = RotatorCommand(boundary.control, boundary.rotation, turn.clears_state)
         return Vectored(header, command, boundary.lane)
 
     return retimed(timing, turn, cell, inputs=(row, token, pivot))
@@ -71,26 +72,30 @@ def shared_vectorer(core: ArrayModel, timing: Timing, turn: Turn, row: Value, to
 
 @unit
 def shared_rotator(
-    core: ArrayModel, timing: Timing, turn: Turn, turning: RotatorCommand, x: Sample, coarse: Bit
+    core: ArrayModel, timing: Timing, turn: Turn, command: RotatorCommand, x: Sample, coarse: Bit
 ) -> Sample:
-    """Several rotators in turn: rotates x against an element of R in RAM, and passes on what is left.
+    """Serves several cells in turn. It rotates x against that cell's element of R, and passes on what is left.
 
-    That takes {timing.clocks} clocks. With `coarse`, it is a solver's residual, of which only the size matters.
+    An operation begins at `turn_starts`, and its result comes {timing.clocks} clocks later. The elements are in RAM.
+    The arithmetic is that of the unfolded rotator, with a register every few operators.
     """
 
     def cell(pipe: Pipe) -> Sample:
-        # A drain still needs every bit of the stored element.
-        is_residual = coarse & turning.control.rotate
-        return rotator(core, pipe, turning.control, turning.rotation, x, is_residual).passed
+        # Of a solver's residual only the size matters, but a drain needs every bit of the stored element.
+        is_residual = coarse & command.control.rotate
+        return rotator(core, pipe, command.control, command.rotation, x, is_residual).passed
 
-    return retimed(timing, turn, cell, inputs=(turning, x, coarse))
+    return retimed(timing, turn, cell, inputs=(command, x, coarse))
 
 
 @unit
 def residual_meter(
     core: GivensSolveModel, timing: Timing, turn: Turn, token: Token, residual: list[Complex]
 ) -> Summary:
-    """The level of the norm of the job's residual so far, with the slot's token, {timing.clocks} clocks later."""
+    """Measures the norm of a job's residual so far, roughly, from the leading bit of each row that leaves the array.
+
+    The norm is a logarithm, with 4 steps to a factor of two. It comes with the token, {timing.clocks} clocks later.
+    """
 
     def cell(pipe: Pipe) -> Summary:
         return Summary(token, job_residual(core, pipe, token, residual))
@@ -119,7 +124,7 @@ def _array(core: ArrayModel, incoming: Beat, has_room: Bit) -> tuple[Bit, Networ
 def _add_vectorer(core: ArrayModel, network: Network, place: Unit) -> None:
     above = network.take(place, "token")
     pivot = network.take(place, "sample")
-    turn = network.turn(place, above.afresh)
+    turn = network.turn(place, above.clears_state)
     row = network.per_operation(place, "row", lambda operation: operation.row)
     with scope(str(place)):
         header, command, lane = shared_vectorer(core, network.timing(place), turn, row, above.token, pivot)
@@ -132,7 +137,7 @@ def _add_rotator(core: ArrayModel, network: Network, place: Unit) -> None:
 
     command = network.take(place, "rotation")
     x = network.take(place, "sample")
-    turn = network.turn(place, command.afresh)
+    turn = network.turn(place, command.clears_state)
     coarse = network.per_operation(place, "is_coarse", is_in_solvers_bottom_row)
     with scope(str(place)):
         passed = shared_rotator(core, network.timing(place), turn, command, x, coarse.bit(0))
@@ -143,7 +148,7 @@ def _add_residual_meter(core: GivensSolveModel, network: Network) -> None:
     bottom = network.only_unit(Kind.BOTTOM)
     above = network.take(bottom, "token")
     residual = [sample.value for sample in _leftovers(core, network, bottom)]
-    turn = network.turn(bottom, above.afresh)
+    turn = network.turn(bottom, above.clears_state)
     network.give(bottom, summary=residual_meter(core, network.timing(bottom), turn, above.token, residual))
 
 
@@ -161,7 +166,7 @@ def _collect(core: ArrayModel, network: Network, token: Token) -> Slot:
 
 
 def folded_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Rows of [A B] in, until tlast; the n rows of [R Q^H B] out. It takes a row once in each round of `phase`.
+    """Takes the rows of [A B], one in each round of `phase` until tlast, and gives the n rows of [R Q^H B].
 
     The `vectorer*` and `rotator*` units take the cells of the triangle in turn, by tables on `phase`, and the
     `*_from_*` RAMs carry results between them. Nothing stalls but `entry`, which waits while `queue` is filling.
@@ -180,7 +185,7 @@ def folded_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, B
 
 
 def folded_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Rows of [A B] in, until tlast; the solution out. It takes a row once in each round of `phase`.
+    """Takes the rows of a linear system, one in each round of `phase` until tlast, and gives its solution.
 
     The `vectorer*` and `rotator*` units take the cells of the triangle in turn, by tables on `phase`, and the
     `*_from_*` RAMs carry results between them. Each job's triangle then waits in `rows` for the solver, which

@@ -102,14 +102,14 @@ class Network:
         placement = self.schedule.placements[first_operation]
         return Timing(placement.finish - placement.start, self.schedule.fold, self.schedule.grid(unit))
 
-    def turn(self, unit: Unit, afresh: Bit = LOW) -> Turn:
+    def turn(self, unit: Unit, clears_state: Bit = LOW) -> Turn:
         """The signals that tell a unit when each of its operations starts, and where that one's state is."""
         placements = self.schedule.placements
         start_clocks = [placements[operation].start for operation in self.schedule.operations[unit]]
         with scope(str(unit)):
             starts = self.strobe("starts", start_clocks)
         address = self.per_operation(unit, "address", lambda operation: placements[operation].address)
-        return Turn(starts, address, afresh)
+        return Turn(starts, address, clears_state)
 
     def give(self, unit: Unit, **channels: Any) -> None:
         """Notes a unit's outputs, which come at the finish of each of its operations.
@@ -170,12 +170,12 @@ class Network:
             self._links.append(_Link(source, channel, partial(update, newest, enable=writes)))
             return register(name, newest)
 
-        write_address = state(f"{name}_place", count(depth - 1))
+        write_address = state(f"{name}_write_address", count(depth - 1))
         address_bits = write_address.width - 1
         memory = Memory(f"{name}_ram", pattern, write_address.high + 1)
         update(write_address, (write_address + 1).bits(address_bits), enable=writes, clear=RST)
         self._links.append(_Link(source, channel, partial(memory.write, write_address, enable=writes)))
-        read_address = write_address - self.table(f"{name}_back", places_back)
+        read_address = write_address - self.table(f"{name}_places_back", places_back)
         return memory.read(name, read_address.bits(address_bits))
 
 

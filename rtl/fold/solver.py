@@ -29,7 +29,7 @@ from qrhdl.rtl.compiler.net import (
 )  # fmt: skip
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.retiming import Timing, Turn
-from qrhdl.rtl.fold.substitution import Actions, Known, Operands, solver_term, solver_verdict
+from qrhdl.rtl.fold.substitution import Actions, Known, Operands, solver_status, solver_term
 from qrhdl.rtl.givens.slot import Token
 from qrhdl.rtl.lib.queue import Ring
 from qrhdl.rtl.solver.estimate import PROBES_PATTERN
@@ -65,19 +65,21 @@ class Sequenced(NamedTuple):
 
 @unit
 def sequencer(program: Program, has_job: Bit, has_relay: Bit, has_room: Bit) -> Sequenced:
-    """Starts a step every {program.step_clocks} clocks while there is a job, and gives it from its table a clock later.
+    """Steps through the solver's program, one step every {program.step_clocks} clocks, whenever it `has_job`.
 
-    Between jobs it relays other slots at the same pace. It pauses while the output has no room.
+    Each step comes out of its table a clock after it starts. `ends_job` is high as the last one starts. No step starts
+    unless the output `has_room`.
     """
+    # Between jobs, a beamformer's residuals are relayed at the same pace as steps.
     last_step = len(program.steps) - 1
     last_clock = program.step_clocks - 1
     is_running = state("is_running", LOW)
-    step_number = state("place", count(last_step))
+    step_number = state("step_number", count(last_step))
     timer = state("timer", count(last_clock))
 
-    is_due = timer.equals(0) & has_room
-    is_last = step_number.equals(last_step)
-    steps = is_due & (is_running | has_job)
+    is_due = (timer.equals(0) & has_room).named("is_due")
+    is_last = step_number.equals(last_step).named("is_last")
+    steps = (is_due & (is_running | has_job)).named("step_starts")
     relays = is_due & ~is_running & has_relay
     update(is_running, ~is_last, enable=steps, clear=RST)
     next_number = mux(is_last, 0, step_number + 1).unsigned(step_number.width - 1)
@@ -112,6 +114,17 @@ class Output(NamedTuple):
     relayed: Buffered
 
 
+class _StepFields(NamedTuple):
+    does: Value
+    unknown: Value
+    target: Value
+
+
+class _Valid(NamedTuple):
+    step: Bit
+    relay: Bit
+
+
 class Solver:
     """Solves for n unknowns by `program`. Read `has_room` first, and then call `connect` once.
 
@@ -141,23 +154,24 @@ class Solver:
         sequenced = self._queue(rows, arriving, arrives, relay, has_room)
         step = sequenced.step
         known_pattern = Known(complex_word(core.format, core.is_complex), PROBES_PATTERN)
-        unknowns = Memory("known", known_pattern, self._program.addresses)
+        unknowns = Memory("unknowns", known_pattern, self._program.addresses)
 
         # The step is here at clock 1. Its row is read by clock 2, is in a register at 3, and gives its element at 4.
-        job_address = register("base", ring.head)
+        job_address = register("job_address", ring.head)
         row = rows.read("fetched_row", ring.after_head(job_address, step.row))
         row = register("row", row)
         column = delay("column", step.column, 2)
         element = register("element", select(column, row.lanes))
-        row = register("stepped", row._replace(lanes=row.lanes[-1:]))
+        row = register("late_row", row._replace(lanes=row.lanes[-1:]))
 
         # All else is delayed to meet the element.
         known = delay("known_value", unknowns.read("fetched_known", step.known), FETCH_CLOCKS - 2)
-        does, unknown, target = delay("step", (step.does, step.unknown, step.target), FETCH_CLOCKS - 1)
-        steps, relays = delay("valid", (sequenced.steps, sequenced.relays), FETCH_CLOCKS - 1, reset=True)
-        actions = named("order", Actions.of(does))
+        does, unknown, target = delay("step", _StepFields(step.does, step.unknown, step.target), FETCH_CLOCKS - 1)
+        steps, relays = delay("valid", _Valid(sequenced.steps, sequenced.relays), FETCH_CLOCKS - 1, reset=True)
+        actions = named("actions", Actions.of(does))
 
-        computes = steps & any_of([actions.start, actions.clear, actions.subtract, actions.scan])
+        needs_arithmetic = any_of([actions.start, actions.clear, actions.subtract, actions.scan])
+        computes = (steps & needs_arithmetic).named("computes")
         operands = Operands(actions, unknown, target, row.token, row.norm, element, known)
         status = self._compute(computes, operands, unknowns)
 
@@ -171,17 +185,18 @@ class Solver:
         """Writes slots into `rows`, and runs the sequencer on those at the head of the queue."""
         ring = self._ring
         job_rows = self._program.rows
-        relay_marks = Memory("row_kinds", LOW, ring.depth)
+        relay_marks = Memory("relay_marks", LOW, ring.depth)
         rows.write(ring.tail, arriving, enable=arrives)
         ring.add(arrives)
 
         head_is_relay = LOW
         if relay is not LOW:
             relay_marks.write(ring.tail, relay, enable=arrives)
-            head_is_relay = relay_marks.read_now("is_relay", ring.head)
+            head_is_relay = relay_marks.read_now("head_is_relay", ring.head)
         has_job = (ring.length >= job_rows) & ~head_is_relay
         has_relay = ~ring.is_empty & head_is_relay
-        has_job, has_relay = register("waiting", (has_job, has_relay), reset=True)
+        has_job = register("has_job", has_job, reset=True)
+        has_relay = register("has_relay", has_relay, reset=True)
 
         sequenced = sequencer(self._program, has_job, has_relay, has_room)
         leaving_slots = mux(sequenced.ends_job, job_rows, 1)
@@ -199,15 +214,15 @@ class Solver:
         period = program.step_clocks
         grid = range(0, period, period)
 
-        term_has_run = state("has_worked", LOW)
+        term_has_run = state("term_has_run", LOW)
         update(term_has_run, HIGH, enable=starts, clear=RST)
-        term_turn = Turn(starts, address=ZERO, afresh=~term_has_run)
+        term_turn = Turn(starts, address=ZERO, clears_state=~term_has_run)
         term = solver_term(core, n, is_forward, Timing(TERM_CLOCKS, period, grid), term_turn, operands)
-        term_is_valid = delay("worked", starts, TERM_CLOCKS, reset=True)
+        term_is_valid = delay("term_is_valid", starts, TERM_CLOCKS, reset=True)
 
-        status_has_run = state("has_judged", LOW)
+        status_has_run = state("status_has_run", LOW)
         update(status_has_run, HIGH, enable=term_is_valid, clear=RST)
-        finishes_sum = term.order.divide | term.order.round
+        finishes_sum = term.actions.divide | term.actions.round
         unknowns.write(term.target, term.known, enable=term_is_valid & finishes_sum)
-        status_turn = Turn(term_is_valid, address=ZERO, afresh=~status_has_run)
-        return solver_verdict(core, n, program.rhs, is_forward, Timing(VERDICT_CLOCKS, period, grid), status_turn, term)
+        status_turn = Turn(term_is_valid, address=ZERO, clears_state=~status_has_run)
+        return solver_status(core, n, program.rhs, is_forward, Timing(VERDICT_CLOCKS, period, grid), status_turn, term)

@@ -62,7 +62,7 @@ class Known(NamedTuple):
 class Operands(NamedTuple):
     """The inputs of one step."""
 
-    order: Actions
+    actions: Actions
     # Which unknown the sum is for, and the address at which it is to be stored.
     unknown: Value
     target: Value
@@ -77,7 +77,7 @@ class Operands(NamedTuple):
 class Term(NamedTuple):
     """The outputs of one step. The first four are its operands, delayed."""
 
-    order: Actions
+    actions: Actions
     target: Value
     token: Token
     norm: Value
@@ -90,18 +90,21 @@ class Term(NamedTuple):
 
 
 @unit
-def solver_term(core: GivensParameters, n: int, is_forward: bool, timing: Timing, turn: Turn, given: Operands) -> Term:
-    """One step of a sum, with the error estimate's probes beside it, and the sum over its row's diagonal.
+def solver_term(
+    core: GivensParameters, n: int, is_forward: bool, timing: Timing, turn: Turn, operands: Operands
+) -> Term:
+    """Does one step of a substitution: it takes an element times a known value off the sum that it holds.
 
-    All outputs come {timing.clocks} clocks after the operands. `given_order` says which of them count.
+    It also divides that sum by the row's diagonal, and does the same to the error estimate's probes. All outputs come
+    {timing.clocks} clocks after the operands. `operands_actions` says how the sum starts, and which outputs count.
     """
 
     def cell(pipe: Pipe) -> Term:
-        actions = given.order
-        total = _accumulate(core, n, pipe, given)
+        actions = operands.actions
+        total = _accumulate(core, n, pipe, operands)
         with scope("divide"):
-            division = divider(core, pipe, total, given.token.divisor, given.token.negligible)
-        probes = _accumulate_probes(core, n, pipe, given)
+            division = divider(core, pipe, total, operands.token.divisor, operands.token.negligible)
+        probes = _accumulate_probes(core, n, pipe, operands)
 
         x = division.quotient
         overflow = actions.divide & division.overflow
@@ -112,80 +115,90 @@ def solver_term(core: GivensParameters, n: int, is_forward: bool, timing: Timing
             result, result_overflow = rounding_offset(core).minus(total).saturate(core.format)
             x = mux(actions.round, result, x)
             overflow = overflow | (actions.round & result_overflow)
-            noted = mux(actions.scan, peak([given.element]), peak([result]))
-        return Term(actions, given.target, given.token, given.norm, Known(x, probes), noted, numerator, overflow)
+            noted = mux(actions.scan, peak([operands.element]), peak([result]))
+        return Term(
+            actions, operands.target, operands.token, operands.norm, Known(x, probes), noted, numerator, overflow
+        )
 
-    return retimed(timing, turn, cell, inputs=given)
+    return retimed(timing, turn, cell, inputs=operands)
 
 
-def _accumulate(core: GivensParameters, n: int, pipe: Pipe, given: Operands) -> Complex:
+def _accumulate(core: GivensParameters, n: int, pipe: Pipe, operands: Operands) -> Complex:
     """The exact sum, with this step's term in it."""
-    actions = given.order
+    actions = operands.actions
     zero = Complex(ZERO)
     total = pipe.state("sum", sum_pattern(core, n))
 
-    product = given.element.times(given.known.x)
+    product = operands.element.times(operands.known.x)
     subtracted = mux(actions.subtract, product, zero)
-    term = mux(actions.start, given.element, zero.minus(subtracted))
+    term = mux(actions.start, operands.element, zero.minus(subtracted))
     kept = mux(actions.start | actions.clear, zero, total)
     return pipe.update(total, kept.plus(term).narrowed(sum_format(core, n).word))
 
 
-def _accumulate_probes(core: GivensParameters, n: int, pipe: Pipe, given: Operands) -> Probes:
+def _accumulate_probes(core: GivensParameters, n: int, pipe: Pipe, operands: Operands) -> Probes:
     """The probes' sums with this step's term in them, over the row's diagonal."""
-    actions = given.order
+    actions = operands.actions
     totals = pipe.state("probe_sum", PROBES_PATTERN)
-    first = estimate.first_probes(given.unknown, n)
-    reduced = estimate.reduce_probes(totals, given.known.probes, to_polar(given.element))
+    first = estimate.first_probes(operands.unknown, n)
+    reduced = estimate.reduce_probes(totals, operands.known.probes, to_polar(operands.element))
     # A single unknown has no terms to take off.
     starts = actions.start if n > 1 else HIGH
     totals = pipe.update(totals, mux(starts, first, reduced), when=actions.start | actions.subtract)
 
-    divisor = given.token.divisor
+    divisor = operands.token.divisor
     return estimate.divide_probes(totals, divisor.exponent, inverse_level(core, divisor.inverse))
 
 
 @unit
-def solver_verdict(
-    core: GivensParameters, n: int, rhs: int, is_forward: bool, timing: Timing, turn: Turn, found: Term
+def solver_status(
+    core: GivensParameters, n: int, rhs: int, is_forward: bool, timing: Timing, turn: Turn, term: Term
 ) -> SolutionStatus:
-    """Gathers a job's flags and estimates its error. They stand from {timing.clocks} + 1 clocks after its last sum."""
+    """Gathers a job's flags from the outputs of each step of the solver, and estimates the solution's error.
+
+    The result is there {timing.clocks} + 1 clocks after the step with `judge`, and stands until the next job's.
+    """
 
     def cell(pipe: Pipe) -> tuple[Bit, SolutionStatus]:
-        largest = _largest_noted(pipe, found, is_forward)
-        lost_rank, overflow = _job_flags(core, pipe, found)
+        largest = _largest_noted(pipe, term, is_forward)
+        lost_rank, overflow = _job_flags(core, pipe, term)
         relative_error = _forward_error if is_forward else _backward_error
-        error = relative_error(core, n, rhs, pipe, found, largest)
-        return found.order.judge, SolutionStatus.of(error, found.token.is_trivial, lost_rank, overflow)
+        error = relative_error(core, n, rhs, pipe, term, largest)
+        return term.actions.judge, SolutionStatus.of(error, term.token.is_trivial, lost_rank, overflow)
 
-    is_final, status = retimed(timing, turn, cell, inputs=found)
-    step_ends = delay("has_come", turn.starts, timing.clocks, reset=True)
-    return register("verdict", status, enable=is_final & step_ends)
+    is_final, status = retimed(timing, turn, cell, inputs=term)
+    step_ends = delay("step_ends", turn.starts, timing.clocks, reset=True)
+    return register("status", status, enable=is_final & step_ends)
 
 
 def _largest_noted(pipe: Pipe, term: Term, is_forward: bool) -> Value:
     """The `peak` of the sizes noted for this row so far. ORing them keeps the largest one's leading bit."""
-    actions = term.order
+    actions = term.actions
     largest = pipe.state("largest", term.noted)
     notes = (actions.scan | actions.round) if is_forward else actions.divide
     kept = mux(actions.open, 0, largest)
     return pipe.update(largest, kept | term.noted, when=notes)
 
 
-def _job_flags(core: GivensParameters, pipe: Pipe, term: Term) -> tuple[Bit, Bit]:
+class _JobFlags(NamedTuple):
+    lost_rank: Bit = LOW
+    overflow: Bit = LOW
+
+
+def _job_flags(core: GivensParameters, pipe: Pipe, term: Term) -> _JobFlags:
     """Whether the job, up to and with this step, has lost rank, and whether it has overflowed."""
     token = term.token
-    raised = pipe.state("flag", (LOW, LOW))
-    had_lost_rank, had_overflow = raised
-    lost_rank = had_lost_rank | (token.drain & token.has_lost_rank(core))
-    overflow = any_of([had_overflow, token.drain & token.overflow, term.overflow])
-    pipe.update(raised, (lost_rank, overflow), clear=term.order.judge)
-    return lost_rank, overflow
+    raised = pipe.state("job", _JobFlags())
+    lost_rank = raised.lost_rank | (token.drain & token.has_lost_rank(core))
+    overflow = any_of([raised.overflow, token.drain & token.overflow, term.overflow])
+    flags = _JobFlags(lost_rank, overflow)
+    pipe.update(raised, flags, clear=term.actions.judge)
+    return flags
 
 
 def _forward_error(core: GivensParameters, n: int, rhs: int, pipe: Pipe, term: Term, largest: Value) -> Value:
     """The level of a forward result's relative error. `largest` is that of a row of C, and at the end of the result."""
-    actions = term.order
+    actions = term.actions
     inverse = inverse_level(core, term.token.divisor.inverse)
     y = estimate.unknown_level(core, term.numerator, inverse)
     norms = estimate.forward_norms(pipe, term.known.probes, level(largest), y, actions.first, actions.close)
@@ -195,7 +208,7 @@ def _forward_error(core: GivensParameters, n: int, rhs: int, pipe: Pipe, term: T
 
 def _backward_error(core: GivensParameters, n: int, rhs: int, pipe: Pipe, term: Term, largest: Value) -> Value:
     """The level of X's relative error. `largest` is that of a row's numerators."""
-    actions = term.order
+    actions = term.actions
     probes = term.known.probes
     inverse = inverse_level(core, term.token.divisor.inverse)
     unknown = estimate.unknown_level(core, largest, inverse)

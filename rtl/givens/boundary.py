@@ -31,22 +31,25 @@ class Summed(NamedTuple):
 
 @unit
 def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, leak: Value) -> Summed:
-    """Adds |pivot|^2 to the exact r^2 that it holds, and gives the sum {SUMMED} clocks later.
+    """Holds the diagonal's square, r^2, and adds |pivot|^2 to it for each row of data.
 
-    Clock 1 has |pivot|^2. A solver or beamformer adds nothing until that first reaches {DEAD_ENERGY} LSB^2.
+    clock 1: `energy` is |pivot|^2
+    clock {SUMMED}: `square` has it in; `too_large` says that the sum saturated
     """
     energy = pipe.cut("energy", pivot.energy())
     leak = mux(control.forgets, leak, ZERO)
     if core.rescales:
         leak = mux(control.halves.bit(0), halving_leaks(core).square, leak)
-    leak = pipe.cut("leaking", leak)
+    leak = pipe.cut("slot_leak", leak)
     control = control.delayed(pipe, "summing")
 
     adding = control.rotate
     empties = control.empties(core)
     if core.skips_dead_columns:
+        # A column is dead, and adds nothing, until a pivot is first more than rounding noise.
         is_alive = pipe.state("is_alive", LOW)
-        adding &= is_alive | (energy.at(0) >= DEAD_ENERGY)
+        is_above_noise = (energy.at(0) >= DEAD_ENERGY).named("is_above_noise")
+        adding = (adding & (is_alive | is_above_noise)).named("adding")
         pipe.update(is_alive, HIGH, when=adding, clear=empties)
 
     square = pipe.state("sum", count(core.square.highest, core.square.frac))
@@ -57,14 +60,14 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
         # One slot can both drain a job's r² and bring the next job's first pivot.
         total = mux(empties, 0, square) + mux(adding, energy, 0)
         changes = HIGH
-    total, too_large = saturate(total, core.square)
+    total, too_large = saturate(total.named("total"), core.square)
     square = pipe.update(square, total, when=changes)
     return Summed(square, pipe.cut("saturated", too_large))
 
 
 def _leaky_sum(core: GivensParameters, square: Value, energy: Value, leak: Value) -> Value:
     """r² + energy - floor(r² × leak), within the clock."""
-    leaked = square * leak
+    leaked = (square * leak).named("leaked")
     # Adding just under an LSB makes the floor of the whole sum act as the floor of what leaks.
     almost_an_lsb = Value.constant(1, square.frac) - Value.constant(1, leaked.frac)
     total = (square + (energy + almost_an_lsb) - leaked).floor(square.frac)
@@ -96,16 +99,13 @@ class Vectored(NamedTuple):
 
 @unit
 def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, leaks: Leaks) -> Vectored:
-    """Finds c and s, which zero the pivot against the diagonal r that it holds. Clocks count from the pivot.
+    """Finds the rotation that zeroes the pivot against the diagonal r that it holds. Clocks count from the pivot.
 
     clock {SUMMED}: r^2 with the pivot's square added, from `squares`
-    clock {ROOTED}: its root, from `root`
+    clock {ROOTED}: its root, from `root`; `earlier` keeps the root from before this pivot
     clock {DIVIDING}: the `diagonal` outputs
-    clock {core.quotient_clock}: c and s, from `divider`
-    clock {core.rotation_clock}: the `rotation` outputs, where gain and release are c, keep is s and minus_s is -s
-
-    While r is zero, a QR has c = 1 and s = 0, which swaps the rows. A solver or beamformer has c = 0 and
-    minus_s = 1 instead, which lets the row through.
+    clock {core.quotient_clock}: c = pivot/r and s = (the earlier r)/r, from `divider`
+    clock {core.rotation_clock}: the `rotation` outputs, which are the coefficients for the row's rotators
     """
     with scope("squares"):
         square, too_large = square_sum(core, pipe, control, pivot, leaks.square)

@@ -1,4 +1,8 @@
-"""`givens-qr` and `givens-solve`: the triangular array, alone or with a solver below it."""
+"""`givens-qr` and `givens-solve`: the triangular array, alone or with a solver below it.
+
+A solver takes the rows of [A B], and gives the n rows of X. With --forward, its last beat in is b, and it gives the
+one row bᵀA⁺B.
+"""
 
 from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveModel
 from qrhdl.rtl.compiler.net import LOW, RST, Bit, scope, state, update
@@ -30,9 +34,10 @@ def factor_beat(core: GivensQrModel, slot: Slot, enable: Bit) -> Beat:
     valid = (token.drain | token.rotate) if core.full else token.drain
     last = token.collects(core.n - 1)
 
-    was_singular, had_overflow = state("flag", (LOW, LOW))
-    singular = was_singular | (token.has_lost_rank(core) & token.drain)
-    overflow = had_overflow | token.overflow
+    was_singular = state("was_singular", LOW)
+    had_overflow = state("had_overflow", LOW)
+    singular = (was_singular | (token.has_lost_rank(core) & token.drain)).named("singular")
+    overflow = (had_overflow | token.overflow).named("overflow")
     stays_singular = singular & ~last
     keeps_overflow = overflow & ~last
     is_sent = enable & valid
@@ -42,9 +47,10 @@ def factor_beat(core: GivensQrModel, slot: Slot, enable: Bit) -> Beat:
 
 
 def givens_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Rows of [A B] in, until tlast; the n rows of [R Q^H B] out. Latency m + 15n; one row per clock.
+    """Takes the rows of [A B], one per clock until tlast, and gives the n rows of [R Q^H B].
 
-    Each beat goes through `entry` and then the rows, and all of them stand still while the output is held up.
+    Each beat goes through `entry` and then the rows, and all of them stand still while the output is held up. For m
+    rows the latency is m + 15n clocks.
     """
     outlet = Outlet()
     s_ready, slot = entry(core, incoming, outlet.advance)
@@ -54,7 +60,7 @@ def givens_qr(core: GivensQrModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, B
 
 
 def givens_solve(core: GivensSolveModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Rows of [A B] in, until tlast; the n rows of X out. With --forward, the last beat is b and b^T A^+ B comes out.
+    """Takes the rows of a linear system, one per clock until tlast, and gives its solution.
 
     Each beat goes through `entry` and then the rows, which rotate it into the triangle. After the last, the rows
     give the triangle to `solver`. They move only while `shifting` is high, so they wait while it works.

@@ -42,14 +42,14 @@ class Drain:
 
     def follow(self, job_ends: Bit, enable: Bit) -> Bit:
         """Drives the registers, which move on `enable`. Returns whether a new drain starts with the next slot."""
-        continuing = self.active & ~self._step.equals(self._n - 1)
-        wanted = job_ends | self.pending
+        continuing = (self.active & ~self._step.equals(self._n - 1)).named("drain_continues")
+        wanted = (job_ends | self.pending).named("drain_wanted")
         update(self.active, continuing | wanted, enable=enable, clear=RST)
         update(self.pending, continuing & wanted, enable=enable, clear=RST)
 
         next_step = mux(continuing, self._step + 1, 0)
         update(self._step, next_step.unsigned(self._step_bits), enable=enable, clear=RST)
-        return wanted & ~continuing
+        return (wanted & ~continuing).named("drain_starts")
 
 
 class Entered(NamedTuple):
@@ -61,11 +61,13 @@ class Entered(NamedTuple):
 
 @unit
 def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
-    """Gives each beat as a slot, one enabled clock later. After a beat with `last` come {core.n} drain slots.
+    """Gives each beat as a slot, one enabled clock later. A slot is a lane for each column, and a token.
 
-    In a QR the next job's rows share those slots. A solver holds them back, by `ready`, until the drain is over.
+    The token's `rotate` marks a row of data. The {core.n} slots after a beat with `last` have `drain`, and each
+    collects row `index` of the triangle. `ready` is low while a beat must wait for a drain to end.
     """
     drain = Drain(core.n, reverse=core.drains_in_reverse)
+    # In a QR the next job's rows share the drain's slots. A solver holds them back until the drain is over.
     blocked = drain.active if core.skips_dead_columns else drain.pending
     accepted = (beat.valid & ~blocked).named("accepted")
     bypass = (accepted & beat.last) if core.last_beat_bypasses else LOW
@@ -95,7 +97,7 @@ def _age(core: ArrayModel, rotate: Bit, drain_starts: Bit, enable: Bit) -> Value
 def _is_trivial(core: ArrayModel, row: list[Complex], rotate: Bit, bypass: Bit, drain_starts: Bit, enable: Bit) -> Bit:
     """Whether the job that is being drained has an answer of exactly zero: its B, or its bypassed b, is all zeros."""
     had_b = state("had_b", LOW)
-    has_b = had_b | (rotate & any_nonzero(row[core.n :]))
+    has_b = (had_b | (rotate & any_nonzero(row[core.n :]))).named("has_b")
     update(had_b, has_b & ~drain_starts, enable=enable, clear=RST)
 
     lacks_b = ~has_b

@@ -29,9 +29,12 @@ def halving_leaks(core: GivensParameters) -> Leaks:
 
 @unit
 def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: Leaks) -> Rotation:
-    """The rotation of a row that forgets, a clock after c and s: r^2 shrinks by L, and the rest by sqrt(L) to match.
+    """Puts the forgetting factor L into a rotation, a clock after c and s. The leaks are 1 - L and 1 - sqrt(L).
 
-    `keep` uses L itself, exactly as r^2 does. Were it sqrt(L) squared, the diagonal and the rest of the row would
+    gain is c, keep is s L, release is c sqrt(L), and minus_s is -s sqrt(L). While the diagonal `is_dead`, gain and
+    release are 0 and minus_s is -1, which lets the row through.
+
+    keep uses L itself, exactly as r^2 does. Were it sqrt(L) squared, the diagonal and the rest of the row would
     decay at slightly different rates, and the difference would grow by the window's length.
     """
     frac = core.coefficient.frac
@@ -42,15 +45,15 @@ def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: L
 
     s_times_l = found.s - found.s * leaks.square
     keep = round_carrying(pipe, "keep_remainder", s_times_l, frac, carries=found.is_slight).narrowed(core.word)
-    release = found.c.each(times_root_l)
-    s = times_root_l(found.s)
-    # s gets its minus sign after the register.
-    gain, keep, release, s = pipe.cut("leaked", Rotation(found.c, keep, release, s))
+    keep = pipe.cut("s_times_l", keep)
+    gain = pipe.cut("late_c", found.c)
+    release = pipe.cut("c_times_root_l", found.c.each(times_root_l))
+    s = pipe.cut("s_times_root_l", times_root_l(found.s))
     is_dead = pipe.cut("is_dead", found.is_zero)
 
     live_gain = mux(is_dead, Complex(ZERO), gain)
     live_release = mux(is_dead, Complex(ZERO), release)
     # Where c is 0, s must be 1. An r² that has faded to a few LSB² does not shrink by L, and would leave s at √L.
-    lets_through = is_dead | ~any_nonzero([gain])
+    lets_through = (is_dead | ~any_nonzero([gain])).named("lets_through")
     minus_s = mux(lets_through, -1, -s).narrowed(core.word)
     return Rotation(live_gain, keep, live_release, minus_s)

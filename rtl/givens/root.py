@@ -9,9 +9,10 @@ from qrhdl.rtl.lib.arithmetic import Root, inverse_root, normalise
 
 @unit
 def square_root(core: GivensParameters, pipe: Pipe, square: Value) -> Root:
-    """From r², {core.root_clocks} clocks later: r = root * 2^exponent LSB, and inverse = 1/root. Zero gives exponent 0.
+    """The square root of `square`, in floating point, {core.root_clocks} clocks later.
 
-    It normalises by an even shift, interpolates 1/sqrt in a table, and mends both results with one Newton step.
+    The root is root * 2^exponent LSB, and inverse = 1/root. A square of zero gives exponent 0.
+    It normalises by an even shift, interpolates 1/sqrt in a table, and refines both results with one Newton step.
     """
     normal = pipe.cut("normal", normalise(core.root_unit, square))
     root = inverse_root(core.root_unit, normal, pipe.cut)
@@ -43,7 +44,7 @@ def over_root(core: GivensParameters, pipe: Pipe, aligned: Complex, root: Root) 
 
 def diagonal(core: GivensParameters, pipe: Pipe, root: Root) -> tuple[Value, Bit]:
     """r in the data format one clock later, and whether it saturated."""
-    r_in_lsb = root.root << root.exponent
+    r_in_lsb = (root.root << root.exponent).named("r_in_lsb")
     # One fractional bit is all that rounding needs.
     unrounded = pipe.cut("unrounded", r_in_lsb.floor(1))
     r = unrounded.rounded(0).at(core.frac)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import Format
 from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
-from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, half_lsb, mux, unit
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, half_lsb, mux, named, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.rounding import remainder_of
@@ -42,12 +42,13 @@ def rotator(
 ) -> Rotated:
     """Rotates x against the element of R that it holds, and passes on what is left {core.rotator_clocks} clocks later.
 
-    clock 0: x and the rotation come in, and are multiplied
-    clock 1: stored becomes conj(gain) x + keep stored; the outgoing value is release stored + minus_s x
-    clock 2: the outgoing value saturates
+    clock 0: x and the rotation come in; `incoming` is conj(gain) x, and `through` is minus_s x
+    clock 1: `stored` becomes incoming + keep stored, and `outgoing` is through + release stored
+    clock 2: `outgoing` saturates
 
-    Only the product with the stored value is inside the loop, which is what allows one row per clock. What
-    rounding drops goes into the next sum, so that many updates of less than an LSB still add up.
+    A plain rotation has gain = release = c, keep = s and minus_s = -s. Only the product with `stored` is inside the
+    loop, which is what allows one row per clock. What rounding drops waits in `remainder` for the next sum, so that
+    many updates of less than an LSB still add up.
     """
     # Clock 0. The half LSB makes the sum's truncation round.
     incoming = rotation.gain.conjugate_times(x.value)
@@ -59,8 +60,9 @@ def rotator(
     extra_bits = core.coefficient.frac
     stored = pipe.state("stored", complex_word(core.format, core.is_complex))
     remainder = pipe.state("remainder", complex_word(Format(extra_bits, core.frac + extra_bits), core.is_complex))
-    carried = mux(writing.empties(core), Complex(ZERO), remainder)
-    total = incoming.plus(carried).plus(stored.times(keep))
+    carried = named("carried", mux(writing.empties(core), Complex(ZERO), remainder))
+    kept = named("kept", stored.times(keep))
+    total = named("total", incoming.plus(carried).plus(kept))
     updated, stored_overflow = total.saturate(core.format)
     changes = writing.rotate | writing.empties(core)
     after = pipe.update(stored, updated, when=changes)
@@ -69,12 +71,12 @@ def rotator(
     # At clock 2, the outgoing value meets the flags.
     passed = _pass_on(core, pipe, rotation, x.value, stored, coarse)
     rotated = writing.delayed(pipe, "rotated")
-    x_overflow = pipe.cut("above", x.overflow, 2)
+    x_overflow = pipe.cut("late_x_overflow", x.overflow, 2)
 
     # An overflow taints the cell, and all that leaves it, until it is emptied.
     is_tainted = pipe.state("is_tainted", LOW)
-    stored_overflow = pipe.cut("clamped", stored_overflow)
-    taints = rotated.rotate & (x_overflow | stored_overflow)
+    stored_overflow = pipe.cut("stored_overflow", stored_overflow)
+    taints = (rotated.rotate & (x_overflow | stored_overflow)).named("taints")
     pipe.update(is_tainted, taints | (is_tainted & ~rotated.empties(core)))
     passing_overflow = x_overflow | taints | (rotated.rotate & (is_tainted | passed.overflow))
     overflow = mux(rotated.take, is_tainted, passing_overflow)
@@ -83,9 +85,10 @@ def rotator(
 
 @unit
 def residual(core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex) -> Complex:
-    """What a rotator would pass on, {core.rotator_clocks} clocks after x, from operands {COARSE_BITS} bits shorter.
+    """What is left of x after the last rotation: release stored + minus_s x, {core.rotator_clocks} clocks after x.
 
-    `stored` comes a clock after x. Only the size of this value is used, for the error estimate.
+    `stored` comes a clock after x. The error estimate needs only the size of this value, so each operand drops its
+    {COARSE_BITS} low bits.
     """
     passed = _pass_on(core, pipe, rotation, x, stored, coarse=HIGH)
     return pipe.cut("coarse", passed.value)
@@ -110,7 +113,7 @@ def _pass_on(
     through = pipe.cut("through", through)
     release = pipe.cut("release", rotation.release.each(operand))
 
-    released = release.times(stored.each(operand))
+    released = named("released", release.times(stored.each(operand)))
     total = through.plus(released).each(lambda part: part.floor(core.frac))
     value, overflow = pipe.cut("outgoing", total).saturate(core.format)
-    return Sample(value, overflow)
+    return Sample(value, overflow.named("outgoing_overflow"))

@@ -29,6 +29,6 @@ def round_carrying(pipe: Pipe, name: str, value: Value, frac: int, carries: Bit,
     """
     remainder = pipe.state(name, word(Format(value.frac - frac, value.frac)))
     carried = mux(carries, remainder, ZERO)
-    total = value + (carried + half_lsb(frac))
+    total = (value + (carried + half_lsb(frac))).named(f"{name}_total")
     pipe.update(remainder, remainder_of(total, frac), when=carries, clear=clear)
     return total.floor(frac)

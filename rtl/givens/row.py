@@ -56,7 +56,7 @@ def boundary_cell(
     return BoundaryCell(
         control=control.delayed(pipe, "rotating"),
         rotation=pipe.cut("rotation", rotation),
-        found=pipe.cut("found", found),
+        found=pipe.cut("unsteered", found),
         diagonal=diagonal,
         token=token.delayed(pipe, "leaving", clocks_left),
         lane=pipe.cut("pivot_lane", lane, clocks_left),
@@ -67,13 +67,13 @@ def _mark(core: GivensParameters, pipe: Pipe, token: Token, control: Control, di
     """The token as it goes on, within the clock. A drain takes the diagonal's inverse and flags with it."""
     # An overflow taints the diagonal, and all that leaves it, until it is emptied.
     is_tainted = pipe.state("is_tainted", LOW)
-    taints = control.rotate & (token.overflow | diagonal.square_overflow)
+    taints = (control.rotate & (token.overflow | diagonal.square_overflow)).named("taints")
     pipe.update(is_tainted, taints | (is_tainted & ~control.empties(core)))
     passing_overflow = token.overflow | taints | (control.rotate & is_tainted)
 
     # Rounding noise grows as the root of the number of rows, which has half as many bits as that number.
     noise_exponent = NOISE_BITS + halved(token.age)
-    negligible = diagonal.before.exponent <= noise_exponent
+    negligible = (diagonal.before.exponent <= noise_exponent).named("is_negligible")
     token = token._replace(
         overflow=mux(control.take, is_tainted | diagonal.r_overflow, passing_overflow),
         negligible=mux(control.take, negligible, token.negligible),
@@ -113,7 +113,7 @@ class Cells(NamedTuple):
 
 def cells(core: GivensParameters, pipe: Pipe, index: int, slot: Slot, leaks: Leaks, *, passes: bool = True) -> Cells:
     """The cells of row `index`, one for each element. Its slot leaves `core.row_clocks` after it came."""
-    take = slot.token.collects(index)
+    take = slot.token.collects(index).named("take")
     pivot = Sample(slot.lanes[index])
     boundary = boundary_cell(core, pipe, slot.token, take, pivot, leaks, passes=passes)
 

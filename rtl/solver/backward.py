@@ -51,20 +51,24 @@ class BackwardStrobes(NamedTuple):
 
 @unit
 def backward_solver(
-    core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit
+    core: GivensParameters, n: int, slot: Slot, residual_norm: Value, advance: Bit, busy: Bit
 ) -> SolverOutput:
-    """X = R^-1 C, from the drain slots, which come last row first. All right-hand sides are worked on at once.
+    """Solves R X = C by back-substitution. The rows of [R C] come in drain slots, last row first.
 
-    For row k it takes the slot, and then has these steps, a clock each:
-    fetching, {n} - k times: an element of the row and its unknown; adding, a clock behind: their product is taken off
-    scaling, dividing: the sum goes through `divide*`; storing: it is unknown k
-    After row 0, sending gives the {n} rows of X. `residual` is the level of its norm, and must stand still meanwhile.
+    It takes row k while it is not `busy`, and works on all right-hand sides at once. `step` has a bit for each step:
+    fetching, {n} - k clocks: it reads an element of the row, and the unknown that this multiplies
+    adding, a clock behind: their product is taken off the sum, which started at the row of C
+    scaling, dividing: the sum goes through `divide*`
+    storing: the quotient becomes unknown k
+    sending, after row 0: the {n} rows of X go out, one per clock
+
+    `residual_norm` is for the error estimate, and must stand still while the solver is busy.
     """
     pipe = Clocked(advance)
     step = state("step", BackwardStrobes())
     column = state("column", count(n - 1))
     token, lanes = register("held", slot, enable=advance & ~busy)
-    starting = ~busy & slot.token.drain
+    starting = (~busy & slot.token.drain).named("starting")
 
     rhs = len(lanes) - n
     row_pattern = [complex_word(core.format, core.is_complex)] * rhs
@@ -93,7 +97,7 @@ def backward_solver(
     lost_rank, overflow = _job_flags(core, token, divisions, advance, step.storing, progress.job_ends)
     numerators = [division.numerator for division in divisions]
     with scope("estimator"):
-        error = backward_estimator(core, n, pipe, step, token, column, element, numerators, residual)
+        error = backward_estimator(core, n, pipe, step, token, column, element, numerators, residual_norm)
     status = SolutionStatus.of(error, token.is_trivial, lost_rank, overflow)
 
     # The solver lets the array move again after storing any row but the top one, and after sending.
@@ -124,11 +128,11 @@ def _sequence(
     n: int, pipe: Clocked, step: BackwardStrobes, column: Value, token: Token, starting: Bit, busy: Bit
 ) -> _Progress:
     """Drives `step` and `column`, which counts down to the diagonal while fetching, and up from 0 while sending."""
-    at_diagonal = column.equals(token.index)
-    is_top_row = token.index.equals(0)
+    at_diagonal = column.equals(token.index).named("at_diagonal")
+    is_top_row = token.index.equals(0).named("is_top_row")
     is_last_column = column.equals(n - 1)
-    has_term = step.fetching & ~at_diagonal
-    job_ends = step.sending & is_last_column
+    has_term = (step.fetching & ~at_diagonal).named("has_term")
+    job_ends = (step.sending & is_last_column).named("job_ends")
 
     sending = (step.storing & is_top_row) | (step.sending & ~is_last_column)
     next_step = BackwardStrobes(
@@ -175,18 +179,19 @@ def backward_estimator(
     column: Value,
     element: Complex,
     numerators: list[Complex],
-    residual: Value,
+    residual_norm: Value,
 ) -> Value:
-    """The level of X's relative error, 4 steps to a factor of two, while the solver is sending.
+    """Estimates the relative error of X. The result stands while the solver is sending.
 
-    Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
-    `element` comes with fetching, and `numerators` with dividing.
+    Sizes are levels: logarithms, with 4 steps to a factor of two. Two probe vectors go through the solver's steps,
+    as a level and an angle, and their norms measure how R^-1 magnifies noise. `element` comes with fetching, and
+    `numerators` with dividing.
     """
     totals = state("total", PROBES_PATTERN)
     probes = state("probe", [PROBES_PATTERN] * n)
     known = pipe.cut("known", select(column, probes))
     factor = pipe.cut("factor", to_polar(element))
-    inverse = inverse_level(core, token.divisor.inverse)
+    inverse = inverse_level(core, token.divisor.inverse).named("inverse_level")
 
     # The sums rest at their starting values, lose a term at each adding, and are divided in place at scaling.
     divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
@@ -197,13 +202,13 @@ def backward_estimator(
     for index, stored in enumerate(probes):
         update(stored, totals, enable=pipe.enable & step.dividing & token.index.equals(index))
 
-    is_first_row = token.index.equals(n - 1)
+    is_first_row = token.index.equals(n - 1).named("is_first_row")
     plain_norm = estimate.norm(pipe, "plain_norm", totals.plain.level, is_first_row, step.dividing)
     weighted_norm = estimate.norm(pipe, "weighted_norm", totals.weighted.level, is_first_row, step.dividing)
-    unknown = pipe.cut("unknown", estimate.unknown_level(core, peak(numerators), inverse))
+    unknown = pipe.cut("unknown_level", estimate.unknown_level(core, peak(numerators), inverse))
     x_norm = estimate.norm(pipe, "x_norm", unknown, is_first_row, step.storing)
 
     noise = noise_of(core, n, rhs=len(numerators))
-    error = estimate.backward_error(core, noise, token.age, residual, plain_norm, weighted_norm)
+    error = estimate.backward_error(core, noise, token.age, residual_norm, plain_norm, weighted_norm)
     error = pipe.cut("error", error)
     return error.relative_to(x_norm).named("level")

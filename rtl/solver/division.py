@@ -5,7 +5,7 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format, growth
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, half_lsb, mux, unit
-from qrhdl.rtl.compiler.net.complex import Complex, complex_word, flatten
+from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.slot import Divisor
 from qrhdl.rtl.lib.arithmetic import split_product
@@ -41,10 +41,11 @@ class Division(NamedTuple):
 
 @unit
 def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor, negligible: Bit) -> Division:
-    """A sum over a diagonal, two clocks later; zero if the diagonal is negligible.
+    """Divides a sum by a diagonal of R, and gives the quotient two clocks later. A `negligible` diagonal gives zero.
 
-    Clock 1 has the numerator, shifted by the divisor's exponent, and multiplies it by the divisor's inverse, which
-    must still be there.
+    clock 0: the sum is shifted down by the divisor's exponent, which makes the `numerator`
+    clock 1: that is multiplied by the divisor's inverse, which must still be there
+    clock 2: the product's two pieces are added, and saturate
     """
 
     def shifted(part: Value) -> Value:
@@ -56,12 +57,15 @@ def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor
     numerator = mux(negligible, Complex(ZERO), numerator)
     shift_overflow = mux(negligible, LOW, shift_overflow)
     numerator = pipe.cut("scaled", numerator)
-    shift_overflow = pipe.cut("too_large", shift_overflow, 2)
+    shift_overflow = pipe.cut("shift_overflow", shift_overflow, 2)
 
-    # A product can be wider than a DSP block, so it is made in two pieces, which are added after the register.
-    parts = flatten([numerator], core.is_complex)
-    pieces = [split_product(part, divisor.inverse, half_lsb(core.frac)) for part in parts]
-    pieces = pipe.cut("product", pieces)
-    products = [main + rest for main, rest in pieces]
-    quotient, product_overflow = Complex(*products).saturate(core.format)
+    def times_inverse(name: str, part: Value) -> Value:
+        # A product can be wider than a DSP block, so it is made in two pieces, which are added after the register.
+        main, rest = split_product(part, divisor.inverse, half_lsb(core.frac))
+        product = pipe.cut(f"{name}_main", main) + pipe.cut(f"{name}_rest", rest)
+        return product.named(name)
+
+    re = times_inverse("product_re", numerator.re)
+    im = times_inverse("product_im", numerator.im) if core.is_complex else ZERO
+    quotient, product_overflow = Complex(re, im).saturate(core.format)
     return Division(numerator, quotient, shift_overflow | product_overflow)

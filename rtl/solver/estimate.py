@@ -65,7 +65,7 @@ def divide_probes(totals: Probes, exponent: Value, inverse: Value) -> Probes:
 
     No sum counts as less than its right-hand side, 1 or the diagonal, whatever chance has cancelled.
     """
-    diagonal = (exponent << STEP_BITS) - inverse
+    diagonal = ((exponent << STEP_BITS) - inverse).named("diagonal_level")
     plain = maximum(totals.plain.level, ZERO) - diagonal
     weighted = maximum(totals.weighted.level - diagonal, ZERO)
     return Probes(Polar(_clip(plain), totals.plain.angle), Polar(_clip(weighted), totals.weighted.angle))
@@ -85,12 +85,17 @@ def norm(pipe: Pipe, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
 
 def _sigma(noise: Noise, age: Value) -> Value:
     """σ in LSB. It rises by a step each time that the number of rows grows fourfold."""
-    return halved(age) + noise.data
+    return (halved(age) + noise.data).named("sigma")
 
 
-def _spread(noise: Noise, inverse_norm: Value, residual: Value) -> Value:
+def _spread(noise: Noise, inverse_norm: Value, residual_norm: Value) -> Value:
     """√(rhs + ‖R⁻¹‖²ρ²): what noise in B, and noise in A against the residual, amount to."""
-    return quadrature(Value.constant(noise.columns), inverse_norm + residual)
+    return quadrature(Value.constant(noise.columns), inverse_norm + residual_norm).named("spread")
+
+
+def _combined(from_data: Value, from_rounding: Value) -> Value:
+    """The error from both of its sources, which are independent."""
+    return quadrature(from_data.named("error_from_data"), from_rounding.named("error_from_rounding"))
 
 
 class BackwardError(NamedTuple):
@@ -105,14 +110,14 @@ class BackwardError(NamedTuple):
 
 
 def backward_error(
-    core: GivensParameters, noise: Noise, age: Value, residual: Value, plain_norm: Value, weighted_norm: Value
+    core: GivensParameters, noise: Noise, age: Value, residual_norm: Value, plain_norm: Value, weighted_norm: Value
 ) -> BackwardError:
     """The error of a back-substitution, within the clock. The probes' norms stand for ‖R⁻¹‖ and ‖R⁻¹D‖."""
     magnified_noise = _sigma(noise, age) + plain_norm
     # Each unknown is rounded, and the substitution magnifies that by ‖R⁻¹D‖. `frac` turns LSB into real units.
     from_rounding = weighted_norm + (noise.rounding + noise.columns - STEPS * core.frac)
-    from_data = magnified_noise + _spread(noise, plain_norm, residual)
-    return BackwardError(relative=magnified_noise, absolute=quadrature(from_data, from_rounding))
+    from_data = magnified_noise + _spread(noise, plain_norm, residual_norm)
+    return BackwardError(relative=magnified_noise, absolute=_combined(from_data, from_rounding))
 
 
 class ForwardNorms(NamedTuple):
@@ -123,31 +128,31 @@ class ForwardNorms(NamedTuple):
     # ‖R⁻¹C‖
     x: Value
     # ‖DR⁻¹C‖
-    unit_x: Value
+    weighted_x: Value
     y: Value
 
 
 def forward_norms(pipe: Pipe, probes: Probes, c: Value, y: Value, is_first: Bit, when: Bit) -> ForwardNorms:
     """The norms with one more row in them, a clock after `when`. `c` and `y` are that row's levels of C and y."""
     x = probes.plain.level + c
-    unit_x = probes.weighted.level + c
+    weighted_x = probes.weighted.level + c
     return ForwardNorms(
         inverse=norm(pipe, "inverse_norm", probes.plain.level, is_first, when),
         x=norm(pipe, "x_norm", x, is_first, when),
-        unit_x=norm(pipe, "unit_x_norm", unit_x, is_first, when),
+        weighted_x=norm(pipe, "weighted_x_norm", weighted_x, is_first, when),
         y=norm(pipe, "y_norm", y, is_first, when),
     )
 
 
-def forward_error(core: GivensParameters, noise: Noise, age: Value, residual: Value, norms: ForwardNorms) -> Value:
+def forward_error(core: GivensParameters, noise: Noise, age: Value, residual_norm: Value, norms: ForwardNorms) -> Value:
     """The level of a forward result's error in LSB, within the clock."""
     # Noise in R and in b is magnified by ‖R⁻¹C‖ √(‖y‖² + 1), and the rest by ‖y‖.
     through_x = norms.x + quadrature(norms.y, ZERO)
-    through_y = norms.y + _spread(noise, norms.inverse, residual)
+    through_y = norms.y + _spread(noise, norms.inverse, residual_norm)
     noise_gain = quadrature(through_x, through_y)
 
     # The rounding of y is magnified by ‖DR⁻¹C‖, and the result is rounded once more.
-    rounding_gain = quadrature(norms.unit_x - STEPS * core.frac, ZERO)
+    rounding_gain = quadrature(norms.weighted_x - STEPS * core.frac, ZERO)
     from_rounding = rounding_gain + (noise.rounding + noise.columns)
     from_data = _sigma(noise, age) + noise_gain
-    return quadrature(from_data, from_rounding)
+    return _combined(from_data, from_rounding)

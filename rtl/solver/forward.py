@@ -38,20 +38,26 @@ class ForwardStrobes(NamedTuple):
 
 @unit
 def forward_solver(
-    core: GivensParameters, n: int, slot: Slot, residual: Value, advance: Bit, busy: Bit
+    core: GivensParameters, n: int, slot: Slot, residual_norm: Value, advance: Bit, busy: Bit
 ) -> SolverOutput:
-    """The row b^T R^-1 C. b comes first, in a bypass slot; each drain slot then eliminates one of its elements.
+    """Solves y R = b by forward substitution, and gives the one row y C.
 
-    For row k it takes the slot, and then has these steps, a clock each:
-    picking: sum k; scaling, dividing: it goes through `divide`; storing: it is y; subtracting: y times the row
-    After the last row, sending gives the result. `residual` is the level of its norm, and must stand still meanwhile.
+    b comes first, in a bypass slot, and starts the sums. The rows of [R C] follow in drain slots, top row first.
+    It takes row k while it is not `busy`. `step` has a bit for each step, and each takes a clock:
+    picking: it reads sum k
+    scaling, dividing: that goes through `divide`
+    storing: the quotient becomes `y`
+    subtracting: y times the row is taken off the sums of R's columns, and added to those of C's
+    sending, after the last row: the sums of C's columns go out
+
+    `residual_norm` is for the error estimate, and must stand still while the solver is busy.
     """
     pipe = Clocked(advance)
     step = state("step", ForwardStrobes())
     row = register("held", slot, enable=advance & ~busy)
     token = row.token
-    starting = ~busy & slot.token.drain
-    loading = ~busy & slot.token.bypass
+    starting = (~busy & slot.token.drain).named("starting")
+    loading = (~busy & slot.token.bypass).named("loading")
     totals = state("total", [sum_pattern(core, n)] * len(row.lanes))
 
     picked = pipe.cut("picked", select(token.index, totals[:n]))
@@ -64,7 +70,7 @@ def forward_solver(
     initial = slot.lanes[:n] + [rounding_offset(core)] * rhs
     update(totals, mux(busy, with_row, initial), enable=advance & (step.subtracting | loading))
 
-    is_last_row = token.index.equals(n - 1)
+    is_last_row = token.index.equals(n - 1).named("is_last_row")
     next_step = ForwardStrobes(
         picking=starting,
         scaling=step.picking,
@@ -79,8 +85,8 @@ def forward_solver(
     results = [Sample(*total.saturate(core.format)) for total in totals[n:]]
     x = [result.value for result in results]
     with scope("estimator"):
-        error = forward_estimator(core, n, pipe, step, loading, row, division.numerator, residual)
-    relative_error = error - level(peak(x))
+        error = forward_estimator(core, n, pipe, step, loading, row, division.numerator, residual_norm)
+    relative_error = (error - level(peak(x))).named("relative_error")
     overflow = any_of([overflow, *(result.overflow for result in results)])
     status = SolutionStatus.of(relative_error, token.is_trivial, lost_rank, overflow)
 
@@ -125,16 +131,16 @@ def forward_estimator(
     loading: Bit,
     row: Slot,
     numerator: Complex,
-    residual: Value,
+    residual_norm: Value,
 ) -> Value:
-    """The level of the result's error in LSB, 4 steps to a factor of two, while the solver is sending.
+    """Estimates the error of the result, in LSB. The estimate stands while the solver is sending.
 
-    Two probe vectors go through the solver's steps in coarse polar form, and measure how R^-1 magnifies noise.
-    `numerator` comes with dividing.
+    Sizes are levels: logarithms, with 4 steps to a factor of two. Two probe vectors go through the solver's steps,
+    as a level and an angle, and their norms measure how R^-1 magnifies noise. `numerator` comes with dividing.
     """
     token = row.token
     totals = state("total", [PROBES_PATTERN] * n)
-    inverse = inverse_level(core, token.divisor.inverse)
+    inverse = inverse_level(core, token.divisor.inverse).named("inverse_level")
     picked = pipe.cut("picked", select(token.index, totals))
     probes = pipe.cut("probe", estimate.divide_probes(picked, token.divisor.exponent, inverse))
 
@@ -148,8 +154,8 @@ def forward_estimator(
         initial = estimate.first_probes(Value.constant(column), n)
         update(total, mux(loading, initial, reduced), enable=pipe.enable & (step.subtracting | loading))
 
-    c = pipe.cut("c", level(peak(row.lanes[n:])))
-    y = pipe.cut("y", estimate.unknown_level(core, peak([numerator]), inverse))
+    c = pipe.cut("c_level", level(peak(row.lanes[n:])))
+    y = pipe.cut("y_level", estimate.unknown_level(core, peak([numerator]), inverse))
     norms = estimate.forward_norms(pipe, probes, c, y, is_first=token.index.equals(0), when=step.storing)
     noise = noise_of(core, n, rhs=len(row.lanes) - n)
-    return pipe.cut("level", estimate.forward_error(core, noise, token.age, residual, norms))
+    return pipe.cut("level", estimate.forward_error(core, noise, token.age, residual_norm, norms))

@@ -18,10 +18,10 @@ def add_residual(core: GivensParameters, energy: Value, token: Token, residual: 
     """
     coarse_frac = core.frac - core.coarse_bits
     coarse = [value.each(lambda part: part.floor(coarse_frac)) for value in residual]
-    length = bit_length(peak(coarse))
+    length = bit_length(peak(coarse)).named("row_bit_length")
 
     kept = mux(token.fade, halved(energy), energy)
-    square = Value.constant(1) << (length << 1)
+    square = (Value.constant(1) << (length << 1)).named("row_energy")
     total, _ = saturate(kept + square, core.residual_energy)
     return total
 
@@ -33,9 +33,10 @@ def residual_level(core: GivensParameters, energy: Value) -> Value:
 
 @unit
 def job_residual(core: GivensSolveModel, pipe: Pipe, token: Token, residual: list[Complex]) -> Value:
-    """The level of the norm of a job's residual, 4 steps to a factor of two, from the leading bit of each row of it.
+    """Measures the norm of a job's residual, roughly, from the leading bit of each row that leaves the array.
 
-    It is there a clock after each of the job's drain slots.
+    The result is a level: a logarithm, with {STEPS} steps to a factor of two. It is there a clock after each of the
+    job's drain slots.
     """
     last_drained_row = 0 if core.drains_in_reverse else core.n - 1
     job_ends = token.collects(last_drained_row)

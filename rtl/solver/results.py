@@ -29,11 +29,11 @@ class SolutionRow(NamedTuple):
     valid: Bit
     x: list[Complex]
     last: Bit
-    verdict: SolutionStatus
+    status: SolutionStatus
 
     def beat(self, is_complex: bool, *, with_code: bool) -> Beat:
         """The row as an output beat. Its tuser has the flags and, if `with_code`, the error's code."""
-        singular, overflow, code = self.verdict
+        singular, overflow, code = self.status
         user = flags(singular, overflow, code if with_code else ZERO)
         return Beat(self.valid, flatten(self.x, is_complex), self.last, user)
 

@@ -25,9 +25,9 @@ def retimed(timing: Timing, turn: Turn, cell: Callable[[Pipe], Bundle], inputs: 
     must stand still, as it is not delayed.
     """
     shares_multipliers = timing.interval > 1
-    outputs, nodes, states = trace(cell, turn.afresh, splits_products=shares_multipliers)
+    outputs, nodes, states = trace(cell, turn.clears_state, splits_products=shares_multipliers)
 
-    timed_inputs = nodes_of((inputs, turn.address, turn.afresh))
+    timed_inputs = nodes_of((inputs, turn.address, turn.clears_state))
     plan = Planner(nodes, timed_inputs, states, timing).fastest(nodes_of(outputs))
 
     builder = Builder(plan, timing, turn)

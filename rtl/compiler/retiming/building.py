@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.rtl.compiler.net import Bit, Memory, Value, any_of, delay, field, mux, register, state, update, word
 from qrhdl.rtl.compiler.net.node import Node
+from qrhdl.rtl.compiler.net.operators import map_leaves
 from qrhdl.rtl.compiler.retiming.delays import delay_of
 from qrhdl.rtl.compiler.retiming.loops import State
 from qrhdl.rtl.compiler.retiming.planning import BARE, DSP_BITS, REGISTERED, Plan, Timing
-from qrhdl.rtl.compiler.retiming.tracing import as_leaf
+from qrhdl.rtl.compiler.retiming.tracing import as_leaf, nodes_of
 
 # A block RAM takes a clock to read, and its output is slow enough to want a register after it.
 _BLOCK_RAM_CLOCKS = 2
@@ -26,7 +27,12 @@ class Turn(NamedTuple):
     starts: Bit
     address: Value
     # Its state is to be read as zero. This stands in for a reset, which RAM does not have.
-    afresh: Bit
+    clears_state: Bit
+
+
+class _Factors(NamedTuple):
+    a: Value
+    b: Value
 
 
 class Builder:
@@ -42,9 +48,12 @@ class Builder:
         self._copies: dict[Node, dict[int, Node]] = {}
         # The product register of each shared multiplier, by its number.
         self._shared_products: dict[int, Value] = {}
+        # For a traced node with no name, the name of one that it leads to.
+        self._leads_to: dict[Node, str] = {}
 
     def build(self, nodes: list[Node], states: list[State]) -> None:
         """Makes the traced nodes, which must each come after their operands, and the RAMs of their states."""
+        self._leads_to = _names_led_to(nodes)
         write_backs = [self._read_state(record) for record in states]
 
         for node in nodes:
@@ -70,6 +79,16 @@ class Builder:
         moved = copy.copy(leaf)
         moved.source = self._at(leaf.source, clock)
         return moved
+
+    def _name(self, node: Node, suffix: str) -> str:
+        """The name of a register for a traced node: after the node itself, or else after what it is for."""
+        if node.name:
+            stem = node.name
+        elif node in self._leads_to:
+            stem = f"for_{self._leads_to[node]}"
+        else:
+            stem = "late"
+        return _scoped(node, f"{stem}_{suffix}")
 
     def _strobe(self, clock: int) -> Bit:
         """High while an operation is at this clock of its way."""
@@ -100,7 +119,7 @@ class Builder:
 
     def _delayed(self, node: Node, clock: int) -> Node:
         """A new register, or line of them, that has a traced node's value from this clock on."""
-        name = _scoped(node, f"{node.name or 'late'}_c{clock}")
+        name = self._name(node, f"c{clock}")
         if self._timing.interval > 1:
             before = as_leaf(self._at(node, clock - 1), node.width)
             delayed = register(name, before, enable=self._strobe(clock - 1))
@@ -134,23 +153,24 @@ class Builder:
         clock = self._plan.ready[table].clock
         self._remake(table, clock - 1)
         entry = as_leaf(self._copies[table].pop(clock - 1), table.width)
-        self._copies[table][clock] = register(_scoped(table, "fetched"), entry).source
+        self._copies[table][clock] = register(self._name(table, "fetched"), entry).source
 
-    def _factors(self, node: Node) -> list[Value]:
+    def _factors(self, node: Node) -> _Factors:
         """A product's two operands, at the clock when it starts."""
         start = self._plan.products[node].start
-        return [as_leaf(self._at(operand, start), operand.width) for operand in node.operands]
+        factors = [as_leaf(self._at(operand, start), operand.width) for operand in node.operands]
+        return _Factors(*factors)
 
     def _multiply(self, node: Node) -> None:
         """Makes a product on a multiplier of its own, or catches it as it leaves a shared one."""
         product = self._plan.products[node]
-        name = _scoped(node, "product")
+        name = self._name(node, "product")
         number = Format(node.width or 0, 0)
 
         if product.multiplier is None:
             factors = self._factors(node)
             if product.clocks != BARE:
-                factors = register(f"{name}_of", factors)
+                factors = register(f"{name}_factor", factors)
             a, b = factors
             result = register(name, field(a * b, 0, number))
         else:
@@ -165,13 +185,14 @@ class Builder:
         return self._shared_products[number]
 
     def _drive_multiplier(self, number: int, products: list[Node]) -> None:
-        a, b = register(f"multiplier{number}_operand", self._starting_factors(products))
+        a, b = register(f"multiplier{number}_factor", self._starting_factors(products))
         update(self._shared_products[number], a * b)
 
-    def _starting_factors(self, products: list[Node]) -> list[Value]:
+    def _starting_factors(self, products: list[Node]) -> _Factors:
         """The operands of whichever of these products is starting, the narrower first, by a tree of multiplexers."""
         if len(products) == 1:
-            return sorted(self._factors(products[0]), key=lambda factor: factor.width)
+            a, b = self._factors(products[0])
+            return _Factors(a, b) if a.width <= b.width else _Factors(b, a)
         half = len(products) // 2
         first_half = products[:half]
         is_in_first_half = any_of(self._strobe(self._plan.products[node].start) for node in first_half)
@@ -181,7 +202,7 @@ class Builder:
         """Makes a state's storage and reads it. Returns the function that writes it back once its next value exists."""
         read_clock = self._plan.clock(record.held)
         write_clock = self._plan.clock([*record.held, *record.following])
-        pattern = [as_leaf(node, node.width) for node in record.held]
+        pattern = _shaped_like(record, [as_leaf(node, node.width) for node in record.held])
         name = _scoped(record.held[0], record.name)
         address = self._turn.address
 
@@ -196,11 +217,11 @@ class Builder:
                 values = register(name, fetched)
             else:
                 values = memory.read_now(name, self.leaf_at(address, read_clock))
-        for node, value in zip(record.held, values, strict=True):
-            self._copies[node] = {read_clock: value.source}
+        for node, read in zip(record.held, nodes_of(values), strict=True):
+            self._copies[node] = {read_clock: read}
 
         def write_back() -> None:
-            new = self._next_values(record, write_clock)
+            new = _shaped_like(record, self._next_values(record, write_clock))
             if address.is_zero:
                 update(values, new, enable=self._strobe(write_clock))
             else:
@@ -216,6 +237,22 @@ class Builder:
             leaf = as_leaf(source, held.width)
             values.append(leaf if isinstance(leaf, Bit) else leaf.narrowed(held.width))
         return values
+
+
+def _names_led_to(nodes: list[Node]) -> dict[Node, str]:
+    """For each operand of these nodes, the nearest name on the way from it through its first user, if there is one."""
+    names: dict[Node, str] = {}
+    for node in reversed(nodes):
+        name = node.name or names.get(node)
+        if name:
+            names |= dict.fromkeys(node.sources, name)
+    return names
+
+
+def _shaped_like(record: State, values: list[Any]) -> Any:
+    """A value for each of a state's nodes, as a bundle of its shape, so that signals are named after its fields."""
+    value_of = dict(zip(record.held, values, strict=True))
+    return map_leaves(lambda _, leaf: value_of.get(leaf.source, leaf), "", record.stored)
 
 
 def _scoped(node: Node, name: str) -> str:

@@ -1,7 +1,7 @@
 """Finds the loops that a cell's states close. A loop must fit in one round, so it is planned as a whole."""
 
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qrhdl.rtl.compiler.net.node import Node
 
@@ -10,6 +10,8 @@ class State(NamedTuple):
     """One `pipe.state` of a cell: what an operation reads of its previous round, and what it leaves for the next."""
 
     name: str
+    # Placeholders for what is read, as a bundle of the shape that the cell asked for; and their nodes.
+    stored: Any
     held: list[Node]
     # The next value of each node in `held`.
     following: list[Node | int]

@@ -60,8 +60,6 @@ def as_leaf(source: Node | int, width: int | None) -> Any:
 class _Declared(NamedTuple):
     # What the cell was given. It is kept here, so that no other object can take its id.
     held: Any
-    # The placeholders for what the RAM will give.
-    stored: Any
     state: State
 
 
@@ -79,13 +77,14 @@ class _Tracer:
     def state(self, name: str, pattern: Bundle) -> Bundle:
         stored = state(name, pattern)
         held = mux(self._clears_state, _zeros(stored), stored)
-        record = State(name, nodes_of(stored), following=[])
+        record = State(name, stored, nodes_of(stored), following=[])
         self.states.append(record)
-        self._declared_by_id[id(held)] = _Declared(held, stored, record)
+        self._declared_by_id[id(held)] = _Declared(held, record)
         return held
 
     def update(self, held: Bundle, new: Bundle, *, when: Bit = HIGH, clear: Bit = LOW) -> Bundle:
-        _, stored, record = self._declared_by_id[id(held)]
+        record = self._declared_by_id[id(held)].state
+        stored = record.stored
         new = map_leaves(lambda _, pattern, leaf: fitted(record.name, pattern, leaf), "", stored, new)
         # Every operation writes its state back, so the enable and the clear become multiplexers.
         following = mux(when, new, held)
