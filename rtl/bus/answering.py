@@ -20,6 +20,13 @@ class AnswererOutputs(NamedTuple):
     frees_slot: Bit
 
 
+class _StoredRow(NamedTuple):
+    """A row of a result in the RAM: its raw elements, and the power of two that each is to be multiplied by."""
+
+    x: list[Complex]
+    exponents: list[Value]
+
+
 def _result_words(core: MatrixPackets, x: list[Complex], exponents: list[Value]) -> list[Word]:
     """Gives a row of a result as words: one for each real element, or two for each complex one."""
     words = []
@@ -30,8 +37,8 @@ def _result_words(core: MatrixPackets, x: list[Complex], exponents: list[Value])
 
 def _trailer_rows(core: MatrixPackets, status: AnswerStatus, width: int) -> list[list[Word]]:
     """Gives the rows of `width` words that follow a result: the estimate, the flags, and then zeros."""
-    is_singular = status.code >= FIRST_SINGULAR_CODE
-    flags = pack_flags(is_singular, status.overflow, status.is_wrong)
+    is_singular = (status.code >= FIRST_SINGULAR_CODE).named("is_singular")
+    flags = pack_flags(is_singular, status.overflow, status.is_malformed)
     words = [estimate_word(status.code, status.overflow), Word(bits=flags)]
 
     length = (core.answer_rows - core.n) * width
@@ -41,22 +48,25 @@ def _trailer_rows(core: MatrixPackets, status: AnswerStatus, width: int) -> list
 
 @unit
 def answerer(
-    core: MatrixPackets, row: ResultRow, stands: Bit, slot: Value, verdict: AnswerStatus, ready: Bit
+    core: MatrixPackets, row: ResultRow, is_accepted: Bit, slot: Value, status: AnswerStatus, ready: Bit
 ) -> AnswererOutputs:
-    """Stores results, and reads the oldest slot out, a row per clock, from 2 clocks after its verdict `stands`.
+    """Stores each `row` of a result in its slot, and gives the answers in the order in which the packets came.
 
-    After the result's {core.n} row(s) come the estimate, the flags, and zeros up to a whole beat.
+    `is_accepted` says that the result in `slot` is final, and gives its `status`. If that slot is the oldest, its
+    answer starts 2 clocks later, at up to a row per clock. After the result's {core.n} row(s) come the estimate, the
+    flags, and zeros up to a whole beat.
     """
     # A later pass overwrites the rows of an earlier one.
-    results = Memory("results", (row.x, row.exponents), ram_depth(core.slots, core.n))
-    results.write(address(row.slot, row.number), (row.x, row.exponents), enable=row.valid)
-    statuses = Memory("verdicts", verdict, core.slots)
-    statuses.write(slot, verdict, enable=stands)
+    entry = _StoredRow(row.x, row.exponents)
+    results = Memory("results", entry, ram_depth(core.slots, core.n))
+    results.write(address(row.slot, row.number), entry, enable=row.valid)
+    statuses = Memory("statuses", status, core.slots)
+    statuses.write(slot, status, enable=is_accepted)
 
     valid = state("valid", LOW)
-    done = state("done", [LOW] * core.slots)
-    oldest = Counter("oldest", core.slots)
-    row_number = Counter("row", core.answer_rows)
+    done = state("slot_is_done", [LOW] * core.slots)
+    oldest = Counter("oldest_slot", core.slots)
+    row_number = Counter("answer_row", core.answer_rows)
 
     # The oldest slot is read once it is done, a row whenever the output register is free.
     free = (~valid | ready).named("free")
@@ -66,7 +76,7 @@ def answerer(
     oldest.step(frees_slot)
     update(valid, is_due, enable=free, clear=RST)
     for index, is_done in enumerate(done):
-        finishes = stands & slot.equals(index)
+        finishes = is_accepted & slot.equals(index)
         is_freed = frees_slot & oldest.value.equals(index)
         update(is_done, finishes | (is_done & ~is_freed), clear=RST)
 
@@ -75,12 +85,13 @@ def answerer(
     if core.n > 1:
         stored_row = row_number.value.unsigned((core.n - 1).bit_length())
     x, exponents = results.read("read", address(oldest.value, stored_row), enable=free)
-    status = statuses.read("read_verdict", oldest.value, enable=free)
-    number, last = register("read_row", (row_number.value, row_number.is_last), enable=free)
+    read_status = statuses.read("read_status", oldest.value, enable=free)
+    number = register("read_row", row_number.value, enable=free)
+    last = register("read_last", row_number.is_last, enable=free)
 
     words = _result_words(core, x, exponents)
     width = len(words)
-    answer_rows = [words] * core.n + _trailer_rows(core, status, width)
+    answer_rows = [words] * core.n + _trailer_rows(core, read_status, width)
     chosen = select(number, answer_rows)
     spare = core.answer_rows * width - core.answer_beats * core.bus_words
     return AnswererOutputs(Words(valid, chosen, last, spare=Value.constant(spare)), frees_slot)

@@ -32,7 +32,7 @@ class Words(NamedTuple):
     words: list[Any]
     last: Bit
     # The packet has shown, by this part, that its length is wrong.
-    is_wrong: Bit = LOW
+    is_malformed: Bit = LOW
     # In the last part, how many of the words are only padding.
     spare: Value = ZERO
     first: Bit = LOW
@@ -52,10 +52,11 @@ def pack_flags(*flags: Bit) -> Value:
 
 @unit
 def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
-    """Makes each packet as long as it should be: `length` words, which is read with its first beat.
+    """Cuts or pads each packet to `length` words. `length` is read with the packet's first beat.
 
-    A beat comes out one clock later. After an early tlast come beats of zeros. If tlast is late, the last beat that
-    belongs waits while the rest are dropped. So one packet in is always one packet out.
+    A beat comes out one clock after it is taken. After an early tlast, the input waits while beats of zeros are sent.
+    If tlast is late, the last beat that belongs is held back while the rest are dropped. Either sets `is_malformed`,
+    and one packet in is always one packet out.
     """
     lanes = len(beat.data)
     valid = state("valid", LOW)
@@ -66,16 +67,16 @@ def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
 
     # A beat moves into the output register: one from the input, or one of padding.
     free = (~valid | ready).named("free")
-    words_left = mux(started, remaining, length).named("left")
+    words_left = mux(started, remaining, length).named("words_left")
     moving = (free & ~dropping & (padding | beat.valid)).named("moving")
 
     # The packet should end at the beat that `is_final`, and does end at tlast.
     is_final = (words_left <= lanes).named("is_final")
-    has_ended = padding | beat.last
+    has_ended = (padding | beat.last).named("has_ended")
     is_long = (is_final & ~has_ended).named("is_long")
-    drop_ends = dropping & beat.valid & beat.last
+    drop_ends = (dropping & beat.valid & beat.last).named("drop_ends")
     continues = ~is_final
-    is_short = has_ended & ~is_final
+    is_short = (has_ended & ~is_final).named("is_short")
 
     update((started, padding), (continues, is_short), enable=moving, clear=RST)
     update(dropping, mux(moving, is_long, dropping & ~drop_ends), clear=RST)
@@ -86,20 +87,21 @@ def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
     if lanes > 1:
         spare = (lanes - words_left).unsigned((lanes - 1).bit_length())
     words = mux(padding, [ZERO] * lanes, beat.data)
-    framed = Words(valid=LOW, words=words, last=is_final, is_wrong=padding | is_long, spare=spare, first=~started)
+    framed = Words(valid=LOW, words=words, last=is_final, is_malformed=padding | is_long, spare=spare, first=~started)
     takes_beat = dropping | (free & ~padding)
     framed = register("framed", framed, enable=moving)
     return StageOutputs(takes_beat, framed._replace(valid=valid))
 
 
 @unit
-def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> StageOutputs:
-    """Regroups a packet's words into parts of {width}, each a clock after its last word came in.
+def gearbox(incoming: Words, width: int, ready: Bit, lead: int = 0) -> StageOutputs:
+    """Regroups a packet from the `incoming` parts into parts of {width} word(s).
 
-    The side with more parts moves at every clock. Words shift in at the top of `buffer`, and `filled` counts those
-    that have not left. {lead} unspecified word(s) go before each packet.
+    A part is offered one clock after its last word came in, and the side with more parts can move at every clock.
+    Words shift in at the top of `buffer`. `filled` counts those that have not left, in the largest groups that suit
+    both sides. {lead} word(s) of no meaning are put before each packet.
     """
-    lanes = len(given.words)
+    lanes = len(incoming.words)
     # Words only ever come and go in groups of this many, so `filled` counts groups.
     group = math.gcd(lanes, width, lead)
     groups_in = lanes // group
@@ -109,30 +111,30 @@ def gearbox(given: Words, width: int, ready: Bit, lead: int = 0) -> StageOutputs
     size = width - group + lanes
 
     # This mux is never built. It only has the range of all the lanes together.
-    any_word = tree(partial(mux, given.valid), given.words)
+    any_word = tree(partial(mux, incoming.valid), incoming.words)
     buffer = state("buffer", [any_word] * size)
     filled = state("filled", count(size // group))
     accepted = Wire("accepted")
-    update(buffer, buffer[lanes:] + given.words, enable=accepted)
-    newest = register("newest", given._replace(valid=LOW, words=[], first=LOW), enable=accepted)
+    update(buffer, buffer[lanes:] + incoming.words, enable=accepted)
+    newest = register("newest", incoming._replace(valid=LOW, words=[], first=LOW), enable=accepted)
 
     valid = (filled >= groups_out).named("valid")
     # A bus has a power of two of words, so a group does too, and this product is a shift.
-    words_waiting = filled * Value.constant(group) - newest.spare
+    words_waiting = (filled * Value.constant(group) - newest.spare).named("words_waiting")
     last = (newest.last & words_waiting.equals(width)).named("last")
 
     # The padding behind a packet's last part leaves with it.
-    leaves = valid & ready
+    leaves = (valid & ready).named("leaves")
     after_leaving = mux(last, 0, filled - groups_out)
     kept = mux(leaves, after_leaving, filled).named("kept")
     has_room = (kept < groups_out).named("has_room")
 
-    accepted.drive(given.valid & has_room)
-    offered = mux(given.first, groups_in_first, groups_in)
-    added = mux(accepted, offered, 0)
+    accepted.drive(incoming.valid & has_room)
+    offered = mux(incoming.first, groups_in_first, groups_in)
+    added = mux(accepted, offered, 0).named("added")
     update(filled, (kept + added).unsigned(filled.width - 1), clear=RST)
 
     # The outgoing part starts at the oldest word, which lies `filled` groups below the top.
     starts = [size - max(groups * group, width) for groups in range(size // group + 1)]
     words = select(filled, [buffer[start : start + width] for start in starts])
-    return StageOutputs(has_room, Words(valid, words, last, newest.is_wrong))
+    return StageOutputs(has_room, Words(valid, words, last, newest.is_malformed))

@@ -7,6 +7,7 @@ from qrhdl.models.estimate import CODE_BITS, NO_ANSWER, STEP_BITS, STEPS
 from qrhdl.models.ports import FLAG_BITS
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.issuing import Pass, Ticket
+from qrhdl.rtl.bus.measuring import RowMarks
 from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
@@ -16,6 +17,7 @@ from qrhdl.rtl.compiler.net import (
     delay,
     maximum,
     mux,
+    named,
     register,
     select,
     state,
@@ -28,7 +30,7 @@ from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.estimate import level, peak
 from qrhdl.rtl.lib.queue import Ring
 
-# From a row of the core's result: to that row's peaks, to the peaks of all rows so far, and to the weighed error.
+# From a row of the core's result: to that row's peaks, to the peaks of all rows so far, and to the absolute error.
 _ROW_PEAK_CLOCKS = 3
 _PEAK_CLOCKS = 4
 _ERROR_CLOCKS = 5
@@ -51,7 +53,7 @@ class AnswerStatus(NamedTuple):
     code: Value
     overflow: Bit
     # The packet had the wrong length.
-    is_wrong: Bit
+    is_malformed: Bit
 
 
 class JudgeOutputs(NamedTuple):
@@ -59,11 +61,11 @@ class JudgeOutputs(NamedTuple):
 
     ready: Bit
     row: ResultRow
-    # When a pass is over, one of two bits is high for a clock. Either its result `stands`, with this status,
-    stands: Bit
-    verdict: AnswerStatus
-    # or the shell `retries`, with this pass. In both cases `retry.slot` is the slot.
-    retries: Bit
+    # When a pass is over, one of two bits is high for a clock. Either its result is accepted, with this status,
+    is_accepted: Bit
+    status: AnswerStatus
+    # or this pass is to follow it. In both cases `retry.slot` is the slot.
+    has_retry: Bit
     retry: Pass
 
 
@@ -78,6 +80,14 @@ class _Peaks(NamedTuple):
     by_rows: Value
 
 
+class _PassRecord(NamedTuple):
+    """What waits, beside a result's last row, for that result's peaks: the core's tuser, and some of the ticket."""
+
+    user: Value
+    job: Pass
+    is_malformed: Bit
+
+
 def _result_row(core: MatrixPackets, result: Beat, row_number: Value, ticket: Ticket) -> ResultRow:
     """Gives one row of the core's beat, with its exponents, a clock later."""
     given = elements(result.data, is_complex=core.parts == 2)
@@ -86,35 +96,37 @@ def _result_row(core: MatrixPackets, result: Beat, row_number: Value, ticket: Ti
     rows = [given[start : start + columns] for start in range(0, len(given), columns)]
     x = register("x", select(row_number, rows))
 
-    exponents = [select(row_number, ticket.down) + across for across in ticket.across]
+    exponents = [select(row_number, ticket.row_exponents) + exponent for exponent in ticket.column_exponents]
     exponents = register("exponent", exponents)
     valid = register("valid", result.valid, reset=True)
-    slot, number = register("stored_at", (ticket.job.slot, row_number))
+    slot = register("slot", ticket.job.slot)
+    number = register("number", row_number)
     return ResultRow(valid, slot, number, x, exponents)
 
 
 def _row_peaks(row: ResultRow) -> _Peaks:
     """Gives the peaks of one row, two clocks later."""
     raw_levels = [level(peak([x])) for x in row.x]
-    raw_levels, exponents = register("sized", (raw_levels, row.exponents))
+    raw_levels = register("raw_level", raw_levels)
+    exponents = register("level_exponent", row.exponents)
 
     lsb_levels = [exponent << STEP_BITS for exponent in exponents]
     scaled_levels = [raw + lsb for raw, lsb in zip(raw_levels, lsb_levels, strict=True)]
-    raw = tree(maximum, raw_levels)
-    lsb = tree(maximum, lsb_levels)
-    scaled = tree(maximum, scaled_levels)
-    raw, lsb, scaled = register("row_peak", (raw, lsb, scaled))
-    return _Peaks(raw, lsb, scaled, by_rows=raw + lsb)
+    raw = register("row_peak_raw", tree(maximum, raw_levels))
+    lsb = register("row_peak_lsb", tree(maximum, lsb_levels))
+    scaled = register("row_peak_scaled", tree(maximum, named("scaled_level", scaled_levels)))
+    by_rows = (raw + lsb).named("row_peak_by_rows")
+    return _Peaks(raw, lsb, scaled, by_rows)
 
 
 def _result_peaks(in_row: _Peaks, valid: Bit, last: Bit) -> _Peaks:
     """Gives the peaks of a whole result, a clock after those of its `last` row."""
-    peaks = state("peak", list(in_row))
-    is_begun = state("is_begun", LOW)
-    highest = [maximum(old, new) for old, new in zip(peaks, in_row, strict=True)]
-    update(peaks, mux(is_begun, highest, list(in_row)), enable=valid)
-    update(is_begun, ~last, enable=valid, clear=RST)
-    return _Peaks(*peaks)
+    peaks = state("peak", in_row)
+    has_earlier_rows = state("has_earlier_rows", LOW)
+    highest = _Peaks(*(maximum(old, new) for old, new in zip(peaks, in_row, strict=True)))
+    update(peaks, mux(has_earlier_rows, highest, in_row), enable=valid)
+    update(has_earlier_rows, ~last, enable=valid, clear=RST)
+    return peaks
 
 
 def _absolute_error(core: MatrixPackets, code: Value, peaks: _Peaks) -> Value:
@@ -127,54 +139,63 @@ def _absolute_error(core: MatrixPackets, code: Value, peaks: _Peaks) -> Value:
         return code + peaks.raw + peaks.lsb
 
     level_of_one = Value.constant(STEPS * core.frac)
-    rounding = core.rounding_code + maximum(peaks.raw, level_of_one) + peaks.lsb
-    noise = code + peaks.by_rows
+    rounding = (core.rounding_code + maximum(peaks.raw, level_of_one) + peaks.lsb).named("rounding_error")
+    noise = (code + peaks.by_rows).named("noise_error")
     return maximum(noise, rounding)
 
 
 def _relative_code(core_code: Value, error: Value, scaled_peak: Value) -> Value:
     """Gives the code of `error` relative to the result's largest element. It is NO_ANSWER only if the core's is."""
-    relative = error - scaled_peak
-    has_no_answer = core_code.equals(NO_ANSWER)
+    relative = (error - scaled_peak).named("relative_error")
+    has_no_answer = core_code.equals(NO_ANSWER).named("has_no_answer")
     limited = mux(relative >= NO_ANSWER, NO_ANSWER - 1, relative.unsigned(CODE_BITS))
     return mux(has_no_answer, NO_ANSWER, limited)
 
 
 @unit
-def judge(core: MatrixPackets, has_ticket: Bit, issued: Ticket, result: Beat) -> JudgeOutputs:
-    """Gives each `row` of a result with its exponents, a clock later, and 6 clocks after the last row, the verdict.
+def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat) -> JudgeOutputs:
+    """Pairs each of the core's results with its ticket, and decides whether to accept it.
 
-    The estimate is raised by as much as the exponents may magnify the error more than they do the result.
+    Each `row` of a result comes out a clock later, with the exponents that undo its scaling. 6 clocks after the last
+    row, either `is_accepted` is high, with the `status`, or after an overflow `has_retry` is, with the next attempt.
+    The last attempt is always accepted.
+
+    The core's estimate is for the scaled result. Undoing the scaling can magnify the error more than the result, so
+    `status_code` is raised by that much. Sizes here are levels: logarithms, with {STEPS} steps to a factor of two.
     """
     # Results come in the order of their tickets.
-    row_number = Counter("row", core.n)
+    row_number = Counter("result_row", core.n)
     row_number.step(result.valid)
     tickets = Ring("tickets", core.slots, 0)
-    _, ticket = tickets.pass_through(has_ticket, issued, result.valid & row_number.is_last)
+    _, ticket = tickets.pass_through(has_ticket, new_ticket, result.valid & row_number.is_last)
     row = _result_row(core, result, row_number.value, ticket)
 
     in_row = _row_peaks(row)
-    valid, last = delay("peaked", (result.valid, row_number.is_last), _ROW_PEAK_CLOCKS, reset=True)
+    valid, last = delay("row_peak", RowMarks(result.valid, row_number.is_last), _ROW_PEAK_CLOCKS, reset=True)
     peaks = _result_peaks(in_row, valid, last)
 
     # The core's estimate, converted to the user's units.
-    user, job, is_wrong = delay("ending", (result.user, ticket.job, ticket.is_wrong), _PEAK_CLOCKS)
+    user, job, is_malformed = delay("finished", _PassRecord(result.user, ticket.job, ticket.is_malformed), _PEAK_CLOCKS)
     core_code = user.bits(FLAG_BITS + CODE_BITS, FLAG_BITS)
     overflow = user.bit(_OVERFLOW_BIT)
-    error = _absolute_error(core, core_code, peaks)
-    core_code, error, scaled_peak = register("weighed", (core_code, error, peaks.scaled))
-    overflow, job, is_wrong = register("weighed_pass", (overflow, job, is_wrong))
+    error = register("absolute_error", _absolute_error(core, core_code, peaks))
+    core_code = register("core_code", core_code)
+    scaled_peak = register("scaled_peak", peaks.scaled)
+    overflow = register("overflow", overflow)
+    job = register("job", job)
+    is_malformed = register("is_malformed", is_malformed)
     code = _relative_code(core_code, error, scaled_peak)
 
     # An overflow gets another pass, for as long as there is another scaling to try.
-    pass_ends = delay("ends", valid & last, _ERROR_CLOCKS - _ROW_PEAK_CLOCKS, reset=True)
+    pass_ends = delay("pass_ends", valid & last, _ERROR_CLOCKS - _ROW_PEAK_CLOCKS, reset=True)
     last_attempt = len(core.target_levels) - 1
-    tries_again = overflow & (job.attempt < last_attempt)
-    stands, retries = register("outcome", (pass_ends & ~tries_again, pass_ends & tries_again), reset=True)
+    tries_again = (overflow & (job.attempt < last_attempt)).named("tries_again")
+    is_accepted = register("accepted", pass_ends & ~tries_again, reset=True)
+    has_retry = register("retrying", pass_ends & tries_again, reset=True)
     next_attempt = (job.attempt + 1).unsigned(job.attempt.width - 1)
-    retry = register("following", Pass(job.slot, next_attempt))
-    status = register("verdict", AnswerStatus(code, overflow, is_wrong))
+    retry = register("next_pass", Pass(job.slot, next_attempt))
+    status = register("pass_status", AnswerStatus(code, overflow, is_malformed))
 
     # An inverter's beat must stay until its last row has been taken.
     ready = row_number.is_last if core.is_inverse else HIGH
-    return JudgeOutputs(ready, row, stands, status, retries, retry)
+    return JudgeOutputs(ready, row, is_accepted, status, has_retry, retry)

@@ -12,31 +12,31 @@ from qrhdl.rtl.compiler.top import Beat
 
 
 def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """A packet of int16 in; the result as float32, its estimated error and its flags out.
+    """Takes a matrix as a packet of int16, and answers with a packet: the float32 result, its estimate and its flags.
 
-    `framer` and `unpacker` make rows of it, `lifter` (if it is square) and `meter` size them, and `issuer` sends
-    them through `core`, scaled. `judge` asks for another pass after an overflow, `answerer` puts the results in
-    order, and `packer` and `float*` make beats of them. A job has a slot in the RAMs throughout, so only a lack of
-    slots holds the input back.
+    `framer` and `unpacker` turn the packet into rows. `lifter` (for a square system) and `meter` measure the rows and
+    columns, and `issuer` sends the matrix through `core`, scaled. After an overflow, `judge` asks for another attempt.
+    `answerer` puts the results in order, and `packer` and `float*` make beats of them. A matrix has a slot in the RAMs
+    until it is answered, so only a lack of slots holds the input back.
     """
     # A row comes in only while there is a slot for its matrix.
-    occupied = state("occupied", count(core.slots))
-    has_slot = (occupied < core.slots).named("has_slot")
+    slots_in_use = state("slots_in_use", count(core.slots))
+    has_slot = (slots_in_use < core.slots).named("has_slot")
     length = Value.constant(core.packet_samples)
     row_samples = core.columns * core.parts
     s_ready, given = ends.unpacked(incoming, lambda _: length, row_samples, has_slot)
     x = elements(given.words, is_complex=core.parts == 2)
-    arriving = Row(given.valid & has_slot, given.last, given.is_wrong, x)
+    arriving = Row(given.valid & has_slot, given.last, given.is_malformed, x)
     row = lifter(core, arriving) if core.lifts_rows else arriving
 
     # These run against the data, so they are declared here and driven below.
     core_takes = Wire("core_takes")
     packer_takes = Wire("packer_takes")
-    retries = state("retries", LOW)
+    has_retry = state("has_retry", LOW)
     retry = state("retry", any_pass(core))
 
     measured = meter(core, row)
-    issued = issuer(core, row, measured, retries, retry, core_takes)
+    issued = issuer(core, row, measured, has_retry, retry, core_takes)
 
     # A solver gives a row at a time, for which there is always room.
     judge_takes = Wire("judge_takes") if core.is_inverse else HIGH
@@ -46,13 +46,13 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     judged = judge(core, issued.has_ticket, issued.ticket, worked.m)
     if isinstance(judge_takes, Wire):
         judge_takes.drive(judged.ready)
-    update(retries, judged.retries, clear=RST)
+    update(has_retry, judged.has_retry, clear=RST)
     update(retry, judged.retry)
 
-    answered = answerer(core, judged.row, judged.stands, judged.retry.slot, judged.verdict, packer_takes)
-    fills_slot = arriving.valid & arriving.last
+    answered = answerer(core, judged.row, judged.is_accepted, judged.retry.slot, judged.status, packer_takes)
+    fills_slot = (arriving.valid & arriving.last).named("fills_slot")
     change = as_number(fills_slot) - as_number(answered.frees_slot)
-    update(occupied, (occupied + change).unsigned(occupied.width - 1), clear=RST)
+    update(slots_in_use, (slots_in_use + change).unsigned(slots_in_use.width - 1), clear=RST)
 
     packer_ready, outgoing = ends.packed(core, answered.out, m_ready)
     packer_takes.drive(packer_ready)

@@ -36,16 +36,30 @@ _LIFT_CLOCKS = 2
 _LEVEL_CLOCKS = 2
 
 
+class RowMarks(NamedTuple):
+    """Says that a stage of a pipeline holds a row, and that this is its matrix's last."""
+
+    valid: Bit
+    last: Bit
+
+
 class Row(NamedTuple):
     """A stream of the rows of matrices, as int16 samples. It cannot be stalled."""
 
     valid: Bit
     last: Bit
     # In the last row: the packet had the wrong length.
-    is_wrong: Bit
+    is_malformed: Bit
     x: list[Complex]
     # The row is to be scaled up by 2**lift.
     lift: Value = ZERO
+
+
+class _SizedRow(NamedTuple):
+    """A row in the lifter's RAM: its samples, and the bit length of each that belongs to A."""
+
+    x: list[Complex]
+    length: list[Value]
 
 
 def _lift(column_peaks: list[Value], lengths: list[Value]) -> Value:
@@ -55,12 +69,13 @@ def _lift(column_peaks: list[Value], lengths: list[Value]) -> Value:
     """
     gaps = [top - length for top, length in zip(column_peaks, lengths, strict=True)]
     room = tree(minimum, gaps) + 1
-    matrix_peak = tree(maximum, column_peaks)
-    row_peak = tree(maximum, lengths)
+    matrix_peak = tree(maximum, column_peaks).named("matrix_peak")
+    row_peak = tree(maximum, lengths).named("row_peak")
     shortfall = matrix_peak - row_peak - 1
-    room, shortfall = register("room", (room, shortfall))
+    room = register("room", room)
+    shortfall = register("shortfall", shortfall)
 
-    wanted = minimum(room, shortfall)
+    wanted = minimum(room, shortfall).named("wanted_lift")
     is_too_high = wanted > HIGHEST_LIFT
     at_least_zero = mux(wanted.negative, 0, wanted)
     return mux(is_too_high, HIGHEST_LIFT, at_least_zero).unsigned(HIGHEST_LIFT.bit_length())
@@ -68,39 +83,46 @@ def _lift(column_peaks: list[Value], lengths: list[Value]) -> Value:
 
 @unit
 def lifter(core: MatrixPackets, row: Row) -> Row:
-    """Holds a square matrix until its columns' peaks are known, and gives each row the `lift` that it has room for.
+    """Gives each row of a square system a `lift`: the bits by which to scale it up towards the largest row.
 
-    The rows then leave on consecutive clocks, the first of them 5 clocks after the last came in.
+    That depends on the peak of each column, so the matrix waits in a RAM. Its rows then leave unchanged on
+    consecutive clocks, the first of them 5 clocks after the last came in.
     """
     # Sizes here are bit lengths, and only those of A count.
-    valid = register("valid", row.valid, reset=True)
+    valid = register("held_valid", row.valid, reset=True)
     lengths = [bit_length(peak([x])) for x in row.x[: core.n]]
-    x, lengths, is_wrong = register("given", (row.x, lengths, row.is_wrong))
+    lengths = register("held_length", lengths)
+    x = register("held_x", row.x)
+    is_malformed = register("held_is_malformed", row.is_malformed)
 
-    writing = Counter("writing", core.n)
-    reading = Counter("reading", core.n)
+    writing = Counter("write_row", core.n)
+    reading = Counter("read_row", core.n)
     is_reading = state("is_reading", LOW)
-    matrix_ends = (valid & writing.is_last).named("ends")
+    matrix_ends = (valid & writing.is_last).named("matrix_ends")
 
     # Each column's peak is held from the matrix's end, and delayed to meet the rows as they are read.
     so_far = state("peak_so_far", lengths)
     peaks = [maximum(old, new) for old, new in zip(so_far, lengths, strict=True)]
     update(so_far, peaks, enable=valid, clear=RST | matrix_ends)
-    peaks, is_wrong = register("final", (peaks, is_wrong), enable=matrix_ends)
-    peaks, is_wrong = register("read_with", (peaks, is_wrong))
+    peaks = register("final_peak", peaks, enable=matrix_ends)
+    is_malformed = register("final_is_malformed", is_malformed, enable=matrix_ends)
+    peaks = register("column_peak", peaks)
+    is_malformed = register("read_is_malformed", is_malformed)
 
     # One matrix of RAM is enough, as the next matrix cannot overtake the reading of this one.
-    rows = Memory("rows", (x, lengths), core.n)
-    rows.write(writing.value, (x, lengths), enable=valid)
+    entry = _SizedRow(x, lengths)
+    rows = Memory("rows", entry, core.n)
+    rows.write(writing.value, entry, enable=valid)
     x, lengths = rows.read("read", reading.value)
     writing.step(valid)
     reading.step(is_reading)
     update(is_reading, matrix_ends | (is_reading & ~reading.is_last), clear=RST)
 
     lift = _lift(peaks, lengths)
-    valid, last = delay("leaving", (is_reading, reading.is_last), 1 + _LIFT_CLOCKS, reset=True)
-    is_wrong, x = delay("lifted", (is_wrong, x), _LIFT_CLOCKS)
-    return Row(valid, last, is_wrong, x, register("lift", lift))
+    valid, last = delay("leaving", RowMarks(is_reading, reading.is_last), 1 + _LIFT_CLOCKS, reset=True)
+    is_malformed = delay("leaving_is_malformed", is_malformed, _LIFT_CLOCKS)
+    x = delay("leaving_x", x, _LIFT_CLOCKS)
+    return Row(valid, last, is_malformed, x, register("leaving_lift", lift))
 
 
 class Measured(NamedTuple):
@@ -108,7 +130,7 @@ class Measured(NamedTuple):
 
     valid: Bit
     # The packet had the wrong length.
-    is_wrong: Bit
+    is_malformed: Bit
     levels: list[Value]
 
 
@@ -126,13 +148,17 @@ def _energy_bits(core: MatrixPackets, column: int, sample_bits: int) -> int:
 
 @unit
 def meter(core: MatrixPackets, row: Row) -> Measured:
-    """A bound on the energy of each column with its lifts, as a level, 7 clocks after the matrix's last row."""
+    """Measures the energy of each column of a matrix, with each row scaled up by its `lift`.
+
+    The results are `valid` for one clock, 7 clocks after the matrix's last row. Each is the level of an upper bound.
+    A level is a logarithm, with 4 steps to a factor of two.
+    """
     term_clocks = MAGNITUDE_CLOCKS + ENERGY_CLOCKS
-    valid, last = delay("summing", (row.valid, row.last), term_clocks, reset=True)
-    # While this is low, the next row is a matrix's first, and starts the sums again.
-    is_begun = state("is_begun", LOW)
+    valid, last = delay("term", RowMarks(row.valid, row.last), term_clocks, reset=True)
+    # A matrix's first row starts the sums again.
+    has_earlier_rows = state("has_earlier_rows", LOW)
     lift = delay("lift", row.lift, MAGNITUDE_CLOCKS)
-    update(is_begun, ~last, enable=valid, clear=RST)
+    update(has_earlier_rows, ~last, enable=valid, clear=RST)
 
     levels = []
     for column, x in enumerate(row.x):
@@ -143,10 +169,10 @@ def meter(core: MatrixPackets, row: Row) -> Measured:
                 term = energy(size, lift, HIGH)
             bits = _energy_bits(core, column, x.re.width)
             total = state("total", count((1 << bits) - 1))
-            earlier_rows = mux(is_begun, total, 0)
+            earlier_rows = mux(has_earlier_rows, total, 0).named("earlier_rows")
             update(total, (earlier_rows + term).unsigned(bits), enable=valid)
             levels.append(register("level", level(total)))
 
-    is_measured = delay("measured", valid & last, _LEVEL_CLOCKS, reset=True)
-    is_wrong = delay("wrong", row.is_wrong, term_clocks + _LEVEL_CLOCKS)
-    return Measured(is_measured, is_wrong, levels)
+    is_measured = delay("is_measured", valid & last, _LEVEL_CLOCKS, reset=True)
+    is_malformed = delay("measured_is_malformed", row.is_malformed, term_clocks + _LEVEL_CLOCKS)
+    return Measured(is_measured, is_malformed, levels)

@@ -16,11 +16,16 @@ def absolute(value: Value) -> Value:
 
 @unit
 def magnitude(x: Complex, enable: Bit) -> Value:
-    """The larger part plus half of the smaller, which is at most 12% over, {MAGNITUDE_CLOCKS} enabled clocks later."""
+    """Gives an upper bound on |x|, {MAGNITUDE_CLOCKS} enabled clocks later.
+
+    The bound is the larger part plus half of the smaller, which is at most 12% over.
+    """
     re, im = register("absolute", x.each(absolute), enable=enable)
 
     larger, smaller = mux(re < im, (im, re), (re, im))
-    half_of_smaller = smaller.scaled(-1).rounded(0)
+    larger = larger.named("larger")
+    smaller = smaller.named("smaller")
+    half_of_smaller = smaller.scaled(-1).rounded(0).named("half_of_smaller")
     # No part is over 2^15, so the sum fits a sample's bits once it needs no sign.
     bound = (larger + half_of_smaller).unsigned(x.re.width)
     return register("magnitude", bound, enable=enable)
@@ -28,13 +33,18 @@ def magnitude(x: Complex, enable: Bit) -> Value:
 
 @unit
 def energy(size: Value, lift: Value, enable: Bit) -> Value:
-    """(size * 2^lift)^2 from the leading bits, so at most 13% over, {ENERGY_CLOCKS} enabled clocks later."""
-    size, lift, length = register("sized", (size, lift, bit_length(size)), enable=enable)
+    """Gives an upper bound on (size * 2^lift)^2, {ENERGY_CLOCKS} enabled clocks later.
+
+    A table squares the leading {LEADING_BITS} bits of `size`, so the bound is at most 13% over.
+    """
+    length = register("length", bit_length(size), enable=enable)
+    size = register("held_size", size, enable=enable)
+    lift = register("held_lift", lift, enable=enable)
 
     # size * 2^lift is about mantissa * 2^exponent, with the mantissa read as a fraction.
-    mantissa = ((size << LEADING_BITS) >> length).unsigned(LEADING_BITS)
-    square = rom(mantissa, SQUARES)
-    square, exponent = register("squared", (square, length + lift), enable=enable)
+    mantissa = ((size << LEADING_BITS) >> length).unsigned(LEADING_BITS).named("mantissa")
+    square = register("square", rom(mantissa, SQUARES), enable=enable)
+    exponent = register("exponent", length + lift, enable=enable)
 
     # Squaring doubles the exponent.
     shifted = square.at(2 * LEADING_BITS) << (exponent << 1)
@@ -42,16 +52,17 @@ def energy(size: Value, lift: Value, enable: Bit) -> Value:
 
 
 @unit
-def scaler(x: Complex, drop: Value, word: int, enable: Bit) -> Complex:
-    """x * 2^({word} - drop), rounded to {word} bits. That takes one enabled clock, and an adder after it.
+def scaler(x: Complex, right_shift: Value, word: int, enable: Bit) -> Complex:
+    """Gives x * 2^({word} - right_shift), rounded to {word} bits, one enabled clock later.
 
-    The exponent comes from a bound on a norm that includes x, so the result fits.
+    The rounding adder comes after the register. Nothing saturates: the shift comes from a bound on a norm that
+    includes x, so the result fits.
     """
     # One more bit is kept below the result's LSB, to round with.
     bits = word + 1
 
     def shift(part: Value) -> Value:
-        return ((part << bits) >> drop).narrowed(bits)
+        return ((part << bits) >> right_shift).narrowed(bits)
 
     def round_last_bit(part: Value) -> Value:
         return part.at(1).rounded(0).narrowed(word)
@@ -65,10 +76,10 @@ def gain_for(room: Value) -> Value:
     return room.at(OCTAVE_BITS).floor(0)
 
 
-def drop_for(exponent: Value, word: int) -> Value:
-    """Gives the `drop` that makes a scaler multiply by 2**exponent.
+def right_shift_for(exponent: Value, word: int) -> Value:
+    """Gives the `right_shift` that makes a scaler multiply by 2**exponent.
 
-    The exponent can exceed `word` only for a sample of zero, which any drop leaves as it is.
+    The exponent can exceed `word` only for a sample of zero, which any shift leaves as it is.
     """
-    drop = word - exponent
-    return drop.unsigned(drop.high.bit_length())
+    right_shift = word - exponent
+    return right_shift.unsigned(right_shift.high.bit_length())

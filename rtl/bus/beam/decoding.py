@@ -39,7 +39,7 @@ class Role(NamedTuple):
     """What a row is for. All are low at a clock with no row."""
 
     # The answer's first record is due: at the header, or for settings, at their end.
-    heads: Bit
+    starts_answer: Bit
     snapshot: Bit
     # The row holds the forgetting factor, or one half of a constraint.
     forgetting: Bit
@@ -49,18 +49,24 @@ class Role(NamedTuple):
     asks_weights: Bit
 
 
-class DecodedRow(NamedTuple):
-    """A row of a packet, with what the decoder has found out about it."""
+class Payload(NamedTuple):
+    """The words of a row, and what the decoder knows of its packet."""
 
-    role: Role
     words: list[Value]
     last: Bit
     # The packet's `Content`.
     content: Value
     # No whole packet of settings is in force.
-    is_unset: Bit
+    lacks_settings: Bit
     # The packet has the wrong length, or an unknown header.
-    is_wrong: Bit
+    is_malformed: Bit
+
+
+class DecodedRow(NamedTuple):
+    """A row on its way from the decoder to the core."""
+
+    role: Role
+    payload: Payload
 
 
 class Settings(NamedTuple):
@@ -80,14 +86,14 @@ class DecoderOutputs(NamedTuple):
     """The `ready` for the unpacker, the decoded row, and the settings in force."""
 
     ready: Bit
-    item: DecodedRow
+    decoded: DecodedRow
     settings: Settings
 
 
 def _content(header: Value) -> Value:
     """Gives a header's `Content`, which is 0, for UNKNOWN, if the magic number is missing."""
     magic = header.bits(SAMPLE.word, CONTENT_BITS)
-    is_known = magic.equals(MAGIC >> CONTENT_BITS)
+    is_known = magic.equals(MAGIC >> CONTENT_BITS).named("has_magic")
     return mux(is_known, header.bits(CONTENT_BITS), 0)
 
 
@@ -135,54 +141,60 @@ def _settings(core: BeamPackets, words: list[Value], is_forgetting_row: Bit, is_
     swaps = [_swap_distance(core, place, words[place]) for place in range(core.k)]
     exponent = field(words[-1], 0, RESPONSE_EXPONENT)
     headroom = words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
-    swaps, exponent, headroom = register("set", (swaps, exponent, headroom), enable=is_ordering_row, reset=True)
+    swaps = register("swap", swaps, enable=is_ordering_row, reset=True)
+    exponent = register("response_exponent", exponent, enable=is_ordering_row, reset=True)
+    headroom = register("headroom", headroom, enable=is_ordering_row, reset=True)
     return Settings(leaks, swaps, exponent, headroom)
 
 
 @unit
 def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> DecoderOutputs:
-    """Gives each row its role, one enabled clock later. Settings wait until every earlier packet `is_answered`."""
+    """Gives each `row` of a packet with its role, one enabled clock later, and keeps the `settings` that rows bring.
+
+    A header is the last word of a row of its own. `is_answered` is high for a clock as each answer is completed.
+    A packet of settings is not taken until every earlier packet has been answered.
+    """
     in_body = state("in_body", LOW)
-    is_set = state("is_set", LOW)
-    held_content = state("content", count(Content.WEIGHTS))
-    settings_row = state("step", count(_IMAGINARY_ROW))
+    has_settings = state("has_settings", LOW)
+    packet_content = state("packet_content", count(Content.WEIGHTS))
+    settings_row = state("settings_row", count(_IMAGINARY_ROW))
     packets_inside = state("packets_inside", count(2 * core.tags))
 
     # Outside a body, the row is a header. That of settings waits for the shell to empty.
-    content = mux(in_body, held_content, _content(row.words[-1]))
+    content = mux(in_body, packet_content, _content(row.words[-1])).named("content")
     is_settings = content.equals(Content.SETTINGS).named("is_settings")
-    may_enter = in_body | ~is_settings | packets_inside.equals(0)
+    may_enter = (in_body | ~is_settings | packets_inside.equals(0)).named("may_enter")
     ready = enable & may_enter
     taken = (row.valid & ready).named("taken")
 
-    takes_header = taken & ~in_body
+    takes_header = (taken & ~in_body).named("takes_header")
     change = as_number(takes_header) - as_number(is_answered)
     update(packets_inside, (packets_inside + change).unsigned(packets_inside.width - 1), clear=RST)
-    update((in_body, held_content), (~row.last, content), enable=taken, clear=RST)
+    update((in_body, packet_content), (~row.last, content), enable=taken, clear=RST)
 
     following_row = mux(settings_row.equals(_IMAGINARY_ROW), _REAL_ROW, settings_row + 1)
     following_row = mux(in_body, following_row, _FORGETTING_ROW)
     update(settings_row, following_row.unsigned(settings_row.width - 1), enable=taken)
-    update(is_set, ~row.is_wrong, enable=taken & is_settings & row.last, clear=RST)
+    update(has_settings, ~row.is_malformed, enable=taken & is_settings & row.last, clear=RST)
 
     def takes_setting(number: int) -> Bit:
         return taken & in_body & is_settings & settings_row.equals(number)
 
-    forgetting = takes_setting(_FORGETTING_ROW)
-    ordering = takes_setting(_ORDERING_ROW)
+    forgetting = takes_setting(_FORGETTING_ROW).named("takes_forgetting")
+    ordering = takes_setting(_ORDERING_ROW).named("takes_ordering")
     real_parts = takes_setting(_REAL_ROW)
     imaginary_parts = takes_setting(_IMAGINARY_ROW)
     settings = _settings(core, row.words, forgetting, ordering)
 
     # The answer to settings waits for their end, as it says whether they were whole.
-    heads = taken & mux(is_settings, row.last, ~in_body)
+    starts_answer = taken & mux(is_settings, row.last, ~in_body)
     asks_weights = taken & row.last & content.equals(Content.WEIGHTS)
     snapshot = taken & in_body & ~is_settings
-    role = Role(heads, snapshot, forgetting, real_parts, imaginary_parts, asks_weights)
-    is_unset = mux(is_settings, row.is_wrong, ~is_set)
-    is_wrong = row.is_wrong | content.equals(Content.UNKNOWN)
+    role = Role(starts_answer, snapshot, forgetting, real_parts, imaginary_parts, asks_weights)
+    lacks_settings = mux(is_settings, row.is_malformed, ~has_settings)
+    is_malformed = row.is_malformed | content.equals(Content.UNKNOWN)
 
-    # Only the role needs a reset: the rest means nothing while that is all low.
-    rest = register("item", (row.words, row.last, content, is_unset, is_wrong), enable=enable)
-    role = register("role", role, enable=enable, reset=True)
-    return DecoderOutputs(ready, DecodedRow(role, *rest), settings)
+    # Only the role needs a reset: the payload means nothing while that is all low.
+    payload = register("held", Payload(row.words, row.last, content, lacks_settings, is_malformed), enable=enable)
+    role = register("held_role", role, enable=enable, reset=True)
+    return DecoderOutputs(ready, DecodedRow(role, payload), settings)

@@ -47,22 +47,28 @@ class Gain(NamedTuple):
     restarts: Bit
 
 
-class _Stage(NamedTuple):
-    """A stage of the pipeline, and what its row is at this clock: a snapshot, a new forgetting factor, or neither."""
+class _Marks(NamedTuple):
+    """What a row is: a snapshot, a new forgetting factor, or neither."""
 
-    enable: Bit
     snapshot: Bit
     forgetting: Bit
 
+
+class _Stage(NamedTuple):
+    """A stage of the pipeline: its enable, and the marks of the row that it holds at this clock."""
+
+    enable: Bit
+    marks: _Marks
+
     def following(self, name: str) -> "_Stage":
         """Gives the stage that the row reaches one enabled clock later."""
-        snapshot, forgetting = register(name, (self.snapshot, self.forgetting), enable=self.enable, reset=True)
-        return _Stage(self.enable, snapshot, forgetting)
+        marks = register(name, self.marks, enable=self.enable, reset=True)
+        return _Stage(self.enable, marks)
 
     def update(self, registers: Any, new: Any) -> None:
         """Loads the registers as each snapshot passes this stage. New settings clear them."""
-        loads = self.enable & self.snapshot
-        clears = RST | (self.enable & self.forgetting)
+        loads = self.enable & self.marks.snapshot
+        clears = RST | (self.enable & self.marks.forgetting)
         update(registers, new, enable=loads, clear=clears)
 
 
@@ -92,8 +98,8 @@ def _block_level(core: BeamPackets, settings: Settings, term: Value, stage: _Sta
     """Sums each `term` into its block. Gives the sum's level, and whether the term opened a block, 2 clocks later."""
     # The phase gains 1 - L for each snapshot, so it counts in windows.
     phase = state("phase", count((1 << core.word) - 1))
-    block = state("block", count(gain.most_energy(core.word)))
-    opens = (phase >= gain.block_length(core.word)).named("opens")
+    block = state("block_energy", count(gain.most_energy(core.word)))
+    opens = (phase >= gain.block_length(core.word)).named("opens_block")
 
     # The sign bit is not read.
     leak = settings.leaks.re.bits(core.word - 1)
@@ -101,27 +107,29 @@ def _block_level(core: BeamPackets, settings: Settings, term: Value, stage: _Sta
     leak = register("leak", mux(leak > largest, largest, leak))
 
     # A step is small, so the phase passes its threshold before it can wrap.
-    next_phase = mux(opens, 0, phase) + leak
+    next_phase = (mux(opens, 0, phase) + leak).named("next_phase")
     stage.update(phase, next_phase.unsigned(core.word))
     next_block, _ = saturate(mux(opens, 0, block) + term, Format(block.width, 0))
     stage.update(block, next_block)
 
     block_level = (level(block) - gain.SILENT).unsigned(_LEVEL_BITS)
     block_level = register("block_level", block_level, enable=stage.enable)
-    return block_level, delay("opened", opens, _STEP_CLOCKS, enable=stage.enable)
+    return block_level, delay("opened_block", opens, _STEP_CLOCKS, enable=stage.enable)
 
 
 @unit
-def gain_control(core: BeamPackets, item: DecodedRow, settings: Settings, enable: Bit) -> Gain:
-    """A snapshot's exponent, and whether adaptation restarts with it, {GAIN_CLOCKS} enabled clocks later.
+def gain_control(core: BeamPackets, row: DecodedRow, settings: Settings, enable: Bit) -> Gain:
+    """Gives a snapshot's gain as an `exponent`, and whether adaptation `restarts`, {GAIN_CLOCKS} enabled clocks later.
 
-    `block` sums the loudest sensor's energy for half a window, and `older` is the level of the earlier blocks, faded.
-    The exponent fits the most that they have been together, `bound`. A far quieter block causes a restart.
+    Levels are logarithms of energy, with 4 steps to a factor of two. `block_energy` sums the loudest sensor's energy
+    for about half of the forgetting window. When a block ends it joins `older_level`, which fades. `bound_level` is the
+    most that the two have been together, and the exponent is the largest at which that fits the core's range.
+    A block that is far quieter than the older ones have been causes a restart, which lets the exponent rise.
     """
-    term = _loudest_energy(item.words, enable)
+    term = _loudest_energy(row.payload.words, enable)
 
-    marks = (item.role.snapshot, item.role.forgetting)
-    summing = _Stage(enable, *delay("summing", marks, _TERM_CLOCKS, enable=enable, reset=True))
+    marks = _Marks(row.role.snapshot, row.role.forgetting)
+    summing = _Stage(enable, delay("summing", marks, _TERM_CLOCKS, enable=enable, reset=True))
     levelled = summing.following("summed").following("levelled")
     totalled = levelled.following("faded").following("totalled")
     block_level, opens = _block_level(core, settings, term, summing)
@@ -129,26 +137,26 @@ def gain_control(core: BeamPackets, item: DecodedRow, settings: Settings, enable
     any_level = count((1 << _LEVEL_BITS) - 1)
     # The block's level as of the previous snapshot, so at an opening, that of the block which has just ended.
     previous = state("previous_level", any_level)
-    older = state("older", any_level)
+    older = state("older_level", any_level)
     # The most that `older` has been before, and the most that the whole window has been, since the last restart.
-    peak = state("peak", any_level)
-    bound = state("bound", any_level)
+    peak = state("peak_level", any_level)
+    bound = state("bound_level", any_level)
 
     # When a block ends, it either restarts adaptation or joins the older ones.
-    is_below_older = previous + gain.QUIETER < older
-    is_below_peak = previous + gain.QUIETER < peak
-    restarts = opens & (is_below_older | is_below_peak)
-    joined = _added(previous, older - gain.FADE)
+    is_below_older = (previous + gain.QUIETER < older).named("is_below_older")
+    is_below_peak = (previous + gain.QUIETER < peak).named("is_below_peak")
+    restarts = (opens & (is_below_older | is_below_peak)).named("block_is_quiet")
+    joined = _added(previous, older - gain.FADE).named("joined_level")
     highest = maximum(peak, older)
     carried_on = mux(opens, (joined, highest), (older, peak))
     levelled.update((older, peak), mux(restarts, (ZERO, ZERO), carried_on))
     levelled.update(previous, block_level)
 
-    window_level = register("together", _added(older, previous), enable=enable)
-    restarts = delay("restarting", restarts, _STEP_CLOCKS, enable=enable)
+    window_level = register("window_level", _added(older, previous), enable=enable)
+    restarts = delay("window_restarts", restarts, _STEP_CLOCKS, enable=enable)
     totalled.update(bound, mux(restarts, window_level, maximum(bound, window_level)))
 
-    room = gain.ceiling(core.word) - gain.SILENT - settings.headroom - bound
+    room = (gain.ceiling(core.word) - gain.SILENT - settings.headroom - bound).named("room")
     exponent = register("exponent", gain_for(room), enable=enable)
-    restarts = delay("restarts", restarts, _STEP_CLOCKS, enable=enable)
+    restarts = delay("exponent_restarts", restarts, _STEP_CLOCKS, enable=enable)
     return Gain(exponent, restarts)

@@ -47,7 +47,7 @@ class _CoreResult(NamedTuple):
 
 def _flags(tag: Tag, singular: Bit = LOW, overflow: Bit = LOW, restarts: Bit = LOW) -> Word:
     """Gives a record's last word. Until whole settings have come, every record is flagged singular."""
-    return Word(bits=pack_flags(tag.is_unset | singular, overflow, tag.is_wrong, restarts))
+    return Word(bits=pack_flags(tag.lacks_settings | singular, overflow, tag.is_malformed, restarts))
 
 
 def _sensor(place: Value, swaps: list[Value]) -> Value:
@@ -71,9 +71,10 @@ def _weight_record(
     place: Value,
 ) -> list[Word]:
     """Gives the record of weights[place], with the estimate and the flags of the last weight that was collected."""
-    status = (result.error.unsigned(CODE_BITS), result.singular, result.overflow)
-    code, singular, overflow = register("of_weights", status, enable=collects)
-    exponent = settings.response_exponent - core.frac
+    code = register("weights_code", result.error.unsigned(CODE_BITS), enable=collects)
+    singular = register("weights_singular", result.singular, enable=collects)
+    overflow = register("weights_overflow", result.overflow, enable=collects)
+    exponent = (settings.response_exponent - core.frac).named("weight_exponent")
     parts = [Word(part, exponent) for part in weights.read_now("weight", place)]
     return [*parts, estimate_word(code, overflow), _flags(tag, singular, overflow)]
 
@@ -81,6 +82,7 @@ def _weight_record(
 def _residual_record(tag: Tag, settings: Settings, result: _CoreResult) -> list[Word]:
     """Gives the record of the core's residual, with the scaling of the snapshot and of the response undone."""
     exponent = settings.response_exponent - tag.number.narrowed(_EXPONENT_BITS)
+    exponent = exponent.named("residual_exponent")
     parts = [Word(part, exponent) for part in result.value]
     estimate = infinite_if(result.overflow, Word(result.error, exponent))
     return [*parts, estimate, _flags(tag, overflow=result.overflow, restarts=tag.restarts)]
@@ -95,36 +97,38 @@ def _header_record(tag: Tag) -> list[Word]:
 
 @unit
 def recorder(
-    core: BeamPackets, has_tag: Bit, given: Tag, settings: Settings, result: Beat, ready: Bit
+    core: BeamPackets, has_tag: Bit, new_tag: Tag, settings: Settings, result: Beat, ready: Bit
 ) -> RecorderOutputs:
-    """Makes a record for each tag in turn: a header at once, and a residual one clock after the core gives it.
+    """Queues each `new_tag`, and makes the answer's record for each in turn, from the core's `result` beats.
 
-    If the tag asks for weights, all {core.n} are then collected, and given in the order of the user's sensors.
+    A record is four words: I, Q, the estimate and the flags, or a header, two zeros and the flags. A header's record
+    needs only its tag. A residual's comes out one clock after the core's beat is taken. If the tag asks for weights,
+    all {core.n} are then collected in a RAM, and replayed in the order of the user's sensors.
     """
     tag_is_done = Wire("tag_is_done")
     tags = Ring("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
-    is_tagged, tag = tags.pass_through(has_tag, given, tag_is_done)
+    is_tagged, tag = tags.pass_through(has_tag, new_tag, tag_is_done)
 
     valid = state("valid", LOW)
     collecting = state("collecting", LOW)
     replaying = state("replaying", LOW)
     free = (~valid | ready).named("free")
-    place = Counter("place", core.n)
+    place = Counter("weight_number", core.n)
 
     # A tag first gives its own record. For weights, it then collects n of them into a RAM, and replays those.
-    may_give_own = free & is_tagged & ~collecting & ~replaying
-    gives_own = (may_give_own & (tag.heads | result.valid)).named("gives_own")
-    collects = collecting & result.valid
-    replays = replaying & free
+    may_give_tags_record = (free & is_tagged & ~collecting & ~replaying).named("may_give_tags_record")
+    gives_tags_record = (may_give_tags_record & (tag.is_header | result.valid)).named("gives_tags_record")
+    collects = (collecting & result.valid).named("collects")
+    replays = (replaying & free).named("replays")
     place.step(collects | replays)
 
-    starts_collecting = gives_own & tag.asks_weights
+    starts_collecting = gives_tags_record & tag.asks_weights
     keeps_collecting = collecting & ~(collects & place.is_last)
     update(collecting, starts_collecting | keeps_collecting, clear=RST)
     starts_replaying = collects & place.is_last
     keeps_replaying = replaying & ~(replays & place.is_last)
     update(replaying, starts_replaying | keeps_replaying, clear=RST)
-    tag_is_done.drive((gives_own & ~tag.asks_weights) | (replays & place.is_last))
+    tag_is_done.drive((gives_tags_record & ~tag.asks_weights) | (replays & place.is_last))
 
     # A weight is written at its sensor's number, so reading in order puts it in the user's order.
     *value, error = result.data
@@ -134,11 +138,12 @@ def recorder(
 
     weight = _weight_record(core, tag, settings, fields, collects, weights, place.value)
     residual = _residual_record(tag, settings, fields)
-    own_record = mux(tag.heads, _header_record(tag), residual)
+    own_record = mux(tag.is_header, _header_record(tag), residual)
     record = mux(replaying, weight, own_record)
 
     is_answered = (tag_is_done & tag.last).named("is_answered")
-    update(valid, gives_own | replays, enable=free, clear=RST)
-    record, last = register("record", (record, is_answered), enable=free)
-    takes_result = collecting | (may_give_own & ~tag.heads)
+    update(valid, gives_tags_record | replays, enable=free, clear=RST)
+    record = register("record", record, enable=free)
+    last = register("record_is_last", is_answered, enable=free)
+    takes_result = collecting | (may_give_tags_record & ~tag.is_header)
     return RecorderOutputs(tags.has_room, takes_result, Words(valid, record, last), is_answered)
