@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,17 +129,83 @@ def test_damaged_vector_files_fail(names, tmp_path, failure):
     assert f"cannot open {names.expected}" in failure()
 
 
-def test_fusesoc_runs_the_bench(names, tmp_path, shell, monkeypatch):
+def test_a_simulator_that_prints_pass_and_then_fails_fails(names, tmp_path, shell):
+    variable, program = ("VVP", "vvp") if names.language == "verilog" else ("GHDL", "ghdl")
+    # It runs the real program, and exits 3 after the step that simulates.
+    (tmp_path / "crashing.sh").write_text(f'{program} "$@" && case $1 in -N | --elab-run) exit 3;; esac\n')
+    status, printed = shell("make", "test", f"{variable}=sh crashing.sh")
+    assert status != 0
+    assert "PASS: " in printed
+    assert "FAIL: see" in printed
+
+    status, printed = shell("make", "test")
+    assert status == 0, printed
+
+
+@pytest.mark.parametrize("options", [[], ["--bus", "aligned"]], ids=["plain", "bus"])
+def test_the_verilog_bench_needs_no_implicit_nets(options, export, smallest, tmp_path, shell, need):
+    need("icarus")
+    _, report = export(*options, core=smallest("givens-qr").arguments)
+    names = Names(report["top"], "verilog")
+    (tmp_path / "strict.v").write_text("`default_nettype none\n")
+    assert shell("iverilog", "-o", "bench.vvp", names.hdl, "strict.v", names.bench) == (0, "")
+    status, printed = shell("vvp", "-N", "bench.vvp")
+    assert status == 0
+    assert "PASS: " in printed
+
+
+@pytest.fixture
+def fusesoc(tmp_path, shell, monkeypatch):
+    """fusesoc(names, *options) runs an export's `sim` target in tmp_path/work. Gives the status and the output."""
     pytest.importorskip("fusesoc")
     for variable in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
-    command = [sys.executable, "-m", "fusesoc.main", "--cores-root", ".", "run", "--target", "sim", names.fusesoc_core]
-    status, printed = shell(*command)
-    assert (status, "PASS" in printed) == (0, True), printed
+
+    def run(names, *options):
+        command = [sys.executable, "-m", "fusesoc.main", "--cores-root", ".", "run", "--work-root", "work"]
+        return shell(*command, "--target", "sim", *options, names.fusesoc_core)
+
+    return run
+
+
+def test_fusesoc_runs_the_bench(names, tmp_path, fusesoc):
+    status, printed = fusesoc(names)
+    assert status == 0, printed
+    assert "PASS: " in printed
+
     flip(tmp_path / names.expected, beat=2, port="tdata")
-    status, printed = shell(*command)
+    status, printed = fusesoc(names)
     assert status != 0
     assert "FAIL: output beat 2" in printed
+
+
+def test_fusesoc_fails_if_the_core_complains(names, tmp_path, fusesoc):
+    statement = '$error("my rule")' if names.language == "verilog" else 'assert false report "my rule"'
+    edit(tmp_path / names.hdl, RESET_STATEMENT, rf"\g<0> {statement};")
+    status, printed = fusesoc(names)
+    assert status != 0
+    assert "my rule" in printed
+    assert "Failed to run" in printed
+
+
+def test_fusesoc_sets_up_the_tool_that_is_asked_for(names, tmp_path, fusesoc):
+    status, printed = fusesoc(names, "--setup", "--tool", "modelsim")
+    assert status == 0, printed
+    assert "vsim" in (tmp_path / "work" / "Makefile").read_text()
+
+
+def test_fusesoc_takes_the_core_as_vhdl_93_and_the_bench_as_2008(export, tmp_path, fusesoc):
+    yaml = pytest.importorskip("yaml")
+    _, report = export(language="vhdl")
+    names = Names(report["top"], "vhdl")
+    status, printed = fusesoc(names, "--setup")
+    assert status == 0, printed
+
+    (description,) = (tmp_path / "work").glob("*.eda.yml")
+    files = yaml.safe_load(description.read_text())["files"]
+    types = {Path(file["name"]).name: file["file_type"] for file in files}
+    assert types[names.hdl] == "vhdlSource-93"
+    assert types[names.bench] == "vhdlSource-2008"
 
 
 def test_a_mat_file_of_channels_gives_a_passing_bench(export, tmp_path, shell, need):
