@@ -134,10 +134,10 @@ def _traces(dump: Dump, name: str) -> list[str]:
 def _field_traces(port: str, path: str, stream: Stream) -> list[str]:
     """Each field is a trace `#{name}` that is put together from single bits of the port."""
     lines = []
-    for index, field in enumerate(stream.fields):
+    for field, low, width in zip(stream.fields, stream.offsets, stream.widths, strict=True):
         # GTKWave counts the bits from the most significant.
-        top = stream.width - (index + 1) * stream.word
-        bits = [f"({bit}){path}" for bit in range(top, top + stream.word)]
+        top = stream.width - low - width
+        bits = [f"({bit}){path}" for bit in range(top, top + width)]
         lines += _number_style(field.frac, signed=field.signed)
         lines.append(" ".join([f"#{{{port}_{field.name}}}", *bits]))
     return lines

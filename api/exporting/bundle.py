@@ -103,5 +103,6 @@ def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
         "patience": 2 * core._longest_silence + 8,
         "input_bits": 4 * hex_digits(core.inputs.width),
         "output_bits": 4 * hex_digits(core.outputs.width),
+        "input_user_bits": 4 * hex_digits(core.inputs.user_bits),
         "user_bits": 4 * hex_digits(core.outputs.user_bits),
     }

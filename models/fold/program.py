@@ -56,7 +56,7 @@ class Does(IntFlag):
 NOTHING = Does(0)
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """One instruction of the solver, which is one word of its ROM."""
 
     does: Does = NOTHING
@@ -77,7 +77,7 @@ class Program:
         self.step_clocks = min(fold, STEP_CLOCKS)
         self.rows = rows
         self.rhs = rhs
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         # For each address, and for the flags, the first clock at which a step that reads it may start.
         self._stored: dict[int, int] = {}
         self._judged = 0
@@ -98,7 +98,7 @@ class Program:
         """The number of words that the RAM of known values needs."""
         return max(self._stored) + 1
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Instruction) -> None:
         """Appends a step, after as many empty ones as it must wait for what it reads."""
         earliest = 0
         if step.does & (Does.SUBTRACT | Does.SEND):
@@ -106,7 +106,7 @@ class Program:
         if step.does & Does.PUSH:
             earliest = max(earliest, self._judged)
         while self.clocks < earliest:
-            self.steps.append(Step())
+            self.steps.append(Instruction())
 
         start = self.clocks
         if step.does & (Does.DIVIDE | Does.ROUND):
@@ -116,7 +116,7 @@ class Program:
             self._judged = start + TERM_CLOCKS + VERDICT_CLOCKS + 1
         self.steps.append(step)
 
-    def add_sum(self, steps: list[Step], finish: Does, target: int) -> None:
+    def add_sum(self, steps: list[Instruction], finish: Does, target: int) -> None:
         """Appends the steps of one sum. The last also does `finish`, which stores the result at `target`."""
         *earlier, last = steps
         for step in earlier:
@@ -127,11 +127,11 @@ class Program:
         """Appends the steps that send out a job's result. Each of `beats` is the addresses of one beat's elements."""
         for beat in beats:
             for address in beat[:-1]:
-                self.add(Step(Does.SEND, known=address))
+                self.add(Instruction(Does.SEND, known=address))
             does = Does.SEND | Does.PUSH
             if beat is beats[-1]:
                 does |= Does.LAST
-            self.add(Step(does, known=beat[-1]))
+            self.add(Instruction(does, known=beat[-1]))
 
 
 def _row_marks(column: int, columns: int, at_end: Does) -> Does:
@@ -161,9 +161,9 @@ def backward_program(n: int, rhs: int, fold: int) -> Program:
 
         # X[k] = (C[k] - Σ R[k, j] X[j]) / R[k, k], with the oldest X[j] first, so as to wait least.
         for column in range(rhs):
-            steps = [Step(Does.START, row, n + column, unknown=k)]
+            steps = [Instruction(Does.START, row, n + column, unknown=k)]
             for j in reversed(range(k + 1, n)):
-                steps.append(Step(Does.SUBTRACT, row, j, known=address(j, column)))
+                steps.append(Instruction(Does.SUBTRACT, row, j, known=address(j, column)))
             finish = Does.DIVIDE | _row_marks(column, rhs, at_end)
             program.add_sum(steps, finish, target=address(k, column))
 
@@ -179,21 +179,21 @@ def forward_program(n: int, rhs: int, fold: int) -> Program:
     """
     program = Program(fold, n + 1, rhs)
 
-    def less_y_times(column: int, terms: int) -> list[Step]:
-        return [Step(Does.SUBTRACT, i + 1, column, known=i) for i in range(terms)]
+    def less_y_times(column: int, terms: int) -> list[Instruction]:
+        return [Instruction(Does.SUBTRACT, i + 1, column, known=i) for i in range(terms)]
 
     # y[k] = (b[k] - Σ y[i] R[i, k]) / R[k, k]. Scanning C[k] also brings the diagonal of row k for the division.
     for k in range(n):
-        steps = [Step(Does.START, 0, k, unknown=k), *less_y_times(k, terms=k)]
+        steps = [Instruction(Does.START, 0, k, unknown=k), *less_y_times(k, terms=k)]
         for column in range(rhs):
-            steps.append(Step(Does.SCAN | _row_marks(column, rhs, NOTHING), k + 1, n + column))
+            steps.append(Instruction(Does.SCAN | _row_marks(column, rhs, NOTHING), k + 1, n + column))
         finish = Does.DIVIDE | Does.CLOSE
         if k == 0:
             finish |= Does.FIRST
         program.add_sum(steps, finish, target=k)
 
     for column in range(rhs):
-        steps = [Step(Does.CLEAR), *less_y_times(n + column, terms=n)]
+        steps = [Instruction(Does.CLEAR), *less_y_times(n + column, terms=n)]
         finish = Does.ROUND | _row_marks(column, rhs, Does.JUDGE)
         program.add_sum(steps, finish, target=n + column)
 

@@ -8,8 +8,9 @@ from qrhdl.rtl.beam.row import Carried
 from qrhdl.rtl.compiler.net import LOW, Bit, Value, count, half_lsb, mux, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.slot import Sample, Token
+from qrhdl.rtl.lib.flags import flags
 from qrhdl.rtl.solver.residual import add_residual, residual_level
 from qrhdl.rtl.solver.results import SolutionRow
 

@@ -31,7 +31,7 @@ from qrhdl.rtl.compiler.net import (
 )
 from qrhdl.rtl.compiler.net.complex import Complex, flatten
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.lib.queue import Ring
+from qrhdl.rtl.lib.queue import QueuePointers
 
 
 class Pass(NamedTuple):
@@ -105,9 +105,9 @@ def _store_rows(core: MatrixPackets, row: Row) -> Memory[_StoredRow]:
     return rows
 
 
-def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[_StoredSizes], Ring]:
+def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[_StoredSizes], QueuePointers]:
     """Writes each matrix's measurements to its slot. Gives the RAM, and the queue of slots that await a first pass."""
-    new_slots = Ring("new_slots", core.slots, 0)
+    new_slots = QueuePointers("new_slots", core.slots, 0)
     entry = _StoredSizes(measured.is_malformed, measured.levels)
     sizes = Memory("sizes", entry, core.slots)
     sizes.write(new_slots.tail, entry, enable=measured.valid)
@@ -116,7 +116,7 @@ def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[_Store
 
 
 def _choose_row(
-    core: MatrixPackets, new_slots: Ring, has_retry: Bit, retry: Pass, advance: Bit
+    core: MatrixPackets, new_slots: QueuePointers, has_retry: Bit, retry: Pass, advance: Bit
 ) -> tuple[Bit, Pass, Counter]:
     """Goes through the rows of one pass after another. Gives whether a row is to be read, its pass and its number."""
     job = state("job", any_pass(core))
@@ -124,7 +124,7 @@ def _choose_row(
     row_number = Counter("row_number", core.packet_rows)
 
     pass_starts = Wire("pass_starts")
-    retry_queue = Ring("retry_queue", core.slots, 0)
+    retry_queue = QueuePointers("retry_queue", core.slots, 0)
     is_retry, oldest_retry = retry_queue.pass_through(has_retry, retry, pass_starts)
     pass_starts.drive(advance & (~busy | row_number.is_last))
     new_slots.remove(1, pass_starts & ~is_retry & ~new_slots.is_empty)

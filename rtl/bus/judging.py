@@ -28,7 +28,7 @@ from qrhdl.rtl.compiler.net import (
 from qrhdl.rtl.compiler.net.complex import Complex, elements
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.estimate import level, peak
-from qrhdl.rtl.lib.queue import Ring
+from qrhdl.rtl.lib.queue import QueuePointers
 
 # From a row of the core's result: to that row's peaks, to the peaks of all rows so far, and to the absolute error.
 _ROW_PEAK_CLOCKS = 3
@@ -166,7 +166,7 @@ def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat
     # Results come in the order of their tickets.
     row_number = Counter("result_row", core.n)
     row_number.step(result.valid)
-    tickets = Ring("tickets", core.slots, 0)
+    tickets = QueuePointers("tickets", core.slots, 0)
     _, ticket = tickets.pass_through(has_ticket, new_ticket, result.valid & row_number.is_last)
     row = _result_row(core, result, row_number.value, ticket)
 

@@ -8,12 +8,19 @@ from myhdl import Signal, intbv
 
 from qrhdl.models.behaviour import Behaviour
 from qrhdl.models.errors import InputError
-from qrhdl.models.estimate import CODE_BITS
 from qrhdl.models.formats import Format
 from qrhdl.models.ports import Stream
 from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit, Value, as_number, field, pack, primitives
 from qrhdl.rtl.compiler.net.node import CLOCK, RESET, Node
 from qrhdl.rtl.compiler.netlist import Netlist, blocks
+
+
+class Payload(NamedTuple):
+    """All of a beat that must be kept while it waits."""
+
+    data: list[Value]
+    last: Bit
+    user: Value
 
 
 class Beat(NamedTuple):
@@ -23,6 +30,11 @@ class Beat(NamedTuple):
     data: list[Value]
     last: Bit = HIGH
     user: Value = ZERO
+
+    @property
+    def payload(self) -> Payload:
+        """The beat without its `valid`."""
+        return Payload(self.data, self.last, self.user)
 
 
 # (the model, incoming beat, m_axis_tready) -> (s_axis_tready, outgoing beat)
@@ -57,11 +69,6 @@ def make_user(stream: Stream, **values: Value | Bit) -> Value:
             raise ValueError(f"{name} can exceed its {bits} bit(s) of tuser")
         parts[name] = value, bits
     return pack(list(parts.values()))
-
-
-def flags(singular: Bit, overflow: Bit, code: Value = ZERO) -> Value:
-    """m_axis_tuser, with the error estimate's code where the core brings that out."""
-    return pack([(as_number(singular), 1), (as_number(overflow), 1), (code, CODE_BITS)])
 
 
 def make_ports(core: Behaviour) -> Ports:

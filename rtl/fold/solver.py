@@ -5,7 +5,7 @@ For each step it fetches an element of the rows and an unknown found earlier, an
 
 from typing import Any, NamedTuple
 
-from qrhdl.models.fold.program import FETCH_CLOCKS, TERM_CLOCKS, VERDICT_CLOCKS, Program, Step
+from qrhdl.models.fold.program import FETCH_CLOCKS, TERM_CLOCKS, VERDICT_CLOCKS, Instruction, Program
 from qrhdl.models.givens.parameters import Foldable
 from qrhdl.rtl.compiler.net import (
     HIGH,
@@ -31,7 +31,7 @@ from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.retiming import Timing, Turn
 from qrhdl.rtl.fold.substitution import Actions, Known, Operands, solver_status, solver_term
 from qrhdl.rtl.givens.slot import Token
-from qrhdl.rtl.lib.queue import Ring
+from qrhdl.rtl.lib.queue import QueuePointers
 from qrhdl.rtl.solver.estimate import PROBES_PATTERN
 from qrhdl.rtl.solver.results import SolutionRow, SolutionStatus
 
@@ -53,7 +53,7 @@ class Buffered(NamedTuple):
 class Sequenced(NamedTuple):
     """The outputs of `sequencer`."""
 
-    # A clock after its start: the step, as a register for each field of the program's `Step`.
+    # A clock after its start: the step, as a register for each field of the program's `Instruction`.
     step: Any
     # With it: the step is valid; or, in its place, a slot is relayed.
     steps: Bit
@@ -97,12 +97,12 @@ def sequencer(program: Program, has_job: Bit, has_relay: Bit, has_room: Bit) -> 
 
 
 def _step_at(program: Program, number: Value) -> Any:
-    """The program's `Step` of that number, within the clock, from a ROM for each field."""
+    """The program's `Instruction` of that number, within the clock, from a ROM for each field."""
     # The last step also fills the addresses that the counter never reaches.
     unused = number.high + 1 - len(program.steps)
     steps = program.steps + [program.steps[-1]] * unused
     fields: list[Any] = [rom(number, entries) for entries in zip(*steps, strict=True)]
-    return Step(*fields)
+    return Instruction(*fields)
 
 
 class Output(NamedTuple):
@@ -140,7 +140,7 @@ class Solver:
         slots_during_a_job = program.clocks // core.fold
         least_queued = margin + 2 * program.rows + slots_during_a_job
         # `has_room` passes two registers before it stops the entry.
-        self._ring = Ring("rows", least_queued, margin + 2)
+        self._ring = QueuePointers("rows", least_queued, margin + 2)
         self.has_room = self._ring.has_room
 
     def connect(self, arriving: Buffered, arrives: Bit, relay: Bit, has_room: Bit) -> Output:

@@ -8,10 +8,11 @@ from qrhdl.models.givens.cores import ArrayModel, GivensQrModel, GivensSolveMode
 from qrhdl.rtl.compiler.net import LOW, RST, Bit, scope, state, update
 from qrhdl.rtl.compiler.net.complex import flatten
 from qrhdl.rtl.compiler.net.pipeline import Clocked
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.entry import entry
 from qrhdl.rtl.givens.row import RowOutput, row
 from qrhdl.rtl.givens.slot import Slot
+from qrhdl.rtl.lib.flags import flags
 from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.solver.backward import backward_solver
 from qrhdl.rtl.solver.forward import forward_solver

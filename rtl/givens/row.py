@@ -46,7 +46,7 @@ def boundary_cell(
     # A rotation zeroes the pivot's lane, and a drain finds r there.
     lane = mux(token.rotate, Complex(ZERO), diagonal.pivot)
     lane = mux(take, Complex(diagonal.r), lane)
-    token = _mark(core, pipe, token, control, diagonal)
+    token = _outgoing_token(core, pipe, token, control, diagonal)
 
     control = control.delayed(pipe, "steering", core.rotation_clock - DIVIDING)
     wanted = found if passes else found._replace(release=Complex(ZERO), minus_s=ONE)
@@ -63,7 +63,7 @@ def boundary_cell(
     )
 
 
-def _mark(core: GivensParameters, pipe: Pipe, token: Token, control: Control, diagonal: Diagonal) -> Token:
+def _outgoing_token(core: GivensParameters, pipe: Pipe, token: Token, control: Control, diagonal: Diagonal) -> Token:
     """The token as it goes on, within the clock. A drain takes the diagonal's inverse and flags with it."""
     # An overflow taints the diagonal, and all that leaves it, until it is emptied.
     is_tainted = pipe.state("is_tainted", LOW)

@@ -6,10 +6,11 @@ from qrhdl.models.givens.vectorer import VectorerModel
 from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux, pack, saturate, scope
 from qrhdl.rtl.compiler.net.complex import Complex, flatten
 from qrhdl.rtl.compiler.net.pipeline import Clocked, Pipe
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.root import aligned_to, diagonal, over_root, square_root
 from qrhdl.rtl.givens.rotator import ONE
 from qrhdl.rtl.lib.arithmetic import Root
+from qrhdl.rtl.lib.flags import flags
 from qrhdl.rtl.lib.outlet import Outlet
 
 

@@ -23,7 +23,6 @@ class Outlet:
         update(valid, is_offered, enable=is_free, clear=RST)
         update(self._spare_valid, is_offered & ~is_free, clear=RST)
 
-        payload = (result.data, result.last, result.user)
-        spare = register("spare", payload, enable=self.advance)
-        oldest = mux(self._spare_valid, spare, payload)
+        spare = register("spare", result.payload, enable=self.advance)
+        oldest = mux(self._spare_valid, spare, result.payload)
         return Beat(valid, *register("result", oldest, enable=is_free))

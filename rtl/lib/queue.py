@@ -10,7 +10,7 @@ LEAST_OUTPUT_BEATS = 4
 ROOM_CLOCKS = 2
 
 
-class Ring:
+class QueuePointers:
     """The pointers of a circular queue in RAM, which has room for at least `least` + `margin` entries.
 
     `head` is the address of the oldest entry, `tail` that of the next to be written, and `length` the number between.
@@ -71,10 +71,10 @@ class OutputQueue:
     """A FIFO before m_axis. The core takes input only while `has_room`, after which `margin` more beats still fit."""
 
     def __init__(self, margin: int) -> None:
-        self._ring = Ring("queue", LEAST_OUTPUT_BEATS, margin + ROOM_CLOCKS)
-        self.has_room = self._ring.has_room
+        self._pointers = QueuePointers("queue", LEAST_OUTPUT_BEATS, margin + ROOM_CLOCKS)
+        self.has_room = self._pointers.has_room
 
     def connect(self, result: Beat, m_ready: Bit) -> Beat:
         """Takes the core's result and m_axis_tready. Gives the output beat, two clocks later if none is waiting."""
-        valid, payload = self._ring.pass_through(result.valid, result[1:], m_ready)
+        valid, payload = self._pointers.pass_through(result.valid, result.payload, m_ready)
         return Beat(valid, *payload)

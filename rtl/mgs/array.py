@@ -34,7 +34,8 @@ from qrhdl.rtl.compiler.net import (
     update,
     word,
 )
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.lib.flags import flags
 from qrhdl.rtl.mgs.arithmetic import Arithmetic, Divisor, Factor, Normalised
 from qrhdl.rtl.mgs.control import ClassicStep, control
 from qrhdl.rtl.mgs.estimate import estimate

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from qrhdl.models.givens.estimate import LEVEL
 from qrhdl.rtl.compiler.net import ZERO, Bit, Value, mux
 from qrhdl.rtl.compiler.net.complex import Complex, flatten
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.estimate import code_of, is_singular
+from qrhdl.rtl.lib.flags import flags
 
 
 class SolutionStatus(NamedTuple):

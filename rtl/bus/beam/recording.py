@@ -16,7 +16,7 @@ from qrhdl.rtl.bus.ends import Word, estimate_word, infinite_if
 from qrhdl.rtl.bus.framing import Words, pack_flags
 from qrhdl.rtl.compiler.net import LOW, RST, Bit, Memory, Value, Wire, mux, pack, register, state, unit, update
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.lib.queue import Ring
+from qrhdl.rtl.lib.queue import QueuePointers
 
 # A snapshot's exponent fits these bits.
 _EXPONENT_BITS = 8
@@ -106,7 +106,7 @@ def recorder(
     all {core.n} are then collected in a RAM, and replayed in the order of the user's sensors.
     """
     tag_is_done = Wire("tag_is_done")
-    tags = Ring("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
+    tags = QueuePointers("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
     is_tagged, tag = tags.pass_through(has_tag, new_tag, tag_is_done)
 
     valid = state("valid", LOW)

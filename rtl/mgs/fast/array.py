@@ -30,8 +30,9 @@ from qrhdl.rtl.compiler.net import (
     update,
 )  # fmt: skip
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word, elements, flatten
-from qrhdl.rtl.compiler.top import Beat, flags
+from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.estimate import peak
+from qrhdl.rtl.lib.flags import flags
 from qrhdl.rtl.mgs.fast.control import FastStep, Progress, control
 from qrhdl.rtl.mgs.fast.estimate import estimate
 from qrhdl.rtl.mgs.fast.factors import Arithmetic, Sources

@@ -94,7 +94,7 @@ def test_a_fault_in_it_is_caught_and_shown_in_waves(command, tmp_path, need):
     assert "element sum" in failure
     dump = re.search(r"waves table (\S+)", failure)[1]
     assert "s_axis_tdata.carry" in command("waves", "table", dump, "s_axis_tdata*")
-    assert "sum" in command("waves", "jobs", dump)
+    assert [job["latency"] for job in json.loads(command("waves", "jobs", dump, "--json"))["jobs"]] == [1]
 
 
 def test_it_is_sized(command):

@@ -163,7 +163,7 @@ def test_an_old_verilator_counts_as_missing(monkeypatch, tmp_path):
 
 
 def test_the_stimulus_reaches_an_overflow_of_the_rounded_root_alone(monkeypatch):
-    marking = row._mark
-    monkeypatch.setattr(row, "_mark", lambda *given: marking(*given[:-1], given[-1]._replace(r_overflow=LOW)))
+    marking = row._outgoing_token
+    monkeypatch.setattr(row, "_outgoing_token", lambda *given: marking(*given[:-1], given[-1]._replace(r_overflow=LOW)))
     with pytest.raises(AssertionError, match=r"flags at clock \d+.*overflow"):
         qrhdl.check(qrhdl.GivensQr(n=1, rhs=0, word=12, real=True), count=400)

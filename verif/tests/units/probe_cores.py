@@ -15,7 +15,12 @@ from qrhdl.rtl.cores import Core
 from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.mgs.logarithm import LogNumber, exp, log
 from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.verif.checks.timing import check_throughput
+from qrhdl.verif.scoreboard import QUICK_CHECKS
 from qrhdl.verif.sim.script import Script, Sink
+
+# These cores have no description, and so no steady job.
+PROBE_CHECKS = [check for check in QUICK_CHECKS if check is not check_throughput]
 
 
 class OneClock(Core):

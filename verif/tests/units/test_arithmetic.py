@@ -13,17 +13,17 @@ from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.verif.proof.builds import require
 from qrhdl.verif.proof.engines import netlist as proof_netlist
 from qrhdl.verif.proof.engines.gates import Gates, Run
-from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.tests.units.probe_cores import OPERATIONS, Calculator
+from qrhdl.verif.tests.units.probe_cores import OPERATIONS, PROBE_CHECKS, Calculator
 
 
 def calculate(core, pairs, simulator):
     script = Script.plain(Beats.of(pairs))
     trace = simulate(Design(core), script, simulator)
-    judge(core, script, trace, QUICK_CHECKS)
+    judge(core, script, trace, PROBE_CHECKS)
     return trace.delivered
 
 

@@ -7,16 +7,17 @@ from qrhdl.models.ports import Beats
 from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.failure import mismatch_in
 from qrhdl.verif.debugging.replay import Replay
-from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import Design, claims, simulate
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.tests.units.narrowing import ROUTES, Narrowing
+from qrhdl.verif.tests.units.probe_cores import PROBE_CHECKS
 
 
 def check(rows, *, watched=True):
     core = Narrowing(word=12)
     script = Script.plain(Beats.of(rows))
-    judge(core, script, simulate(Design(core, is_watched=watched), script, "verilator"), QUICK_CHECKS)
+    judge(core, script, simulate(Design(core, is_watched=watched), script, "verilator"), PROBE_CHECKS)
 
 
 def test_what_fits_and_what_is_never_used_pass(need):
@@ -29,7 +30,7 @@ def test_what_fits_and_what_is_never_used_pass(need):
 def test_a_value_that_does_not_fit_names_its_line(x, y, claim, route, need):
     need("verilator")
     rows = [[1, 1, 7], [x, y, route], [1, 1, 7]]
-    line = Narrowing._circuit.__code__.co_firstlineno + 3 + claim
+    line = Narrowing._circuit.__code__.co_firstlineno + 4 + claim
     check(rows, watched=False)
     with pytest.raises(Mismatch, match=rf"did not fit its bits, at [\w.]*narrowing:{line}$"):
         check(rows)

@@ -3,10 +3,11 @@
 import pytest
 
 from qrhdl.models.ports import Beats
-from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import Design, simulate
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.tests.units.formulas import FORMULAS, Alone
+from qrhdl.verif.tests.units.probe_cores import PROBE_CHECKS
 
 SLOW_BEATS = 400
 
@@ -18,5 +19,5 @@ def test_a_formula_equals_its_model(formula, simulator):
     inputs = FORMULAS[formula].inputs()
     # An odd step, as the inputs count in powers of two.
     script = Script.plain(Beats.of(inputs if simulator == "verilator" else inputs[:: len(inputs) // SLOW_BEATS | 1]))
-    judge(core, script, trace := simulate(Design(core).watched, script, simulator), QUICK_CHECKS)
+    judge(core, script, trace := simulate(Design(core).watched, script, simulator), PROBE_CHECKS)
     assert len(trace.delivered) == len(script.beats)

@@ -6,9 +6,9 @@ import shutil
 import pytest
 from myhdl import block
 
-from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import Design, simulate
-from qrhdl.verif.tests.units.probe_cores import Recorder, recording
+from qrhdl.verif.tests.units.probe_cores import PROBE_CHECKS, Recorder, recording
 from qrhdl.verif.tools import processes
 from qrhdl.verif.tools.conversion import converted
 
@@ -18,7 +18,7 @@ CORE = Recorder(word=12)
 def check(design, simulator):
     script = recording()
     trace = simulate(design, script, simulator)
-    judge(CORE, script, trace, QUICK_CHECKS)
+    judge(CORE, script, trace, PROBE_CHECKS)
     assert len(trace.delivered) == len(script.beats)
 
 

@@ -25,11 +25,11 @@ def adder_shell(shell: AdderPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit,
     packer_takes = Wire("packer_takes")
     s_ready, pair = ends.unpacked(incoming, lambda _: Value.constant(2), 2, core_takes)
     a, b = pair.words
-    inner = ends.core(shell.inner, Beat(pair.valid, [a, ZERO, b], HIGH, as_number(pair.is_wrong)), packer_takes)
+    inner = ends.core(shell.inner, Beat(pair.valid, [a, ZERO, b], HIGH, as_number(pair.is_malformed)), packer_takes)
 
     overflow = read_sideband(shell.inner.outputs, inner.m.user, "overflow").bit(0)
-    is_wrong = read_sideband(shell.inner.outputs, inner.m.user, "tag").bit(0)
-    words = [ends.Word(mantissa=inner.m.data[0]), ends.Word(bits=pack_flags(LOW, overflow, is_wrong))]
+    is_malformed = read_sideband(shell.inner.outputs, inner.m.user, "tag").bit(0)
+    words = [ends.Word(mantissa=inner.m.data[0]), ends.Word(bits=pack_flags(LOW, overflow, is_malformed))]
     words += [ends.Word()] * max(shell.bus_words - ANSWER_WORDS, 0)
     ready, outgoing = ends.packed(shell, Words(inner.m.valid, words, last=HIGH), m_ready)
     core_takes.drive(inner.s_ready)
