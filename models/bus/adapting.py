@@ -8,204 +8,254 @@ from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.beam import (
-    MAGIC,
-    RECORD_WORDS,
+    ESTIMATE_WORD,
+    FLAGS_WORD,
+    FORGETTING_ROW,
+    IMAGINARY_ROWS,
+    LEAK_WORDS,
+    ORDERING_ROW,
+    REAL_ROWS,
     RESPONSE_EXPONENT,
     SWAP_BITS,
-    TYPICAL_SNAPSHOTS,
     BeamLayout,
     Content,
     Request,
+    as_samples,
+    header_word,
+    split_halves,
 )
+from qrhdl.models.bus.beam_timing import HALVINGS_PER_BIT, BeamTiming
 from qrhdl.models.bus.gain import HEADROOM_BITS, GainControl
-from qrhdl.models.bus.packets import PACKING_CLOCKS, WORD_BITS, estimate_bits, float_bits
+from qrhdl.models.bus.packets import WORD_BITS, estimate_bits, float_bits, shift_rounded
 from qrhdl.models.estimate import NO_ANSWER
-from qrhdl.models.formats import Array, divided_up, shift
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH, Beats, flags_of
 
-# From a row's last beat to the inner core, and from that core to the packer.
-SHELL_CLOCKS = 18
+# This many rows of the packet before, which gave no answer, may still be in a packet's way.
+_LEFTOVER_ROWS = 4
 
 
 class Plan(NamedTuple):
     """What one packet asks of the inner core, and what the shell adds to its answer."""
 
     request: Request
+    # What goes into the inner core.
     beats: Beats
-    # For the header and each snapshot.
+    # The shell's own flags, for the header and each snapshot.
     flags: Array
+    # The bits by which each snapshot is scaled up.
     gains: Array
+    # Residuals and weights are multiplied by 2**this.
     response_exponent: int
+    # The user's number of the sensor in each of the core's places.
     order: list[int]
 
 
 def _signed(words: Array | int, bits: int) -> Array:
-    return np.asarray((words + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1))
+    """Reads the low `bits` bits of each word as two's complement."""
+    half_range = 1 << (bits - 1)
+    return np.asarray((words + half_range) % (1 << bits) - half_range)
 
 
-class _Shell:
-    """Its state, from a reset on."""
+def _sensor_order(swap_words: Array, sensors: int) -> list[int]:
+    """Makes the swaps in turn, and gives the sensor in each place. A swap counts only if it names a later place."""
+    order = list(range(sensors))
+    for place, word in enumerate(swap_words.tolist()):
+        other = word % (1 << SWAP_BITS)
+        if place < other < sensors:
+            order[place], order[other] = order[other], order[place]
+    return order
 
-    def __init__(self, core: "BeamPackets") -> None:
+
+class _Planner:
+    """The input side of the shell, which keeps the settings and the gain from a reset on."""
+
+    def __init__(self, core: BeamLayout) -> None:
         self._core = core
         self._control = GainControl(core.word)
+        # Whole settings are in force.
         self._is_set = False
         self._order = list(range(core.n))
         self._response_exponent = 0
+        # The data of the beat that sets the forgetting factor. Sending it again restarts adaptation.
         self._forgetting = np.zeros(2 * core.n, np.int64)
+        # The last snapshot's gain, if there has been one since the settings.
         self._gain: int | None = None
 
     def plan(self, request: Request) -> Plan:
+        """Takes the next packet, and gives what it asks for."""
         if request.content == Content.SETTINGS:
-            # A reset is coming if it is incomplete, and nothing answers it before then.
-            beats = self._set(request) if request.is_complete else self._core.inner.inputs.no_beats()
-            restarts, gains = np.zeros((2, 0), np.int64)
-            is_wrong = request.is_wrong[-1:]
-        else:
-            beats, restarts, gains = self._adapt(request)
-            is_wrong = request.is_wrong
-        flags = WRONG_LENGTH * is_wrong | SINGULAR * (not self._is_set) | RESTARTED * np.append(0, restarts)
+            return self._plan_settings(request)
+        return self._plan_snapshots(request)
+
+    def _plan_settings(self, request: Request) -> Plan:
+        # If the packet is incomplete, a reset is coming, and nothing answers it before then.
+        beats = self._take_settings(request) if request.is_complete else self._core.inner.inputs.no_beats()
+        # The answer is one record, which is made at the packet's end.
+        flags = self._record_flags(request.is_wrong[-1:])
+        no_gains = np.zeros(0, np.int64)
+        return Plan(request, beats, flags, no_gains, self._response_exponent, self._order)
+
+    def _take_settings(self, request: Request) -> Beats:
+        """Keeps the settings that the shell needs, and gives the beats that set the inner core's."""
+        core = self._core
+        # A value is the top bits of its word.
+        values = _signed(request.rows >> (WORD_BITS - core.word), core.word)
+        leaks = values[FORGETTING_ROW, :LEAK_WORDS]
+        ordering = request.rows[ORDERING_ROW]
+        exponent_half, headroom_half = split_halves(int(ordering[-1]))
+
+        self._is_set = not request.is_wrong[-1]
+        self._forgetting = np.pad(leaks, (0, 2 * core.n - LEAK_WORDS))
+        self._order = _sensor_order(ordering[: core.k], core.n)
+        self._response_exponent = int(_signed(exponent_half, RESPONSE_EXPONENT.word))
+
+        # The leak's sign bit is not read.
+        leak = int(leaks[0]) & core.inner.format.highest
+        headroom = headroom_half % (1 << HEADROOM_BITS)
+        self._control = GainControl(core.word, leak, headroom)
+        self._gain = None
+
+        # These are (constraint, element, part).
+        constraints = np.stack([values[REAL_ROWS], values[IMAGINARY_ROWS]], axis=-1)
+        data = np.vstack([self._forgetting, constraints.reshape(core.k, -1)])
+        kinds = np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * core.k)
+        return Beats.of(data, False, kinds)
+
+    def _plan_snapshots(self, request: Request) -> Plan:
+        n = self._core.n
+        # The samples are (snapshot, sensor, part).
+        x = as_samples(request.rows).reshape(-1, n, 2)
+        loudest = sizes.magnitude(x).max(axis=1)
+        kinds, gains, restarts = self._follow_gain(sizes.energy(loudest))
+
+        asks_weights = request.content == Content.WEIGHTS and request.is_complete
+        if asks_weights and not len(kinds):
+            # The inner core is asked on a row, and one of zeros adds nothing.
+            kinds = np.array([Kind.LOADING], np.int64)
+
+        scaled = shift_rounded(x[:, self._order], gains[:, None, None])
+        data = np.zeros((len(kinds), 2 * n), np.int64)
+        data[kinds == Kind.SNAPSHOT] = scaled.reshape(len(x), 2 * n)
+        data[kinds == Kind.FORGETTING] = self._forgetting
+        beats = Beats.one_job(data, kinds) if asks_weights else Beats.of(data, False, kinds)
+
+        flags = self._record_flags(request.is_wrong)
+        flags[1:] |= np.where(restarts, RESTARTED, 0)
         return Plan(request, beats, flags, gains, self._response_exponent, self._order)
 
-    def _set(self, request: Request) -> Beats:
-        core = self._core
-        rows = request.rows
-        values = _signed(rows >> WORD_BITS - core.word, core.word)
-        self._forgetting = np.pad(values[0, :2], (0, 2 * core.n - 2))
-        self._order = list(range(core.n))
-        for place, other in enumerate((rows[1, : core.k] % (1 << SWAP_BITS)).tolist()):
-            if place < other < core.n:
-                self._order[place], self._order[other] = self._order[other], self._order[place]
-        headroom, exponent = divmod(int(rows[1, -1]), 1 << 16)
-        self._response_exponent = int(_signed(exponent, RESPONSE_EXPONENT.word))
-        leak = int(values[0, 0]) & core.inner.format.highest
-        self._control = GainControl(core.word, leak, headroom % (1 << HEADROOM_BITS))
-        self._gain = None
-        self._is_set = not request.is_wrong[-1]
-        constraints = np.stack([values[2::2], values[3::2]], axis=-1).reshape(core.k, -1)
-        kinds = np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * core.k)
-        return Beats.of(np.vstack([self._forgetting, constraints]), False, kinds)
+    def _follow_gain(self, energies: Array) -> tuple[Array, Array, Array]:
+        """Runs the gain control on each snapshot's energy.
 
-    def _adapt(self, request: Request) -> tuple[Beats, Array, Array]:
-        x = np.stack([_signed(request.rows, 16), _signed(request.rows >> 16, 16)], axis=-1)
-        kinds = list[int]()
+        Gives the `Kind` of each beat for the inner core, each snapshot's gain, and whether adaptation restarts at it.
+        """
+        kinds: list[Kind] = []
         gains = []
         restarts = []
-        for energy in sizes.energy(sizes.magnitude(x).max(axis=1)).tolist():
+        for energy in energies.tolist():
             gain, restart = self._control.follow(energy)
-            halvings = 0 if restart or self._gain is None else 2 * (self._gain - gain)
-            kinds += [Kind.FORGETTING] * restart + [Kind.HALVING] * halvings + [Kind.SNAPSHOT]
-            self._gain = gain
+            if restart:
+                kinds.append(Kind.FORGETTING)
+            elif self._gain is not None:
+                fallen_bits = self._gain - gain
+                kinds += [Kind.HALVING] * (HALVINGS_PER_BIT * fallen_bits)
+            kinds.append(Kind.SNAPSHOT)
             gains.append(gain)
             restarts.append(restart)
-        asks = request.content == Content.WEIGHTS and request.is_complete
-        # The inner core is asked on a row, and one of zeros adds nothing.
-        user = np.array(kinds or [Kind.LOADING] * asks, np.int64)
-        data = np.zeros((len(user), 2 * self._core.n), np.int64)
-        exponents = np.array(gains, np.int64)
-        scaled = (shift(x[:, self._order], exponents[:, None, None] + 1) + 1) >> 1
-        data[user == Kind.SNAPSHOT] = scaled.reshape(len(x), data.shape[1])
-        data[user == Kind.FORGETTING] = self._forgetting
-        last = asks & (np.arange(len(user)) == len(user) - 1)
-        return Beats.of(data, last, user), np.array(restarts, np.int64), exponents
+            self._gain = gain
+        return np.array(kinds, np.int64), np.array(gains, np.int64), np.array(restarts, bool)
+
+    def _record_flags(self, is_wrong: Array) -> Array:
+        """Gives each record's flags for a wrong length, and for settings that have not come."""
+        flags = np.where(is_wrong, WRONG_LENGTH, 0)
+        return flags if self._is_set else flags | SINGULAR
 
 
-class BeamPackets(BeamLayout):
-    """The beamformer's shell: the timing of its packets, and its bit-true model."""
+def _records(results: Beats, exponents: Array, shell_flags: Array) -> Array:
+    """Turns the inner core's beats into (record, word), with each beat's three fields times 2**its exponent."""
+    floats = float_bits(results.data, exponents[:, None])
+    flags = flags_of(results.user) | shell_flags
+    return np.column_stack([floats, flags])
 
-    @property
-    def fold(self) -> int:
-        """The clocks that the inner core takes for a row."""
-        return self.inner.fold
 
-    @property
-    def typical_beats(self) -> int:
-        return self.packet_beats(TYPICAL_SNAPSHOTS)
+def _residual_records(plan: Plan, results: Beats) -> Array:
+    """Gives the records of a packet's residuals, with the scaling of the snapshots and of the response undone."""
+    return _records(results, plan.response_exponent - plan.gains, plan.flags[1:])
 
-    @property
-    def snapshot_clocks(self) -> float:
-        """The slowest of the input, the core and the output sets the pace."""
-        return max(self.n / self.bus_words, self.fold, RECORD_WORDS // self.bus_words)
 
-    @property
-    def tags(self) -> int:
-        """The records that can be on their way at once."""
-        return 1 << int(self.inner.residual_latency / self.snapshot_clocks + SHELL_CLOCKS).bit_length()
+def _weight_records(plan: Plan, results: Beats, frac: int) -> Array:
+    """Gives the records of n weights that have `frac` fractional bits, in the order of the user's sensors."""
+    exponents = np.full(len(results), plan.response_exponent - frac)
+    records = _records(results, exponents, plan.flags[-1] & ~RESTARTED)
+    # Here the third field is the code of a relative error, which no scaling changes.
+    records[:, ESTIMATE_WORD] = estimate_bits(results.data[:, ESTIMATE_WORD])
+    return records[np.argsort(plan.order)]
 
-    def _snapshots_in(self, beats: int) -> int:
-        return (beats * self.bus_words - 1) // self.n
 
-    def _most_clocks(self, snapshots: int) -> int:
-        weights = self.n + (self.n + 1) * RECORD_WORDS // self.bus_words
-        paced = int(np.ceil(snapshots * self.snapshot_clocks))
-        return paced + SHELL_CLOCKS + self.fold + self.inner.latency() + weights + PACKING_CLOCKS
+class BeamPackets(BeamTiming):
+    """The bit-true shell of the beamformer."""
 
-    def latency(self, beats: int = 1) -> int:
-        """At most, for snapshots and then the weights, while the gain stays as it is."""
-        return self._most_clocks(self._snapshots_in(beats))
+    def _respond(self, beats: Beats) -> Beats:
+        return self._answers(self._plans(beats))
 
-    def interval(self, beats: int = 1) -> float:
-        """Of packets that do not ask for the weights."""
-        snapshots = self._snapshots_in(beats)
-        return max(beats, snapshots + 1, snapshots * self.fold, (snapshots + 1) * RECORD_WORDS // self.bus_words)
-
-    @property
-    def _longest_silence(self) -> int:
-        """The gain falls by fewer bits than a sample and a word have together, at two rows for each."""
-        return self.latency() + 2 * (self.word + 16 + self.k) * self.fold + self.settings_rows * self.n
+    def _predict(self, beats: Beats) -> Prediction:
+        self.inputs.check(beats)
+        plans = self._plans(beats)
+        lengths = beats.job_lengths().tolist()
+        # A last packet that has not ended may have a plan, but it has no latency.
+        bounds = [self._latency_bounds(plan, length) for plan, length in zip(plans, lengths, strict=False)]
+        least, most = np.array(bounds, int).reshape(-1, 2).T
+        return Prediction(self._answers(plans), least, most, passes=np.ones_like(least))
 
     def _plans(self, beats: Beats) -> list[Plan]:
-        return list(map(_Shell(self).plan, self._requests(beats)))
+        """Gives the plan of each packet, starting from reset."""
+        planner = _Planner(self)
+        return [planner.plan(request) for request in self._requests(beats)]
 
     def _latency_bounds(self, plan: Plan, length: int) -> tuple[int, int]:
-        """The least and the most clocks that a packet of `length` beats may take."""
+        """Gives the least and the most clocks that a packet of `length` beats may take."""
         rows = len(plan.request.rows)
         snapshots = plan.request.snapshots
         least = divided_up(rows * self.n, self.bus_words)
         if snapshots:
             least = max(least, self.inner.residual_latency)
 
-        # Rows of the last packet that gave no answer may still be in the way.
-        silent_rows = len(plan.beats) - snapshots + 4
+        silent_rows = len(plan.beats) - snapshots + _LEFTOVER_ROWS
         surplus_beats = max(length - self.packet_beats(rows), 0)
         restarts = int(np.count_nonzero(plan.beats.user == Kind.FORGETTING))
         emptying = restarts * (self.inner.latency() + self.fold)
-        return least, self._most_clocks(rows) + silent_rows * self.fold + surplus_beats + emptying
-
-    def _predict(self, beats: Beats) -> Prediction:
-        self.inputs.check(beats)
-        plans = self._plans(beats)
-        # The last plan may be of a packet that has not ended.
-        bounds = list(map(self._latency_bounds, plans, beats.job_lengths().tolist()))
-        least, most = np.array(bounds, int).reshape(-1, 2).T
-        return Prediction(self._answers(plans), least, most, passes=np.ones_like(least))
-
-    def _respond(self, beats: Beats) -> Beats:
-        return self._answers(self._plans(beats))
+        most = self._most_clocks(rows) + silent_rows * self.fold + surplus_beats + emptying
+        return least, most
 
     def _answers(self, plans: list[Plan]) -> Beats:
-        parts = [self.outputs.no_beats()]
-        taken = 0
-        answer = self.inner.model(Beats.join([self.inner.inputs.no_beats(), *(plan.beats for plan in plans)]))
+        """Runs the inner core on all of the plans, and makes each one's answer from its share of the results."""
+        inner_beats = [plan.beats for plan in plans]
+        results = self.inner.model(Beats.join([self.inner.inputs.no_beats(), *inner_beats]))
+
+        answers = [self.outputs.no_beats()]
+        start = 0
         for plan in plans:
             request = plan.request
-            if request.is_complete or request.content != Content.SETTINGS:
-                given = len(plan.gains) + self.n * int(plan.beats.last.any())
-                words = self._answer(plan, answer[taken : taken + given]).reshape(-1, self.bus_words)
-                parts.append(Beats.of(words, request.is_complete & (np.arange(len(words)) == len(words) - 1)))
-                taken += given
-        return Beats.join(parts)
+            if request.content == Content.SETTINGS and not request.is_complete:
+                continue
+            weight_count = self.n if plan.beats.last.any() else 0
+            middle = start + len(plan.gains)
+            stop = middle + weight_count
+            answers.append(self._answer(plan, residuals=results[start:middle], weights=results[middle:stop]))
+            start = stop
+        return Beats.join(answers)
 
-    def _answer(self, plan: Plan, given: Beats) -> Array:
-        count = len(plan.gains)
+    def _answer(self, plan: Plan, residuals: Beats, weights: Beats) -> Beats:
+        """Makes one answer from the inner core's beats. It has tlast only if its packet has ended."""
         request = plan.request
-        flags = flags_of(given.user).astype(np.int64)
-        exponents = plan.response_exponent - np.append(plan.gains, [self.frac] * (len(given) - count)).astype(np.int64)
-        records = np.column_stack([float_bits(given.data, exponents[:, None]), flags])
-        records[count:, 2] = estimate_bits(given.data[count:, 2])
-        records[flags & OVERFLOW != 0, 2] = estimate_bits(np.array(NO_ANSWER))
-        records[:count, 3] |= plan.flags[1:]
-        records[count:, 3] |= plan.flags[-1] & ~RESTARTED
-        weights = records[count:][np.argsort(plan.order)] if len(given) > count else records[:0]
-        header = [MAGIC + request.content + (request.snapshots << 16), 0, 0, plan.flags[0]]
-        return np.vstack([header, records[:count], weights])
+        records = _residual_records(plan, residuals)
+        if len(weights):
+            records = np.vstack([records, _weight_records(plan, weights, self.frac)])
+
+        # The estimate counts rounding, not saturation.
+        overflowed = (records[:, FLAGS_WORD] & OVERFLOW) != 0
+        records[overflowed, ESTIMATE_WORD] = estimate_bits(np.array(NO_ANSWER))
+
+        header_record = [header_word(request.content, request.snapshots), 0, 0, plan.flags[0]]
+        words = np.vstack([header_record, records]).reshape(-1, self.bus_words)
+        return Beats.one_job(words) if request.is_complete else Beats.of(words, False)

@@ -1,6 +1,9 @@
-"""`mgs-inverse` and `givens-solve` with packets. The shell scales as the host would, and tries again on overflow."""
+"""`mgs-inverse` and `givens-solve` with packets. The shell scales as the host would, and tries again on overflow.
 
-from abc import abstractmethod
+Each row is scaled up by its *lift*, and each column is scaled by its *gain*. Both are in bits. Samples have the axes
+(job, row, column, part). `matrix_layout` has the packets and their timing.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,21 +12,14 @@ import numpy as np
 
 from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus import sizes
-from qrhdl.models.bus.packets import (
-    PACKING_CLOCKS,
-    SAMPLE,
-    PacketModel,
-    as_floats,
-    as_packets,
-    estimate_bits,
-    float_bits,
-)
-from qrhdl.models.errors import InputError
+from qrhdl.models.bus.matrix_layout import MatrixLayout
+from qrhdl.models.bus.packets import as_packets, estimate_bits, float_bits, shift_rounded
 from qrhdl.models.estimate import CODE_OF_ONE, FIRST_SINGULAR_CODE, NO_ANSWER, STEPS, level, level_of
-from qrhdl.models.formats import Array, bit_length, divided_up, shift
+from qrhdl.models.formats import Array, bit_length
 from qrhdl.models.givens.estimate import peak
 from qrhdl.models.mgs.estimate import SAFETY
-from qrhdl.models.ports import FLAG_BITS, OVERFLOW, SINGULAR, WRONG_LENGTH, Beats, as_stack, quantize
+from qrhdl.models.mgs.parameters import FULLEST_SHARE
+from qrhdl.models.ports import FLAG_BITS, OVERFLOW, WRONG_LENGTH, Beats, flag_bits
 
 # The most by which a row is scaled up against the others, in bits.
 HIGHEST_LIFT = 12
@@ -31,15 +27,6 @@ HIGHEST_LIFT = 12
 _OVERSTATED = 1.125
 # The share of the range that such a bound may fill. The rest is for rounding noise.
 _FULL = 0.94
-TRAILER_WORDS = 2
-
-# The shell's stages, without the clocks that depend on sizes.
-MEASURING_CLOCKS = 9
-LIFTING_CLOCKS = 4
-SCALING_CLOCKS = 5
-JUDGING_CLOCKS = 7
-READING_CLOCKS = 2
-RETRYING_CLOCKS = 3
 
 
 class _Solutions(NamedTuple):
@@ -47,230 +34,163 @@ class _Solutions(NamedTuple):
 
     # Raw, as (job, row, column, part).
     x: Array
-    # The power of two that brings each element to the input's units.
+    # The power of two that brings each element to the input's units, as (job, row, column).
     exponents: Array
+    # The inner core's m_axis_tuser: its flags, and above them the code of its estimate.
     user: Array
+    # The passes before that last one.
     retries: Array
 
 
-class MatrixPackets(PacketModel):
-    """A packet is `packet_rows` rows, of the n columns of A and then those of any B."""
+def _element_peaks(raw: Array) -> Array:
+    """Takes (..., part), and gives for each element a number with the leading bit of its larger part."""
+    return peak(raw[..., None, :])
 
-    is_inverse: bool
 
-    @property
-    def n(self) -> int:
-        """The columns of A."""
-        return self.inner.n
+def _gains(target_levels: list[int], levels: Array) -> Array:
+    """Gives the most bits by which each column can be scaled up, with its level of energy within its target."""
+    return (np.array(target_levels) - levels) >> sizes.OCTAVE_BITS
 
-    @property
-    @abstractmethod
-    def packet_rows(self) -> int: ...
 
-    @property
-    @abstractmethod
-    def result_columns(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def column_norms(self) -> list[list[float]]:
-        """For each attempt, what each column's norm is scaled to, at most."""
-
-    @property
-    def columns(self) -> int:
-        return self.n + self.result_columns * (not self.is_inverse)
-
-    @property
-    def parts(self) -> int:
-        return 1 + self.inner.is_complex
-
-    @property
-    def lifts_rows(self) -> bool:
-        """Scaling the rows would change a least-squares answer, but not that of a square system."""
-        return self.packet_rows == self.n > 1
+class MatrixPackets(MatrixLayout):
+    """The bit-true shell of the inverter or the solver."""
 
     @cached_property
     def target_levels(self) -> list[list[int]]:
-        return [[sizes.highest_level(norm * 2**self.frac) for norm in norms] for norms in self.column_norms]
+        """For each attempt and column, the highest level of energy that the raw column is scaled to."""
+        raw_one = 2**self.frac
+        return [[sizes.highest_level(norm * raw_one) for norm in norms] for norms in self.column_norms]
 
     @property
-    def packet_samples(self) -> int:
-        return self.packet_rows * self.columns * self.parts
+    def rounding_code(self) -> int:
+        """The code of what an inverter's rounding leaves in an element, relative to 1 or to any larger element."""
+        return CODE_OF_ONE + level_of(2 * SAFETY * self.inner.estimator.rounding)
 
-    @property
-    def typical_beats(self) -> int:
-        return divided_up(self.packet_samples, len(self.inputs.fields))
+    def highest_gains(self, beats: Beats) -> Array:
+        """Gives the most bits by which the first attempt scales a sample up, as (packet, column)."""
+        samples, _ = self._framed(beats)
+        lifts, levels = self._measured(samples)
+        gains = _gains(self.target_levels[0], levels)
+        has_energy = levels >= 0
+        return np.where(has_energy, gains + lifts, 0).max(axis=1)
 
-    @property
-    def result_words(self) -> int:
-        return self.n * self.result_columns * self.parts
-
-    @property
-    def answer_beats(self) -> int:
-        return divided_up(self.result_words + TRAILER_WORDS, self.bus_words)
-
-    @property
-    def answer_rows(self) -> int:
-        """The answer's words, cut into rows as long as the result's."""
-        return divided_up(self.answer_beats * self.bus_words, self.result_columns * self.parts)
-
-    @property
-    def _pass_clocks(self) -> int:
-        """Through the scaler and the core. A folded core may wait for its turn."""
-        inner = self.inner.latency(self.packet_rows) + (2 * self.n - 2) * self.is_inverse
-        return SCALING_CLOCKS + self._turn_clocks + inner + JUDGING_CLOCKS
-
-    @property
-    def _turn_clocks(self) -> int:
-        return self.inner.clocks_per_turn - 1
-
-    def latency(self, beats: int = 1) -> int:
-        """Of a packet of the right length, if its first attempt holds."""
-        arriving = max(self.typical_beats, self.packet_rows) + (LIFTING_CLOCKS + self.n) * self.lifts_rows
-        leaving = READING_CLOCKS + max(self.answer_beats, self.answer_rows) + PACKING_CLOCKS
-        return arriving + MEASURING_CLOCKS + self._pass_clocks + leaving
-
-    def interval(self, beats: int = 1) -> float:
-        return max(self.typical_beats, self.answer_beats, self.answer_rows, self.inner.interval(self.packet_rows))
-
-    @property
-    def slots(self) -> int:
-        """The jobs that it holds at once: enough to keep its pace while one of them goes through again."""
-        needed = int(np.ceil((self.latency() + self._pass_clocks) / self.interval()))
-        return 1 << max(needed - 1, 1).bit_length()
-
-    @property
-    def _longest_silence(self) -> int:
-        return self.latency() + len(self.column_norms) * (RETRYING_CLOCKS + self._pass_clocks + int(self.interval()))
+    def _respond(self, beats: Beats) -> Beats:
+        return self._predict(beats).results
 
     def _predict(self, beats: Beats) -> Prediction:
         self.inputs.check(beats)
         samples, is_wrong = self._framed(beats)
         solutions = self._solved(samples)
-        retry_clocks = RETRYING_CLOCKS + self._pass_clocks - self._turn_clocks
-        least = self.latency() - self._turn_clocks + solutions.retries * retry_clocks
-
-        surplus_beats = np.maximum(beats.job_lengths() - self.typical_beats, 0)
-        # A second pass also waits for the later jobs that went in before it.
-        queueing = solutions.retries * self.slots * int(np.ceil(self.interval()))
-        most = least + surplus_beats + self._turn_clocks + queueing
-        return Prediction(self._answer(solutions, is_wrong), least, most, passes=solutions.retries + 1)
-
-    def encode(self, a: Array) -> Beats:
-        """A packet for each matrix, A or [A B]. Values are rounded to whole numbers, which must fit int16."""
-        stack = as_stack(a, self.packet_rows, self.columns)
-        samples = quantize(stack, SAMPLE, is_complex=self.inner.is_complex)
-        return as_packets(self.inputs, samples.reshape(len(stack), self.packet_samples))
-
-    def decode(self, beats: Beats) -> tuple[Array, Array]:
-        """The stack of results, in single precision, and their flags."""
-        words = self._answers(beats)
-        x = as_floats(words[:, : self.result_words])
-        x = x.view(np.complex64) if self.inner.is_complex else x
-        return x.reshape(-1, self.n, self.result_columns), words[:, self.result_words + 1].astype(np.uint8)
-
-    def estimates(self, beats: Beats) -> Array:
-        """The hardware's estimate of each result's relative error; infinite where it has none."""
-        return as_floats(self._answers(beats)[:, self.result_words]).astype(float)
-
-    def _answers(self, beats: Beats) -> Array:
-        if not np.array_equal(beats.last, (np.arange(len(beats)) + 1) % self.answer_beats == 0) or (
-            len(beats) % self.answer_beats
-        ):
-            raise InputError(f"an answer of this core is {self.answer_beats * self.outputs.byte_count} bytes long")
-        return beats.data.reshape(-1, self.answer_beats * self.bus_words)
-
-    def _flags(self, results: Beats) -> Array:
-        flags = np.zeros(len(results), np.uint8)
-        flags[results.last] = self.decode(results)[1]
-        return flags
-
-    def _framed(self, beats: Beats) -> tuple[Array, Array]:
-        """Each complete packet, cut or padded to (job, row, column, part), and whether that was needed."""
-        starts, stops = beats.job_spans()
-        wanted = starts[:, None] + np.arange(self.typical_beats)
-        data = beats.data[np.minimum(wanted, len(beats) - 1)] * (wanted < stops[:, None])[..., None]
-        samples = data.reshape(len(starts), self.typical_beats * len(self.inputs.fields))[:, : self.packet_samples]
-        return samples.reshape(-1, self.packet_rows, self.columns, self.parts), stops - starts != self.typical_beats
+        least, most = self._latency_bounds(beats.job_lengths(), solutions.retries)
+        return Prediction(self._answers(solutions, is_wrong), least, most, passes=solutions.retries + 1)
 
     def _lifts(self, samples: Array) -> Array:
-        """A row is scaled up to within a bit of A's peak, but never more than a bit past the peak of any column.
+        """Gives each row's lift, as (job, row, 1).
 
-        Without the second limit, a row that is only small in a dominant column would swamp the other columns.
+        A row is scaled up to within a bit of A's peak, but never more than a bit past the peak of any column. Without
+        the second limit, a row that is only small in a dominant column would swamp the other columns.
         """
-        lengths = bit_length(peak(samples[:, :, : self.n, None]))
-        room = (lengths.max(axis=1, keepdims=True) - lengths).min(axis=2, keepdims=True)
-        shortfall = lengths.max(axis=(1, 2), keepdims=True) - lengths.max(axis=2, keepdims=True)
-        return np.clip(np.minimum(shortfall - 1, room + 1), 0, HIGHEST_LIFT * self.lifts_rows)
+        # Peaks are lengths in bits here, with the axes (job, row, column).
+        lengths = bit_length(_element_peaks(samples[:, :, : self.n]))
+        column_peaks = lengths.max(axis=1, keepdims=True)
+        row_peaks = lengths.max(axis=2, keepdims=True)
+        matrix_peaks = lengths.max(axis=(1, 2), keepdims=True)
+
+        below_matrix = matrix_peaks - row_peaks
+        below_columns = (column_peaks - lengths).min(axis=2, keepdims=True)
+        lifts = np.minimum(below_matrix - 1, below_columns + 1)
+        return np.clip(lifts, 0, HIGHEST_LIFT if self.lifts_rows else 0)
 
     def _measured(self, samples: Array) -> tuple[Array, Array]:
-        """Each row's lift, and the level of each column's energy."""
+        """Gives each row's lift, (job, row, 1), and the level of each lifted column's energy, (job, 1, column)."""
         lifts = self._lifts(samples)
-        return lifts, level(sizes.energy(sizes.magnitude(samples), lifts).sum(axis=1, keepdims=True))
-
-    def highest_gains(self, beats: Beats) -> Array:
-        """For each packet and column, the most bits by which the first attempt scales a sample up."""
-        lifts, levels = self._measured(self._framed(beats)[0])
-        gains = (np.array(self.target_levels[0]) - levels) >> sizes.OCTAVE_BITS
-        return np.where(levels >= 0, gains + lifts, 0).max(axis=1)
+        energies = sizes.energy(sizes.magnitude(samples), lifts)
+        return lifts, level(energies.sum(axis=1, keepdims=True))
 
     def _solved(self, samples: Array) -> _Solutions:
-        """Scale each job and put it through the inner core, again and again while it overflows."""
+        """Scales each job and puts it through the inner core, again with the next targets while it overflows."""
         count = len(samples)
-        shape = (self.n, self.result_columns)
         lifts, levels = self._measured(samples)
-        x = np.zeros((count, *shape, self.parts), np.int64)
-        exponents = np.zeros((count, *shape), np.int64)
+        x = np.zeros((count, self.n, self.result_columns, self.parts), np.int64)
+        exponents = np.zeros((count, self.n, self.result_columns), np.int64)
         user = np.zeros(count, np.int64)
         retries = np.zeros(count, np.int64)
-        again = np.arange(count)
+
+        # The numbers of the jobs that need this attempt.
+        pending = np.arange(count)
         for attempt, targets in enumerate(self.target_levels):
-            if not len(again):
+            if not len(pending):
                 break
-            gains = (np.array(targets) - levels[again]) >> sizes.OCTAVE_BITS
-            scaled = (shift(samples[again], (gains + lifts[again] + 1)[..., None]) + 1) >> 1
-            flat = scaled.reshape(len(again), -1)
-            answer = self.inner.model(as_packets(self.inner.inputs, flat))
-            x[again] = answer.data.reshape(-1, *x.shape[1:])
-            user[again] = answer.user[answer.last]
-            across = lifts[again].mT - self.frac if self.is_inverse else -gains[:, :, self.n :]
-            exponents[again] = gains[:, :, : self.n].mT + across - self.frac
-            retries[again] = attempt
-            again = again[user[again] & OVERFLOW != 0]
+            gains = _gains(targets, levels[pending])
+            shifts = gains + lifts[pending]
+            scaled = shift_rounded(samples[pending], shifts[..., None])
+            jobs = as_packets(self.inner.inputs, scaled.reshape(len(pending), -1))
+            results = self.inner.model(jobs)
+
+            x[pending] = results.data.reshape(-1, self.n, self.result_columns, self.parts)
+            exponents[pending] = self._exponents(gains, lifts[pending])
+            user[pending] = results.user[results.last]
+            retries[pending] = attempt
+
+            overflowed = (user[pending] & OVERFLOW) != 0
+            pending = pending[overflowed]
         return _Solutions(x, exponents, user, retries)
 
-    def _magnified(self, code: Array, levels: Array, units: Array) -> Array:
-        """The estimate, once each element is in its own units. All of these are levels.
-
-        The error may all lie in the element that is magnified most. In an inverse, only the rounding may: the error
-        from A's noise is smaller in the smaller rows.
-        """
-        largest, highest, scaled_peak = (each.max(axis=(1, 2)) for each in (levels, units, levels + units))
-        error = code + largest + highest
+    def _exponents(self, gains: Array, lifts: Array) -> Array:
+        """Gives the power of two that undoes the scaling in each raw element of a result, as (job, row, column)."""
+        # Scaling column i of A up scales row i of the result down.
+        by_row = gains[:, :, : self.n].mT - self.frac
         if self.is_inverse:
-            rounding = self.rounding_code + np.maximum(largest, STEPS * self.frac) + highest
-            error = np.maximum(code + (levels.max(axis=2) + units.max(axis=2)).max(axis=1), rounding)
-        return np.where(code == NO_ANSWER, NO_ANSWER, np.minimum(error - scaled_peak, NO_ANSWER - 1))
+            # So does row j of A to column j. The core also reads all of A as 2**frac times smaller than its integers.
+            return by_row + lifts.mT - self.frac
+        # Column j of X grows with column j of B.
+        return by_row - gains[:, :, self.n :]
 
-    @property
-    def rounding_code(self) -> int:
-        """Of an inverter: what its rounding leaves in an element, relative to 1 or to the largest if that is more."""
-        return CODE_OF_ONE + level_of(2 * SAFETY * self.inner.estimator.rounding)
+    def _code_in_user_units(self, solutions: _Solutions) -> Array:
+        """Gives the code of each result's relative error, once each element is multiplied by its power of two.
 
-    def _respond(self, beats: Beats) -> Beats:
-        return self._predict(beats).results
+        The error may all lie in the element whose LSB is worth most. In an inverse, only the rounding may: the error
+        from A's noise is smaller in the smaller rows. These are levels, so each sum stands for a product.
+        """
+        core_code = solutions.user >> FLAG_BITS
+        # Both are (job, row, column).
+        raw_levels = level(_element_peaks(solutions.x))
+        lsb_levels = STEPS * solutions.exponents
 
-    def _answer(self, solutions: _Solutions, is_wrong: Array) -> Beats:
-        x, exponents, user, _ = solutions
-        code = self._magnified(user >> FLAG_BITS, level(peak(x[..., None, :])), STEPS * exponents)
-        flags = user & OVERFLOW | SINGULAR * (code >= FIRST_SINGULAR_CODE) | WRONG_LENGTH * is_wrong
+        raw_peak = raw_levels.max(axis=(1, 2))
+        lsb_peak = lsb_levels.max(axis=(1, 2))
+        scaled_peak = (raw_levels + lsb_levels).max(axis=(1, 2))
+
+        if self.is_inverse:
+            level_of_one = STEPS * self.frac
+            rounding = self.rounding_code + np.maximum(raw_peak, level_of_one) + lsb_peak
+            row_peaks = raw_levels.max(axis=2) + lsb_levels.max(axis=2)
+            noise = core_code + row_peaks.max(axis=1)
+            error = np.maximum(noise, rounding)
+        else:
+            error = core_code + raw_peak + lsb_peak
+
+        relative = np.minimum(error - scaled_peak, NO_ANSWER - 1)
+        return np.where(core_code == NO_ANSWER, NO_ANSWER, relative)
+
+    def _answers(self, solutions: _Solutions, is_wrong: Array) -> Beats:
+        """Makes each job's answer. `is_wrong` marks the jobs whose packets had the wrong length."""
+        values = float_bits(solutions.x, solutions.exponents[..., None])
+        values = values.reshape(len(values), self.result_words)
+
+        code = self._code_in_user_units(solutions)
+        overflowed = (solutions.user & OVERFLOW) != 0
         # The estimate counts rounding, not saturation.
-        estimate = estimate_bits(np.where(user & OVERFLOW, NO_ANSWER, code))
-        values = float_bits(x, exponents[..., None]).reshape(len(x), self.result_words)
+        estimate = estimate_bits(np.where(overflowed, NO_ANSWER, code))
+
+        is_singular = code >= FIRST_SINGULAR_CODE
+        flags = flag_bits(is_singular, overflowed) | np.where(is_wrong, WRONG_LENGTH, 0)
         return as_packets(self.outputs, np.column_stack([values, estimate, flags]))
 
 
 class InversePackets(MatrixPackets):
+    """Takes a square A, and gives its inverse."""
+
     is_inverse = True
 
     @property
@@ -283,9 +203,11 @@ class InversePackets(MatrixPackets):
 
     @property
     def column_norms(self) -> list[list[float]]:
-        """A larger A has a smaller inverse."""
-        fullest = self.inner.fullest_column_norm * _FULL / 0.9
-        return [[norm] * self.n for norm in (min(_OVERSTATED * self.inner.inverse_column_norm, fullest), fullest)]
+        """The second attempt makes A as large as it can be, as a larger A has a smaller inverse."""
+        # The shell's share of the range takes the place of the host's.
+        fullest = self.inner.fullest_column_norm * _FULL / FULLEST_SHARE
+        balanced = min(_OVERSTATED * self.inner.inverse_column_norm, fullest)
+        return [[balanced] * self.n, [fullest] * self.n]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -306,7 +228,11 @@ class SolverPackets(MatrixPackets):
 
     @property
     def column_norms(self) -> list[list[float]]:
-        """A smaller B has a smaller solution."""
-        a = _FULL * self.inner.matrix_range
-        b = _FULL * self.inner.format.limit
-        return [[a] * self.n + [b / 2**bits] * self.inner.rhs for bits in (0, *self.inner.retry_bits)]
+        """Each further attempt shrinks B, as a smaller B has a smaller solution."""
+        a_norms = [_FULL * self.inner.matrix_range] * self.n
+        fullest_b = _FULL * self.inner.format.limit
+        attempts = []
+        for bits in (0, *self.inner.retry_bits):
+            b_norms = [fullest_b / 2**bits] * self.inner.rhs
+            attempts.append(a_norms + b_norms)
+        return attempts

@@ -8,47 +8,61 @@ import numpy as np
 
 from qrhdl.models.bus.shell import Shell
 from qrhdl.models.estimate import CODE_OF_ONE, NO_ANSWER, STEP_BITS, STEPS
-from qrhdl.models.formats import Array, Format, bit_length, divided_up, shift
+from qrhdl.models.formats import Array, Format, bit_length, divided_up, round_off, shift
 from qrhdl.models.ports import Beats, Field, Stream
 
 SAMPLE = Format(16, 0)
 WORD_BITS = 32
+
+# A float32, from its lowest bit up, is a fraction, a biased exponent and a sign.
 FRACTION_BITS = 23
+EXPONENT_BITS = 8
 BIAS = 127
 
 # An estimate's code as a mantissa and an exponent. The mantissas fit the narrowest word.
 _ESTIMATE_FRAC = 9
 ESTIMATE_MANTISSAS = [round(2 ** (_ESTIMATE_FRAC + step / STEPS)) for step in range(STEPS)]
 ESTIMATE_EXPONENT = -CODE_OF_ONE // STEPS - _ESTIMATE_FRAC
-# 2**128 has the bits of infinity.
-INFINITY = 1, BIAS + 1
+# 1 * 2**128 has the bits of infinity.
+INFINITY_MANTISSA = 1
+INFINITY_EXPONENT = BIAS + 1
 
 # From the last word that goes into the packer, to m_axis_tvalid: three clocks to make a float, and the outlet.
 PACKING_CLOCKS = 4
 
 
+def shift_rounded(raw: Array, left: Array) -> Array:
+    """Gives raw * 2**left, for shifts of either sign, rounding halves up."""
+    with_rounding_bit = shift(raw, left + 1)
+    return round_off(with_rounding_bit, 1)
+
+
 def float_bits(mantissa: Array, exponent: Array) -> Array:
-    """The float32 nearest to mantissa * 2**exponent, halves away from zero. Exponents keep clear of subnormals."""
-    length = bit_length(abs(mantissa))
-    with_rounding_bit = shift(abs(mantissa), FRACTION_BITS + 2 - length)
-    significand = (with_rounding_bit + 1) >> 1
-    # The leading bit, and any carry from rounding, add themselves to the exponent.
-    biased_exponent = length + exponent + BIAS - 2
-    size = (biased_exponent << FRACTION_BITS) + significand
+    """Gives the bits of the float32 nearest to mantissa * 2**exponent, rounding halves away from zero.
+
+    The exponents must keep clear of subnormals.
+    """
+    size = abs(mantissa)
+    leading_bit = bit_length(size) - 1
+    significand = shift_rounded(size, FRACTION_BITS - leading_bit)
+
+    # This is one too low, as the leading bit, and any carry from rounding, add themselves to the exponent.
+    biased_exponent = leading_bit + exponent + BIAS - 1
+    unsigned = (biased_exponent << FRACTION_BITS) + significand
     sign = (mantissa < 0).astype(np.int64) << (WORD_BITS - 1)
-    return np.where(mantissa == 0, 0, size + sign)
+    return np.where(mantissa == 0, 0, unsigned + sign)
 
 
 def estimate_bits(code: Array) -> Array:
-    """The float32 of each estimate's code, which is infinite where there is no answer."""
+    """Gives the bits of the float32 for each estimate's code. It is infinite where there is no answer."""
     mantissa = np.array(ESTIMATE_MANTISSAS)[code % STEPS]
     exponent = (code >> STEP_BITS) + ESTIMATE_EXPONENT
-    infinite = float_bits(*map(np.array, INFINITY))
+    infinite = float_bits(np.array(INFINITY_MANTISSA), np.array(INFINITY_EXPONENT))
     return np.where(code == NO_ANSWER, infinite, float_bits(mantissa, exponent))
 
 
 def as_floats(words: Array) -> Array:
-    """The float32 values that have these bits."""
+    """Gives the float32 values that have these bits."""
     return np.ascontiguousarray(words, np.uint32).view(np.float32)
 
 
@@ -64,7 +78,7 @@ class PacketModel(Shell):
 
     @cached_property
     def inputs(self) -> Stream:
-        samples = tuple(Field(f"int16_{index}", 0) for index in range(2 * self.bus_words))
+        samples = tuple(Field(f"int16_{index}", 0) for index in range(self.bus // SAMPLE.word))
         return Stream(SAMPLE.word, samples, has_last=True)
 
     @cached_property
@@ -79,13 +93,15 @@ class PacketModel(Shell):
 
     @abstractmethod
     def _flags(self, results: Beats) -> Array:
-        """Packets have no tuser, so the flags are among the words."""
+        """Gives the flags that each output beat carries. Packets have no tuser, so they are among the words."""
 
 
 def as_packets(stream: Stream, values: Array) -> Beats:
-    """A packet for each row of field values, padded with zeros to a whole beat."""
+    """Makes a packet of each row of `values`, (packet, value), and pads it with zeros to a whole beat."""
     count, length = values.shape
     lanes = len(stream.fields)
     beats = divided_up(length, lanes)
-    data = np.pad(values, ((0, 0), (0, beats * lanes - length))).reshape(-1, lanes)
-    return Beats.of(data, np.tile(np.arange(beats) == beats - 1, count))
+    padding = beats * lanes - length
+    padded = np.pad(values, ((0, 0), (0, padding)))
+    is_last = np.arange(beats) == beats - 1
+    return Beats.of(padded.reshape(-1, lanes), np.tile(is_last, count))

@@ -13,14 +13,28 @@ from qrhdl.models.root import RootUnit
 from qrhdl.models.tables import exp_table, log_table
 
 PAPER_FORMAT = Format(16, 10)
+# The paper's two tables are read directly, with no interpolation.
+_PAPER_LOG_INDEX_BITS = 6
+_PAPER_EXP_INDEX_BITS = 8
+_PAPER_TABLE_FRAC = 15
+
 MAX_LOG_WORD = 24
 MAX_STAGES = 4
 GUARD_BITS = 3
+# The time units that the classic schedule spends on a column. A time unit is `stages` clocks.
 UNITS_PER_COLUMN = 5
+# Beyond this many fractional bits, a root's table without Newton's step would pass 512 entries.
+_MOST_UNREFINED_FRAC = 18
+# The share of the range that a column's norm may fill. The rest is for noise.
+FULLEST_SHARE = 0.9
+# A larger A has more significant bits, and its inverse fewer. This norm balances them near condition 10.
+_BALANCED_NORM = 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class MgsParameters(CoreModel):
+    """The options of a modified Gram-Schmidt core, with its formats, its arithmetic and its classic timing."""
+
     n: int = options.N.field(4)
     arith: str = options.ARITH.field("log")
     stages: int = options.STAGES.field(1)
@@ -50,68 +64,77 @@ class MgsParameters(CoreModel):
 
     @property
     def rows(self) -> int:
+        """The rows of A."""
         return self.n
 
     @property
     def is_complex(self) -> bool:
+        """Whether an element has an imaginary part."""
         return False
 
     @property
     def parts(self) -> int:
         """The real numbers in an element."""
-        return 1 + self.is_complex
+        return 2 if self.is_complex else 1
 
     @property
     def work(self) -> Format:
-        """The columns and accumulators. Guard bits keep n roundings per element below the result's LSB."""
+        """The format of columns and accumulators. Guard bits keep an element's n roundings below the result's LSB."""
         return self.format.grown(frac=0 if self.preset else GUARD_BITS)
 
     @property
     def term(self) -> Format:
-        """A truncated product. Its extra bit lets the adder that takes it round for free."""
+        """The format of a truncated product. Its extra bit lets the adder that takes it round for free."""
         return self.work.grown(frac=1)
 
     @property
     def inner_product(self) -> Format:
+        """The format of a sum of terms, one for each row."""
         return self.term.grown(whole=growth(self.rows))
 
     @property
     def square(self) -> Format:
-        """A term of the squared norm. Double width, so that a small norm is as precise as its column."""
+        """The format of a squared norm's terms. At double width, a small norm is as precise as its column."""
         return self.term if self.preset else Format(2 * self.word, 2 * self.frac)
 
     @cached_property
     def arithmetic(self) -> LogArithmetic | LinearArithmetic:
+        """How the classic schedule multiplies, divides and takes roots, with the tables for that."""
         if self.preset:
-            return LogArithmetic(log_table(6, 0, 15), exp_table(8, 0, 15))
+            log = log_table(_PAPER_LOG_INDEX_BITS, 0, _PAPER_TABLE_FRAC)
+            exp = exp_table(_PAPER_EXP_INDEX_BITS, 0, _PAPER_TABLE_FRAC)
+            return LogArithmetic(log, exp)
+
         frac = self.word - 2
         if self.arith == "linear":
-            # Beyond 18 bits, a table without Newton's step would pass 512 entries.
-            return LinearArithmetic(self.work, RootUnit(frac, refine=frac > 18))
+            root_unit = RootUnit(frac, refine=frac > _MOST_UNREFINED_FRAC)
+            return LinearArithmetic(self.work, root_unit)
+
         # Interpolation's error falls with the square of the segment count; this keeps it near an ulp.
         index_bits = (frac - 3) // 2
-        return LogArithmetic(
-            log_table(index_bits, frac - index_bits, frac), exp_table(index_bits, frac - index_bits, frac)
-        )
+        rest_bits = frac - index_bits
+        return LogArithmetic(log_table(index_bits, rest_bits, frac), exp_table(index_bits, rest_bits, frac))
 
     @property
     def largest_column_norm(self) -> float:
-        """Up to here nothing in the factorisation overflows, a square included."""
-        return min(self.format.limit / 2, 2.0 ** (self.square.whole // 2))
+        """The norm of A's columns up to which nothing in the factorisation overflows, a square included."""
+        square_allows = 2.0 ** (self.square.whole // 2)
+        return min(self.format.limit / 2, square_allows)
 
     @property
     def fullest_column_norm(self) -> float:
-        """As far as an A whose inverse overflows can be scaled up. The last tenth of the range is for noise."""
-        return 0.9 * min(self.format.limit, self.square.limit**0.5)
+        """The largest norm that A's columns are scaled up to when its inverse overflows."""
+        return FULLEST_SHARE * min(self.format.limit, self.square.limit**0.5)
 
     @property
     def inverse_column_norm(self) -> float:
-        """A larger A has more significant bits, and its inverse fewer. This balances them near condition 10."""
-        return min(self.largest_column_norm, 8)
+        """The norm that A's columns are first scaled to for an inverse."""
+        return min(self.largest_column_norm, _BALANCED_NORM)
 
     def latency(self, beats: int = 1) -> int:
-        return self.stages * (UNITS_PER_COLUMN * self.n - 2)
+        time_units = UNITS_PER_COLUMN * self.n - 2
+        return self.stages * time_units
 
     def interval(self, beats: int = 1) -> float:
-        """A slot rests for one time unit between matrices, which keeps tready a register."""
+        """Gives the clocks per matrix. A slot rests for a time unit between matrices, which keeps tready a register."""
         return UNITS_PER_COLUMN * self.n - 1

@@ -7,8 +7,10 @@ from qrhdl.models.bus.packets import (
     BIAS,
     ESTIMATE_EXPONENT,
     ESTIMATE_MANTISSAS,
+    EXPONENT_BITS,
     FRACTION_BITS,
-    INFINITY,
+    INFINITY_EXPONENT,
+    INFINITY_MANTISSA,
     WORD_BITS,
     PacketModel,
 )
@@ -37,7 +39,7 @@ FLOAT_CLOCKS = 3
 
 
 class Word(NamedTuple):
-    """Of an answer: the float32 mantissa * 2**exponent, or with no mantissa, these raw `bits`."""
+    """A word of an answer. It becomes the float32 mantissa * 2**exponent, or with no mantissa, these raw `bits`."""
 
     mantissa: Value = ZERO
     exponent: Value = ZERO
@@ -45,13 +47,20 @@ class Word(NamedTuple):
 
 
 def estimate_word(code: Value, overflow: Bit) -> Word:
-    """Infinite after an overflow too, as the estimate counts rounding and not saturation."""
-    finite = Word(rom(code.bits(STEP_BITS), ESTIMATE_MANTISSAS), code.bits(CODE_BITS, STEP_BITS) + ESTIMATE_EXPONENT)
-    return infinite_if(overflow | code.equals(NO_ANSWER), finite)
+    """Gives the word for an estimate's code.
+
+    It is infinite for NO_ANSWER, and after an overflow too, as the estimate counts rounding and not saturation.
+    """
+    mantissa = rom(code.bits(STEP_BITS), ESTIMATE_MANTISSAS)
+    exponent = code.bits(CODE_BITS, STEP_BITS) + ESTIMATE_EXPONENT
+    is_unknown = overflow | code.equals(NO_ANSWER)
+    return infinite_if(is_unknown, Word(mantissa, exponent))
 
 
 def infinite_if(condition: Bit, word: Word) -> Word:
-    return mux(condition, Word(*map(Value.constant, INFINITY)), word)
+    """Gives infinity while `condition` is high, and otherwise `word`."""
+    infinity = Word(Value.constant(INFINITY_MANTISSA), Value.constant(INFINITY_EXPONENT))
+    return mux(condition, infinity, word)
 
 
 @unit
@@ -60,41 +69,57 @@ def to_float(word: Word, enable: Bit) -> Value:
     negative = word.mantissa.negative
     size = absolute(word.mantissa)
     size, exponent = register("given", (size, word.exponent), enable=enable)
-    size, exponent, length = register("sized", (size, exponent, bit_length(size)), enable=enable)
+
+    length = bit_length(size)
+    size, exponent, length = register("sized", (size, exponent, length), enable=enable)
+
+    # A mantissa of `length` bits has its leading bit at length - 1. The exponent is one lower still, as that bit, and
+    # any carry from rounding, add themselves to it. No scale that a shell can choose leaves the normal range.
+    is_zero = length.equals(0)
+    biased = (length + exponent + (BIAS - 2)).unsigned(EXPONENT_BITS)
+    biased = mux(is_zero, 0, biased)
+
+    # Keep the leading bit, the fraction and a bit to round by, as a number from 1/2 to 1.
     kept = min(size.high.bit_length(), FRACTION_BITS + 2)
-    # No scale that a shell can choose leaves the range of a normal float32.
-    biased = mux(length.equals(0), 0, (length + exponent + (BIAS - 2)).unsigned(8))
-    leading, biased = register("normal", (((size << kept) >> length).unsigned(kept).at(kept), biased), enable=enable)
-    # The leading bit, and any carry from rounding, add themselves to the exponent.
-    unsigned = (biased << FRACTION_BITS) + leading.rounded(FRACTION_BITS + 1).at(0)
+    normalised = (size << kept) >> length
+    leading = normalised.unsigned(kept).at(kept)
+    leading, biased = register("normal", (leading, biased), enable=enable)
+
+    exponent_field = biased << FRACTION_BITS
+    significand = leading.rounded(FRACTION_BITS + 1).at(0)
+    unsigned = exponent_field + significand
     negative, bits = delay("aside", (negative, word.bits), FLOAT_CLOCKS, enable=enable)
-    return (pack([(unsigned, WORD_BITS - 1), (as_number(negative), 1)]) | bits).named("float32")
+    signed = pack([(unsigned, WORD_BITS - 1), (as_number(negative), 1)])
+    return (signed | bits).named("float32")
 
 
 def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bit, lead: int = 0) -> tuple[Bit, Words]:
-    """s_axis_tready, which is a register, and each packet as rows of `width` words.
+    """Takes the beats of s_axis. Gives s_axis_tready, which is a register, and each packet as rows of `width` words.
 
-    length(a packet's first word) is how many words it should have.
+    `length` takes a packet's first word, and gives how many words the packet should have. `ready` takes a row.
+    `lead` unspecified words go before each packet.
     """
-    framing = Wire("framer_takes")
-    regrouping = Wire("unpacker_takes")
+    framer_takes = Wire("framer_takes")
+    unpacker_takes = Wire("unpacker_takes")
     with scope("inlet"):
         inlet = Outlet()
-        held = inlet.connect(beat, framing)
-    framed = framer(held, length(held.data[0]), regrouping)
+        held = inlet.connect(beat, framer_takes)
+    framed = framer(held, length(held.data[0]), unpacker_takes)
     with scope("unpacker"):
         rows = gearbox(framed.out, width, ready, lead)
-    framing.drive(framed.ready)
-    regrouping.drive(rows.ready)
+
+    framer_takes.drive(framed.ready)
+    unpacker_takes.drive(rows.ready)
     return inlet.advance, rows.out
 
 
 def packed(core: PacketModel, rows: Words, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Whether a row of `Word`s is taken, and the answer's beats."""
+    """Takes answers as rows of `Word`s. Gives the `ready` for those rows, and the beats of m_axis."""
     outlet = Outlet()
-    floats = []
     with scope("packer"):
         ready, beat = gearbox(rows, core.bus_words, outlet.advance)
+
+    floats = []
     for lane, word in enumerate(beat.words):
         with scope(f"float{lane}"):
             floats.append(to_float(word, outlet.advance))
@@ -102,18 +127,22 @@ def packed(core: PacketModel, rows: Words, m_ready: Bit) -> tuple[Bit, Beat]:
     return ready, outlet.connect(Beat(valid, floats, last), m_ready)
 
 
-class Worked(NamedTuple):
+class CoreOutputs(NamedTuple):
+    """What the inner core drives: the `ready` for its input stream, and its output stream."""
+
     s_ready: Bit
     m: Beat
 
 
 @unit
-def core(inner: Any, s: Beat, m_ready: Bit) -> Worked:
+def core(inner: Any, s: Beat, m_ready: Bit) -> CoreOutputs:
     """{inner}, without its bus. The streams s and m have one port for each field of tdata.
 
     From a job's first beat to its last result takes as long as in that core alone.
     """
+    # The shell works on raw integers, and the core on fixed-point values.
     data = [value.at(spec.frac) for value, spec in zip(s.data, inner.inputs.fields, strict=True)]
-    ready, result = inner._choose_circuit()(inner, s._replace(data=data), m_ready)
+    circuit = inner._choose_circuit()
+    ready, result = circuit(inner, s._replace(data=data), m_ready)
     raw = [value.floor(spec.frac).at(0) for value, spec in zip(result.data, inner.outputs.fields, strict=True)]
-    return Worked(ready, result._replace(data=raw))
+    return CoreOutputs(ready, result._replace(data=raw))
