@@ -22,33 +22,46 @@ CODE_BITS = 8
 CODE_OF_ONE = 128
 # The matrix has lost rank, so that no size of error can be given.
 NO_ANSWER = 255
+# A result is flagged singular if its estimate is larger than this.
 LARGEST_TRUSTED_ERROR = 0.1
 FIRST_SINGULAR_CODE = CODE_OF_ONE + int(np.ceil(STEPS * np.log2(LARGEST_TRUSTED_ERROR)))
 
 
 def level_of(size: float) -> int:
-    """Of a constant."""
+    """Gives the level nearest to a positive constant."""
     return round(STEPS * np.log2(size))
 
 
 def level(magnitude: Array) -> Array:
-    """Of non-negative integers, from the leading bit and the two after it: up to 1.4 steps low. Zero counts as 1/2."""
-    length = bit_length(magnitude)
-    return STEPS * (length - 1) + (shift(magnitude, STEP_BITS + 1 - length) & (STEPS - 1)).astype(np.int64)
+    """Gives the levels of non-negative integers, from the leading bit and the two after it.
+
+    A level is up to 1.4 steps low. Zero counts as 1/2.
+    """
+    leading_bit = bit_length(magnitude) - 1
+    top_bits = shift(magnitude, STEP_BITS - leading_bit)
+    after_leading_bit = (top_bits & (STEPS - 1)).astype(np.int64)
+    return STEPS * leading_bit + after_leading_bit
 
 
 def quadrature(a: Array | int, b: Array | int) -> Array:
-    """The level of √(a² + b²), to the nearest step."""
+    """Takes the levels of two sizes, and gives that of the root of their summed squares, to the nearest step."""
     gap = np.abs(np.subtract(a, b))
-    return np.maximum(a, b) + (gap <= 1) + (gap <= 4)
+    # Equal sizes give √2 times either, which is two steps more. Sizes over a factor of two apart give the larger.
+    adds_one_step = gap <= STEPS
+    adds_another = gap <= 1
+    return np.maximum(a, b) + adds_one_step + adds_another
 
 
 def code_of(error_level: Array, has_no_answer: Array) -> Array:
-    return np.where(has_no_answer, NO_ANSWER, np.clip(error_level + CODE_OF_ONE, 0, NO_ANSWER - 1))
+    """Gives the code for each level of relative error, or NO_ANSWER where the matrix has lost rank."""
+    code = np.clip(error_level + CODE_OF_ONE, 0, NO_ANSWER - 1)
+    return np.where(has_no_answer, NO_ANSWER, code)
 
 
 def error_of(code: Array) -> Array:
-    return np.where(code == NO_ANSWER, np.inf, 2 ** ((code.astype(float) - CODE_OF_ONE) / STEPS))
+    """Gives the relative error that each code stands for. NO_ANSWER is infinite."""
+    error_level = code.astype(float) - CODE_OF_ONE
+    return np.where(code == NO_ANSWER, np.inf, 2 ** (error_level / STEPS))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,13 +82,19 @@ class Estimating(CoreModel):
     @cached_property
     def with_estimate(self) -> Self:
         """The same core with `estimate=True`. Packets hold the estimate without that."""
-        return self if self.estimate or self.has_packets else replace(self, estimate=True)
+        if self.estimate or self.has_packets:
+            return self
+        return replace(self, estimate=True)
 
     def _user(self, flags: Array, code: Array) -> Array:
-        return flags | (code << FLAG_BITS) if self.estimate else flags
+        """Gives m_axis_tuser: the flags, and above them the code if the core brings it out."""
+        if not self.estimate:
+            return flags
+        return flags | (code << FLAG_BITS)
 
     def estimates(self, beats: Beats) -> Array:
-        """The hardware's estimate of each job's relative error; infinite where the matrix has lost rank."""
+        """Gives the hardware's estimate of each job's relative error. It is infinite where the matrix has lost rank."""
         if not self.estimate:
             raise InputError(f"this {self.name} keeps its estimate inside; build it with estimate=True")
-        return error_of(self.outputs.read_sideband(beats.user[beats.last], "estimate"))
+        codes = self.outputs.read_sideband(beats.user[beats.last], "estimate")
+        return error_of(codes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,71 +14,117 @@ from qrhdl.models.formats import Array
 from qrhdl.models.givens.cells import pairs
 from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
 
+# The fields of an output beat: the two parts of a residual or a weight, and then any estimate.
+_VALUE_FIELDS = slice(0, 2)
+_ESTIMATE_FIELD = 2
+
+
+def _is_setting(kinds: Array) -> Array:
+    """Says for each `Kind` whether its beat is a setting, and not a row to adapt on."""
+    return (kinds & (1 << SETTING_BIT)) != 0
+
 
 @dataclass(frozen=True, kw_only=True)
 class BeamformerModel(BeamParameters):
+    """The model of `beamformer`. It gives a residual for each snapshot, and n weights after each tlast."""
+
     def configure(self, reduced: Array, response: Array, forget: float = 1.0) -> Beats:
-        """The beats that set [I reduced] w = response and the forgetting factor, and restart adaptation."""
+        """Makes the beats that set [I reduced] w = response and the forgetting factor, and restart adaptation."""
         if np.shape(reduced) != (self.k, self.n - self.k) or np.shape(response) != (self.k,):
             raise InputError(f"this core takes {self.k}×{self.n - self.k} reduced constraints and {self.k} response(s)")
         if not 0.5 < forget <= 1:
             raise InputError(f"the forgetting factor must be above 0.5 and at most 1, not {forget}")
-        rows = np.zeros((self.k + 1, self.n), complex)
+
+        # The first beat is for the forgetting factor, and each of the others for a constraint.
+        rows = np.zeros((1 + self.k, self.n), complex)
         rows[1:, 0] = response
         rows[1:, self.k :] = reduced
         data = quantize(rows, self.constraint, is_complex=True)
-        data[0, :2] = np.minimum(
-            np.rint((1 - np.array([forget, np.sqrt(forget)])) * 2.0**self.word), self.format.highest
-        )
-        return Beats.of(data, False, np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * self.k))
+
+        leaks = 1 - np.array([forget, np.sqrt(forget)])
+        raw_leaks = np.rint(leaks * 2.0**self.word)
+        data[0, :2] = np.minimum(raw_leaks, self.format.highest)
+
+        kinds = np.array([Kind.FORGETTING] + [Kind.CONSTRAINT] * self.k)
+        return Beats.of(data, last=False, user=kinds)
 
     def encode(self, snapshots: Array, *, loading: bool = False, weights: bool = False) -> Beats:
-        """One beat for each row. With `weights`, the last one carries tlast, which asks for them."""
-        raw = quantize(as_stack(snapshots, None, self.n).reshape(-1, self.n), self.format, is_complex=True)
-        return Beats.of(
-            raw, weights & (np.arange(len(raw)) == len(raw) - 1), Kind.LOADING if loading else Kind.SNAPSHOT
-        )
+        """Makes one beat of each row. With `weights`, the last one carries tlast, which asks for them."""
+        rows = as_stack(snapshots, None, self.n).reshape(-1, self.n)
+        raw = quantize(rows, self.format, is_complex=True)
+        kind = Kind.LOADING if loading else Kind.SNAPSHOT
+        if weights:
+            return Beats.one_job(raw, kind)
+        return Beats.of(raw, last=False, user=kind)
 
     def decode(self, beats: Beats) -> tuple[Array, Array, Array, Array, Array]:
-        """Residuals, their estimates (NaN if left out) and their flags; then each set of weights and its flags."""
-        is_weight = self.outputs.read_sideband(beats.user, "is_weight") == 1
+        """Gives the residuals, their estimates and their flags; then each set of weights and its flags.
+
+        The estimates are NaN in a core that leaves them out.
+        """
+        values = dequantize(beats.data[:, _VALUE_FIELDS], self.format, is_complex=True)[:, 0]
         flags = flags_of(beats.user)
-        values = dequantize(beats.data[:, :2], self.format, is_complex=True)[:, 0]
-        estimate = beats.data[:, 2] * self.format.lsb if self.estimate else np.full(len(beats), np.nan)
+        estimates = np.full(len(beats), np.nan)
+        if self.estimate:
+            estimates = beats.data[:, _ESTIMATE_FIELD] * self.format.lsb
+
+        is_weight = self.outputs.read_sideband(beats.user, "is_weight") == 1
+        is_residual = ~is_weight
         weights = values[is_weight].reshape(-1, self.n)
-        return values[~is_weight], estimate[~is_weight], flags[~is_weight], weights, flags[beats.last]
+        return values[is_residual], estimates[is_residual], flags[is_residual], weights, flags[beats.last]
 
     def estimates(self, beats: Beats) -> Array:
-        """The hardware's estimate of the relative error of each set of weights; infinite where they are not unique."""
+        """Gives the hardware's estimate of the relative error of each set of weights.
+
+        It is infinite where they are not unique.
+        """
         if not self.estimate:
             raise InputError("this beamformer keeps its estimate inside; build it with estimate=True")
-        return error_of(beats.data[beats.last, 2])
+        return error_of(beats.data[beats.last, _ESTIMATE_FIELD])
 
     def _runs(self, beats: Beats) -> Iterator[tuple[Settings, Beats]]:
-        """The beats from each restart to the next, with the settings in force."""
-        settings = Settings(np.zeros((self.k, self.n - self.k + 1, 2), np.int64), 0, 0)
-        restarts = np.flatnonzero(beats.user >> SETTING_BIT & 1).tolist()
-        for start, stop in zip([0, *restarts], [*restarts, len(beats)], strict=True):
+        """Cuts the beats before each setting, which restarts adaptation. Gives each run with the settings in force."""
+        no_constraints = np.zeros((self.k, self.n - self.k + 1, 2), np.int64)
+        settings = Settings(no_constraints, leak=0, root_leak=0)
+        restarts = np.flatnonzero(_is_setting(beats.user)).tolist()
+        for start, stop in pairwise([0, *restarts, len(beats)]):
             if start < stop:
-                first = pairs(beats.data[start], True)
-                if beats.user[start] == Kind.CONSTRAINT:
-                    row = np.concatenate([first[self.k :], first[:1]])
-                    settings = settings._replace(constraints=np.concatenate([settings.constraints[1:], [row]]))
-                elif beats.user[start] == Kind.FORGETTING:
-                    # The sign bits are not read.
-                    settings = Settings(settings.constraints, *(first[0] & self.format.highest).tolist())
+                settings = self._settings_after(settings, beats.user[start], beats.data[start])
                 yield settings, beats[start:stop]
+
+    def _settings_after(self, settings: Settings, kind: int, data: Array) -> Settings:
+        """Gives the settings once one beat, of this `Kind` and with these fields, has come."""
+        elements = pairs(data, is_complex=True)
+        if kind == Kind.CONSTRAINT:
+            # The beat has the response first, and the settings have it last. The oldest constraint drops out.
+            newest = np.concatenate([elements[self.k :], elements[:1]])
+            constraints = np.concatenate([settings.constraints[1:], [newest]])
+            return settings._replace(constraints=constraints)
+        if kind == Kind.FORGETTING:
+            # The sign bits are not read.
+            leak, root_leak = (elements[0] & self.format.highest).tolist()
+            return settings._replace(leak=leak, root_leak=root_leak)
+        return settings
 
     def _respond(self, beats: Beats) -> Beats:
         parts = [self.outputs.no_beats()]
         for settings, run in self._runs(beats):
-            is_row = run.user >> SETTING_BIT & 1 == 0
-            if not (is_row.any() or run.last.any()):
-                continue
-            is_snapshot = run.user[is_row] == Kind.SNAPSHOT
-            adaptation = Adaptation(self, settings, pairs(run.data[is_row], True), run.user[is_row])
-            after = np.cumsum(is_row)[run.last]
-            results = Beats.join([adaptation.residuals()[is_snapshot], adaptation.weights(after)])
-            order = np.concatenate([np.flatnonzero(is_snapshot), np.repeat(after - 0.5, self.n)])
-            parts.append(results[np.argsort(order, kind="stable")])
+            is_row = ~_is_setting(run.user)
+            if is_row.any() or run.last.any():
+                parts.append(self._adapted(settings, run, is_row))
         return Beats.join(parts)
+
+    def _adapted(self, settings: Settings, run: Beats, is_row: Array) -> Beats:
+        """Adapts on the rows of one run. Gives the residuals and the weights, in the order in which they leave."""
+        rows = run[is_row]
+        adaptation = Adaptation(self, settings, pairs(rows.data, is_complex=True), rows.user)
+        is_snapshot = rows.user == Kind.SNAPSHOT
+        residuals = adaptation.residuals()[is_snapshot]
+        rows_by_request = np.cumsum(is_row)[run.last]
+        weights = adaptation.weights(rows_by_request)
+
+        # A residual's time is its row's number. Weights leave between the row that asked for them and the next.
+        residual_times = np.flatnonzero(is_snapshot)
+        weight_times = np.repeat(rows_by_request - 0.5, self.n)
+        order = np.argsort(np.concatenate([residual_times, weight_times]), kind="stable")
+        return Beats.join([residuals, weights])[order]

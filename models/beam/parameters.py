@@ -16,11 +16,16 @@ from qrhdl.models.ports import FLAGS, Field, Sideband, Stream, fields
 
 # m_axis_tuser[2]: the beat is a weight, not a residual.
 WEIGHT = 4
+# The clocks from the array's bottom row to the residual, with the estimate and without.
 ESTIMATE_CLOCKS = 9
+_RESIDUAL_CLOCKS = 2
+# Each of the two ports has a register.
+_PORT_CLOCKS = 2
+_TYPICAL_SNAPSHOTS = 100
 
 
 class Kind(IntEnum):
-    """s_axis_tuser."""
+    """What an input beat is. It travels in s_axis_tuser."""
 
     SNAPSHOT = 0
     # A row that is adapted on, but forgets nothing and gives no residual.
@@ -39,8 +44,11 @@ SETTING_BIT = 1
 
 @dataclass(frozen=True, kw_only=True)
 class BeamParameters(Foldable):
+    """The options, the ports and the timing of a beamformer with n sensors and k constraints."""
+
     name = "beamformer"
-    skips_dead_columns = forgets = True
+    skips_dead_columns = True
+    forgets = True
     ratio_guard = 3
 
     n: int = options.N.field(4)
@@ -57,11 +65,12 @@ class BeamParameters(Foldable):
 
     @property
     def constraint(self) -> Format:
-        """The range ±4 leaves room for any S' that comes from pivoting."""
+        """The format of the constraints. Its range, ±4, leaves room for any S' that comes from pivoting."""
         return Format(self.word, self.word - 3)
 
     @property
     def coarse_bits(self) -> int:
+        """No bit of the residual is ignored, as it is the beamformer's output."""
         return 0
 
     @cached_property
@@ -79,37 +88,42 @@ class BeamParameters(Foldable):
 
     @property
     def tail_clocks(self) -> int:
-        """From the bottom row to the residual."""
-        return ESTIMATE_CLOCKS if self.estimate else 2
+        """The clocks from the array's bottom row to the residual."""
+        return ESTIMATE_CLOCKS if self.estimate else _RESIDUAL_CLOCKS
 
     @property
     def schedule(self) -> Schedule:
-        """Of a folded core."""
+        """When, and on which unit, a folded core does each operation of the array."""
         return beam_schedule(self.n, self.k, self.word, self.fold)
 
     @property
     def program(self) -> Program:
-        """Of a folded core's solver."""
+        """The steps by which a folded core's solver finds the weights."""
         return backward_program(self.n, 1, self.fold)
 
     @property
     def residual_latency(self) -> int:
-        """Clocks from a snapshot to its residual."""
+        """The clocks from a snapshot to its residual."""
         if self.fold > 1:
             return self.fold + self.schedule.length + RELAY_CLOCKS
-        return 1 + (self.k + 1) + (self.n - self.k) * self.row_clocks + self.tail_clocks + 1
+        constraint_clocks = self.k + 1
+        array_clocks = (self.n - self.k) * self.row_clocks
+        return _PORT_CLOCKS + constraint_clocks + array_clocks + self.tail_clocks
 
     def latency(self, beats: int = 1) -> int:
-        """To the last weight after a block of snapshots."""
+        """Gives the clocks from the first of a block of `beats` snapshots to its last weight."""
         if self.fold > 1:
             return (beats + self.n) * self.fold + self.schedule.length + self.program.latency
         return beats - 1 + self.residual_latency + self.substitution_clocks(self.n)
 
     def interval(self, beats: int = 1) -> float:
+        """Gives the clocks per block of `beats` snapshots, if each block asks for the weights."""
         if self.fold > 1:
-            return max((beats + self.n) * self.fold, beats * self.program.step_clocks + self.program.clocks)
+            array_clocks = (beats + self.n) * self.fold
+            solver_clocks = beats * self.program.step_clocks + self.program.clocks
+            return max(array_clocks, solver_clocks)
         return beats + self.substitution_clocks(self.n)
 
     @property
     def typical_beats(self) -> int:
-        return 100
+        return _TYPICAL_SNAPSHOTS

@@ -42,6 +42,11 @@ MOST_PACKET_ROWS = 4096
 
 @dataclass(frozen=True, kw_only=True)
 class ArrayModel(Foldable, RealOrComplexParameters):
+    """What the two cores on a triangular array share. A job is the rows of [A B], one in each beat.
+
+    A has n columns, and B has `rhs`.
+    """
+
     n: int = options.N.field(4)
     rhs: int = options.RHS.field(1)
 
@@ -55,63 +60,82 @@ class ArrayModel(Foldable, RealOrComplexParameters):
 
     @property
     def last_beat_bypasses(self) -> bool:
+        """Whether a job's last beat goes past the array, straight to the solver."""
         return False
 
     @property
     def drains_in_reverse(self) -> bool:
+        """Whether the rows of the triangle come out from the bottom up, as back substitution needs them."""
         return self.skips_dead_columns and not self.last_beat_bypasses
 
     @property
     def schedule(self) -> Schedule:
-        """Of a folded core."""
+        """When, and on which unit, a folded core does each operation of the array."""
         return array_schedule(self.n, self.rhs, self.word, self.fold, solving=self.skips_dead_columns)
 
     def _drained(self, beats: int) -> int:
-        """In a folded core: from a job's first beat to the clock at which its last drain slot is collected."""
-        return (beats + self.n - 1) * self.fold + self.schedule.length
+        """Gives a folded core's clocks from a job's first beat until its last drain slot is collected."""
+        slots = beats + self.n
+        return (slots - 1) * self.fold + self.schedule.length
 
     def _stream(self, *groups: tuple[str, int], sideband: tuple[Sideband, ...] = ()) -> Stream:
+        """Lays out a stream of rows. Each group is a letter, and how many elements are named after it."""
         names = [f"{letter}_{index}" for letter, count in groups for index in range(count)]
-        return Stream(self.word, fields(names, self.frac, is_complex=self.is_complex), True, sideband)
+        row = fields(names, self.frac, is_complex=self.is_complex)
+        return Stream(self.word, row, has_last=True, sideband=sideband)
 
     @cached_property
     def inputs(self) -> Stream:
         return self._stream(("a", self.n), ("b", self.rhs))
 
     def encode(self, rows: Array) -> Beats:
-        """One job for each matrix of n + rhs columns, whose values must already fit the format."""
-        raw = quantize(as_stack(rows, None, self.n + self.rhs), self.format, is_complex=self.is_complex)
-        return _as_jobs(raw, 0)
+        """Makes one job of each matrix of n + rhs columns, whose values must already fit the format."""
+        stack = as_stack(rows, None, self.n + self.rhs)
+        raw = quantize(stack, self.format, is_complex=self.is_complex)
+        return _as_jobs(raw, user=0)
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
-        """The output rows of jobs of equal length as a stack, and each job's flags."""
+        """Gives the output rows of jobs of equal length as a stack, and each job's flags."""
         values = dequantize(beats.data, self.format, is_complex=self.is_complex)
-        return values.reshape(beats.last.sum(), -1, values.shape[-1]), flags_of(beats.user[beats.last])
+        jobs = beats.last.sum()
+        columns = values.shape[-1]
+        return values.reshape(jobs, -1, columns), flags_of(beats.user[beats.last])
 
     def _respond(self, beats: Beats) -> Beats:
         starts, stops = beats.job_spans()
         lengths = stops - starts
-        parts = [self._unfinished(beats[stops.max(initial=0) :])]
-        owners = []
-        owners.append(np.full(len(parts[0]), len(starts)))
-        # The debugger needs the jobs in order; otherwise all of one length are computed together.
-        for group in np.arange(len(starts))[:, None] if probing() else _by_length(lengths, self.n + self.rhs):
-            x = beats.data[starts[group] + np.arange(lengths[group[0]])[:, None]]
-            rows, flags = self._compute(cells.pairs(x, self.is_complex))
-            parts.append(_as_jobs(cells.unpair(rows, self.is_complex).swapaxes(0, 1), flags.T))
+
+        # The results come in pieces. For each beat of a piece, `owners` has the number of its job.
+        unfinished = self._unfinished(beats[stops.max(initial=0) :])
+        pieces = [unfinished]
+        owners = [np.full(len(unfinished), len(starts))]
+        for group in _groups(lengths, self.n + self.rhs):
+            # The input beats of the group, as (time, job).
+            times = np.arange(lengths[group[0]])
+            beat_numbers = starts[group] + times[:, None]
+            rows, user = self._compute(cells.pairs(beats.data[beat_numbers], self.is_complex))
+            by_job = cells.unpair(rows, self.is_complex).swapaxes(0, 1)
+            pieces.append(_as_jobs(by_job, user.T))
             owners.append(np.repeat(group, len(rows)))
-        return Beats.join(parts)[np.argsort(np.concatenate(owners), kind="stable")]
+
+        in_job_order = np.argsort(np.concatenate(owners), kind="stable")
+        return Beats.join(pieces)[in_job_order]
 
     def _unfinished(self, beats: Beats) -> Beats:
-        """What comes out of a job before its tlast."""
+        """Gives what comes out of a job before its tlast."""
         return self.outputs.no_beats()
 
     @abstractmethod
     def _compute(self, x: Array) -> tuple[Array, Array]:
-        """Output rows (time, job, column, 2) and their flags (time, job)."""
+        """Takes raw rows, (time, job, column, 2). Gives the output rows likewise, and their tuser, (time, job)."""
 
 
-def _by_length(lengths: Array, columns: int) -> list[Array]:
+def _groups(lengths: Array, columns: int) -> list[Array]:
+    """Sorts the jobs' numbers into groups that are computed together: of one length, and of a bounded size."""
+    if probing():
+        # The debugger needs the jobs one by one, in order.
+        return [np.array([job]) for job in range(len(lengths))]
+
     groups = []
     for length in np.unique(lengths):
         jobs = np.flatnonzero(lengths == length)
@@ -121,13 +145,17 @@ def _by_length(lengths: Array, columns: int) -> list[Array]:
 
 
 def _as_jobs(stack: Array, user: Array | int) -> Beats:
+    """Makes a beat of each row of (job, row, field). `user` is one tuser for all, or (job, row)."""
     jobs, rows, width = stack.shape
-    last = np.tile(np.arange(rows) == rows - 1, jobs)
-    return Beats.of(stack.reshape(jobs * rows, width), last, np.broadcast_to(user, (jobs, rows)).ravel())
+    is_last_row = np.arange(rows) == rows - 1
+    row_user = np.broadcast_to(user, (jobs, rows))
+    return Beats.of(stack.reshape(jobs * rows, width), np.tile(is_last_row, jobs), row_user.ravel())
 
 
 @dataclass(frozen=True, kw_only=True)
 class GivensQrModel(ArrayModel):
+    """The model of `givens-qr`, which gives the n rows of [R QᴴB]. With `full`, the leftover rows come before them."""
+
     name = "givens-qr"
 
     full: bool = options.FULL.field(False)
@@ -156,17 +184,26 @@ class GivensQrModel(ArrayModel):
         if self.full:
             rows = np.concatenate([leftover.rows, rows])
             flags = np.concatenate([flag_bits(False, leftover.overflow), flags])
+        # A flag stays set for the rest of its job.
         return rows, np.bitwise_or.accumulate(flags)
 
     def _unfinished(self, beats: Beats) -> Beats:
         if not self.full or len(beats) <= self.n:
             return self.outputs.no_beats()
-        rows, flags = self._compute(cells.pairs(beats.data[:, None], self.is_complex))
-        return Beats.of(cells.unpair(rows[: -self.n, 0], self.is_complex), False, flags[: -self.n, 0])
+        as_one_job = cells.pairs(beats.data[:, None], self.is_complex)
+        rows, flags = self._compute(as_one_job)
+        # The last n rows are the triangle's, which wait for tlast.
+        leftover = cells.unpair(rows[: -self.n, 0], self.is_complex)
+        return Beats.of(leftover, last=False, user=flags[: -self.n, 0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class GivensSolveModel(Estimating, ArrayModel):
+    """The model of `givens-solve`, which gives the n rows of the X that minimises ‖AX − B‖.
+
+    With `forward`, a job ends with one more row, and the answer is one row: its first n elements times X.
+    """
+
     name = "givens-solve"
     skips_dead_columns = True
 
@@ -192,7 +229,7 @@ class GivensSolveModel(Estimating, ArrayModel):
 
     @property
     def typical_beats(self) -> int:
-        return self.n + self.forward
+        return self.n + 1 if self.forward else self.n
 
     @property
     def last_beat_bypasses(self) -> bool:
@@ -204,12 +241,17 @@ class GivensSolveModel(Estimating, ArrayModel):
 
     @property
     def _solver_clocks(self) -> int:
-        return self.n * FORWARD_ROW_CLOCKS + 1 if self.forward else self.substitution_clocks(self.n)
+        """The clocks that an unfolded core spends on the substitution."""
+        if self.forward:
+            return self.n * FORWARD_ROW_CLOCKS + 1
+        return self.substitution_clocks(self.n)
 
     @property
     def program(self) -> Program:
-        """Of a folded core's solver."""
-        return (forward_program if self.forward else backward_program)(self.n, self.rhs, self.fold)
+        """The steps by which a folded core's solver does the substitution."""
+        if self.forward:
+            return forward_program(self.n, self.rhs, self.fold)
+        return backward_program(self.n, self.rhs, self.fold)
 
     def latency(self, beats: int = 1) -> int:
         if self.fold > 1:
@@ -217,21 +259,35 @@ class GivensSolveModel(Estimating, ArrayModel):
         return beats + self.n * self.row_clocks + self._solver_clocks
 
     def interval(self, beats: int = 1) -> float:
-        """The array stands still while a job is being solved, unless it is folded: then the slower sets the pace."""
+        """Gives the clocks per job.
+
+        The array stands still while a job is being solved, unless it is folded: then the slower sets the pace.
+        """
         if self.fold > 1:
-            return max((beats + self.n) * self.fold, self.program.clocks)
+            array_clocks = (beats + self.n) * self.fold
+            return max(array_clocks, self.program.clocks)
         return beats + self._solver_clocks
 
     def _compute(self, x: Array) -> tuple[Array, Array]:
         rows = x[:-1] if self.forward else x
-        # A job of b alone is as one with a row of zeros.
-        triangle, leftover = triangularise(self, self.n, rows if len(rows) else 0 * x)
-        energy = self.residual_energy.saturate(residual_energies(self, leftover.rows).sum(axis=0))[0]
+        if not len(rows):
+            # A job of its last beat alone is as one with a row of zeros.
+            rows = np.zeros_like(x)
+        triangle, leftover = triangularise(self, self.n, rows)
+
+        row_energies = residual_energies(self, leftover.rows)
+        energy, _ = self.residual_energy.saturate(row_energies.sum(axis=0))
         residual = residual_level(self, energy)
-        is_trivial = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
+        b_is_zero = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
+
         if self.forward:
-            evidence = Evidence(residual, is_trivial | ~anywhere(x[-1, :, : self.n], (1, 2)))
-            solution = substitute_forward(self, triangle, evidence, x[-1])
+            last_row = x[-1]
+            last_row_is_zero = ~anywhere(last_row[:, : self.n], (1, 2))
+            evidence = Evidence(residual, is_trivial=b_is_zero | last_row_is_zero)
+            solution = substitute_forward(self, triangle, evidence, last_row)
         else:
-            solution = substitute_backward(self, triangle, Evidence(residual, is_trivial))
-        return solution.rows, np.tile(self._user(solution.flags, solution.code), (len(solution.rows), 1))
+            solution = substitute_backward(self, triangle, Evidence(residual, is_trivial=b_is_zero))
+
+        # Every row of a solution carries its job's tuser.
+        user = self._user(solution.flags, solution.code)
+        return solution.rows, np.tile(user, (len(solution.rows), 1))

@@ -20,13 +20,24 @@ DEAD_ENERGY = 64
 COARSE_BITS = 6
 # Where a row moves the diagonal by less than 2**-this, s changes too slowly for its rounding errors to cancel.
 SLIGHT_BITS = 6
+# Each time that a solution overflows, its right-hand side is shrunk by this many more bits.
 RETRY_BITS = 3
 # A right-hand side is not shrunk below this many bits.
 FEWEST_BITS = 12
+# A format with more integer bits than this has range to spare.
+_NEEDED_WHOLE_BITS = 5
+
+# The vectorer's clocks before its root and after it: for r², and for c and s.
+_SQUARING_CLOCKS = 2
+_QUOTIENT_CLOCKS = 2
+# What back substitution spends on a division, beside the clock for the diagonal element.
+_DIVISION_CLOCKS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class GivensParameters(CoreModel):
+    """The formats and the pipeline of one row of a Givens array. Its clocks count from a slot's entry to the row."""
+
     # Whether a row of the array lets the data through while its column is dead, and whether it forgets.
     skips_dead_columns: ClassVar[bool] = False
     forgets: ClassVar[bool] = False
@@ -34,64 +45,75 @@ class GivensParameters(CoreModel):
     rescales: ClassVar[bool] = False
     # The bits by which s is finer than a coefficient, where it will be rounded again.
     ratio_guard: ClassVar[int] = 0
+    # The depths of the root unit and of a rotator.
     root_clocks: ClassVar[int] = 6
     rotator_clocks: ClassVar[int] = 3
 
     @property
     def quotient_clock(self) -> int:
-        """Counted from a slot's entry to a row: 2 clocks for r², then its root, and 2 for c and s."""
-        return 2 + self.root_clocks + 2
+        """The clock at which c and s have been worked out."""
+        return _SQUARING_CLOCKS + self.root_clocks + _QUOTIENT_CLOCKS
 
     @property
     def rotation_clock(self) -> int:
-        return self.quotient_clock + self.forgets
+        """The clock at which the vectorer gives the rotation. Forgetting takes one more."""
+        return self.quotient_clock + 1 if self.forgets else self.quotient_clock
 
     @property
     def rotating_clock(self) -> int:
-        """The rotation reaches the rotators."""
+        """The clock at which the rotation reaches the rotators."""
         return self.rotation_clock + 1
 
     @property
     def row_clocks(self) -> int:
+        """The clocks from a slot's entry to one row until its entry to the next."""
         return self.rotating_clock + self.rotator_clocks
 
     @property
     def is_complex(self) -> bool:
+        """Whether an element has an imaginary part."""
         return True
 
     @property
     def coefficient(self) -> Format:
-        """c and s: the same word, with the range ±2, so that 1 is exact."""
+        """The format of c and s: the same word, with the range ±2, so that 1 is exact."""
         return Format(self.word, self.word - 2)
 
     @property
     def halving_leaks(self) -> tuple[int, int]:
         """1 - L and 1 - √L with `word` fractional bits, for an L as near 1/2 as they can say."""
-        return self.format.highest, round((1 - 0.5**0.5) * 2**self.word)
+        leak = self.format.highest
+        root_leak = round((1 - 0.5**0.5) * 2**self.word)
+        return leak, root_leak
 
     @property
     def matrix_range(self) -> float:
         """What a solver's A should fill. X is near B/A, so with range to spare a smaller A moves X up into it."""
-        return self.format.limit / 2 ** max((self.format.whole - 5) // 2, 0)
+        spare_bits = max(self.format.whole - _NEEDED_WHOLE_BITS, 0)
+        return self.format.limit / 2 ** (spare_bits // 2)
 
     @property
     def retry_bits(self) -> range:
         """By how many bits to scale a right-hand side down, each time that its solution overflows."""
-        return range(RETRY_BITS, max(self.word - FEWEST_BITS, RETRY_BITS) + 1, RETRY_BITS)
+        most_bits = max(self.word - FEWEST_BITS, RETRY_BITS)
+        return range(RETRY_BITS, most_bits + 1, RETRY_BITS)
 
     @property
     def root_unit(self) -> RootUnit:
-        """Four bits finer than a coefficient: s multiplies R once per row, so it must round without bias."""
+        """The unit that gives r and 1/r from r².
+
+        It is four bits finer than a coefficient: s multiplies R once per row, so it must round without bias.
+        """
         return RootUnit(self.word + 2)
 
     @property
     def square(self) -> Format:
-        """A diagonal's exact square. It saturates where the diagonal itself would."""
+        """The format of a diagonal's exact square. It saturates where the diagonal itself would."""
         return Format(2 * self.word - 1, 2 * self.frac)
 
     @property
     def numerator(self) -> Format:
-        """A sum of the substitution, once it is shifted by its divisor's exponent."""
+        """The format of a sum of the substitution, once it is shifted by its divisor's exponent."""
         return self.format.grown(frac=DIVISION_GUARD)
 
     @property
@@ -101,17 +123,21 @@ class GivensParameters(CoreModel):
 
     @property
     def residual_energy(self) -> Format:
-        """In coarse LSB². It cannot fill before the row count does."""
-        return Format(2 * (self.word - 1 - self.coarse_bits) + self.row_count_bits + 1, 0)
+        """The format of a residual's summed squares, in coarse LSB². It cannot fill before the row count does."""
+        magnitude_bits = self.word - 1 - self.coarse_bits
+        return Format(2 * magnitude_bits + self.row_count_bits + 1, 0)
 
     @property
     def row_count_bits(self) -> int:
-        """After m rows, s is about 1 - 1/(2m). Once the count fills these bits, that is within an LSB of 1."""
+        """The width of the count of a job's rows.
+
+        After m rows, s is about 1 - 1/(2m). Once the count fills these bits, that is within an LSB of 1.
+        """
         return self.word - 2
 
     @property
     def most_rows(self) -> int:
-        """Where the count saturates."""
+        """The number of rows at which the count saturates."""
         return (1 << self.row_count_bits) - 1
 
     @property
@@ -120,8 +146,9 @@ class GivensParameters(CoreModel):
         return 1 << (self.row_count_bits - 1)
 
     def substitution_clocks(self, n: int) -> int:
-        """Backward: a clock for each element of R, four more for each division, and the n results."""
-        return n * (n + 1) // 2 + 4 * n + n
+        """Gives the clocks of back substitution for n unknowns: one for each element of R, and one for each result."""
+        elements = n * (n + 1) // 2
+        return elements + n * _DIVISION_CLOCKS + n
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +168,8 @@ class Foldable(GivensParameters):
 
 @dataclass(frozen=True, kw_only=True)
 class RealOrComplexParameters(GivensParameters):
+    """A core that is complex by default, and can be built for real numbers alone."""
+
     real: bool = options.REAL.field(False)
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.models.tables import exp_table, log_table
 
+# The time units that the fast schedule spends on a column. A time unit is `stages` clocks.
 UNITS_PER_COLUMN = 2
 # The paper's exp table reads eight fractional bits of a sum of three logarithms.
 PAPER_LOG_FRAC = 10
@@ -21,6 +22,8 @@ TABLE_GUARD_BITS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class ScheduleParameters(MgsParameters):
+    """The inverter's options. With the classic schedule, its formats and timing are those of `MgsParameters`."""
+
     schedule: str = options.SCHEDULE.field("classic")
     complex: bool = options.COMPLEX.field(False)
 
@@ -33,6 +36,7 @@ class ScheduleParameters(MgsParameters):
 
     @property
     def is_fast(self) -> bool:
+        """Whether the schedule is the fast one."""
         return self.schedule == "fast"
 
     @property
@@ -41,32 +45,46 @@ class ScheduleParameters(MgsParameters):
 
     @property
     def inner_product(self) -> Format:
-        """A part of v can be -1, so a term can reach the format's limit once for each part."""
-        return self.term.grown(whole=(self.n * self.parts).bit_length()) if self.is_fast else super().inner_product
+        """The format of a sum of terms, one for each part of each row."""
+        if not self.is_fast:
+            return super().inner_product
+        # A part of v can be -1, so a term can reach the format's limit once for each part.
+        terms = self.n * self.parts
+        return self.term.grown(whole=terms.bit_length())
 
     @property
     def square(self) -> Format:
-        """The fast schedule holds a squared norm as a mantissa and an exponent, which is as good as double width."""
-        return Format(2 * self.work.word, 2 * self.work.frac) if self.is_fast else super().square
+        """The format of a squared norm's terms."""
+        if not self.is_fast:
+            return super().square
+        # The fast schedule holds a squared norm as a mantissa and an exponent, which is as good as double width.
+        return Format(2 * self.work.word, 2 * self.work.frac)
 
     @cached_property
     def fast_arithmetic(self) -> FastLog | FastLinear:
-        tables = self.arithmetic
-        if isinstance(tables, LogArithmetic):
-            index_bits = tables.log_table.index_bits
-            if self.preset:
-                tables = LogArithmetic(log_table(index_bits, 0, PAPER_LOG_FRAC), tables.exp_table)
-            else:
-                shape = index_bits, tables.frac - index_bits, tables.frac, TABLE_GUARD_BITS
-                tables = LogArithmetic(log_table(*shape), exp_table(*shape))
-            return FastLog(self.work, tables, self.parts)
+        """How the fast schedule multiplies and divides, with the tables for that."""
+        if isinstance(self.arithmetic, LogArithmetic):
+            return FastLog(self.work, self._fast_tables(self.arithmetic), self.parts)
+
         # A three-multiplier product adds v's parts. At 18 bits, that sum fits the narrow port of an FPGA's DSP block.
-        bits = self.word - self.is_complex
-        return FastLinear(self.work, Format(bits, bits - 1), ReciprocalUnit(self.word - 2), self.parts)
+        v_bits = self.word - 1 if self.is_complex else self.word
+        v_format = Format(v_bits, v_bits - 1)
+        return FastLinear(self.work, v_format, ReciprocalUnit(self.word - 2), self.parts)
+
+    def _fast_tables(self, classic: LogArithmetic) -> LogArithmetic:
+        """Gives the fast schedule's log and exp tables, which have as many entries as the classic schedule's."""
+        index_bits = classic.log_table.index_bits
+        if self.preset:
+            return LogArithmetic(log_table(index_bits, 0, PAPER_LOG_FRAC), classic.exp_table)
+
+        rest_bits = classic.frac - index_bits
+        log = log_table(index_bits, rest_bits, classic.frac, TABLE_GUARD_BITS)
+        exp = exp_table(index_bits, rest_bits, classic.frac, TABLE_GUARD_BITS)
+        return LogArithmetic(log, exp)
 
     @property
     def inner_offset(self) -> int:
-        """In a term's LSB: what the truncations in an inner product lose on average."""
+        """What the truncations in an inner product lose on average, in a term's LSB."""
         return 0 if self.fast_arithmetic.is_centred else self.n // 2
 
     @property
@@ -76,12 +94,17 @@ class ScheduleParameters(MgsParameters):
         Half an output LSB makes the final truncation round. The imaginary part is built negated, and complemented at
         the end, so it starts at the complement of that.
         """
-        half = 1 << (self.work.frac - self.frac) >> 1
-        return [half, ~half][: self.parts]
+        output_lsb = 1 << (self.work.frac - self.frac)
+        half = output_lsb // 2
+        return [half, ~half] if self.is_complex else [half]
 
     def latency(self, beats: int = 1) -> int:
-        return self.stages * UNITS_PER_COLUMN * self.n if self.is_fast else super().latency(beats)
+        if not self.is_fast:
+            return super().latency(beats)
+        return self.stages * UNITS_PER_COLUMN * self.n
 
     def interval(self, beats: int = 1) -> float:
-        """The fast schedule takes a matrix on the clock at which it gives one."""
-        return UNITS_PER_COLUMN * self.n if self.is_fast else super().interval(beats)
+        """Gives the clocks per matrix. The fast schedule takes a matrix on the clock at which it gives one."""
+        if not self.is_fast:
+            return super().interval(beats)
+        return UNITS_PER_COLUMN * self.n
