@@ -14,47 +14,77 @@ from qrhdl.rtl.cores.beamformer import Beamformer
 
 
 class Oracle:
-    """Explicit float64 weights after every row, with a tolerance from the array's backward error."""
+    """Finds explicit float64 weights after every row, with a tolerance from the array's backward error.
+
+    The constraints fix the first k weights. The other n - k are *free*: they solve a least-squares problem Cw = v,
+    which gains a row with each snapshot. `condition` is that problem's condition number.
+    """
 
     def __init__(self, core: Beamformer, settings: Settings) -> None:
-        self.core = core
-        free = core.n - core.k
-        self.constraints = dequantize(settings.constraints, core.constraint, is_complex=True)[..., 0]
-        self.forget = 1 - settings.leak * 2.0**-core.word
-        self.root = 1 - settings.root_leak * 2.0**-core.word
-        self.summary: Any = np.zeros((free + 1, free + 1), complex)
-        self.rows = 0
+        self._core = core
+        # [S' t], as (k, n - k + 1).
+        self._constraints = dequantize(settings.constraints, core.constraint, is_complex=True)[..., 0]
+
+        leak_lsb = 2.0**-core.word
+        self._forget = 1 - settings.leak * leak_lsb
+        root_of_forget = 1 - settings.root_leak * leak_lsb
+        # The core is given both L and √L. If they disagree, no tolerance holds.
+        self._is_consistent = abs(root_of_forget**2 - self._forget) <= 2 * leak_lsb
+
+        # The R factor of [C v] stands for all of the rows so far.
+        columns = core.n - core.k + 1
+        self._triangle: Any = np.zeros((columns, columns), complex)
+        self._rows = 0
         self._solve()
 
     def add(self, x: Array, is_snapshot: bool) -> tuple[complex, float]:
-        """The residual and its tolerance."""
-        row = np.append(x[self.core.k :], 0) - x[: self.core.k] @ self.constraints
-        self.summary = np.linalg.qr(
-            np.vstack([self.summary * np.sqrt(self.forget if is_snapshot else 1), row]), mode="r"
-        )
-        self.rows += 1
+        """Adapts on the row x, and gives its residual and the tolerance of that. Only a snapshot forgets."""
+        k = self._core.k
+        row = np.append(x[k:], 0) - x[:k] @ self._constraints
+        forget = self._forget if is_snapshot else 1
+        faded = self._triangle * np.sqrt(forget)
+        self._triangle = np.linalg.qr(np.vstack([faded, row]), mode="r")
+        self._rows += 1
         self._solve()
-        # Bound (3.8) in absolute form, and the rounding of the product itself.
-        return row[:-1] @ self.free - row[-1], self.sensitivity * self.smallest * self.reach + self.core.format.lsb
 
-    def _solve(self) -> None:
-        core = self.core
-        c = self.summary[:, :-1]
-        v = self.summary[:, -1]
-        is_live = c.any(axis=0)
-        self.free, _, _, values = np.linalg.lstsq(c, v)
-        self.smallest = max(values[is_live.sum() - 1], TINY) if is_live.any() else core.format.limit
-        self.condition = max(values[0], TINY) / max(values[-1], TINY)
-        backward = bounds.backward_error(core, self.rows, core.n, len(v), float(np.linalg.norm(self.summary)))
-        # A channel's samples are dropped for as long as it counts as dead.
-        backward += np.sqrt(DEAD_ENERGY * self.rows) * core.format.lsb
-        is_consistent = abs(self.root**2 - self.forget) <= 2.0 ** (1 - core.word)
-        self.sensitivity = float(first_order(np.array(backward / self.smallest))) if is_consistent else np.inf
-        self.reach = 1 + np.linalg.norm(self.free) + np.linalg.norm(c @ self.free - v) / self.smallest
+        residual = row[:-1] @ self._free_weights - row[-1]
+        # Bound (3.8) in absolute form, and the rounding of the product itself.
+        tolerance = self._sensitivity * self._smallest_value * self._reach + self._core.format.lsb
+        return residual, tolerance
 
     def weights(self) -> tuple[Array, float]:
-        lsb = self.core.format.lsb
-        reduced = self.constraints[:, :-1]
-        free_error = self.sensitivity * self.reach + lsb * np.sqrt(self.core.n) * self.condition
-        weights = np.concatenate([self.constraints[:, -1] - reduced @ self.free, self.free])
-        return weights, (1 + np.linalg.norm(reduced)) * free_error + lsb * np.sqrt(self.core.k)
+        """Gives all n weights after the rows so far, and the tolerance of the norm of their error."""
+        core = self._core
+        reduced = self._constraints[:, :-1]
+        response = self._constraints[:, -1]
+        fixed_weights = response - reduced @ self._free_weights
+
+        lsb = core.format.lsb
+        free_error = self._sensitivity * self._reach + lsb * np.sqrt(core.n) * self.condition
+        tolerance = (1 + np.linalg.norm(reduced)) * free_error + lsb * np.sqrt(core.k)
+        return np.concatenate([fixed_weights, self._free_weights]), tolerance
+
+    def _solve(self) -> None:
+        """Finds the free weights, and the two factors of their error's bound: `_sensitivity` and `_reach`."""
+        c = self._triangle[:, :-1]
+        v = self._triangle[:, -1]
+        self._free_weights, _, _, values = np.linalg.lstsq(c, v)
+        self.condition = max(values[0], TINY) / max(values[-1], TINY)
+
+        # This is the smallest singular value, leaving out the columns of zeros.
+        live_columns = c.any(axis=0).sum()
+        self._smallest_value = max(values[live_columns - 1], TINY) if live_columns else self._core.format.limit
+
+        relative_backward_error = np.array(self._backward_error() / self._smallest_value)
+        self._sensitivity = float(first_order(relative_backward_error)) if self._is_consistent else np.inf
+        misfit = np.linalg.norm(c @ self._free_weights - v)
+        self._reach = 1 + np.linalg.norm(self._free_weights) + misfit / self._smallest_value
+
+    def _backward_error(self) -> float:
+        """Gives how far from [C v] some data lies for which the core's answer is exact."""
+        core = self._core
+        size = float(np.linalg.norm(self._triangle))
+        from_rounding = bounds.backward_error(core, self._rows, core.n, len(self._triangle), size)
+        # A channel's samples are dropped for as long as it counts as dead.
+        from_dead_channels = np.sqrt(DEAD_ENERGY * self._rows) * core.format.lsb
+        return from_rounding + from_dead_channels

@@ -1,4 +1,4 @@
-"""`beamformer`."""
+"""How the regression exercises `beamformer`, and judges its results."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,18 +27,94 @@ from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, scene_
 
 
 class _Check(NamedTuple):
-    """Of one residual, or one set of weights."""
+    """How one residual, or one set of weights, compares with float64."""
 
     error: float
     tolerance: float
+    # The error over the hardware's estimate of it.
     estimate_share: float
 
     @classmethod
-    def of(cls, error: Any, tolerance: float, estimate: Any, flag: int) -> "_Check":
-        return cls(error, np.inf, 0) if flag else cls(error, tolerance, error / estimate)
+    def of(cls, error: Any, tolerance: float, estimate: Any, flags: int) -> "_Check":
+        """Makes the check of one result. A flag excuses any error."""
+        if flags:
+            return cls(error, tolerance=np.inf, estimate_share=0)
+        return cls(error, tolerance, estimate_share=error / estimate)
+
+
+class _CheckedJob(NamedTuple):
+    """The checks of a job's residuals and of its weights, with its snapshots and its final condition number."""
+
+    checks: list[_Check]
+    snapshots: Array
+    condition: float
+
+
+def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_CheckedJob]:
+    """Follows the input beats with an oracle, and checks each result in turn."""
+    residuals, _, residual_flags, weights, weight_flags = core.decode(results)
+    # A build that leaves its estimate out gives the same bits, so it answers to the same estimates.
+    with_estimate = replace(core, estimate=True)
+    estimated = results if core.estimate else with_estimate.model(jobs)
+    _, residual_estimates, *_ = with_estimate.decode(estimated)
+    given_residuals = zip(residuals, residual_flags, residual_estimates, strict=True)
+    given_weights = zip(weights, weight_flags, with_estimate.estimates(estimated), strict=True)
+
+    checks = []
+    snapshots = []
+    for settings, run in core._runs(jobs):
+        oracle = Oracle(core, settings)
+        rows = dequantize(run.data, core.format, is_complex=True)
+        for x, kind, asks_weights in zip(rows, run.user, run.last, strict=True):
+            if kind == Kind.LOADING:
+                oracle.add(x, is_snapshot=False)
+            elif kind == Kind.SNAPSHOT:
+                expected, tolerance = oracle.add(x, is_snapshot=True)
+                residual, flags, estimate = next(given_residuals)
+                checks.append(_Check.of(abs(residual - expected), tolerance, estimate, flags))
+                snapshots.append(x)
+
+            if asks_weights:
+                exact, tolerance = oracle.weights()
+                actual, flags, relative_estimate = next(given_weights)
+                error = np.linalg.norm(actual - exact)
+                size = max(np.linalg.norm(exact), core.format.lsb)
+                checks.append(_Check.of(error, tolerance, relative_estimate * size, flags))
+                yield _CheckedJob(checks, np.array(snapshots), oracle.condition)
+                checks = []
+                snapshots = []
+
+
+def _random_settings(core: Beamformer, rng: np.random.Generator) -> Beats:
+    """Draws constraints and a forgetting factor, and gives the beats that set them."""
+    columns = core.n - core.k + 1
+    # Columns of unlike size let one rotator saturate under a small pivot.
+    size_count = columns if rng.random() < 0.4 else 1
+    sizes = rng.choice([0.5, 0.5, 0.5, 0.01, 1, 4], size_count)
+    values = sizes * matrices.gaussian(rng, (core.k, columns), is_complex=True)
+    if rng.random() < 0.2:
+        # Broadside constraints cancel a duplicated sensor exactly, which leaves a dead channel.
+        values = np.ones_like(values)
+    values = matrices.on_grid(values, core.constraint)
+
+    any_factor = rng.uniform(0.51, 1)
+    forget = rng.choice([1, 1, 0.99, 0.9, any_factor])
+    return core.configure(reduced=values[:, :-1], response=values[:, -1], forget=forget)
+
+
+def _with_random_requests(x: Array, rng: np.random.Generator) -> Beats:
+    """Makes beats of raw (time, sensor, part). Some are loading rows, and some ask for weights, as the last does."""
+    count = len(x)
+    is_loading = rng.random(count) < rng.choice([0, 0.2])
+    asks_weights = rng.random(count) < rng.choice([0.02, 0.3])
+    asks_weights[-1] = True
+    kinds = np.where(is_loading, Kind.LOADING, Kind.SNAPSHOT)
+    return Beats.of(x.reshape(count, -1), asks_weights, kinds)
 
 
 class BeamformerDescription(Description[Beamformer]):
+    """The builds, the stimulus and the goals of `beamformer`. A job is all the beats up to a request for weights."""
+
     core_type = Beamformer
     error_name = "the absolute error of the residual or weights that came nearest their tolerance"
     builds = (
@@ -95,13 +171,10 @@ class BeamformerDescription(Description[Beamformer]):
 
     def random_build(self, rng: np.random.Generator) -> Beamformer:
         n = int(rng.integers(2, 4))
-        return Beamformer(
-            n=n,
-            k=int(rng.integers(1, n)),
-            estimate=bool(rng.integers(2)),
-            fold=random_fold(rng),
-            **matrices.random_format(rng),
-        )
+        k = int(rng.integers(1, n))
+        estimate = bool(rng.integers(2))
+        fold = random_fold(rng)
+        return Beamformer(n=n, k=k, estimate=estimate, fold=fold, **matrices.random_format(rng))
 
     def steady_job(self, core: Beamformer) -> Beats:
         return job_of_zeros(core)
@@ -116,75 +189,54 @@ class BeamformerDescription(Description[Beamformer]):
         )
 
     def proof_plan(self, core: Beamformer) -> ProofPlan:
-        return ProofPlan(bound=3) if core.fold > 1 else ProofPlan(own_count=r"core\.inlet\.is_empty")
+        if core.fold > 1:
+            return ProofPlan(bound=3)
+        return ProofPlan(own_count=r"core\.inlet\.is_empty")
 
     def overlaps(self, core: Beamformer, beats: Array) -> Array:
         return np.zeros(len(beats), bool)
 
-    def _random_settings(self, core: Beamformer, rng: np.random.Generator) -> Beats:
-        # Columns of unlike size let one rotator saturate under a small pivot.
-        size = rng.choice([0.5, 0.5, 0.5, 0.01, 1, 4], core.n - core.k + 1 if rng.random() < 0.4 else 1)
-        values = size * matrices.gaussian(rng, (core.k, core.n - core.k + 1), is_complex=True)
-        # Broadside constraints cancel a duplicated sensor exactly, which leaves a dead channel.
-        values = matrices.on_grid(np.ones_like(values) if rng.random() < 0.2 else values, core.constraint)
-        return core.configure(values[:, :-1], values[:, -1], rng.choice([1, 1, 0.99, 0.9, rng.uniform(0.51, 1)]))
-
     def long_jobs(self, core: Beamformer, rng: np.random.Generator) -> list[Beats]:
-        streams = matrices.long_matrices(rng, core.n, core.format, is_complex=True)
-        return [part for x in streams for part in (self._random_settings(core, rng), core.encode(x, weights=True))]
+        parts = []
+        for x in matrices.long_matrices(rng, core.n, core.format, is_complex=True):
+            parts.append(_random_settings(core, rng))
+            parts.append(core.encode(x, weights=True))
+        return parts
 
     def soak(self, core: Beamformer, rng: np.random.Generator) -> Iterator[Beats]:
         for _ in range(SOAK_PARTS):
             parts = []
             for x in soak_streams(core, core.format, rng):
-                kinds = rng.random(len(x)) < rng.choice([0, 0.2])
-                asks = (rng.random(len(x)) < rng.choice([0.02, 0.3])) | (np.arange(len(x)) == len(x) - 1)
-                parts += [self._random_settings(core, rng), Beats.of(x.reshape(len(x), -1), asks, kinds * Kind.LOADING)]
+                rows = _with_random_requests(x, rng)
+                parts += [_random_settings(core, rng), rows]
             yield Beats.join(parts)
 
     def random_job(self, core: Beamformer, rng: np.random.Generator) -> Beats:
-        """Usually new settings and then a scene; sometimes adaptation carries on, or only settings are sent."""
-        plan = rng.random()
-        parts = [self._random_settings(core, rng)] if plan < 0.8 else []
-        if plan < 0.03:
-            return Beats.of(parts[0].data, np.arange(core.k + 1) == core.k, parts[0].user)
+        """Usually draws new settings and then a scene. Sometimes adaptation carries on, or only settings are sent."""
+        chance = rng.random()
+        if chance < 0.03:
+            settings = _random_settings(core, rng)
+            return Beats.one_job(settings.data, settings.user)
+
+        parts = []
+        if chance < 0.8:
+            parts.append(_random_settings(core, rng))
         if rng.random() < 0.3:
-            loading = matrices.on_grid(np.eye(core.n) * matrices.random_size(rng, core.format) / 16, core.format)
+            size = matrices.random_size(rng, core.format) / 16
+            loading = matrices.on_grid(np.eye(core.n) * size, core.format)
             parts.append(core.encode(loading, loading=True))
-        return Beats.join([*parts, core.encode(random_scene(core, rng, rng.choice(SCENES)), weights=True)])
+        scene = random_scene(core, rng, rng.choice(SCENES))
+        parts.append(core.encode(scene, weights=True))
+        return Beats.join(parts)
 
     def accuracy(self, core: Beamformer, jobs: Beats, results: Beats) -> Accuracy:
-        residuals, _, flags, weights, weight_flags = core.decode(results)
-        with_estimate = replace(core, estimate=True)
-        estimated = results if core.estimate else with_estimate.model(jobs)
-        given_residuals = iter(zip(residuals, flags, with_estimate.decode(estimated)[1], strict=True))
-        given_weights = iter(zip(weights, weight_flags, with_estimate.estimates(estimated), strict=True))
+        """Judges each job by the result that came nearest its tolerance."""
         judged = []
         shares = []
-        checks = []
-        snapshots = []
-        for settings, run in core._runs(jobs):
-            oracle = Oracle(core, settings)
-            for x, kind, last in zip(
-                dequantize(run.data, core.format, is_complex=True), run.user, run.last, strict=True
-            ):
-                if kind < Kind.CONSTRAINT:
-                    expected, tolerance = oracle.add(x, kind == Kind.SNAPSHOT)
-                if kind == Kind.SNAPSHOT:
-                    residual, flag, estimate = next(given_residuals)
-                    checks.append(_Check.of(abs(residual - expected), tolerance, estimate, flag))
-                    snapshots.append(x)
-                if last:
-                    actual, flag, estimate = next(given_weights)
-                    exact, tolerance = oracle.weights()
-                    error = np.linalg.norm(actual - exact)
-                    size = max(np.linalg.norm(exact), core.format.lsb)
-                    checks.append(_Check.of(error, tolerance, estimate * size, flag))
-                    worst = max(checks, key=lambda check: check.error / check.tolerance)
-                    judged.append((worst.error, worst.tolerance, oracle.condition, scene_of(core, np.array(snapshots))))
-                    shares.append(max(check.estimate_share for check in checks))
-                    checks = []
-                    snapshots = []
+        for job in _checked_jobs(core, jobs, results):
+            worst = max(job.checks, key=lambda check: check.error / check.tolerance)
+            judged.append((worst.error, worst.tolerance, job.condition, scene_of(core, job.snapshots)))
+            shares.append(max(check.estimate_share for check in job.checks))
         return Accuracy.of(judged, estimate_share=np.array(shares))
 
 

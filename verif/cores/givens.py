@@ -1,4 +1,4 @@
-"""`givens-qr` and `givens-solve`."""
+"""How the regression exercises `givens-qr` and `givens-solve`, and judges their results."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -29,12 +29,91 @@ from qrhdl.verif.cores.packets.matrix import MatrixExercise
 from qrhdl.verif.stimulus import matrices, soak
 
 G = TypeVar("G", GivensQr, GivensSolve)
-# Of one job: its rows, times the rows of the array and the fold.
-_LONGEST = 1 << 16
+# A long job's rows, times the rows of the array and the fold, may be at most this.
+_MOST_WORK = 1 << 16
+# A residual, relative to B, counts as none below the first of these, and as small below the second.
+_NO_RESIDUAL = 1e-9
+_SMALL_RESIDUAL = 0.01
+# The smallest array, which the proofs use.
 _ONE_ROW: dict[str, Any] = {"n": 1, "word": 12, "real": True}
 
 
+def _random_length(n: int, rng: np.random.Generator) -> int:
+    """Draws the number of rows in a job with n unknowns."""
+    short = rng.integers(1, n + 1)
+    tall = n + rng.integers(1, 5)
+    long = rng.integers(n, 40)
+    lengths = np.array([short, n, tall, long])
+    return int(rng.choice(lengths, p=[0.15, 0.35, 0.42, 0.08]))
+
+
+def _random_right_side(core: G, a: Array, rng: np.random.Generator) -> Array:
+    """Draws a B for this A."""
+    rows = len(a)
+    b = matrices.random_matrix(rng, rows, core.rhs, core.format, is_complex=core.is_complex)
+    if rng.random() < 0.5:
+        # A fit, with a residual of any size.
+        x = matrices.gaussian(rng, (core.n, core.rhs), is_complex=core.is_complex)
+        any_size = 10 ** -rng.uniform(0, 4)
+        residual = b * rng.choice([0, any_size])
+        return matrices.on_grid(a @ x / 2 + residual, core.format)
+
+    if rng.random() < 0.3:
+        # Each element fits, but their rotations may not.
+        column: Array = rng.uniform(-1, 1, rows)
+        if core.is_complex:
+            column = column + 1j * rng.uniform(-1, 1, rows)
+        largest = core.format.limit - core.format.lsb
+        b[:, rng.integers(core.rhs)] = column * largest
+    return b
+
+
+def _random_rows(core: G, rng: np.random.Generator) -> Array:
+    """Draws an [A B] that the format holds. Some end with the rows of a ridge, [σI 0]."""
+    a = matrices.random_matrix(rng, _random_length(core.n, rng), core.n, core.format, is_complex=core.is_complex)
+    if not core.rhs:
+        return a
+    rows = np.hstack([a, _random_right_side(core, a, rng)])
+
+    has_ridge = rng.random() < 0.15
+    sigma = matrices.random_size(rng, core.format) * 10 ** -rng.uniform(0, 2)
+    if has_ridge:
+        rows = np.vstack([rows, sigma * np.eye(core.n, core.n + core.rhs)])
+    return matrices.on_grid(rows, core.format)
+
+
+def _job_length(core: G, array_rows: int) -> int:
+    """Gives the beats of a job that sends this many rows through the array."""
+    return array_rows + 1 if core.last_beat_bypasses else array_rows
+
+
+def _array_rows(core: G, rows: Array) -> Array:
+    """Gives the rows of a job that go through the array. A job of one beat keeps it, so that there is a matrix."""
+    if core.last_beat_bypasses and len(rows) > 1:
+        return rows[:-1]
+    return rows
+
+
+def _residual_class(a: Array, x: Array, b: Array) -> str:
+    """Gives the bin of the coverage point "residual", for the exact solution x."""
+    misfit = frobenius(a @ x - b) / max(frobenius(b), TINY)
+    if misfit < _NO_RESIDUAL:
+        return "none"
+    return "small" if misfit < _SMALL_RESIDUAL else "large"
+
+
+def _has_ridge(rows: Array, n: int) -> bool:
+    """Says whether other rows are followed by the n rows of a ridge, [σI 0]."""
+    if len(rows) <= n:
+        return False
+    tail = rows[-n:]
+    sigma = tail[0, 0]
+    return sigma != 0 and np.array_equal(tail, sigma * np.eye(*tail.shape))
+
+
 class _ArrayDescription(Description[G]):
+    """What the two cores on a triangular array share. A job is the rows of [A B]."""
+
     crosses: Sequence[tuple[str, str]] = (
         ("structure", "size"),
         ("condition", "format"),
@@ -56,6 +135,7 @@ class _ArrayDescription(Description[G]):
         }
 
     def _random_parameters(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Draws the parameters that both cores have."""
         return {
             "n": rng.integers(1, 4),
             "rhs": rng.integers(1, 3),
@@ -64,71 +144,63 @@ class _ArrayDescription(Description[G]):
             **matrices.random_format(rng),
         }
 
-    def _random_rows(self, core: G, rng: np.random.Generator) -> Array:
-        lengths = np.array([rng.integers(1, core.n + 1), core.n, core.n + rng.integers(1, 5), rng.integers(core.n, 40)])
-        rows = int(rng.choice(lengths, p=[0.15, 0.35, 0.42, 0.08]))
-        a = matrices.random_matrix(rng, rows, core.n, core.format, is_complex=core.is_complex)
-        if not core.rhs:
-            return a
-        b = matrices.random_matrix(rng, rows, core.rhs, core.format, is_complex=core.is_complex)
-        if rng.random() < 0.5:
-            # A fit, with a residual of any size.
-            fitted = a @ matrices.gaussian(rng, (core.n, core.rhs), is_complex=core.is_complex) / 2
-            b = matrices.on_grid(fitted + b * rng.choice([0, 10 ** -rng.uniform(0, 4)]), core.format)
-        elif rng.random() < 0.3:
-            # Each element fits, but their rotations may not.
-            b[:, rng.integers(core.rhs)] = (
-                rng.uniform(-1, 1, rows) + (1j * rng.uniform(-1, 1, rows) if core.is_complex else 0)
-            ) * (core.format.limit - core.format.lsb)
-        ridge = np.eye(core.n, core.n + core.rhs)[: core.n * (rng.random() < 0.15)]
-        ridge = ridge * matrices.random_size(rng, core.format) * 10 ** -rng.uniform(0, 2)
-        return matrices.on_grid(np.vstack([np.hstack([a, b]), ridge]), core.format)
-
     def random_job(self, core: G, rng: np.random.Generator) -> Beats:
-        return core.encode(self._random_rows(core, rng))
+        return core.encode(_random_rows(core, rng))
 
     def steady_job(self, core: G) -> Beats:
         return job_of_zeros(core)
 
     def long_jobs(self, core: G, rng: np.random.Generator) -> list[Beats]:
-        """Where there is time, also either side of the most rows that are not flagged, and past the count's end."""
+        """Draws long jobs of many lengths, and as far as there is time, those at the row count's edges."""
         columns = core.n + core.rhs
-        edges = (core.row_limit - 1, core.row_limit, 2 * core.row_limit + 1)
         stacks = matrices.long_matrices(rng, columns, core.format, is_complex=core.is_complex)
-        for rows in (rows + core.last_beat_bypasses for rows in edges if rows * core.n * core.fold <= _LONGEST):
+
+        last_unflagged = core.row_limit - 1
+        past_saturation = 2 * core.row_limit + 1
+        for array_rows in (last_unflagged, core.row_limit, past_saturation):
+            if array_rows * core.n * core.fold > _MOST_WORK:
+                continue
+            rows = _job_length(core, array_rows)
             noise = matrices.gaussian(rng, (rows, columns), is_complex=core.is_complex)
-            stacks.append(matrices.on_grid(noise * core.format.limit / 2 / np.sqrt(rows), core.format))
-        return list(map(core.encode, stacks))
+            # A column's norm then stays within the range.
+            scaled = noise * core.format.limit / 2 / np.sqrt(rows)
+            stacks.append(matrices.on_grid(scaled, core.format))
+        return [core.encode(stack) for stack in stacks]
 
     def soak(self, core: G, rng: np.random.Generator) -> Iterator[Beats]:
         columns = core.n + core.rhs
-        parts = 1 + core.is_complex
+        parts = 2 if core.is_complex else 1
         any_length = int(rng.integers(1, 70))
-        for rows, share in ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (any_length, 0.15)):
-            rows += core.last_beat_bypasses
-            count = soak.affordable(core, (rows + core.n) * core.n * columns * parts**2, core.interval(rows))
-            yield from soak.searched(core, rng, int(count * share), (rows, columns, parts), core.format, soak.as_rows)
+        # Each length of a job, with its share of the soak's time.
+        lengths = ((core.n, 0.35), (core.n + 1, 0.3), (2 * core.n + 2, 0.2), (any_length, 0.15))
+        for array_rows, share in lengths:
+            rows = _job_length(core, array_rows)
+            products = (rows + core.n) * core.n * columns * parts**2
+            count = int(soak.affordable(core, products, core.interval(rows)) * share)
+            yield from soak.searched(core, rng, count, (rows, columns, parts), core.format, soak.as_rows)
 
     def accuracy(self, core: G, jobs: Beats, results: Beats) -> Accuracy:
         judged = []
         for job, result in zip(jobs.jobs(), results.jobs(), strict=True):
             rows = dequantize(job.data, core.format, is_complex=core.is_complex)
-            values, (flags,) = core.decode(result)
-            a = self._matrix(core, rows)
-            structure = matrices.structure_of(a[None], core.format)[0]
-            error, tolerance = self._error(core, rows, values[0], flags)
-            if (len(a) < core.n or matrices.has_dependent_column(a[None])[0]) and not flags:
+            (values,), (flags,) = core.decode(result)
+            error, tolerance = self._error(core, rows, values, flags)
+
+            a = _array_rows(core, rows)[:, : core.n]
+            is_wide = len(a) < core.n
+            needs_flag = is_wide or matrices.has_dependent_column(a[None])[0]
+            if needs_flag and not flags:
                 error = np.inf
                 tolerance = 1
-            judged.append((error, tolerance, condition_number(a) if len(a) >= core.n else np.inf, structure))
-        return Accuracy.of(judged)
 
-    def _matrix(self, core: G, rows: Array) -> Array:
-        return rows[:, : core.n]
+            condition = np.inf if is_wide else condition_number(a)
+            structure = matrices.structure_of(a[None], core.format)[0]
+            judged.append((error, tolerance, condition, structure))
+        return Accuracy.of(judged)
 
     @abstractmethod
     def _error(self, core: G, rows: Array, result: Array, flags: int) -> tuple[float, float]:
-        """The job's error and its tolerance."""
+        """Gives the error of one job's `result`, and its tolerance, from the `rows` that went in."""
 
 
 _GOALS = {
@@ -142,6 +214,8 @@ _GOALS = {
 
 
 class GivensQrDescription(_ArrayDescription[GivensQr]):
+    """The builds, the stimulus and the goals of `givens-qr`."""
+
     core_type = GivensQr
     error_name = "‖Rᴴ[R C] − Aᴴ[A B]‖/‖[A B]‖²"
     goals = _GOALS | {"variant": ("thin", "full")}
@@ -176,15 +250,23 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
         return beats >= core.n
 
     def _error(self, core: GivensQr, rows: Array, result: Array, flags: int) -> tuple[float, float]:
-        """A unitary transformation keeps every inner product of columns, whatever the rank."""
-        known = slice(None if core.full else core.n)
+        """Compares inner products of columns, which a unitary transformation keeps whatever the rank."""
+        # Without the leftover rows, only the products with A's columns are kept.
+        known = slice(None) if core.full else slice(core.n)
+        products_out = result[:, known].conj().T @ result
+        products_in = rows[:, known].conj().T @ rows
         size = max(float(frobenius(rows)), core.format.lsb)
-        error = frobenius(result[:, known].conj().T @ result - rows[:, known].conj().T @ rows)
+        error = float(frobenius(products_out - products_in)) / size**2
+        if flags & OVERFLOW:
+            return error, np.inf
+
         backward = bounds.backward_error(core, len(rows), core.n, rows.shape[1], size)
-        return float(error) / size**2, np.inf if flags & OVERFLOW else backward * (2 * size + backward) / size**2
+        return error, backward * (2 * size + backward) / size**2
 
 
 class GivensSolveDescription(_ArrayDescription[GivensSolve]):
+    """The builds, the stimulus and the goals of `givens-solve`, backward and forward."""
+
     core_type = GivensSolve
     error_name = "‖X − A⁺B‖/(1 + ‖A⁺B‖)"
     goals = _GOALS | {
@@ -222,18 +304,19 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
     )
 
     def traits(self, core: GivensSolve) -> dict[str, str]:
-        return self._traits(core, "forward" if core.forward else "backward") | estimate_trait(core.estimate)
+        variant = "forward" if core.forward else "backward"
+        return self._traits(core, variant) | estimate_trait(core.estimate)
 
     def random_build(self, rng: np.random.Generator) -> GivensSolve:
-        return GivensSolve(
-            forward=bool(rng.integers(2)), estimate=bool(rng.integers(2)), **self._random_parameters(rng)
-        )
+        forward = bool(rng.integers(2))
+        estimate = bool(rng.integers(2))
+        return GivensSolve(forward=forward, estimate=estimate, **self._random_parameters(rng))
 
     def random_job(self, core: GivensSolve, rng: np.random.Generator) -> Beats:
-        rows = self._random_rows(core, rng)
+        rows = _random_rows(core, rng)
         if core.forward:
-            b = matrices.random_matrix(rng, 1, rows.shape[1], core.format, is_complex=core.is_complex)
-            rows = np.vstack([rows, b])
+            last_row = matrices.random_matrix(rng, 1, rows.shape[1], core.format, is_complex=core.is_complex)
+            rows = np.vstack([rows, last_row])
         return core.encode(rows)
 
     def answer_shape(self, core: GivensSolve) -> AnswerShape:
@@ -246,44 +329,48 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         return np.zeros(len(beats), bool)
 
     def accuracy(self, core: GivensSolve, jobs: Beats, results: Beats) -> Accuracy:
-        """A build that keeps its estimate inside gives the same bits, so it answers to the same estimates."""
-        estimates = core.with_estimate.estimates(results if core.estimate else core.with_estimate.model(jobs))
+        """Also holds each error against the hardware's estimate, and finds the solver's own coverage points."""
+        # A build that keeps its estimate inside gives the same bits, so it answers to the same estimates.
+        estimated = results if core.estimate else core.with_estimate.model(jobs)
+        estimates = core.with_estimate.estimates(estimated)
+
         shares = []
-        points = dict[str, list[str]](residual=[], ridge=[], units=[])
+        points: dict[str, list[str]] = {"residual": [], "ridge": [], "units": []}
         for job, result, estimate in zip(jobs.jobs(), results.jobs(), estimates, strict=True):
             rows = dequantize(job.data, core.format, is_complex=core.is_complex)
             (x,), (flags,) = core.decode(result)
-            fitted = rows[: max(len(rows) - core.forward, 1)]
+            fitted = _array_rows(core, rows)
             a, b = np.hsplit(fitted, [core.n])
-            exact = np.linalg.lstsq(a, b)[0]
-            misfit = frobenius(a @ exact - b) / max(frobenius(b), TINY)
-            exact = rows[-1:, : core.n] @ exact if core.forward else exact
+            solution = np.linalg.lstsq(a, b)[0]
+            exact = rows[-1:, : core.n] @ solution if core.forward else solution
             shares.append(0 if flags else relative_error(x, exact) / estimate)
-            ridge = fitted[-core.n :]
-            has_ridge = len(a) > core.n and ridge.any() and (ridge == ridge[0, 0] * np.eye(*ridge.shape)).all()
-            points["residual"].append("none" if misfit < 1e-9 else "small" if misfit < 0.01 else "large")
-            points["ridge"].append("with" if has_ridge else "without")
+
+            points["residual"].append(_residual_class(a, solution, b))
+            points["ridge"].append("with" if _has_ridge(fitted, core.n) else "without")
             points["units"].append(matrices.units_of(a))
         return replace(super().accuracy(core, jobs, results), estimate_share=np.array(shares), points=points)
-
-    def _matrix(self, core: GivensSolve, rows: Array) -> Array:
-        return rows[: max(len(rows) - core.forward, 1), : core.n]
 
     def _error(self, core: GivensSolve, rows: Array, result: Array, flags: int) -> tuple[float, float]:
         if flags & (SINGULAR | OVERFLOW):
             return 0, np.inf
-        a, b = np.hsplit(rows[: len(rows) - core.forward], [core.n])
-        x = np.linalg.lstsq(a, b)[0]
-        backward = bounds.backward_error(core, len(a), core.n, rows.shape[1], float(frobenius(np.hstack([a, b]))))
-        tolerance = bounds.least_squares_error(core, a, x, float(frobenius(a @ x - b)), backward)
+
+        fitted = rows[:-1] if core.forward else rows
+        a, b = np.hsplit(fitted, [core.n])
+        exact = np.linalg.lstsq(a, b)[0]
+        residual = float(frobenius(a @ exact - b))
+        backward = bounds.backward_error(core, len(a), core.n, rows.shape[1], float(frobenius(fitted)))
+        tolerance = bounds.least_squares_error(core, a, exact, residual, backward)
+
         if core.forward:
-            # Rounding an unknown y moves b by its row of R; the result is rounded once more.
-            left = rows[-1:, : core.n]
-            rounding = core.format.lsb * (frobenius(a) * frobenius(x) + np.sqrt(core.rhs))
-            x = left @ x
-            tolerance = float(np.linalg.norm(left) + core.format.lsb) * tolerance + float(rounding)
-        size = 1 + float(frobenius(x))
-        return float(frobenius(result - x)) / size, tolerance / size
+            # Rounding an unknown y moves the last row by its row of R; the result is rounded once more.
+            last_row = rows[-1:, : core.n]
+            rounding = core.format.lsb * (frobenius(a) * frobenius(exact) + np.sqrt(core.rhs))
+            gain = float(np.linalg.norm(last_row) + core.format.lsb)
+            tolerance = gain * tolerance + float(rounding)
+            exact = last_row @ exact
+
+        size = 1 + float(frobenius(exact))
+        return float(frobenius(result - exact)) / size, tolerance / size
 
 
 DESCRIPTIONS = [GivensQrDescription(), GivensSolveDescription()]

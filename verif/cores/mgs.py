@@ -1,7 +1,6 @@
-"""`mgs-inverse` and `mgs-qr`."""
+"""How the regression exercises `mgs-inverse` and `mgs-qr`, and judges their results."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
 from qrhdl.models.mgs.fast import bounds as fast_bounds
-from qrhdl.models.mgs.parameters import MAX_LOG_WORD
+from qrhdl.models.mgs.parameters import MAX_LOG_WORD, MAX_STAGES
 from qrhdl.models.norms import (
     condition_number,
     condition_of,
@@ -32,7 +31,14 @@ _FAST: dict[str, Any] = {"schedule": "fast"}
 _COMPLEX = {**_FAST, "complex": True}
 
 
+def _as_beats(a: Array) -> Beats:
+    """Makes one beat of each raw matrix of a stack."""
+    return Beats.of(a.reshape(len(a), -1))
+
+
 class _MgsDescription(PipelinedDescription[M]):
+    """What the two MGS cores share. A job is one matrix."""
+
     effort = 2
     goals = {
         **MATRIX_GOALS,
@@ -58,31 +64,41 @@ class _MgsDescription(PipelinedDescription[M]):
         }
 
     def _random_parameters(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Draws the parameters that both cores have, but for their sizes."""
         arith = str(rng.choice(["log", "linear"]))
-        number = matrices.random_format(rng, MAX_LOG_WORD if arith == "log" else 32)
-        return {"arith": arith, "stages": rng.integers(1, 5), **number}
+        number = matrices.random_format(rng, MAX_LOG_WORD) if arith == "log" else matrices.random_format(rng)
+        stages = rng.integers(1, MAX_STAGES + 1)
+        return {"arith": arith, "stages": stages, **number}
 
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
-        return core.encode(matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex))
+        a = matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex)
+        return core.encode(a)
 
     def soak(self, core: M, rng: np.random.Generator) -> Iterator[Beats]:
-        count = soak.affordable(core, core.rows * (core.n * core.parts) ** 2, core.interval())
+        products = core.rows * (core.n * core.parts) ** 2
+        count = soak.affordable(core, products, core.interval())
         shape = (core.rows, core.n, core.parts)
-        return soak.searched(core, rng, count, shape, core.format, lambda a: Beats.of(a.reshape(len(a), -1)))
+        return soak.searched(core, rng, count, shape, core.format, _as_beats)
 
-    def _judge(self, core: M, a: Array, flags: Array, measured: Accuracy) -> Accuracy:
-        """Adds the structures, and what the flags excuse or have missed."""
+    def _judge(
+        self, core: M, a: Array, flags: Array, *, error: Array, tolerance: Array, condition: Array, share: Array
+    ) -> Accuracy:
+        """Completes what was measured of each matrix. A flag excuses any error, and a missing flag is a failure."""
         structure = matrices.structure_of(a, core.format)
-        missed = np.isin(structure, matrices.DEPENDENT) & (flags == 0)
-        return replace(
-            measured,
-            error=np.where(missed, np.inf, measured.error),
-            tolerance=np.where(missed, 1, np.where(flags, np.inf, measured.tolerance)),
+        is_missed = np.isin(structure, matrices.DEPENDENT) & (flags == 0)
+        tolerance = np.where(flags, np.inf, tolerance)
+        return Accuracy(
+            error=np.where(is_missed, np.inf, error),
+            tolerance=np.where(is_missed, 1, tolerance),
+            condition=condition,
             structure=structure.tolist(),
+            estimate_share=np.where(flags, 0, share),
         )
 
 
 class MgsInverseDescription(_MgsDescription[MgsInverse]):
+    """The builds, the stimulus and the goals of `mgs-inverse`, in both of its schedules."""
+
     core_type = MgsInverse
     error_name = "‖X − A⁻¹‖/‖A⁻¹‖"
     goals = {
@@ -135,14 +151,17 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
     )
 
     def traits(self, core: MgsInverse) -> dict[str, str]:
-        return {**super().traits(core), "form": "complex" if core.is_complex else core.schedule}
+        form = "complex" if core.is_complex else core.schedule
+        return {**super().traits(core), "form": form}
 
     def form(self, core: MgsInverse) -> tuple[object, ...]:
         return core.schedule, core.is_complex
 
     def random_build(self, rng: np.random.Generator) -> MgsInverse:
-        form = ({}, _FAST, _COMPLEX)[rng.integers(3)]
-        n = int(rng.integers(2, 4 if form is _COMPLEX else 5))
+        forms: tuple[dict[str, Any], ...] = ({}, _FAST, _COMPLEX)
+        form = forms[rng.integers(len(forms))]
+        largest_n = 3 if form is _COMPLEX else 4
+        n = int(rng.integers(2, largest_n + 1))
         estimate = bool(rng.integers(2))
         return MgsInverse(n=n, estimate=estimate, **form, **self._random_parameters(rng))
 
@@ -150,18 +169,27 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         a = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
         x, flags = core.decode(results)
         values = singular_values(a)
-        tolerance = (fast_bounds if core.is_fast else bounds).inverse_tolerance(core, a, values)
-        invertible = np.linalg.det(a) != 0
-        error = relative_error(x, np.linalg.inv(np.where(invertible[:, None, None], a, np.eye(core.n))))
-        with_estimate = core.with_estimate
-        estimate = with_estimate.estimates(results if core.estimate else with_estimate.model(jobs))
-        share = np.where(invertible, error, np.inf) / np.minimum(estimate, 1)
-        return self._judge(
-            core, a, flags, Accuracy(error, tolerance, condition_of(values), (), np.where(flags, 0, share))
-        )
+        if core.is_fast:
+            tolerance = fast_bounds.inverse_tolerance(core, a, values)
+        else:
+            tolerance = bounds.inverse_tolerance(core, a, values)
+
+        # NumPy refuses a whole stack for one singular matrix, so the identity stands in for those.
+        is_invertible = np.linalg.det(a) != 0
+        exact = np.linalg.inv(np.where(is_invertible[:, None, None], a, np.eye(core.n)))
+        error = relative_error(x, exact)
+
+        # A build that keeps its estimate inside gives the same bits, so it answers to the same estimates.
+        estimated = results if core.estimate else core.with_estimate.model(jobs)
+        estimate = core.with_estimate.estimates(estimated)
+        share = np.where(is_invertible, error, np.inf) / np.minimum(estimate, 1)
+        condition = condition_of(values)
+        return self._judge(core, a, flags, error=error, tolerance=tolerance, condition=condition, share=share)
 
 
 class MgsQrDescription(_MgsDescription[MgsQr]):
+    """The builds, the stimulus and the goals of `mgs-qr`."""
+
     core_type = MgsQr
     error_name = "‖QᵀQ − I‖"
     builds = (
@@ -180,22 +208,26 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
 
     def random_build(self, rng: np.random.Generator) -> MgsQr:
         n = int(rng.integers(1, 4))
-        return MgsQr(n=n, m=n + int(rng.integers(3)), **self._random_parameters(rng))
+        m = n + int(rng.integers(3))
+        return MgsQr(n=n, m=m, **self._random_parameters(rng))
 
     def accuracy(self, core: MgsQr, jobs: Beats, results: Beats) -> Accuracy:
         a = core.inputs.values(jobs).reshape(-1, core.m, core.n)
         q, r, flags = core.decode(results)
-        # Both equations must hold; where the factors miss A, that is the error to report.
+
+        # Both QᵀQ = I and QR = A must hold. Where the factors miss A, that is the error to report.
         misfit = frobenius(q @ r - a)
-        allowed = bounds.factorisation_tolerance(core, a)
-        tolerance = bounds.orthogonality_tolerance(core, a)
-        misses = (misfit > allowed) & np.isfinite(tolerance)
-        error = np.where(misses, misfit, orthogonality_error(q))
-        tolerance = np.where(misses, allowed, tolerance)
-        share = np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2)) / LARGEST_TRUSTED_ERROR
-        return self._judge(
-            core, a, flags, Accuracy(error, tolerance, condition_number(a), (), np.where(flags, 0, share))
-        )
+        misfit_tolerance = bounds.factorisation_tolerance(core, a)
+        orthogonality_tolerance = bounds.orthogonality_tolerance(core, a)
+        misses_a = (misfit > misfit_tolerance) & np.isfinite(orthogonality_tolerance)
+        error = np.where(misses_a, misfit, orthogonality_error(q))
+        tolerance = np.where(misses_a, misfit_tolerance, orthogonality_tolerance)
+
+        # This core gives no estimate, but a result without a flag claims to be within the trusted error.
+        lost_orthogonality = np.linalg.norm(q.mT @ q - np.eye(core.n), 2, axis=(1, 2))
+        share = lost_orthogonality / LARGEST_TRUSTED_ERROR
+        condition = condition_number(a)
+        return self._judge(core, a, flags, error=error, tolerance=tolerance, condition=condition, share=share)
 
 
 DESCRIPTIONS = [MgsInverseDescription(), MgsQrDescription()]

@@ -1,4 +1,4 @@
-"""`vectorer`."""
+"""How the regression exercises `vectorer`, and judges its results."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,14 +8,34 @@ import numpy as np
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
+from qrhdl.models.givens.vectorer import FIELDS_AFTER_X0
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
 from qrhdl.rtl.cores.vectorer import Vectorer
 from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
 from qrhdl.verif.stimulus import matrices, soak
 
+# A pair counts as tiny if r is below this many LSB.
+_TINY_LSBS = 16
+
+
+def _as_beats(core: Vectorer, a: Array, has_own_square: bool) -> Beats:
+    """Makes a beat of each raw row of (job, 1, 3, part): x0, x1, and a third value that may give the square instead."""
+    x0 = a[:, 0, 0]
+    x1 = a[:, 0, 1, 0]
+    other = a[:, 0, 2, 0]
+    # Twice the third value has squares that reach the top of the two words.
+    root = abs(x1) if has_own_square else 2 * abs(other)
+    root = root.astype(np.uint64)
+    # The one root that has more bits than a word gives the largest square that fits.
+    square = root * root - (root >> core.word)
+    low, high = core._split(square)
+    return Beats.of(np.column_stack([x0, x1, low.astype(np.int64), high.astype(np.int64)]))
+
 
 class VectorerDescription(PipelinedDescription[Vectorer]):
+    """The builds, the stimulus and the goals of `vectorer`. A job is one pair."""
+
     core_type = Vectorer
     error_name = "the largest error of c, s and r, in LSB"
     effort = 3
@@ -43,60 +63,67 @@ class VectorerDescription(PipelinedDescription[Vectorer]):
         return Vectorer(real=bool(rng.integers(2)), **matrices.random_format(rng))
 
     def random_job(self, core: Vectorer, rng: np.random.Generator) -> Beats:
+        """Draws x0's two parts and x1, of one size or of three. In half of the jobs, most are corner values."""
         number = core.format
-        sizes = number.lsb * 2 ** rng.uniform(0, core.word, 1 if rng.random() < 0.5 else 3)
+        size_count = 1 if rng.random() < 0.5 else 3
+        sizes = number.lsb * 2 ** rng.uniform(0, core.word, size_count)
         corners = rng.choice([0, 0, number.lsb, -number.limit, number.limit], 3)
-        re, im, x1 = matrices.on_grid(
-            np.where(rng.random(3) < rng.choice([0, 0.7]), corners, rng.normal(size=3) * sizes), number
-        )
-        job = core.encode(np.array(re + 1j * im if core.is_complex else re), matrices.on_grid(abs(x1), number))
+        is_corner = rng.random(3) < rng.choice([0, 0.7])
+        ordinary = rng.normal(size=3) * sizes
+        re, im, x1 = matrices.on_grid(np.where(is_corner, corners, ordinary), number)
+
+        x0 = np.array(re + 1j * im if core.is_complex else re)
+        job = core.encode(x0, matrices.on_grid(abs(x1), number))
         if rng.random() < 0.1:
             # Nothing stops a user from sending a square that is not x1's, or a negative x1.
-            job.data[0, -3:] = rng.integers(1 << core.word, size=3) >> rng.choice([0, core.word // 2, core.word], 3)
-            job.data[0, -3] += number.lowest
+            words = rng.integers(1 << core.word, size=FIELDS_AFTER_X0)
+            dropped_bits = rng.choice([0, core.word // 2, core.word], FIELDS_AFTER_X0)
+            above_lowest, low, high = words >> dropped_bits
+            job.data[0, -FIELDS_AFTER_X0:] = (number.lowest + above_lowest, low, high)
         return job
 
     def soak(self, core: Vectorer, rng: np.random.Generator) -> Iterator[Beats]:
-        """x1 comes with its own square, and then with any other."""
-
-        def jobs(a: Array, squared: int) -> Beats:
-            root = abs(a[:, 0, squared, 0]).astype(np.uint64) * np.uint64(squared)
-            square = root * root - (root >> core.word)
-            halves = (square & (1 << core.word) - 1, square >> core.word)
-            return Beats.of(np.column_stack([a[:, 0, 0], a[:, 0, 1, 0], *(half.astype(np.int64) for half in halves)]))
-
-        for squared in (1, 2):
-            shape = (1, 3, 1 + core.is_complex)
-            count = soak.affordable(core, 10, 2) // squared
-            yield from soak.searched(core, rng, count, shape, core.format, partial(jobs, squared=squared))
+        """First x1 comes with its own square, and then, in half as many jobs, with any other."""
+        parts = 2 if core.is_complex else 1
+        shape = (1, 3, parts)
+        most = soak.affordable(core, products=10, clocks=2)
+        for has_own_square, count in ((True, most), (False, most // 2)):
+            as_beats = partial(_as_beats, core, has_own_square=has_own_square)
+            yield from soak.searched(core, rng, count, shape, core.format, as_beats)
 
     def accuracy(self, core: Vectorer, jobs: Beats, results: Beats) -> Accuracy:
         number = core.format
-        raw_x1, low, high = jobs.data[:, -3:].T
-        x0 = dequantize(jobs.data[:, :-3], number, is_complex=core.is_complex)[:, 0]
+        x0 = dequantize(jobs.data[:, :-FIELDS_AFTER_X0], number, is_complex=core.is_complex)[:, 0]
+        raw_x1, low, high = jobs.data[:, -FIELDS_AFTER_X0:].T
         x1 = raw_x1 * number.lsb
-        is_proper = (raw_x1 >= 0) & (raw_x1**2 >> core.word == high) & (raw_x1**2 % (1 << core.word) == low)
+        own_high, own_low = np.divmod(raw_x1**2, 1 << core.word)
+        is_proper = (raw_x1 >= 0) & (high == own_high) & (low == own_low)
+
         c, s, r, _, flags = core.decode(results)
-        exact = reference.vectorer(x0, x1)
+        exact_c, exact_s, exact_r = reference.vectorer(x0, x1)
         errors = [
-            abs(c - exact[0]) / core.coefficient.lsb,
-            abs(s - exact[1]) / core.coefficient.lsb,
-            abs(r - exact[2]) / number.lsb,
+            abs(c - exact_c) / core.coefficient.lsb,
+            abs(s - exact_s) / core.coefficient.lsb,
+            abs(r - exact_r) / number.lsb,
         ]
-        tests = {
+        overflowed = (flags & OVERFLOW) != 0
+        tolerance = np.where(is_proper & ~overflowed, VECTORER_LSBS, np.inf)
+
+        # The ratio of the two magnitudes plays the part of a condition number.
+        smaller = np.minimum(abs(x0), abs(x1))
+        ratio = np.maximum(exact_r, number.lsb) / np.maximum(smaller, number.lsb)
+
+        # A job's structure is the first of these that it has.
+        has_structure = {
             "wrong square": ~is_proper,
-            "zero": exact[2] == 0,
+            "zero": exact_r == 0,
             "x0 zero": x0 == 0,
             "x1 zero": x1 == 0,
-            "tiny": exact[2] < 16 * number.lsb,
+            "tiny": exact_r < _TINY_LSBS * number.lsb,
             "extreme": (jobs.data == number.lowest).any(axis=1),
         }
-        # The ratio of the two magnitudes plays the part of a condition number.
-        ratio = np.maximum(exact[2], number.lsb) / np.maximum(np.minimum(abs(x0), abs(x1)), number.lsb)
-        tolerance = np.where(is_proper & (flags & OVERFLOW == 0), VECTORER_LSBS, np.inf)
-        return Accuracy(
-            np.max(errors, axis=0), tolerance, ratio, np.select(list(tests.values()), list(tests), "dense").tolist()
-        )
+        structure = np.select(list(has_structure.values()), list(has_structure), "dense")
+        return Accuracy(np.max(errors, axis=0), tolerance, ratio, structure.tolist())
 
 
 DESCRIPTIONS = [VectorerDescription()]

@@ -9,13 +9,24 @@ from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.verif.stimulus import matrices, soak
 
 SCENES = ("start-up", "silence then burst", "dead sensor", "duplicated sensors", "extreme", "jammer", "noise")
+# A soak is this many runs, each from a reset.
 SOAK_PARTS = 4
+# A restart costs the model about as much as this many rows.
+_RESTART_ROWS = 60
+# The length of the job by which a soak judges the clocks that a row takes.
+_SHORT_JOB_ROWS = 6
+# A scene counts as a jammer if its largest singular value is over this many times the next.
+_JAMMER_RATIO = 100
+_SCENE_OF_STRUCTURE = {"zero column": "dead sensor", "repeated column": "duplicated sensors", "extreme": "extreme"}
 
 
 def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Array:
-    count = int(rng.integers(1, core.n) if scene == "start-up" else rng.integers(core.n + 2, 30))
+    """Draws the snapshots, (time, sensor), of one of SCENES. The core's format holds them."""
+    lengths = range(1, core.n) if scene == "start-up" else range(core.n + 2, 30)
+    count = int(rng.integers(lengths.start, lengths.stop))
     x = matrices.gaussian(rng, (count, core.n), is_complex=True)
     one, other = rng.permutation(core.n)[:2]
+
     match scene:
         case "silence then burst":
             x[: count // 2] = 0
@@ -24,41 +35,72 @@ def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Arra
         case "duplicated sensors":
             x[:, one] = x[:, other]
         case "jammer":
-            x = x * 10 ** -rng.uniform(1, 4) + matrices.gaussian(rng, (count, 1), is_complex=True) * np.exp(
-                2j * np.pi * rng.random(core.n)
-            )
+            noise = x * 10 ** -rng.uniform(1, 4)
+            waveform = matrices.gaussian(rng, (count, 1), is_complex=True)
+            steering = np.exp(2j * np.pi * rng.random(core.n))
+            x = noise + waveform * steering
         case "noise":
             # Sensors of very different gain make large weights, which bring out each term of the estimate.
-            x = x * 10 ** -rng.uniform(0, rng.choice([0, 3]), core.n)
+            spread_decades = rng.choice([0, 3])
+            x = x * 10 ** -rng.uniform(0, spread_decades, core.n)
         case "extreme":
             return matrices.on_grid(np.rint(x) * core.format.limit, core.format)
-    return matrices.on_grid(x * matrices.random_size(rng, core.format) / 8, core.format)
+
+    size = matrices.random_size(rng, core.format) / 8
+    return matrices.on_grid(x * size, core.format)
 
 
 def soak_streams(core: Beamformer, number: Format, rng: np.random.Generator) -> Iterator[Array]:
-    """Raw snapshots, for one adaptation each. Some swell or burst until one cell saturates; some fade to nothing."""
-    rows = soak.affordable(core, 10 * core.n**2, core.interval(6) / 6) // SOAK_PARTS
-    while rows > 0:
-        scenes = rng.choice([1, 1, 1, 4])
-        length = int(core.n * 2 ** rng.uniform(0, 6))
-        is_burst = rng.random() < 0.3
-        length = int(rng.integers(2, 2 * core.n)) if is_burst else length
-        x = soak.shaped(rng, scenes, (length, core.n, 2), number.word).reshape(-1, core.n)
-        top = number.word - 1
-        level = rng.uniform(2, number.word - 4)
-        ends = [(top - 5, top), (level, 0), (0, level), (level, level), (top - 4, top - 4)][rng.integers(5)]
-        ends = (top - 1.5 * rng.random(),) * 2 if is_burst else ends
-        yield soak.raw(x * 2 ** np.linspace(*ends, len(x))[:, None], number, 2)
-        # A restart costs the model about as much as this many rows.
-        rows -= len(x) + 60
+    """Draws the streams for one part of a soak, each for one adaptation. They are raw, as (time, sensor, part)."""
+    row_products = 10 * core.n**2
+    row_clocks = core.interval(_SHORT_JOB_ROWS) / _SHORT_JOB_ROWS
+    rows_left = soak.affordable(core, row_products, row_clocks) // SOAK_PARTS
+    while rows_left > 0:
+        x = _soak_stream(core.n, number, rng)
+        yield x
+        rows_left -= len(x) + _RESTART_ROWS
+
+
+def _soak_stream(sensors: int, number: Format, rng: np.random.Generator) -> Array:
+    """Draws one raw stream. Some swell or burst until one cell saturates, and some fade to nothing."""
+    scene_count = rng.choice([1, 1, 1, 4])
+    scene_length = int(sensors * 2 ** rng.uniform(0, 6))
+    is_burst = rng.random() < 0.3
+    if is_burst:
+        scene_length = int(rng.integers(2, 2 * sensors))
+    scenes = soak.shaped(rng, scene_count, (scene_length, sensors, 2), number.word)
+    x = scenes.reshape(-1, sensors)
+
+    first_bits, last_bits = _random_envelope(rng, number, is_burst)
+    envelope = 2 ** np.linspace(first_bits, last_bits, len(x))
+    return soak.raw(x * envelope[:, None], number, parts=2)
+
+
+def _random_envelope(rng: np.random.Generator, number: Format, is_burst: bool) -> tuple[float, float]:
+    """Draws the size of a stream at its start and at its end, in bits above an LSB."""
+    top = number.word - 1
+    level = rng.uniform(2, number.word - 4)
+    swelling = (top - 5, top)
+    fading = (level, 0)
+    rising = (0, level)
+    steady = (level, level)
+    loud = (top - 4, top - 4)
+    envelopes = [swelling, fading, rising, steady, loud]
+    envelope = envelopes[rng.integers(len(envelopes))]
+    if is_burst:
+        near_full_scale = top - 1.5 * rng.random()
+        return near_full_scale, near_full_scale
+    return envelope
 
 
 def scene_of(core: Beamformer, x: Array) -> str:
+    """Names the one of SCENES that the snapshots, (time, sensor), look like."""
     if len(x) < core.n:
         return "start-up"
-    values = np.linalg.svd(x, compute_uv=False)
     structure = matrices.structure_of(x[None], core.format)[0]
-    named = {"zero column": "dead sensor", "repeated column": "duplicated sensors", "extreme": "extreme"}
-    if structure in named:
-        return named[structure]
-    return "silence then burst" if not x[0].any() else "jammer" if values[0] > 100 * values[1] else "noise"
+    if structure in _SCENE_OF_STRUCTURE:
+        return _SCENE_OF_STRUCTURE[structure]
+    if not x[0].any():
+        return "silence then burst"
+    values = np.linalg.svd(x, compute_uv=False)
+    return "jammer" if values[0] > _JAMMER_RATIO * values[1] else "noise"
