@@ -1,5 +1,6 @@
 """Files that version 1 of each format wrote still open. They are never regenerated."""
 
+import gzip
 import json
 import pickle
 import tarfile
@@ -66,6 +67,17 @@ def test_the_json_of_synth_keeps_its_keys(cli, need):
 )
 def test_a_core_pickled_from_its_former_home(path):
     core = getattr(qrhdl, path.partition(".")[2])(word=20)
-    stored = pickle.dumps(core, protocol=0).replace(b"qrhdl.rtl.cores.", b"qrhdl.verif.cores.")
+    home = type(core).__module__.encode()
+    stored = pickle.dumps(core, protocol=0).replace(home, home.replace(b".rtl.", b".verif."))
     assert f"qrhdl.verif.cores.{path}".encode() in stored.replace(b"\n", b".")
     assert pickle.loads(stored) == core
+
+
+def test_pickled_results_whose_cores_hold_what_they_had_worked_out():
+    inverse, solution, by_packets = pickle.loads(gzip.decompress((STORED / "results1.pickle.gz").read_bytes()))
+    a = [[2, 0], [0, 4]]
+    assert np.array_equal(inverse, qrhdl.inv(a, word=12, sim="model"))
+    assert solution.run.core == qrhdl.GivensSolve(n=2, word=12, real=True)
+    assert solution.run.core.outputs.user_bits == 2
+    core = by_packets.run.core
+    assert np.array_equal(core.decode(core.model(core.encode(a)))[0][0], by_packets)
