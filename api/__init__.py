@@ -27,7 +27,8 @@ __all__ = [
     "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
 ]  # fmt: skip
 
-# No module may share a name with these: importing it would hide the function.
+# The module that each public name comes from.
+# No module may share a name with them: importing it would hide the function.
 _HOMES = {
     "exporting": ("export",),
     "models.errors": ("InputError", "QrhdlError"),
@@ -47,9 +48,11 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    """Import a public name when it is first asked for."""
+    for module_name, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"qrhdl.{module}"), name)
+            module = import_module(f"qrhdl.{module_name}")
+            return getattr(module, name)
     raise AttributeError(f"module 'qrhdl' has no attribute {name!r}")
 
 

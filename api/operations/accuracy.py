@@ -1,4 +1,9 @@
-"""Errors against float64, one per matrix, for summaries and for choosing a word length. Never a result."""
+"""Errors against float64, for summaries and for choosing a word length. Nothing here goes into a result.
+
+The public functions take arrays as the caller gave or got them, in the caller's shapes and units.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +13,7 @@ from qrhdl.models.beam.reference import mcwhirter_shepherd
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import orthogonality_error, relative_error
 from qrhdl.models.powers import norm_exponent, scaled
-from qrhdl.operations.constraints import checked
+from qrhdl.operations.constraints import checked_constraints, with_identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import matrices
 from qrhdl.operations.sides import paired, ridge_roots
@@ -17,30 +22,52 @@ from qrhdl.operations.sides import paired, ridge_roots
 CHECKED_SNAPSHOTS = 20_000
 
 
+class FactorErrors(NamedTuple):
+    """For each matrix, ‖product - A‖/‖A‖ and the loss of orthogonality of Q."""
+
+    misfit: Array
+    orthogonality: Array
+
+
 def _pinv(a: Array) -> Array:
-    """Scaled first, so that only a true lack of rank is cut off."""
-    if a.shape[1] < a.shape[2]:
+    """Give the pseudo-inverses of a stack. It is scaled first, so that NumPy cuts off only a true lack of rank."""
+    count, rows, columns = a.shape
+    if rows < columns:
         return _pinv(a.mT).mT
-    rows = norm_exponent(a, 2, 1) * (a.shape[1] == a.shape[2])
-    columns = norm_exponent(scaled(a, rows), 1, 1)
-    return scaled(np.linalg.pinv(scaled(a, rows + columns)), columns.mT + rows.mT)
+
+    # Scaling the rows of a tall matrix would change its pseudo-inverse.
+    row_exponent = np.zeros((count, rows, 1), int)
+    if rows == columns:
+        row_exponent = norm_exponent(a, axis=2, target=1)
+    column_exponent = norm_exponent(scaled(a, row_exponent), axis=1, target=1)
+
+    balanced = scaled(a, row_exponent + column_exponent)
+    return scaled(np.linalg.pinv(balanced), column_exponent.mT + row_exponent.mT)
 
 
 def _errors(actual: ArrayLike, reference: Array) -> Array:
+    """Give the relative error of each problem against a stack of references. NaN counts as infinite."""
     with np.errstate(all="ignore"):
-        return np.nan_to_num(relative_error(np.reshape(actual, reference.shape), reference), nan=np.inf)
+        errors = relative_error(np.reshape(actual, reference.shape), reference)
+        return np.nan_to_num(errors, nan=np.inf)
 
 
 def inverse_errors(a: ArrayLike, x: ArrayLike) -> Array:
-    return _errors(x, _pinv(matrices("A", a)[0]))
+    """Give the relative error of each inverse or pseudo-inverse in `x`, as a flat array."""
+    stack, _ = matrices("A", a)
+    return _errors(x, _pinv(stack))
 
 
-def factor_errors(a: ArrayLike, factors: Results) -> tuple[Array, Array]:
-    """‖product - A‖/‖A‖, and the loss of orthogonality of q."""
-    q = matrices("Q", factors.q)[0]
-    return _errors(factors[0] @ factors[1], matrices("A", a)[0]), orthogonality_error(
-        q if factors.names[0] == "q" else q.mT
-    )
+def factor_errors(a: ArrayLike, factors: Results) -> FactorErrors:
+    """Give the errors of what `qr` returned for `a`, as flat arrays."""
+    q, _ = matrices("Q", factors.q)
+    stack, _ = matrices("A", a)
+    left, right = factors
+    misfit = _errors(left @ right, stack)
+
+    # In LQ and RQ, it is the rows of Q that are orthonormal.
+    orthonormal_columns = q if factors.names[0] == "q" else q.mT
+    return FactorErrors(misfit, orthogonality_error(orthonormal_columns))
 
 
 def solution_errors(
@@ -52,38 +79,52 @@ def solution_errors(
     response: ArrayLike | None = None,
     per_matrix: str | None = None,
 ) -> Array:
+    """Give the relative error of each solution in `x`, as a flat array. The other arguments are those of `solve`."""
     a, b, leading, _ = paired(given_a, given_b, per_matrix)
     n = a.shape[2]
-    root = ridge_roots(ridge, leading)
-    x = np.transpose(x) if per_matrix == "column" else x
-    if root.any():
-        a = np.concatenate([a, root * np.eye(n)], axis=1)
+    ridge_root = ridge_roots(ridge, leading)
+    if per_matrix == "column":
+        x = np.transpose(x)
+    if ridge_root.any():
+        a = np.concatenate([a, ridge_root * np.eye(n)], axis=1)
         b = np.pad(b, ((0, 0), (0, n), (0, 0)))
     if constraints is None:
         return _errors(x, _pinv(a) @ b)
-    s, t = checked(constraints, response, n, b.shape[2])
+
+    # Whatever meets Sx = T is one particular solution plus something from the null space of S.
+    s, t = checked_constraints(constraints, response, n, columns=b.shape[2])
     particular = _pinv(s[None]) @ t
-    basis = np.linalg.svd(s)[2][len(s) :].conj().T
-    return _errors(x, particular + basis @ _pinv(a @ basis) @ (b - a @ particular))
+    right_vectors = np.linalg.svd(s).Vh
+    null_space = right_vectors[len(s) :].conj().T
+    correction = null_space @ _pinv(a @ null_space) @ (b - a @ particular)
+    return _errors(x, particular + correction)
 
 
 def exact_residuals(
     x: ArrayLike, constraints: ArrayLike, response: ArrayLike | None = None, forget: float = 1.0, loading: float = 0.0
 ) -> Array:
-    """(matrix, snapshot), for the first CHECKED_SNAPSHOTS snapshots or so."""
-    stack = matrices("X", x)[0][:, :CHECKED_SNAPSHOTS]
-    s, t = checked(constraints, response, stack.shape[2])
-    order, matrix, reduced_response = reduce(s, t[:, 0])
-    s = np.hstack([np.eye(len(s)), matrix])
-    checked_matrices = stack[: max(CHECKED_SNAPSHOTS // stack.shape[1], 1)]
-    return np.array(
-        [
-            mcwhirter_shepherd(rows[:, order], s, reduced_response, forget, loading).residuals
-            for rows in checked_matrices
-        ]
-    )
+    """Give the residuals that `beamform` should find for these arguments, as (problem, snapshot).
+
+    They cover only the first CHECKED_SNAPSHOTS snapshots: as many whole problems as fit, or the start of the first.
+    """
+    stack, _ = matrices("X", x)
+    _, snapshot_count, n = stack.shape
+    checked_snapshots = min(snapshot_count, CHECKED_SNAPSHOTS)
+    checked_problems = CHECKED_SNAPSHOTS // checked_snapshots
+
+    s, t = checked_constraints(constraints, response, n)
+    reduced = reduce(s, t[:, 0])
+    reduced_s = with_identity(reduced)
+
+    residuals = []
+    for snapshots in stack[:checked_problems, :checked_snapshots]:
+        exact = mcwhirter_shepherd(snapshots[:, reduced.order], reduced_s, reduced.response, forget, loading)
+        residuals.append(exact.residuals)
+    return np.array(residuals)
 
 
 def alongside(values: Array, exact: Array) -> Array:
-    """The part of a per-snapshot result that `exact_residuals` covers."""
-    return values.reshape(-1, values.shape[-1])[: len(exact), : exact.shape[1]]
+    """Of a result with a value for each snapshot, give the part that `exact`, from `exact_residuals`, covers."""
+    problems, snapshots = exact.shape
+    per_problem = values.reshape(-1, values.shape[-1])
+    return per_problem[:problems, :snapshots]

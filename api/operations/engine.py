@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.models.formats import Array
@@ -19,6 +19,7 @@ from qrhdl.verif.sim.script import Script
 C = TypeVar("C", bound=Core)
 Now = TypeVar("Now")
 Later = TypeVar("Later")
+# The path of a VCD file to write, if any.
 Dump = str | PathLike[str] | None
 
 # MyHDL's cost grows with signals times clocks. About here, it takes as long as a first Verilator build.
@@ -49,7 +50,8 @@ class Run:
 class Prepared(Generic[Now]):
     """An operation that is ready to run: its core, the scaled beats, and what makes a result of the core's answer.
 
-    `finish` may run the core again, for the problems that overflowed.
+    `beats` are in the core's units. `finish` takes the output beats, and may run the core again for the problems that
+    overflowed.
     """
 
     core: Core
@@ -57,21 +59,40 @@ class Prepared(Generic[Now]):
     finish: Callable[[Beats], Now]
 
     def then(self, step: Callable[[Now], Later]) -> "Prepared[Later]":
-        """The same run, with one more step in its finish."""
+        """Give the same run, with `step` applied to what its finish gives."""
         return Prepared(self.core, self.beats, lambda answer: step(self.finish(answer)))
 
 
-def _simulator_for(work: int) -> str:
-    """`work` is signals times clocks."""
+class _FirstJob(NamedTuple):
+    """The core that took an operation's first job, and the clocks that the job took."""
+
+    core: Core
+    latency: int
+
+
+def _rough_duration(seconds: float) -> str:
+    minutes = seconds / 60
+    if minutes > 100:
+        return f"{minutes / 60:.0f} hours"
+    if minutes > 1.5:
+        return f"{minutes:.0f} minutes"
+    return "a minute"
+
+
+def _simulator_for(core: Core, beats: Beats) -> str:
+    """Choose MyHDL for a small run and Verilator for a large one. Without Verilator, warn how long MyHDL will take."""
+    job_length = int(beats.job_lengths()[0])
+    job_count = beats.last.sum()
+    clocks = 2 * core.latency(job_length) + job_count * core.interval(job_length)
+    signals = len(core._elaborate().netlist.names)
+    work = int(clocks) * signals
     if work <= LARGEST_MYHDL_JOB:
         return "myhdl"
+
     try:
         SIMULATORS["verilator"].require()
     except ToolError as missing:
-        minutes = work / MYHDL_WORK_PER_SECOND / 60
-        duration = (
-            f"{minutes / 60:.0f} hours" if minutes > 100 else f"{minutes:.0f} minutes" if minutes > 1.5 else "a minute"
-        )
+        duration = _rough_duration(work / MYHDL_WORK_PER_SECOND)
         notify(
             f"this will take roughly {duration} in MyHDL. Verilator is far faster, but {missing}. "
             "--sim model gives the same bits at once, without simulating hardware."
@@ -81,7 +102,12 @@ def _simulator_for(work: int) -> str:
 
 
 class Engine:
-    """`parameters` are the caller's choices for the core; an operation adds the sizes from the data."""
+    """Runs one operation, with any retries, and counts its clocks.
+
+    `sim` is a simulator's name, "model" or "auto". `vcd` is a file for the waves of the first run. `progress` is called
+    with the share of a simulation that is done. `parameters` are the caller's options for the core, to which an
+    operation adds the sizes of its data.
+    """
 
     def __init__(
         self, sim: str = "auto", vcd: Dump = None, progress: Callable[[float], object] | None = None, **parameters: Any
@@ -90,47 +116,61 @@ class Engine:
             raise InputError(f"sim must be auto, model or one of {', '.join(SIMULATORS)}, not {sim!r}")
         if vcd and sim == "model":
             raise InputError("the model has no waves; choose a simulator, or drop the VCD")
+
         self.parameters = {name: value for name, value in parameters.items() if value is not None}
         self._sim = sim
         self._vcd = Path(vcd) if vcd else None
         self._progress = progress
-        self._first: tuple[Core, int] | None = None
+        self._first_job: _FirstJob | None = None
         self._cycles = 0
 
     def core(self, core_type: type[C], **sizes: Any) -> C:
+        """Build a core with the caller's options and the `sizes` that the data needs. The two must agree."""
         for name, needed in sizes.items():
-            if self.parameters.get(name, needed) != needed:
-                raise InputError(
-                    f"the data needs a {core_type.name} with {name} = {needed}, not {self.parameters[name]}"
-                )
+            given = self.parameters.get(name, needed)
+            if given != needed:
+                raise InputError(f"the data needs a {core_type.name} with {name} = {needed}, not {given}")
+
         core = make_core(core_type.name, self.parameters | sizes)
         assert isinstance(core, core_type)
         return core
 
-    def run(self, chosen: Core, beats: Beats) -> Beats:
-        """The beats of `chosen.with_estimate`. What a simulator gives is checked against the model, bit for bit."""
-        core = chosen.with_estimate
-        length = int(beats.job_spans()[1][0])
-        if self._sim == "model":
-            self._first = self._first or (chosen, core.latency(length))
-            return core.model(beats)
+    def run(self, core: Core, beats: Beats) -> Beats:
+        """Give the output beats of `core.with_estimate` for these input beats."""
+        estimating_core = core.with_estimate
         if self._sim == "auto":
-            clocks = 2 * core.latency(length) + beats.last.sum() * core.interval(length)
-            self._sim = _simulator_for(int(clocks) * len(core._elaborate().netlist.names))
+            self._sim = _simulator_for(estimating_core, beats)
 
+        if self._sim == "model":
+            answer = estimating_core.model(beats)
+            job_length = int(beats.job_lengths()[0])
+            latency = estimating_core.latency(job_length)
+        else:
+            answer, latency = self._simulate(estimating_core, beats)
+
+        if self._first_job is None:
+            self._first_job = _FirstJob(core, latency)
+        return answer
+
+    def _simulate(self, core: Core, beats: Beats) -> tuple[Beats, int]:
+        """Give the output beats, checked against the model bit for bit, and the latency of the first job."""
         script = Script.plain(beats)
-        vcd = None if self._first else self._vcd
+        vcd = self._vcd if self._first_job is None else None
         trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)
         judge(core, script, trace, QUICK_CHECKS)
-        first_clock = int(trace.accept_clocks[0])
-        self._cycles += int(trace.rise_clocks[-1]) - first_clock
-        self._first = self._first or (chosen, int(trace.rise_clocks[trace.delivered.last][0]) - first_clock)
-        return trace.delivered
+
+        start = int(trace.accept_clocks[0])
+        job_ends = trace.rise_clocks[trace.delivered.last]
+        self._cycles += int(trace.rise_clocks[-1]) - start
+        return trace.delivered, int(job_ends[0]) - start
 
     def complete(self, prepared: Prepared[Now]) -> Now:
-        return prepared.finish(self.run(prepared.core, prepared.beats))
+        """Run a prepared operation, and give what its finish makes of the answer."""
+        answer = self.run(prepared.core, prepared.beats)
+        return prepared.finish(answer)
 
     def record(self, flags: Array, estimate: Array | None = None) -> Run:
-        assert self._first is not None
-        core, latency = self._first
-        return Run(flags, None if self._sim == "model" else self._cycles, latency, self._sim, core, estimate)
+        """Give the `Run` for all that this engine has done, with the result's flags and estimates."""
+        assert self._first_job is not None
+        cycles = None if self._sim == "model" else self._cycles
+        return Run(flags, cycles, self._first_job.latency, self._sim, self._first_job.core, estimate)

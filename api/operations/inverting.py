@@ -1,6 +1,11 @@
-"""Inverses on the MGS array."""
+"""Inverses on the MGS array.
 
-from typing import Any, NamedTuple
+The core inverts the *balanced* matrix R·A·C, in which the diagonal R and C scale the rows and the columns. From its
+inverse X, A's is C·X·R. So A's column exponents come back on the rows of the result, and its row exponents on the
+columns.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +21,11 @@ from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.keywords import takes_options_of
-from qrhdl.operations.results import Result, estimated_result
+from qrhdl.operations.results import Estimated, Result, estimated_result
 from qrhdl.operations.scaling import matrices, row_exponents
 from qrhdl.rtl.cores.mgs import MgsInverse
 
-
-class _Inverses(NamedTuple):
-    x: Array
-    flags: Array
-    estimate: Array
+_SMALLEST_ARRAY = 2
 
 
 @takes_options_of(MgsInverse)
@@ -35,113 +36,191 @@ def inv(
     vcd: Dump = None,
     **options: Any,
 ) -> Result:
-    """The inverse of a matrix, or of each in a stack, from `mgs-inverse`. Up to 16×16.
+    """Invert `a`, a matrix or a stack of shape (..., n, n), on `mgs-inverse`. It takes up to 16×16.
 
-    With schedule="fast", complex data chooses the complex core. Otherwise it goes through a real matrix of twice the
-    size, and so only up to 8×8.
+    Returns the inverses, in the same shape. A singular matrix raises no exception: see `result.run.flags`, and
+    `result.run.estimate` for each relative error.
 
-    A singular matrix raises no exception: see `result.run.flags`, and `result.run.estimate` for each relative error.
+    The core's options are keywords, such as word=24. With schedule="fast", complex data chooses the complex core.
+    Otherwise it goes through a real matrix of twice the size, and so only up to 8×8. `sim` names the simulator, or
+    "model", and `vcd` a file for its waves.
     """
     engine = Engine(sim, vcd, **options)
     return engine.complete(prepare_inverse(engine, a))
 
 
-def _choose_core(engine: Engine, n: int, has_imaginary: bool) -> MgsInverse:
-    """The complex core where the caller's options allow it, and else a real one, for a complex A of twice its size."""
-    given = engine.parameters
-    is_native = given.get("complex", has_imaginary and given.get("schedule") == "fast" and given.get("n") != 2 * n)
+def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
+    """Prepare what `inv` does, for the same matrices."""
+    a, leading = matrices("A", given)
+    _, rows, n = a.shape
+    if rows != n:
+        raise InputError(f"A is {rows}×{n}, and only a square matrix has an inverse; try pinv or solve")
+
+    core = _choose_core(engine, n, np.iscomplexobj(a))
+    prepared = _in_packets(core, a) if packets.uses_packets(engine) else _scaled_by_host(engine, core, a)
+    return prepared.then(lambda found: estimated_result(engine, found, leading))
+
+
+def _choose_core(engine: Engine, n: int, is_complex: bool) -> MgsInverse:
+    """Take the complex core where the caller's options allow it. Otherwise a complex A needs a real one of size 2n."""
     if n > MAX_SIZE:
         raise InputError(f"A is {n}×{n}, and the array inverts up to 16×16; split the problem into blocks")
-    size = 2 * n if has_imaginary and not is_native else n
+
+    given = engine.parameters
+    allows_complex_core = given.get("schedule") == "fast" and given.get("n") != 2 * n
+    core_is_complex = given.get("complex", is_complex and allows_complex_core)
+    size = 2 * n if is_complex and not core_is_complex else n
     if size > MAX_SIZE:
         raise InputError(
             f"A is {n}×{n}, and a real array inverts complex matrices up to 8×8; "
             "--schedule fast --complex and pinv take them up to 16×16"
         )
-    return engine.core(MgsInverse, n=max(size, 2), complex=is_native)
+    return engine.core(MgsInverse, n=max(size, _SMALLEST_ARRAY), complex=core_is_complex)
 
 
 def _as_job(core: MgsInverse, a: Array) -> Array:
-    """The smallest array is 2×2, which a scalar fills by standing twice on the diagonal."""
-    a = embed(a) if np.iscomplexobj(a) and not core.is_complex else a
-    return a * np.eye(2) if a.shape[1] == 1 else a
+    """Give a stack in the core's size and type. The units stay as they are."""
+    if np.iscomplexobj(a) and not core.is_complex:
+        a = embed(a)
+    if a.shape[1] == 1:
+        # A scalar fills the smallest array by standing twice on the diagonal.
+        a = a * np.eye(_SMALLEST_ARRAY)
+    return a
 
 
 def _from_job(core: MgsInverse, a: Array, x: Array) -> Array:
-    """A's inverse, from that of its job."""
+    """Undo `_as_job`: from the jobs' inverses `x`, give those of `a`, in its size and type."""
+    if np.isrealobj(a):
+        x = x.real
+    elif not core.is_complex:
+        x = extract(x)
     n = a.shape[1]
-    return (x.real if np.isrealobj(a) else x if core.is_complex else extract(x))[:, :n, :n]
+    return x[:, :n, :n]
 
 
-def prepare_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]:
-    a, leading = matrices("A", given)
-    rows, n = a.shape[1:]
-    if rows != n:
-        raise InputError(f"A is {rows}×{n}, and only a square matrix has an inverse; try pinv or solve")
-    core = _choose_core(engine, n, np.iscomplexobj(a))
-    if packets.uses_packets(engine):
-        return _in_packets(core, a).then(lambda found: estimated_result(engine, *found, leading))
-    row_exponent = row_exponents(a)
-    a = scaled(a, row_exponent)
-    first_exponent = norm_exponent(a, 1, core.inverse_column_norm)
-
-    def finish(best: _Inverses) -> Result:
-        # A larger A has a smaller inverse. Elements that fill the range can overflow inside, so norms come first.
-        fullest = core.fullest_column_norm
-        peaks = np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
-        for larger in norm_exponent(a, 1, fullest), exponent_for(peaks, fullest):
-            again = np.flatnonzero(best.flags & OVERFLOW)
-            if len(again):
-                # No scale shrinks the array's Z, but it stays small if the inverse's largest row comes last.
-                balanced = scaled(best.x[again], -(first_exponent + row_exponent)[again].mT)
-                order = np.argsort(abs(balanced).sum(axis=2), axis=1, kind="stable")[:, None]
-                reordered, exponent = (np.take_along_axis(each[again], order, axis=2) for each in (a, larger))
-                retried = engine.complete(_attempt(core, reordered, row_exponent[again], exponent))
-                retried = retried._replace(x=np.take_along_axis(retried.x, np.argsort(order).mT, axis=1))
-                is_mended = retried.flags & OVERFLOW == 0
-                for kept, new in zip(best, retried, strict=True):
-                    kept[again[is_mended]] = new[is_mended]
-        return estimated_result(engine, *best, leading)
-
-    return _attempt(core, a, row_exponent, first_exponent).then(finish)
-
-
-def _in_packets(core: MgsInverse, a: Array) -> Prepared[_Inverses]:
+def _in_packets(core: MgsInverse, a: Array) -> Prepared[Estimated]:
+    """Prepare a stack in the caller's units for a core with packets, which scales and retries by itself."""
     job = _as_job(core, a)
+    no_columns = job[:, :, :0]
 
-    def finish(answers: tuple[Array, Array, Array]) -> _Inverses:
-        x, flags, estimate = answers
-        return _Inverses(_from_job(core, a, x), flags, estimate)
+    def finish(found: Estimated) -> Estimated:
+        return found._replace(x=_from_job(core, a, found.x))
 
-    return packets.prepare_matrices(core, job, job[:, :, :0]).then(finish)
+    return packets.prepare_matrices(core, job, no_columns).then(finish)
 
 
-def _attempt(core: MgsInverse, a: Array, row_exponent: Array, column_exponent: Array) -> Prepared[_Inverses]:
-    """In the caller's units, for an A whose rows are scaled already."""
-    balanced = scaled(a, column_exponent)
+def _scaled_by_host(engine: Engine, core: MgsInverse, a: Array) -> Prepared[Estimated]:
+    """Prepare a stack in the caller's units. An inverse that overflows is tried again with A scaled up."""
+    row_exponent = row_exponents(a)
+    row_scaled = scaled(a, row_exponent)
+    first_exponent = norm_exponent(row_scaled, axis=1, target=core.inverse_column_norm)
 
-    def finish(answer: Beats) -> _Inverses:
-        x, flags = core.decode(answer)
-        x = _from_job(core, a, x)
-        estimate = _unscaled_estimate(
-            core, core.with_estimate.estimates(answer), x, column_exponent.mT, row_exponent.mT
-        )
-        return _Inverses(scaled(x, column_exponent.mT + row_exponent.mT), flags, estimate)
+    def retry(best: Estimated) -> Estimated:
+        for larger_exponent in _larger_column_exponents(core, row_scaled):
+            again = np.flatnonzero(best.flags & OVERFLOW)
+            if not len(again):
+                break
+
+            # The first attempt's inverses, back in the core's units, show which rows are large.
+            x_exponent = first_exponent[again].mT + row_exponent[again].mT
+            order = _rows_by_size(scaled(best.x[again], -x_exponent))
+            prepared = _reordered_attempt(core, row_scaled[again], row_exponent[again], larger_exponent[again], order)
+            retried = engine.complete(prepared)
+
+            is_mended = (retried.flags & OVERFLOW) == 0
+            mended = again[is_mended]
+            best.x[mended] = retried.x[is_mended]
+            best.flags[mended] = retried.flags[is_mended]
+            best.estimate[mended] = retried.estimate[is_mended]
+        return best
+
+    return _attempt(core, row_scaled, row_exponent, first_exponent).then(retry)
+
+
+def _larger_column_exponents(core: MgsInverse, a: Array) -> list[Array]:
+    """Give the column exponents for each retry in turn. A larger A has a smaller inverse.
+
+    First each column's norm fills the range. Its largest element does so only after that, as it can overflow inside.
+    """
+    by_norm = norm_exponent(a, axis=1, target=core.fullest_column_norm)
+    largest_parts = np.maximum(abs(a.real), abs(a.imag)).max(axis=1, keepdims=True)
+    by_largest_part = exponent_for(largest_parts, core.fullest_column_norm)
+    return [by_norm, by_largest_part]
+
+
+def _rows_by_size(x: Array) -> Array:
+    """For a stack, give the indices of the rows from the smallest to the largest, as (problem, place)."""
+    sizes = abs(x).sum(axis=2)
+    return np.argsort(sizes, axis=1, kind="stable")
+
+
+def _reordered_attempt(
+    core: MgsInverse, row_scaled: Array, row_exponent: Array, column_exponent: Array, order: Array
+) -> Prepared[Estimated]:
+    """As `_attempt`, but A's columns go in by `order`, (problem, place), and so the inverse's rows come out by it.
+
+    No scale shrinks the array's Z, but it stays small if the inverse's largest row comes last.
+    """
+    column_order = order[:, None, :]
+    reordered = np.take_along_axis(row_scaled, column_order, axis=2)
+    reordered_exponent = np.take_along_axis(column_exponent, column_order, axis=2)
+
+    def restore_rows(found: Estimated) -> Estimated:
+        row_places = np.argsort(order)[:, :, None]
+        return found._replace(x=np.take_along_axis(found.x, row_places, axis=1))
+
+    return _attempt(core, reordered, row_exponent, reordered_exponent).then(restore_rows)
+
+
+def _attempt(core: MgsInverse, row_scaled: Array, row_exponent: Array, column_exponent: Array) -> Prepared[Estimated]:
+    """Prepare one run of a stack that has `row_exponent` applied already, and `column_exponent` still to come.
+
+    Its finish undoes both, so the inverses are in the caller's units.
+    """
+    balanced = scaled(row_scaled, column_exponent)
+    x_row_exponent = column_exponent.mT
+    x_column_exponent = row_exponent.mT
+
+    def finish(answer: Beats) -> Estimated:
+        job_inverses, flags = core.decode(answer)
+        x = _from_job(core, balanced, job_inverses)
+        core_estimate = core.with_estimate.estimates(answer)
+        estimate = _estimate_after_scaling(core, core_estimate, x, x_row_exponent, x_column_exponent)
+        return Estimated(scaled(x, x_row_exponent + x_column_exponent), flags, estimate)
 
     return Prepared(core, core.encode(_as_job(core, balanced)), finish)
 
 
-def _unscaled_estimate(core: MgsInverse, estimate: Array, x: Array, left: Array, right: Array) -> Array:
-    """The relative error of X once its rows are scaled by 2**left and its columns by 2**right.
+def _relative_scales(exponent: Array) -> Array:
+    """Give 2**exponent over its largest value in each problem. A common factor does not change a relative error."""
+    largest = exponent.max(axis=(1, 2), keepdims=True)
+    return np.ldexp(1.0, exponent - largest)
 
-    An error from A's noise has the pattern of X in its rows, and in its columns either that or none. Rounding has
-    no pattern at all, so it can land on a small element that the scaling makes the largest.
+
+def _estimate_after_scaling(
+    core: MgsInverse, estimate: Array, x: Array, row_exponent: Array, column_exponent: Array
+) -> Array:
+    """Give the relative error of each inverse once its own rows and columns are scaled by these exponents.
+
+    `x` is the stack in the core's units, and `estimate` the hardware's for it. The result is never below that.
     """
-    rows, columns = (np.ldexp(1.0, side - side.max(axis=(1, 2), keepdims=True)) for side in (left, right))
+    row_scales = _relative_scales(row_exponent)
+    column_scales = _relative_scales(column_exponent)
     size = frobenius(x)
-    scaled_size = frobenius(rows * x * columns)
-    across = np.maximum(frobenius(x * columns), size * frobenius(columns) / np.sqrt(x.shape[1]))
-    rounding = SAFETY * core.estimator.rounding * frobenius(rows) * np.hypot(frobenius(columns), frobenius(x * columns))
+    size_with_rows = frobenius(row_scales * x)
+    size_with_columns = frobenius(x * column_scales)
+    size_with_both = frobenius(row_scales * x * column_scales)
+
+    # An error from A's noise has the pattern of X in its rows. In its columns it has either that pattern or none.
+    n = x.shape[1]
+    size_without_pattern = size * frobenius(column_scales) / np.sqrt(n)
+    worst_with_columns = np.maximum(size_with_columns, size_without_pattern)
+
+    # Rounding has no pattern at all, so it can land on a small element that the scaling makes the largest.
+    column_gain = np.hypot(frobenius(column_scales), size_with_columns)
+    rounding_error = SAFETY * core.estimator.rounding * frobenius(row_scales) * column_gain
+
     with np.errstate(all="ignore"):
-        unscaled = np.maximum(estimate * frobenius(rows * x) * across / size, rounding) / scaled_size
-    return np.maximum(estimate, np.nan_to_num(unscaled, nan=np.inf, posinf=np.inf))
+        noise_error = estimate * size_with_rows * worst_with_columns / size
+        relative = np.maximum(noise_error, rounding_error) / size_with_both
+    return np.maximum(estimate, np.nan_to_num(relative, nan=np.inf, posinf=np.inf))

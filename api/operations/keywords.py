@@ -26,7 +26,7 @@ def takes_options_of(
 
     def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
         written = inspect.signature(function)
-        *named, _ = written.parameters.values()
+        *named, _options = written.parameters.values()
         signature = written.replace(parameters=[*named, *keywords])
 
         @wraps(function)
@@ -36,6 +36,7 @@ def takes_options_of(
                     raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
             return function(*positional, **given)
 
+        # help() and inspect.signature read this attribute.
         vars(checked)["__signature__"] = signature
         return checked
 

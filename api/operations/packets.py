@@ -1,4 +1,8 @@
-"""The operations on a core with --bus 32, 64 or 128. The host only makes int16 of the data; the core scales it."""
+"""The operations on a core with --bus 32, 64 or 128. The host only makes int16 of the data; the core scales it.
+
+Data that is int16 already goes as it is. Other data is scaled to fill int16, and rounded. The hardware takes its
+samples for exact, so the host adds that rounding to the estimates.
+"""
 
 import numpy as np
 
@@ -12,8 +16,9 @@ from qrhdl.models.norms import TINY, frobenius
 from qrhdl.models.options import BUS_WIDTHS
 from qrhdl.models.ports import Beats, flag_bits
 from qrhdl.models.powers import exponent_for, scaled
-from qrhdl.operations.constrained import Adapted
+from qrhdl.operations.adapting import Adapted
 from qrhdl.operations.engine import Engine, Prepared
+from qrhdl.operations.results import Estimated
 from qrhdl.operations.solutions import Solved
 from qrhdl.rtl.cores import Core
 from qrhdl.rtl.cores.beamformer import Beamformer
@@ -23,79 +28,135 @@ SNAPSHOTS_PER_PACKET = 100
 
 
 def uses_packets(engine: Engine) -> bool:
-    return str(engine.parameters.get("bus")) in map(str, BUS_WIDTHS)
+    """Say whether the caller asked for a bus with packets. Its width may be a number or a string."""
+    bus = str(engine.parameters.get("bus"))
+    return any(bus == str(width) for width in BUS_WIDTHS)
 
 
-def refuse(engine: Engine, what: str) -> InputError:
-    return InputError(f"--bus {engine.parameters['bus']} has no packet for {what}; use --bus aligned, or no --bus")
+def refuse_in_packets(engine: Engine, what: str) -> None:
+    """If the caller asked for packets, raise the error that they cannot carry `what`."""
+    if uses_packets(engine):
+        bus = engine.parameters["bus"]
+        raise InputError(f"--bus {bus} has no packet for {what}; use --bus aligned, or no --bus")
 
 
-def _as_samples(values: Array, axis: int | tuple[int, int] = (1, 2)) -> tuple[Array, Array]:
-    """The exponents that fill int16 along an axis, and which of the stack will be rounded. int16 goes as it is."""
+def _sample_exponents(values: Array, axis: int | tuple[int, int]) -> tuple[Array, Array]:
+    """Give the exponents that make a stack fill int16, and for each problem whether it will be rounded.
+
+    With axis=1 each column has its own exponent, and with axis=(1, 2) each problem has one. They are zero for a
+    problem that is int16 already.
+    """
+    # The axes are (part, problem, row, column).
     parts = np.stack([values.real, values.imag])
-    is_rounded = ((parts != np.rint(parts)) | (parts < SAMPLE.lowest) | (parts > SAMPLE.highest)).any(axis=(0, 2, 3))
-    peaks = abs(parts).max(axis=0).max(axis=axis, keepdims=True, initial=0)
-    return is_rounded[:, None, None] * exponent_for(peaks, SAMPLE.highest), is_rounded
+    is_sample = (parts == np.rint(parts)) & (parts >= SAMPLE.lowest) & (parts <= SAMPLE.highest)
+    is_rounded = ~is_sample.all(axis=(0, 2, 3))
+
+    larger_parts = abs(parts).max(axis=0)
+    peaks = larger_parts.max(axis=axis, keepdims=True, initial=0)
+    filling_exponent = exponent_for(peaks, SAMPLE.highest)
+    return np.where(is_rounded[:, None, None], filling_exponent, 0), is_rounded
 
 
-def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[tuple[Array, Array, Array]]:
-    """The results, their flags and their estimates. For an inverse, `b` has no columns."""
+def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[Estimated]:
+    """Prepare a packet for each [A B] of two stacks in the caller's units. For an inverse, `b` has no columns."""
     shell: MatrixPackets = core.shell
-    a_exponent, a_is_rounded = _as_samples(a, 1)
-    b_exponent, b_is_rounded = _as_samples(b)
-    rows = np.concatenate([scaled(a, a_exponent), scaled(b, b_exponent)], axis=2)
-    beats = shell.encode(rows)
+    a_exponent, a_is_rounded = _sample_exponents(a, axis=1)
+    b_exponent, b_is_rounded = _sample_exponents(b, axis=(1, 2))
+    samples = np.concatenate([scaled(a, a_exponent), scaled(b, b_exponent)], axis=2)
+    beats = shell.encode(samples)
 
-    def finish(answer: Beats) -> tuple[Array, Array, Array]:
+    def finish(answer: Beats) -> Estimated:
         x, flags = shell.decode(answer)
-        estimate = shell.estimates(answer)
+        # Single precision has too little range for the caller's units.
         x = x.astype(np.result_type(x, float))
-        # The hardware takes its samples for exact. Rounding them moves an inverse by about its own size, in LSB. A
-        # solver gives no such size, but the noise that its estimate counts grows by as much as it scales them up.
+        estimate = shell.estimates(answer)
+
         if shell.is_inverse:
-            rounded = np.hypot(estimate, frobenius(x))
+            # Rounding the samples adds a relative error of about ‖X‖, with X in the samples' units.
+            with_rounding = np.hypot(estimate, frobenius(x))
         else:
-            is_rounded = np.where(np.arange(shell.columns) < shell.n, a_is_rounded[:, None], b_is_rounded[:, None])
-            rounded = estimate * 2.0 ** shell.highest_gains(beats).max(axis=1, initial=0, where=is_rounded)
-        # The error may all lie in the row that is scaled back the most.
-        shrunk = frobenius(scaled(x, a_exponent.mT - a_exponent.max(axis=2, keepdims=True)))
-        rounded = rounded * np.maximum(frobenius(x) / np.maximum(shrunk, TINY), 1)
-        x = scaled(x if np.iscomplexobj(rows) else x.real, a_exponent.mT - b_exponent)
-        return x, flags, np.where(a_is_rounded | b_is_rounded, rounded, estimate)
+            # A solver gives no such size, but the noise that its estimate counts grows by as much as it scales
+            # the samples up.
+            with_rounding = estimate * 2.0 ** _gain_bits_of_rounded(shell, beats, a_is_rounded, b_is_rounded)
+        with_rounding = with_rounding * _magnification(x, a_exponent.mT)
+        estimate = np.where(a_is_rounded | b_is_rounded, with_rounding, estimate)
+
+        if not np.iscomplexobj(samples):
+            x = x.real
+        return Estimated(scaled(x, a_exponent.mT - b_exponent), flags, estimate)
 
     return Prepared(core, beats, finish)
+
+
+def _gain_bits_of_rounded(shell: MatrixPackets, beats: Beats, a_is_rounded: Array, b_is_rounded: Array) -> Array:
+    """For each problem, give the most bits by which the core scales up a column of [A B] that the host has rounded."""
+    is_column_of_a = np.arange(shell.columns) < shell.n
+    is_rounded = np.where(is_column_of_a, a_is_rounded[:, None], b_is_rounded[:, None])
+    return shell.highest_gains(beats).max(axis=1, initial=0, where=is_rounded)
+
+
+def _magnification(x: Array, row_exponent: Array) -> Array:
+    """For each of a stack, give the factor by which scaling its rows can raise its relative error.
+
+    The error may all lie in the row that is scaled up the most, while the rest of x shrinks beside that row.
+    """
+    relative_exponent = row_exponent - row_exponent.max(axis=1, keepdims=True)
+    shrunk_size = frobenius(scaled(x, relative_exponent))
+    ratio = frobenius(x) / np.maximum(shrunk_size, TINY)
+    return np.maximum(ratio, 1)
 
 
 def prepare_streams(engine: Engine, x: Array, s: Array, t: Array, forget: float) -> Prepared[Adapted]:
-    core = engine.core(Beamformer, n=x.shape[2], k=len(s))
+    """Prepare the beamformer's packets for `x`, (problem, snapshot, sensor), under the constraints Sw = T.
+
+    All three are in the caller's units, and so is the result. The scale of the samples shows only in the residuals.
+    """
+    count, snapshot_count, n = x.shape
+    core = engine.core(Beamformer, n=n, k=len(s))
     shell: BeamPackets = core.shell
-    exponents, is_rounded = _as_samples(x)
+    exponent, is_rounded = _sample_exponents(x, axis=(1, 2))
+
     settings = shell.configure(s, t, forget)
     packets = []
-    for snapshots in scaled(x, exponents):
-        parts = np.split(snapshots, range(SNAPSHOTS_PER_PACKET, len(snapshots), SNAPSHOTS_PER_PACKET))
-        packets += [settings, *(shell.encode(part, weights=part is parts[-1]) for part in parts)]
+    for samples in scaled(x, exponent):
+        packets.append(settings)
+        packets += _snapshot_packets(shell, samples)
     beats = Beats.join(packets)
 
     def finish(answer: Beats) -> Adapted:
-        *per_snapshot, weights, weight_flags = shell.decode(answer)
-        residual, estimate, flags = (part.reshape(x.shape[:2]) for part in per_snapshot)
-        noise = np.ones(x.shape[:2])
-        if is_rounded.any():
-            gains = np.concatenate([plan.gains for plan in shell._plans(beats)]).reshape(noise.shape)
-            noise = 2.0 ** np.maximum(gains * is_rounded[:, None], 0)
-        errors = shell.estimates(answer) * noise[:, -1]
+        residual, estimate, flags, weights, weight_flags = shell.decode(answer)
+        shape = (count, snapshot_count)
+        noise_gain = _noise_gains(shell, beats, is_rounded, shape)
+        residual = scaled(residual.reshape(shape).astype(complex), -exponent[:, 0])
+        estimate = scaled(estimate.reshape(shape) * noise_gain, -exponent[:, 0])
+
         weights = weights.astype(complex)[:, :, None]
-        solved = Solved(
-            weights,
-            errors[:, None] * frobenius(weights)[:, None],
-            weight_flags | flag_bits(errors > LARGEST_TRUSTED_ERROR, False),
-        )
-        return Adapted(
-            scaled(residual.astype(complex), -exponents[:, 0]),
-            scaled(estimate * noise, -exponents[:, 0]),
-            flags,
-            solved,
-        )
+        relative_errors = shell.estimates(answer) * noise_gain[:, -1]
+        errors = relative_errors * frobenius(weights)
+        is_untrusted = relative_errors > LARGEST_TRUSTED_ERROR
+        weight_flags = weight_flags | flag_bits(singular=is_untrusted, overflow=False)
+        return Adapted(residual, estimate, flags.reshape(shape), Solved(weights, errors[:, None], weight_flags))
 
     return Prepared(core, beats, finish)
+
+
+def _snapshot_packets(shell: BeamPackets, samples: Array) -> list[Beats]:
+    """Cut one problem's samples, (snapshot, sensor), into packets. The last one asks for the weights."""
+    packets = []
+    for start in range(0, len(samples), SNAPSHOTS_PER_PACKET):
+        stop = start + SNAPSHOTS_PER_PACKET
+        is_last = stop >= len(samples)
+        packets.append(shell.encode(samples[start:stop], weights=is_last))
+    return packets
+
+
+def _noise_gains(shell: BeamPackets, beats: Beats, is_rounded: Array, shape: tuple[int, int]) -> Array:
+    """Give the factor, as (problem, snapshot), by which the host's rounding raises the noise that the core counts.
+
+    It is the gain with which the core scales those samples up. It is 1 for a problem that was not rounded.
+    """
+    if not is_rounded.any():
+        return np.ones(shape)
+    gain_bits = np.concatenate([plan.gains for plan in shell._plans(beats)]).reshape(shape)
+    gain_bits = np.where(is_rounded[:, None], gain_bits, 0)
+    return 2.0 ** np.maximum(gain_bits, 0)

@@ -1,9 +1,10 @@
 """Any number of right-hand sides on a Givens array of modest width.
 
-The rotations depend on A alone, so the columns of B can go through a few at a time, each group as one job.
+The rotations depend on A alone, so the columns of B can go through a few at a time. Each such *pass* is one job, and
+a problem's passes follow each other. Nothing here scales: A, B and the results are stacks in the core's units.
 """
 
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,18 +23,34 @@ COLUMNS_PER_PASS = 4
 MAX_IDENTITY = 2048
 
 
-def array_for(engine: Engine, core_type: type[G], a: Array, columns: int, *, is_complex: bool, **variant: Any) -> G:
-    if a.shape[2] > MAX_SIZE:
-        raise InputError(
-            f"the shorter side of A is {a.shape[2]}, and the array takes at most {MAX_SIZE}; split the problem"
-        )
-    passes = divided_up(columns, COLUMNS_PER_PASS)
-    rhs = engine.parameters.get("rhs", divided_up(columns, passes))
-    real = not is_complex and engine.parameters.get("real", True)
-    return engine.core(core_type, n=a.shape[2], rhs=rhs, real=real, **variant)
+class Rotated(NamedTuple):
+    """The output rows of `givens-qr`, as a stack of A's columns and a stack of B's, and each problem's flags."""
+
+    a: Array
+    b: Array
+    flags: Array
+
+
+def givens_core(engine: Engine, core_type: type[G], n: int, b_columns: int, *, is_complex: bool, **variant: Any) -> G:
+    """Build the core for an A of `n` columns. Unless the caller chose `rhs`, B is shared evenly among the passes.
+
+    `variant` holds any more parameters that the operation needs.
+    """
+    if n > MAX_SIZE:
+        raise InputError(f"the shorter side of A is {n}, and the array takes at most {MAX_SIZE}; split the problem")
+
+    passes = divided_up(b_columns, COLUMNS_PER_PASS)
+    rhs = engine.parameters.get("rhs", divided_up(b_columns, passes))
+    return engine.core(core_type, n=n, rhs=rhs, real=is_real_enough(engine, is_complex), **variant)
+
+
+def is_real_enough(engine: Engine, is_complex: bool) -> bool:
+    """Say whether to leave out the imaginary hardware: for real data, unless the caller asked to keep it."""
+    return not is_complex and engine.parameters.get("real", True)
 
 
 def identity(count: int, size: int) -> Array:
+    """Give a read-only stack of `count` identity matrices."""
     if size > MAX_IDENTITY:
         raise InputError(
             f"the longer side of A is {size}, and this takes at most {MAX_IDENTITY}; solve takes any number of rows"
@@ -42,42 +59,64 @@ def identity(count: int, size: int) -> Array:
 
 
 def _encode(core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
+    """Give the beats of every pass: all of A, beside the next `core.rhs` columns of B."""
+    if not core.rhs:
+        return core.encode(a)
+
     count, rows, columns = b.shape
-    passes = divided_up(columns, core.rhs) if core.rhs else 1
-    padded = np.pad(b, ((0, 0), (0, 0), (0, max(passes * core.rhs - columns, 0))))[:, :, : passes * core.rhs]
-    groups = padded.reshape(count, rows, passes, core.rhs).swapaxes(1, 2).reshape(count * passes, rows, core.rhs)
-    return core.encode(np.concatenate([np.repeat(a, passes, axis=0), groups], axis=2))
+    passes = divided_up(columns, core.rhs)
+    spare_columns = passes * core.rhs - columns
+    padded = np.pad(b, ((0, 0), (0, 0), (0, spare_columns)))
+
+    # The axes are (problem, pass, row, column), and then (job, row, column).
+    b_by_pass = padded.reshape(count, rows, passes, core.rhs).swapaxes(1, 2)
+    b_by_job = b_by_pass.reshape(count * passes, rows, core.rhs)
+    a_by_job = np.repeat(a, passes, axis=0)
+    return core.encode(np.concatenate([a_by_job, b_by_job], axis=2))
 
 
-def _rejoined(per_pass: Array, b: Array) -> Array:
-    """The passes' columns side by side, as those of b."""
-    count = len(b)
-    rows = per_pass.shape[1]
-    split = per_pass.reshape(count, len(per_pass) // count, *per_pass.shape[1:])
-    return split.swapaxes(1, 2).reshape(count, rows, -1)[:, :, : b.shape[2]]
+def _rejoined(by_job: Array, count: int, columns: int) -> Array:
+    """Put each problem's passes side by side, without the spare columns: (job, row, rhs) to (count, row, columns)."""
+    jobs, rows, rhs = by_job.shape
+    by_pass = by_job.reshape(count, jobs // count, rows, rhs)
+    padded = by_pass.swapaxes(1, 2).reshape(count, rows, -1)
+    return padded[:, :, :columns]
 
 
-def _any_pass(flags: Array, b: Array) -> Array:
-    return np.bitwise_or.reduce(flags.reshape(len(b), -1), axis=1)
+def _flags_of_any_pass(job_flags: Array, count: int) -> Array:
+    return np.bitwise_or.reduce(job_flags.reshape(count, -1), axis=1)
 
 
-def factors_in_passes(core: GivensQr, a: Array, b: Array) -> Prepared[tuple[Array, Array, Array]]:
-    """The output columns that belong to A and to B, and each problem's flags."""
+def factors_in_passes(core: GivensQr, a: Array, b: Array) -> Prepared[Rotated]:
+    """Prepare to rotate each A into a triangle, and its B with it."""
+    count, _, columns = b.shape
 
-    def finish(answer: Beats) -> tuple[Array, Array, Array]:
-        out, flags = core.decode(answer)
-        return out[:: len(out) // len(b), :, : core.n], _rejoined(out[:, :, core.n :], b), _any_pass(flags, b)
+    def finish(answer: Beats) -> Rotated:
+        rows, job_flags = core.decode(answer)
+        passes = len(rows) // count
+        # Every pass gives the same triangle, so the first will do.
+        rotated_a = rows[::passes, :, : core.n]
+        rotated_b = _rejoined(rows[:, :, core.n :], count, columns)
+        return Rotated(rotated_a, rotated_b, _flags_of_any_pass(job_flags, count))
 
     return Prepared(core, _encode(core, a, b), finish)
 
 
 def solutions_in_passes(core: GivensSolve, a: Array, b: Array) -> Prepared[Solved]:
-    """In the core's units. *Singular* is left to the errors: one pass's few columns may be a negligible part."""
+    """Prepare to solve each A for its B. The flags hold only *overflow*.
+
+    *Singular* is left for the errors to show, since the few columns of one pass may be a negligible part of x.
+    """
+    count, _, columns = b.shape
 
     def finish(answer: Beats) -> Solved:
-        x, flags = core.decode(answer)
-        errors = absolute_errors(core.with_estimate.estimates(answer), x, core.format) / np.sqrt(core.rhs)
-        per_column = _rejoined(np.repeat(errors[:, None, None], core.rhs, axis=2), b)[:, 0]
-        return Solved(_rejoined(x, b), per_column, _any_pass(flags, b) & OVERFLOW)
+        x, job_flags = core.decode(answer)
+        flags = _flags_of_any_pass(job_flags, count) & OVERFLOW
+
+        # A job has one estimate, whose square is shared evenly among its columns.
+        job_errors = absolute_errors(core.with_estimate.estimates(answer), x, core.format)
+        column_errors = np.repeat(job_errors / np.sqrt(core.rhs), core.rhs)
+        errors = column_errors.reshape(count, -1)[:, :columns]
+        return Solved(_rejoined(x, count, columns), errors, flags)
 
     return Prepared(core, _encode(core, a, b), finish)

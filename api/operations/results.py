@@ -1,14 +1,14 @@
 """What the functions return: what numpy.linalg would, with a `run` attribute added."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
-from qrhdl.models.formats import Array, anywhere
+from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, flag_bits
 from qrhdl.operations.engine import Engine, Run
-from qrhdl.operations.scaling import unstack
+from qrhdl.operations.scaling import flag_unrepresentable, unstack
 
 
 class Result(np.ndarray):
@@ -18,6 +18,7 @@ class Result(np.ndarray):
 
     @classmethod
     def of(cls, values: Array, run: Run) -> Self:
+        """Give a view of `values` that also has `run`."""
         result = values.view(cls)
         result.run = run
         return result
@@ -31,16 +32,11 @@ class Result(np.ndarray):
         return repr(np.asarray(self))
 
     def __reduce__(self) -> Any:
-        return (Result.of, (np.asarray(self), self.run)) if hasattr(self, "run") else np.asarray(self).__reduce__()
-
-
-def estimated_result(engine: Engine, x: Array, flags: Array, estimate: Array, leading: tuple[int, ...]) -> Result:
-    """Of a stack in the caller's units. *Singular* follows the estimate, which those units can have magnified."""
-    is_unrepresentable = anywhere(~np.isfinite(x).reshape(len(x), -1), 1)
-    flags = flags | flag_bits(estimate > LARGEST_TRUSTED_ERROR, is_unrepresentable)
-    # The estimate counts rounding, not saturation.
-    estimate = np.where(flags & OVERFLOW, np.inf, estimate)
-    return Result.of(unstack(x, leading), engine.record(unstack(flags, leading), unstack(estimate, leading)))
+        """A pickle keeps `run`. A slice of a result has none, and is pickled as a plain array."""
+        plain = np.asarray(self)
+        if hasattr(self, "run"):
+            return Result.of, (plain, self.run)
+        return plain.__reduce__()
 
 
 class Results(tuple[Array, ...]):
@@ -51,12 +47,39 @@ class Results(tuple[Array, ...]):
 
     @classmethod
     def of(cls, arrays: dict[str, Array], run: Run) -> Self:
+        """Give the arrays as a tuple, in the dictionary's order and under its names."""
         results = cls(arrays.values())
         results.names = tuple(arrays)
         results.run = run
         return results
 
     def __getattr__(self, name: str) -> Array:
-        if name.lower() not in self.__dict__.get("names", ()):
+        # While a pickle is loaded there are no names yet, and `self.names` would come back here.
+        names = self.__dict__.get("names", ())
+        if name.lower() not in names:
             raise AttributeError(name)
-        return self[self.names.index(name.lower())]
+        return self[names.index(name.lower())]
+
+
+class Estimated(NamedTuple):
+    """Inverses or solutions in the caller's units, with the problem as the first axis.
+
+    `flags` and `estimate`, the hardware's estimate of the relative error, have one entry for each problem.
+    """
+
+    x: Array
+    flags: Array
+    estimate: Array
+
+
+def estimated_result(engine: Engine, found: Estimated, leading: tuple[int, ...]) -> Result:
+    """Give what a public function returns: `found` in the caller's `leading` shape, with its final flags."""
+    # Scaling back can magnify an error, so a result that the core trusted may still be called singular.
+    is_untrusted = found.estimate > LARGEST_TRUSTED_ERROR
+    flags = found.flags | flag_bits(singular=is_untrusted, overflow=False)
+    flags = flag_unrepresentable(flags, found.x)
+
+    # The estimate counts rounding, not saturation.
+    estimate = np.where(flags & OVERFLOW, np.inf, found.estimate)
+    run = engine.record(unstack(flags, leading), unstack(estimate, leading))
+    return Result.of(unstack(found.x, leading), run)

@@ -1,75 +1,113 @@
-"""Checking users' arrays, and choosing the scales of their rows."""
+"""Checks users' arrays, makes stacks of them, and chooses the scales of their rows."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.norms import smallest_singular_value
-from qrhdl.models.ports import OVERFLOW
+from qrhdl.models.ports import flag_bits
 from qrhdl.models.powers import norm_exponent, scaled
 
 # The share of the range that a norm may fill. The rest is for rounding noise.
 HEADROOM = 0.9
 # Rows this close in size are never scaled apart.
 SIMILAR_ROWS_BITS = 3
+# Rows are scaled only if that promises to save more bits of error than this.
+LEAST_SAVED_BITS = 1
+# NumPy's letters for bool, signed, unsigned, float and complex.
+_NUMERIC_KINDS = "biufc"
+
+
+def any_complex(*arrays: Array) -> bool:
+    """Say whether any of these has a complex type, even if its imaginary parts are zero."""
+    return any(np.iscomplexobj(array) for array in arrays)
 
 
 def numbers(name: str, given: ArrayLike) -> Array:
+    """Give a caller's array as float64 or complex128, in its own shape.
+
+    One that is empty, or holds anything but finite numbers, is refused with a message that calls it `name`.
+    """
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked values; fill them first")
     try:
         values = np.asarray(given)
         if values.dtype == object:
-            values = values.astype(complex if any(map(np.iscomplexobj, values.flat)) else float)
+            values = values.astype(complex if any_complex(*values.flat) else float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers") from error
-    if values.dtype.kind not in "biufc":
+
+    if values.dtype.kind not in _NUMERIC_KINDS:
         raise InputError(f"{name} must hold numbers, not {values.dtype}")
     if not values.size:
         raise InputError(f"{name} is empty: its shape is {values.shape}")
-    if not np.isfinite(values).all():
-        place = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
+    is_finite = np.isfinite(np.atleast_1d(values))
+    if not is_finite.all():
+        place = np.argwhere(~is_finite)[0].tolist()
         raise InputError(f"{name} has NaN or infinity at index {place}; remove or replace it")
-    return values.astype(complex if values.dtype.kind == "c" else float)
+    return values.astype(complex if np.iscomplexobj(values) else float)
 
 
 def matrices(name: str, given: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-    """A stack (count, rows, columns), and the leading shape to give back."""
+    """Give a caller's matrix or matrices as a stack, and the leading shape, which is () for a single matrix."""
     values = numbers(name, given)
     if values.ndim < 2:
         raise InputError(f"{name} must be a matrix or a stack of matrices, not of shape {values.shape}")
-    return values.reshape(-1, *values.shape[-2:]), values.shape[:-2]
+
+    leading = values.shape[:-2]
+    rows, columns = values.shape[-2:]
+    return values.reshape(-1, rows, columns), leading
 
 
 def unstack(values: Array, leading: tuple[int, ...]) -> Array:
+    """Replace the first axis, which counts the problems, by the caller's leading shape."""
     return values.reshape((*leading, *values.shape[1:]))
 
 
 def non_negative(name: str, value: float) -> float:
-    if not isinstance(value, int | float | np.integer | np.floating) or not 0 <= value < np.inf:
+    """Give a caller's number as a float, if it is finite and not negative. A refusal calls it `name`."""
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if not is_number or not 0 <= value < np.inf:
         raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")
     return float(value)
 
 
 def row_exponents(square: Array) -> Array:
-    """Rows are scaled only where that promises a smaller error than scaling the columns alone."""
+    """For a stack of square matrices, give the exponents (problem, row, 1) that bring each row's norm near 1.
 
-    def amplification(a: Array, rows: Array) -> Array:
-        """Its logarithm. An error in the balanced inverse comes back times the largest row and column scales."""
-        columns = norm_exponent(scaled(a, rows), 1, 1)
-        return (rows.max(axis=1) + columns.max(axis=2))[:, 0] - 2 * np.log2(
-            smallest_singular_value(scaled(a, rows + columns))
-        )
+    They are zero for a matrix whose inverse promises to be about as good if only its columns are scaled.
+    """
+    exponents = norm_exponent(square, axis=2, target=1)
+    spread_bits = np.ptp(exponents[:, :, 0], axis=1)
+    is_uneven = spread_bits > SIMILAR_ROWS_BITS
 
-    rows = norm_exponent(square, 2, 1)
-    is_worthwhile = np.ptp(rows[:, :, 0], axis=1) > SIMILAR_ROWS_BITS
-    a = square[is_worthwhile]
-    graded = rows[is_worthwhile]
-    is_worthwhile[is_worthwhile] = amplification(a, graded) + 1 < amplification(a, 0 * graded)
-    return rows * is_worthwhile[:, None, None]
+    uneven = square[is_uneven]
+    uneven_exponents = exponents[is_uneven]
+    growth_if_scaled = _error_growth_bits(uneven, uneven_exponents)
+    growth_if_not = _error_growth_bits(uneven, np.zeros_like(uneven_exponents))
+
+    is_worthwhile = np.zeros(len(square), bool)
+    is_worthwhile[is_uneven] = growth_if_scaled + LEAST_SAVED_BITS < growth_if_not
+    return np.where(is_worthwhile[:, None, None], exponents, 0)
+
+
+def _error_growth_bits(a: Array, row_exponent: Array) -> Array:
+    """For each matrix, give log₂ of how much the core's rounding grows on its way into the inverse, in A's units.
+
+    The rows are scaled by `row_exponent`, and then the columns to a norm near 1.
+    """
+    column_exponent = norm_exponent(scaled(a, row_exponent), axis=1, target=1)
+    balanced = scaled(a, row_exponent + column_exponent)
+
+    # Noise in a matrix reaches its inverse times ‖A⁻¹‖².
+    inverse_norm_bits = -np.log2(smallest_singular_value(balanced))
+    # Scaling back then multiplies it by up to the largest row scale and the largest column scale.
+    scale_bits = row_exponent.max(axis=(1, 2)) + column_exponent.max(axis=(1, 2))
+    return scale_bits + 2 * inverse_norm_bits
 
 
 def flag_unrepresentable(flags: Array, values: Array) -> Array:
-    """Scaling back can leave float64's range."""
-    return flags | (OVERFLOW * ~np.isfinite(values).all(axis=(1, 2))).astype(np.uint8)
+    """Add *overflow* to the flags of each problem whose `values` left float64's range when they were scaled back."""
+    is_finite = np.isfinite(values).reshape(len(values), -1)
+    return flags | flag_bits(singular=False, overflow=anywhere(~is_finite, axis=1))
