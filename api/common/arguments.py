@@ -17,7 +17,10 @@ Data = ArrayLike | PathLike[str]
 
 
 def name_and_parameters(core: Core | str, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Only the parameters that are fixed. Data can still set the others."""
+    """For a core object, or a name with options, give the name and the parameters that are set.
+
+    Data can still set the others.
+    """
     if isinstance(core, str):
         return core, given_parameters(core, options)
     if not isinstance(core, Core):
@@ -28,11 +31,13 @@ def name_and_parameters(core: Core | str, options: Mapping[str, Any]) -> tuple[s
 
 
 def as_core(core: Core | str, options: Mapping[str, Any]) -> Core:
+    """Give a core object as it is, or build the named core with these options."""
     name, parameters = name_and_parameters(core, options)
     return core if isinstance(core, Core) else make_core(name, parameters)
 
 
 def as_array(name: str, data: Data) -> Array:
+    """Read a file, or check an array, which any message calls `name`. The result has at least one axis."""
     if isinstance(data, str | PathLike):
         from qrhdl.files import ReadOptions, read_array
 

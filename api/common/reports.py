@@ -6,7 +6,11 @@ from typing import Any
 
 
 def plain(value: Any) -> Any:
-    """JSON has no infinity, NaN or complex numbers: the first two become null, the last {re, im}."""
+    """Give a value, and all that is inside it, in the types that JSON has.
+
+    Arrays and tuples become lists, infinity and NaN become None, and NumPy's complex numbers become {"re", "im"}.
+    """
+    # This finds NumPy's arrays and scalars without importing it, which would slow --help.
     if hasattr(value, "tolist"):
         if value.dtype.kind == "c":
             return {"re": plain(value.real), "im": plain(value.imag)}
@@ -15,4 +19,6 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

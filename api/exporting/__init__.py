@@ -28,13 +28,24 @@ def export(
 ) -> dict[str, Any]:
     """Write a core's HDL into `folder`, with a test bench, build files and a data sheet.
 
-    `core` is a core object, or a core's name with its `options`. `lang` is "verilog" or "vhdl", and `name` is the top
-    module's. `vectors` are matrices for the bench, as an array or a file, and set any size that was not given; a
-    tuple adds B or S. Returns what `qrhdl export --json` prints, with the `files` that are now in the folder.
+    `core` is a core object, or a core's name with the core's options as keywords. `lang` is "verilog" or "vhdl", and
+    `name` is the top module's. `vectors` are matrices for the bench, as an array or a file, and set any size that was
+    not given; a tuple adds B or S.
+
+    Returns the dictionary that `qrhdl export --json` prints, whose `files` are those of this export in the folder.
     """
-    given = () if vectors is None else vectors if isinstance(vectors, tuple) else (vectors,)
-    sources = [Path(each).name if isinstance(each, str | PathLike) else "an array" for each in given]
-    return export_with(core, options, folder, lang, name, [as_array("vectors", each) for each in given], sources)
+    if vectors is None:
+        vectors = ()
+    elif not isinstance(vectors, tuple):
+        vectors = (vectors,)
+
+    sources = [_source_name(data) for data in vectors]
+    arrays = [as_array("vectors", data) for data in vectors]
+    return export_with(core, options, folder, lang, name, arrays, sources)
+
+
+def _source_name(data: Data) -> str:
+    return Path(data).name if isinstance(data, str | PathLike) else "an array"
 
 
 def export_with(
@@ -46,16 +57,21 @@ def export_with(
     arrays: Sequence[Array],
     sources: Sequence[str],
 ) -> dict[str, Any]:
-    """`sources` say where the arrays came from, for the data sheet."""
+    """Do what `export` does, for arrays that are read already. `sources` name them for the data sheet."""
     if language not in list(EXTENSIONS):
         raise InputError(f"lang must be {' or '.join(EXTENSIONS)}, not {language!r}")
     if not isinstance(folder, str | PathLike) or not fspath(folder):
         raise InputError(f'name a folder to export to, or "." for this one; not {folder!r}')
     if not isinstance(top, str | None):
         raise InputError(f"the top module's name must be a string, not {top!r}")
+
     if arrays:
-        sized, jobs = core_and_jobs(*name_and_parameters(core, options), arrays)
-        bundle = make_bundle(core if isinstance(core, Core) else sized, language, top, UserData(jobs, sources))
+        name, parameters = name_and_parameters(core, options)
+        sized_core, jobs = core_and_jobs(name, parameters, arrays)
+        exported = core if isinstance(core, Core) else sized_core
+        bundle = make_bundle(exported, language, top, UserData(jobs, sources))
     else:
         bundle = make_bundle(as_core(core, options), language, top)
-    return plain(bundle.record | {"folder": fspath(folder), "files": write_bundle(bundle, Path(folder))})
+
+    files = write_bundle(bundle, Path(folder))
+    return plain(bundle.record | {"folder": fspath(folder), "files": files})

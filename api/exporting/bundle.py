@@ -8,15 +8,18 @@ from qrhdl.exporting import facts
 from qrhdl.exporting.core_texts import c_header, usage
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
-from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_digits, make_vectors
+from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_bits, make_vectors
 from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.tools.conversion import converted
 
+# Clocks that the bench waits on top of twice the core's longest silence, before it gives up.
+_SPARE_PATIENCE = 8
+
 
 @dataclass(frozen=True)
 class Bundle:
-    """`files` maps names to text, and `record` is what the manifest says of them."""
+    """One export, not yet written. `files` maps file names to text, and `record` is what the manifest says of them."""
 
     names: Names
     files: dict[str, str]
@@ -24,6 +27,7 @@ class Bundle:
 
 
 def make_bundle(core: Core, language: str, top: str | None = None, data: UserData | None = None) -> Bundle:
+    """Make the export of a core in "verilog" or "vhdl", as the module `top`. Its bench sends any `data` first."""
     names = Names(core.top if top is None else top, language)
     check_name(names.top)
     source = converted(core, language, names.top).read_text()
@@ -31,23 +35,8 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
 
     vectors = make_vectors(core, data)
     record = _record(core, names, vectors, data)
-    context = {
-        **record,
-        "names": names,
-        "summary": (type(core).__doc__ or "").partition("\n")[0],
-        "bus": core.bus,
-        "has_packets": core.has_packets,
-        "clock": core._clock_and_reset[0],
-        "reset": core._clock_and_reset[1],
-        "departures": facts.departures(core),
-        "format": core.format,
-        "estimate_bits": facts.estimate_bits(core),
-        "port_list": facts.ports(core),
-        "packing": {"s_axis_tdata": facts.packing(core.inputs), "m_axis_tdata": facts.packing(core.outputs)},
-        "s": core.inputs,
-        "m": core.outputs,
-        "bench": _bench_constants(core, vectors),
-    }
+    context = _template_context(core, names, vectors, record)
+
     extension = EXTENSIONS[language]
     files = {
         names.hdl: render(f"core{extension}", source=source.strip(), **context),
@@ -62,13 +51,41 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     return Bundle(names, files, record)
 
 
+def _template_context(core: Core, names: Names, vectors: Vectors, record: dict[str, Any]) -> dict[str, Any]:
+    """Give every name that the templates can use: the manifest's record, and more."""
+    docstring = type(core).__doc__ or ""
+    summary, _, _ = docstring.partition("\n")
+    clock, reset = core._clock_and_reset
+    return {
+        **record,
+        "names": names,
+        "summary": summary,
+        "bus": core.bus,
+        "has_packets": core.has_packets,
+        "clock": clock,
+        "reset": reset,
+        "departures": facts.departures(core),
+        "format": core.format,
+        "estimate_bits": facts.estimate_bits(core),
+        "port_list": facts.ports(core),
+        "packing": {"s_axis_tdata": facts.packing(core.inputs), "m_axis_tdata": facts.packing(core.outputs)},
+        "s": core.inputs,
+        "m": core.outputs,
+        "bench": _bench_constants(core, vectors),
+    }
+
+
 def _command(core: Core, names: Names) -> str:
-    """What gives the same HDL again. The folder and the vectors have no part in that."""
-    renamed = ["--name", names.top] * (names.top != core.top)
-    return " ".join(["qrhdl", "export", *core.arguments, "--lang", names.language, *renamed, "-o", "."])
+    """Give the command that makes the same HDL again. The folder and the vectors have no part in that."""
+    words = ["qrhdl", "export", *core.arguments, "--lang", names.language]
+    if names.top != core.top:
+        words += ["--name", names.top]
+    words += ["-o", "."]
+    return " ".join(words)
 
 
 def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -> dict[str, Any]:
+    """Give what the manifest and the report say of an export."""
     return {
         "top": names.top,
         "language": names.language,
@@ -80,29 +97,36 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
         "fields": {"s_axis_tdata": facts.layout(core.inputs), "m_axis_tdata": facts.layout(core.outputs)},
         "timing": facts.timing(core),
         "resources": facts.resources(core),
-        "vectors": {
-            "jobs": vectors.job_count,
-            "input_beats": len(vectors.inputs),
-            "output_beats": len(vectors.expected),
-            "flagged_beats": vectors.flagged_beats(core),
-            "sources": list(data.sources) if data else [],
-            "user_jobs": vectors.user_jobs,
-            "user_beats": len(vectors.measured()[0]) if data else 0,
-            "user_beats_given": len(data.jobs) if data else 0,
-        },
+        "vectors": _vectors_record(core, vectors, data),
         "accuracy": facts.accuracy(core, vectors),
     }
 
 
+def _vectors_record(core: Core, vectors: Vectors, data: UserData | None) -> dict[str, Any]:
+    """Count the bench's jobs and beats, and how many of the user's it had room for."""
+    user_inputs = vectors.inputs.first_jobs(vectors.user_jobs)
+    return {
+        "jobs": vectors.job_count,
+        "input_beats": len(vectors.inputs),
+        "output_beats": len(vectors.expected),
+        "flagged_beats": vectors.flagged_beats(core),
+        "sources": list(data.sources) if data else [],
+        "user_jobs": vectors.user_jobs,
+        "user_beats": len(user_inputs),
+        "user_beats_given": len(data.jobs) if data else 0,
+    }
+
+
 def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
+    """Give the clocks that the bench allows, and the widths in which it reads the vector files."""
     timed_job = core._predict(vectors.inputs[: vectors.timed_inputs])
     return {
         "timed_outputs": vectors.timed_outputs,
         "least_latency": timed_job.least_latency[0],
         "latency": timed_job.most_latency[0],
-        "patience": 2 * core._longest_silence + 8,
-        "input_bits": 4 * hex_digits(core.inputs.width),
-        "output_bits": 4 * hex_digits(core.outputs.width),
-        "input_user_bits": 4 * hex_digits(core.inputs.user_bits),
-        "user_bits": 4 * hex_digits(core.outputs.user_bits),
+        "patience": 2 * core._longest_silence + _SPARE_PATIENCE,
+        "input_bits": hex_bits(core.inputs.width),
+        "output_bits": hex_bits(core.outputs.width),
+        "input_user_bits": hex_bits(core.inputs.user_bits),
+        "user_bits": hex_bits(core.outputs.user_bits),
     }

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrhdl.exporting.vectors import FLAGS, Vectors
+from qrhdl.exporting.vectors import Vectors
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import WRONG_LENGTH, Stream
+from qrhdl.models.ports import OVERFLOW, SINGULAR, WRONG_LENGTH, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 
 _NAMES_SHOWN = 4
-_CONDITIONS = {"below 10": (0, 10), "10 to 100": (10, 100), "100 and above": (100, np.inf)}
 
 
 class Port(NamedTuple):
+    """A port of the top module, with the `direction` "in" or "out". A vector has a range, even if it is one bit."""
+
     name: str
     direction: str
     bits: int
@@ -32,63 +33,76 @@ class FieldRun(NamedTuple):
 
 
 def ports(core: Core) -> list[Port]:
-    listed = [Port(name, "in", 1) for name in core._clock_and_reset]
-    for prefix, stream, along, against in (("s_axis", core.inputs, "in", "out"), ("m_axis", core.outputs, "out", "in")):
-        listed += [
-            Port(f"{prefix}_tdata", along, stream.width, True),
-            Port(f"{prefix}_tvalid", along, 1),
-            Port(f"{prefix}_tready", against, 1),
-        ]
-        if stream.has_last:
-            listed.append(Port(f"{prefix}_tlast", along, 1))
-        if stream.user_bits:
-            listed.append(Port(f"{prefix}_tuser", along, stream.user_bits, True))
+    """List the top module's ports: the clock, the reset, the input stream and the output stream."""
+    clock_and_reset = [Port(name, "in", 1) for name in core._clock_and_reset]
+    inputs = _stream_ports("s_axis", core.inputs, data_direction="in", ready_direction="out")
+    outputs = _stream_ports("m_axis", core.outputs, data_direction="out", ready_direction="in")
+    return clock_and_reset + inputs + outputs
+
+
+def _stream_ports(prefix: str, stream: Stream, data_direction: str, ready_direction: str) -> list[Port]:
+    listed = [
+        Port(f"{prefix}_tdata", data_direction, stream.width, is_vector=True),
+        Port(f"{prefix}_tvalid", data_direction, 1),
+        Port(f"{prefix}_tready", ready_direction, 1),
+    ]
+    if stream.has_last:
+        listed.append(Port(f"{prefix}_tlast", data_direction, 1))
+    if stream.user_bits:
+        listed.append(Port(f"{prefix}_tuser", data_direction, stream.user_bits, is_vector=True))
     return listed
 
 
 def departures(core: Core) -> list[str]:
-    """From what AXI4-Stream's blocks, such as a DMA or a width adapter, expect."""
+    """List how the ports differ from what AXI4-Stream blocks, such as a DMA or a width adapter, expect."""
     if core.bus:
         return []
-    streams = {"s_axis": core.inputs, "m_axis": core.outputs}
-    kinds = " and the kind of each input beat" * bool(core.inputs.user_bits)
-    return [
-        *(f"`{name}_tdata` is {each.width} bits, not whole bytes" for name, each in streams.items() if each.width % 8),
-        *["fields do not start on byte boundaries"]
-        * any(bits % 8 for each in streams.values() for bits in each.widths),
-        *["there is no `tlast`, so a DMA would wait for ever"] * (not core.outputs.has_last),
-        f"the flags{kinds} are only on `tuser`, which a DMA drops",
-        "the reset is active high, and `tvalid` and `tready` can be high during it",
-    ]
+
+    found = []
+    for prefix, stream in {"s_axis": core.inputs, "m_axis": core.outputs}.items():
+        if stream.width % 8:
+            found.append(f"`{prefix}_tdata` is {stream.width} bits, not whole bytes")
+    field_widths = [*core.inputs.widths, *core.outputs.widths]
+    if any(bits % 8 for bits in field_widths):
+        found.append("fields do not start on byte boundaries")
+    if not core.outputs.has_last:
+        found.append("there is no `tlast`, so a DMA would wait for ever")
+
+    sideband = "the flags and the kind of each input beat" if core.inputs.user_bits else "the flags"
+    found.append(f"{sideband} are only on `tuser`, which a DMA drops")
+    found.append("the reset is active high, and `tvalid` and `tready` can be high during it")
+    return found
 
 
 def estimate_bits(core: Core) -> str | None:
-    """The range of m_axis_tuser that holds the estimate's code, if any does."""
+    """Give the range of m_axis_tuser that holds the estimate's code, as "[high:low]", or None if there is none."""
     bits = core.outputs.sideband_bits.get("estimate")
     return f"[{bits.stop - 1}:{bits.start}]" if bits else None
 
 
 def _quantity_and_format(field: dict[str, Any]) -> tuple[str, str]:
+    """A field's quantity is its name up to the first underscore."""
+    quantity, _, _ = field["name"].partition("_")
     sign = "signed" if field["signed"] else "unsigned"
-    return field["name"].split("_")[0], f"{sign} {field['bits']}/{field['frac']}"
+    return quantity, f"{sign} {field['bits']}/{field['frac']}"
 
 
 def packing(stream: Stream) -> list[FieldRun]:
-    """The fields of tdata for a reader, with a row for each run of like ones."""
+    """List the fields of tdata for a reader, with a row for each run of like ones."""
     runs = []
-    for (_, number), run in groupby(layout(stream), _quantity_and_format):
+    for (_, number_format), run in groupby(layout(stream), _quantity_and_format):
         fields = list(run)
         low = fields[0]["low"]
         high = fields[-1]["low"] + fields[-1]["bits"] - 1
         names = [field["name"] for field in fields]
         if len(names) > _NAMES_SHOWN:
             names = [*names[: _NAMES_SHOWN - 1], "...", names[-1]]
-        runs.append(FieldRun(f"[{high}:{low}]", ", ".join(names), number))
+        runs.append(FieldRun(f"[{high}:{low}]", ", ".join(names), number_format))
     return runs
 
 
 def layout(stream: Stream) -> list[dict[str, Any]]:
-    """Every field of tdata, for programs."""
+    """List every field of tdata for a program, with its lowest bit, its width and its format."""
     return [
         {"name": field.name, "low": low, "bits": bits, "frac": field.frac, "signed": field.signed}
         for field, low, bits in zip(stream.fields, stream.offsets, stream.widths, strict=True)
@@ -96,43 +110,51 @@ def layout(stream: Stream) -> list[dict[str, Any]]:
 
 
 def timing(core: Core) -> dict[str, Any]:
+    """Give the latency of a typical job, and the clocks from one such job to the next."""
     beats = core.typical_beats
     return {"beats_per_job": beats, "latency_clocks": core.latency(beats), "clocks_per_job": core.interval(beats)}
 
 
 def resources(core: Core) -> dict[str, Any]:
-    """What the HDL asks for, whatever a tool makes of it."""
+    """Count the multipliers, by their operands' widths, and the bits of memory that the HDL asks for."""
     netlist = core._elaborate().netlist
-    multipliers = [{"bits": list(bits), "count": count} for bits, count in Counter(netlist.multipliers()).items()]
+    counts = Counter(netlist.multipliers())
+    multipliers = [{"bits": list(widths), "count": count} for widths, count in counts.items()]
     return {"multipliers": multipliers, "memory_bits": netlist.memory_bits()}
 
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
-    """The model's error against float64 on the unflagged jobs, by condition number."""
+    """Give the model's error against float64 on the unflagged jobs, by condition number."""
     description = exercise(core)
     jobs, results = vectors.measured()
     judged = description.accuracy(core, jobs, results)
-    flagged = core._flags(results)[results.last] & (WRONG_LENGTH + sum(FLAGS.values())) != 0
-    bounded = np.isfinite(judged.tolerance)
-    groups: dict[str, Array] = {
-        f"condition number {label}": bounded & (judged.condition >= low) & ((judged.condition < high) | np.isinf(high))
-        for label, (low, high) in _CONDITIONS.items()
-    }
-    groups["all"] = bounded & np.isnan(judged.condition)
-    groups["outside the range of the error bound"] = ~bounded
-    errors = {label: judged.error[members & ~flagged] for label, members in groups.items()}
+    job_flags = core._flags(results)[results.last]
+    is_flagged = (job_flags & (SINGULAR | OVERFLOW | WRONG_LENGTH)) != 0
+
+    groups = []
+    for label, is_member in _groups(judged.condition, judged.tolerance).items():
+        errors = judged.error[is_member & ~is_flagged]
+        if len(errors):
+            median = _rounded(np.median(errors))
+            worst = _rounded(errors.max())
+            groups.append({"group": label, "jobs": len(errors), "median": median, "worst": worst})
+    flagged = int(is_flagged.sum())
+    return {"error": description.error_name, "jobs": len(is_flagged), "flagged": flagged, "groups": groups}
+
+
+def _groups(condition: Array, tolerance: Array) -> dict[str, Array]:
+    """Sort the jobs into the rows of the accuracy table: for each row's label, give a mask of its jobs."""
+    has_bound = np.isfinite(tolerance)
     return {
-        "error": description.error_name,
-        "jobs": len(flagged),
-        "flagged": int(flagged.sum()),
-        "groups": [
-            {"group": label, "jobs": len(error), "median": _rounded(np.median(error)), "worst": _rounded(error.max())}
-            for label, error in errors.items()
-            if len(error)
-        ],
+        "condition number below 10": has_bound & (condition < 10),
+        "condition number 10 to 100": has_bound & (condition >= 10) & (condition < 100),
+        "condition number 100 and above": has_bound & (condition >= 100),
+        # The jobs of some cores have no condition number.
+        "all": has_bound & np.isnan(condition),
+        "outside the range of the error bound": ~has_bound,
     }
 
 
 def _rounded(error: float) -> float | None:
-    """Two digits, which do not depend on the linear algebra library. JSON has no infinity."""
+    """Keep two digits, which do not depend on the linear algebra library. Infinity, which JSON lacks, is None."""
     return float(f"{error:.2g}") if np.isfinite(error) else None

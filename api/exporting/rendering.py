@@ -1,15 +1,18 @@
-"""The templates."""
+"""Fills in the Jinja templates of an export."""
 
 import re
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+# The characters that can start markup, a link or a mention.
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$!#:@]")
+
 
 def markdown_text(text: str) -> str:
-    """A user's words, to be shown as they are on one line."""
+    """Escape a user's words, so that Markdown shows them as they are, on one line."""
     printable = "".join(character if character.isprintable() else "?" for character in text)
-    return re.sub(r"[\\`*_\[\]<>|&~$!#:@]", r"\\\g<0>", printable)
+    return _MARKDOWN_SPECIAL.sub(lambda special: "\\" + special.group(), printable)
 
 
 _TEMPLATES = Environment(
@@ -24,5 +27,5 @@ _TEMPLATES.filters["number"] = "{:g}".format
 
 
 def render(template: str, **context: object) -> str:
-    """The text of templates/`template`.j2, filled in."""
+    """Give the text of templates/`template`.j2, filled in with the keywords. One that it lacks is an error."""
     return _TEMPLATES.get_template(f"{template}.j2").render(context)

@@ -14,17 +14,20 @@ from qrhdl.workloads import core_and_jobs, workload_of
 
 
 class Pace(NamedTuple):
-    """`fold` is None if none keeps up; `rows_per_second` is then the most that any takes."""
+    """The largest fold that keeps up, and the most rows a second that it takes in jobs of `rows_per_job`.
+
+    If none keeps up, `fold` is None and `rows_per_second` is the most that any takes. `rows_per_job` is None for a
+    stream that needs no end.
+    """
 
     fold: int | None
     rows_per_second: float
-    # None for a stream that needs no end.
     rows_per_job: int | None
 
 
 def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array], rate: Any, clock: Any) -> Pace:
-    """For `rate` rows a second at `clock` Hz, in jobs as long as those that the arrays become."""
-    if not all(isinstance(each, Real) and 0 < float(each) < inf for each in (rate, clock)):
+    """Find the named core's pace for `rate` rows a second at `clock` Hz, in jobs like those that `arrays` become."""
+    if not (_is_positive(rate) and _is_positive(clock)):
         raise InputError("give both --rate, in rows a second, and --clock, in Hz, above 0: --rate 2e6 --clock 100e6")
     if "fold" in parameters:
         raise InputError("with --rate, size chooses the fold itself; leave out fold")
@@ -36,8 +39,16 @@ def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array
     workload = workload_of(name)
     rows_per_second = {}
     for fold in range(1, MAX_FOLD + 1):
-        row_rate = workload.row_rate(make_core(name, core.parameters | {"fold": fold}), beats)
+        folded = make_core(name, core.parameters | {"fold": fold})
+        row_rate = workload.row_rate(folded, beats)
         rows_per_second[fold] = float(clock / row_rate.clocks_per_row)
-    chosen = max((fold for fold, most in rows_per_second.items() if most >= rate), default=None)
-    reached = rows_per_second[chosen] if chosen else max(rows_per_second.values())
-    return Pace(chosen, reached, row_rate.rows_per_job)
+
+    fast_enough = [fold for fold, most in rows_per_second.items() if most >= rate]
+    if not fast_enough:
+        return Pace(None, max(rows_per_second.values()), row_rate.rows_per_job)
+    chosen = max(fast_enough)
+    return Pace(chosen, rows_per_second[chosen], row_rate.rows_per_job)
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < inf
