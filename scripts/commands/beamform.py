@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from qrhdl.models.options import ESTIMATE
-from qrhdl.scripts.commands import compute, options
+from qrhdl.scripts.commands import compute, options, summary
 from qrhdl.scripts.commands.output import Exit
 
 
@@ -52,33 +52,47 @@ def command(
     from qrhdl.scripts.reporting import beam_report, plots
 
     snapshots = compute.read(x, reading)
-    s, t, a = (compute.read_or_list(source, reading) for source in (constraints, response, steering))
-    s = constraint_rows(s, t, a)
-    is_steered = a is not None
-    positions = (
-        None
-        if geometry is None
-        else beam_report.positions(compute.read_or_list(geometry, reading), snapshots.shape[-1])
-    )
+    s = compute.read_or_list(constraints, reading)
+    t = compute.read_or_list(response, reading)
+    steering_vectors = compute.read_or_list(steering, reading)
+    s = constraint_rows(s, t, steering_vectors)
+    is_steered = steering is not None
+
+    positions = None
+    if geometry is not None:
+        sensors = snapshots.shape[-1]
+        positions = beam_report.positions(compute.read_or_list(geometry, reading), sensors)
     if plot:
         plots.check_destination(plot)
     elif geometry:
         raise click.UsageError("--geometry is for the picture; add --plot FILE")
+
     with compute.running(settings, output) as engine:
         result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered))
 
-    first = snapshots.reshape(-1, *snapshots.shape[-2:])[0]
-    epsilon = 2.0 ** (1 - result.run.core.word)
+    # Of a stack, the bounds and the picture are those of the first matrix.
+    stack = snapshots.reshape(-1, *snapshots.shape[-2:])
+    first = stack[0]
     exact = exact_residuals(snapshots, s, t, forget, loading)
-    figures = beam_report.figures(
-        result, exact, perturbation_bounds(first, s, t, epsilon=epsilon, forget=forget, loading=loading)
-    )
+    # One LSB, as a share of the format's range.
+    epsilon = 2.0 ** (1 - result.run.core.word)
+    bounds = perturbation_bounds(first, s, t, epsilon=epsilon, forget=forget, loading=loading)
+    figures = beam_report.figures(result, exact, bounds)
     if plot:
         beam_report.draw(plot, first, result, exact, positions, is_steered)
-    arrays = dict(zip(result.names, result, strict=True))
+
     convention = {"convention": beam_report.convention(is_steered)}
-    facts = convention | beam_report.facts(figures)
-    status = compute.finish(arrays, result.run, {}, output, as_json, convention | figures, facts)
-    if warning := beam_report.warning(figures):
+    status = summary.finish(
+        dict(zip(result.names, result, strict=True)),
+        result.run,
+        errors={},
+        output=output,
+        as_json=as_json,
+        more_json=convention | figures,
+        more_facts=convention | beam_report.facts(figures),
+        unprinted=("residual", "estimate"),
+    )
+    warning = beam_report.warning(figures)
+    if warning:
         click.echo(warning, err=True)
     return status

@@ -46,40 +46,55 @@ def command(
       make -C inverter test
     """
     from qrhdl.exporting import export_with
-    from qrhdl.exporting.names import Names
-    from qrhdl.rtl.cores import make_core
 
     if not folder:
         raise InputError("-o is empty; name a folder, or . for this one")
     if reading and not sources:
-        raise InputError(f"--{next(iter(reading)).replace('_', '-')} says how to read a file; add --vectors FILE")
+        first_option = next(iter(reading))
+        flag = "--" + first_option.replace("_", "-")
+        raise InputError(f"{flag} says how to read a file; add --vectors FILE")
+
     arrays = [compute.read(source, reading) for source in sources]
+    source_names = [Path(source).name for source in sources]
     with progress_bar("Exporting"):
-        report = export_with(core, parameters, folder, language, top, arrays, [Path(each).name for each in sources])
+        report = export_with(core, parameters, folder, language, top, arrays, source_names)
+
     if as_json:
-        print_json(report | compute.read_report() if sources else report)
-        return
-    shown = Path(click.format_filename(folder))
-    names = Names(report["top"], language)
+        if sources:
+            report |= compute.read_report()
+        print_json(report)
+    else:
+        _print_summary(report)
+
+
+def _print_summary(report: dict[str, Any]) -> None:
+    from qrhdl.exporting.names import Names
+    from qrhdl.rtl.cores import make_core
+
+    folder = Path(click.format_filename(report["folder"]))
+    names = Names(report["top"], report["language"])
     timing = report["timing"]
     print_facts(
         {
             **compute.read_facts(),
-            "core": make_core(core, report["parameters"]),
-            "HDL": shown / names.hdl,
-            "data sheet": shown / names.data_sheet,
+            "core": make_core(report["core"], report["parameters"]),
+            "HDL": folder / names.hdl,
+            "data sheet": folder / names.data_sheet,
             "latency": f"{timing['latency_clocks']} clocks for a job of {timing['beats_per_job']} beat(s)",
             "vectors": _origin(report["vectors"]),
-            "to test": f"make -C {shlex.quote(str(shown))} test",
+            "to test": f"make -C {shlex.quote(str(folder))} test",
         }
     )
 
 
 def _origin(vectors: dict[str, Any]) -> str:
-    generated = f"{vectors['jobs'] - vectors['user_jobs']} generated jobs"
-    if not vectors["user_jobs"]:
+    """Say where the bench's jobs came from."""
+    user_jobs = vectors["user_jobs"]
+    generated = f"{vectors['jobs'] - user_jobs} generated jobs"
+    if not user_jobs:
         return generated
+
     used = vectors["user_beats"]
     given = vectors["user_beats_given"]
-    cut = f" (the first {used:,} of {given:,} beats)" * (used < given)
-    return f"{vectors['user_jobs']} job(s) of yours{cut}, then {generated}"
+    cut = f" (the first {used:,} of {given:,} beats)" if used < given else ""
+    return f"{user_jobs} job(s) of yours{cut}, then {generated}"

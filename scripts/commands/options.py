@@ -1,7 +1,7 @@
 """Options that several commands share. Each group reaches its command as one keyword argument."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ import click
 from qrhdl.models.options import Option, options_of, settings_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+# Picks options from the classes of the cores, which it is given by name.
+Chooser = Callable[[Mapping[str, Any]], list[Option]]
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -18,7 +20,7 @@ SIMULATORS = ("myhdl", "icarus", "ghdl", "verilator")
 
 
 def _as_click_option(option: Option) -> click.Option:
-    """Its value is None unless it is given, so that the core's own default holds."""
+    """Give a core's option as click's. Its value is None unless it is given, so that the core's own default holds."""
     flag = f"--{option.name}"
     if option.values is bool:
         flags = f"{flag}/--no-{option.name}" if option.is_negatable else flag
@@ -27,18 +29,22 @@ def _as_click_option(option: Option) -> click.Option:
     return click.Option([flag], type=values, metavar=option.metavar, help=option.help)
 
 
-class _CoreOptions(click.Option):
-    """Holds the place of the options that `choose` picks from the classes of the cores, which it is given by name."""
+def _chosen_options(choose: Chooser) -> list[Option]:
+    from qrhdl.rtl.cores import CORES
 
-    def __init__(self, declarations: Sequence[str], choose: Callable[[Any], list[Option]], **settings: Any) -> None:
+    return choose(CORES)
+
+
+class _CoreOptions(click.Option):
+    """Holds the place of the cores' options that `choose` picks, until `CoreCommand` puts them there."""
+
+    def __init__(self, declarations: Sequence[str], choose: Chooser, **settings: Any) -> None:
         super().__init__(declarations, **settings)
         self._choose = choose
 
     @cached_property
     def options(self) -> list[click.Option]:
-        from qrhdl.rtl.cores import CORES
-
-        return [_as_click_option(option) for option in self._choose(CORES)]
+        return [_as_click_option(option) for option in _chosen_options(self._choose)]
 
 
 class CoreCommand(click.Command):
@@ -46,42 +52,52 @@ class CoreCommand(click.Command):
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         parameters: list[click.Parameter] = []
-        for each in super().get_params(ctx):
-            parameters += each.options if isinstance(each, _CoreOptions) else [each]
+        for parameter in super().get_params(ctx):
+            if isinstance(parameter, _CoreOptions):
+                parameters.extend(parameter.options)
+            else:
+                parameters.append(parameter)
         return parameters
 
 
-def _group(
-    keyword: str, options: dict[str, Decorator], choose: Callable[[Any], list[Option]] | None = None
-) -> Decorator:
-    """Add the cores' options that `choose` picks, and then `options`. Gather those that are given in a dictionary."""
+def _group(keyword: str, options: dict[str, Decorator], choose: Chooser | None = None) -> Decorator:
+    """Give a decorator that adds the cores' options that `choose` picks, and then `options`, to a command.
+
+    The command gets those that the user gave as one dictionary, in its argument `keyword`.
+    """
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(command)
         def gathered(**given: Any) -> Any:
-            names = list(options)
-            if choose:
-                from qrhdl.rtl.cores import CORES
+            core_names = [option.name for option in _chosen_options(choose)] if choose else []
+            group = {}
+            for name in [*core_names, *options]:
+                value = given.pop(name)
+                if value is not None:
+                    group[name] = value
+            given[keyword] = group
+            return command(**given)
 
-                names = [option.name for option in choose(CORES)] + names
-            values = {name: given.pop(name) for name in names}
-            group = {name: value for name, value in values.items() if value is not None}
-            return command(**given, **{keyword: group})
-
+        # --help lists the options in the reverse of the order in which their decorators are applied.
         decorated: Callable[..., Any] = gathered
         for option in reversed(options.values()):
             decorated = option(decorated)
         if choose:
-            decorated = click.option(f"--{keyword}", cls=_CoreOptions, choose=choose)(decorated)
+            placeholder = click.option(f"--{keyword}", cls=_CoreOptions, choose=choose)
+            decorated = placeholder(decorated)
         return decorated
 
     return decorate
 
 
 def _shape(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, ...] | None:
-    if text is not None and not re.fullmatch(r"-?\d+([x×,]-?\d+)*", text.lower()):
+    """Parse the value of --shape."""
+    if text is None:
+        return None
+    sizes = re.split("[x×,]", text.lower())
+    if not all(re.fullmatch(r"-?\d+", size) for size in sizes):
         raise click.BadParameter(f"{text!r} is not a shape such as 4x4 or -1x4")
-    return None if text is None else tuple(int(size) for size in re.split("[x×,]", text.lower()))
+    return tuple(int(size) for size in sizes)
 
 
 _READING: dict[str, Decorator] = {
@@ -102,24 +118,29 @@ _SIMULATION: dict[str, Decorator] = {
 }
 
 
-def _all_options(cores: Any) -> list[Option]:
+def _all_options(cores: Mapping[str, Any]) -> list[Option]:
     return options_of(cores.values())
 
 
-def _all_but_the_format(cores: Any) -> list[Option]:
+def _all_but_the_format(cores: Mapping[str, Any]) -> list[Option]:
     return [option for option in _all_options(cores) if not option.fixes_format]
 
 
 def settings_for(*core_names: str, without: Sequence[Option] = ()) -> Decorator:
-    """`settings`: the keywords of the Python function that runs on these cores."""
-    return _group("settings", _SIMULATION, lambda cores: settings_of([cores[name] for name in core_names], without))
+    """Give a decorator that adds the keywords of the Python function that runs on these cores, as `settings`."""
+
+    def choose(cores: Mapping[str, Any]) -> list[Option]:
+        core_types = [cores[name] for name in core_names]
+        return settings_of(core_types, without)
+
+    return _group("settings", _SIMULATION, choose)
 
 
-# `parameters`: for qrhdl.rtl.cores.make_core.
+# Every option of every core, as `parameters` for qrhdl.rtl.cores.make_core.
 core_options = _group("parameters", {}, _all_options)
-# `parameters`, for commands that choose the format themselves.
+# The same without the format, for a command that chooses it.
 structure_options = _group("parameters", {}, _all_but_the_format)
-# `reading`: for qrhdl.files.ReadOptions.
+# How to read files, as `reading` for qrhdl.files.ReadOptions.
 reading_options = _group("reading", _READING)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")

@@ -7,17 +7,22 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qrhdl.common.reports import plain
 from qrhdl.models.errors import Notice
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
 SECONDS_BETWEEN_LINES = 10.0
 
 
 class Exit(IntEnum):
+    """A command's exit status. FLAGGED means that it finished, but some of its results are flagged."""
+
     FINE = 0
     CHECK_FAILED = 1
     BAD_INPUT = 2
@@ -26,19 +31,22 @@ class Exit(IntEnum):
 
 
 def print_json(report: Mapping[str, Any]) -> None:
+    """Print a report as one JSON object, on one line."""
     click.echo(json.dumps(plain(report), default=str))
 
 
 def print_facts(facts: Mapping[str, object]) -> None:
-    """Each fact beside its label, aligned."""
-    width = max(map(len, facts))
+    """Print each fact beside its label, in two columns. A fact of several lines stays in its column."""
+    width = max(len(label) for label in facts)
+    indent = " " * (width + 2)
     for label, fact in facts.items():
-        click.echo(f"{label:<{width}}  {fact}".replace("\n", "\n" + " " * (width + 2)))
+        line = f"{label:<{width}}  {fact}"
+        click.echo(line.replace("\n", "\n" + indent))
 
 
 @contextmanager
 def showing_notices() -> Iterator[None]:
-    """Each once, and without Python's file and line. Other warnings are shown as usual."""
+    """Meanwhile, print each `Notice` once, without Python's file and line. Other warnings are shown as usual."""
     shown: set[str] = set()
     usual = warnings.showwarning
 
@@ -56,17 +64,28 @@ def showing_notices() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. A terminal gets a bar; a log gets a line now and then."""
+    """Yield a function that takes the share done. A terminal gets a bar; a log gets a line now and then."""
     from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if console.is_terminal:
-        with Progress(*Progress.get_default_columns()[:3], TimeElapsedColumn(), console=console, transient=True) as bar:
-            task = bar.add_task(activity, total=None)
-            yield lambda share: bar.update(task, total=1, completed=share)
-        return
+    display = _terminal_bar(activity, console) if console.is_terminal else _log_lines(activity)
+    with display as progress:
+        yield progress
 
+
+@contextmanager
+def _terminal_bar(activity: str, console: "Console") -> Iterator[Callable[[float], None]]:
+    from rich.progress import Progress, TimeElapsedColumn
+
+    label, bar, percentage, *_ = Progress.get_default_columns()
+    with Progress(label, bar, percentage, TimeElapsedColumn(), console=console, transient=True) as progress:
+        # Without a total, the bar pulses until the first share comes.
+        task = progress.add_task(activity, total=None)
+        yield lambda share: progress.update(task, total=1, completed=share)
+
+
+@contextmanager
+def _log_lines(activity: str) -> Iterator[Callable[[float], None]]:
     started = time.monotonic()
     finished = threading.Event()
     done = ""
@@ -78,7 +97,8 @@ def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
     def log() -> None:
         # A build reports no share, so the clock prompts these lines.
         while not finished.wait(SECONDS_BETWEEN_LINES):
-            click.echo(f"{activity}: {time.monotonic() - started:.0f} s{done}", err=True)
+            seconds = time.monotonic() - started
+            click.echo(f"{activity}: {seconds:.0f} s{done}", err=True)
 
     logger = threading.Thread(target=log, daemon=True)
     logger.start()

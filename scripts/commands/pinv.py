@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qrhdl.scripts.commands import compute, options
+from qrhdl.scripts.commands import compute, options, summary
 from qrhdl.scripts.commands.output import Exit
 
 
@@ -30,4 +30,6 @@ def command(a: str, settings: dict[str, Any], reading: dict[str, Any], output: P
     matrices = compute.read(a, reading)
     with compute.running(settings, output) as engine:
         x = engine.complete(prepare_pseudo_inverse(engine, matrices))
-    return compute.finish({"x": x}, x.run, {"relative_error": inverse_errors(matrices, x)}, output, as_json)
+
+    errors = {"relative_error": inverse_errors(matrices, x)}
+    return summary.finish({"x": x}, x.run, errors, output, as_json)

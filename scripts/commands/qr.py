@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qrhdl.scripts.commands import compute, options
+from qrhdl.scripts.commands import compute, options, summary
 from qrhdl.scripts.commands.output import Exit
 
 
@@ -42,5 +42,8 @@ def command(
     matrices = compute.read(a, reading)
     with compute.running(settings, output) as engine:
         factors = engine.complete(prepare_factors(engine, matrices, method, form, full))
-    errors = dict(zip(("relative_error", "orthogonality_error"), factor_errors(matrices, factors), strict=True))
-    return compute.finish(dict(zip(factors.names, factors, strict=True)), factors.run, errors, output, as_json)
+
+    misfit, orthogonality = factor_errors(matrices, factors)
+    errors = {"relative_error": misfit, "orthogonality_error": orthogonality}
+    arrays = dict(zip(factors.names, factors, strict=True))
+    return summary.finish(arrays, factors.run, errors, output, as_json)

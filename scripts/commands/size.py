@@ -5,13 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qrhdl.models.options import ARITH, options_of
 from qrhdl.scripts.commands import compute, options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json, progress_bar
 from qrhdl.scripts.reporting import plots
 
 if TYPE_CHECKING:
-    from qrhdl.sizing import Trial
+    from qrhdl.operations.engine import Run
+    from qrhdl.sizing import Sizing
     from qrhdl.sizing.pacing import Pace
+
+# The picture labels every word, up to about this many.
+_MOST_TICKS = 12
 
 
 @click.command("size", cls=options.CoreCommand)
@@ -65,38 +70,60 @@ def command(
 
     if plot:
         plots.check_destination(plot)
-    arrays = [compute.read(file, reading, is_main=not index) for index, file in enumerate(files)]
+    arrays = [compute.read(file, reading, is_main=index == 0) for index, file in enumerate(files)]
     with progress_bar("Searching") as progress:
         sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
-    trials = sizing.trials
-    run = sizing.run
-    pace = sizing.pace
-    report = sizing.report()
-    status = Exit.FINE if run and (pace is None or pace.fold) else Exit.CHECK_FAILED
     if plot:
-        _draw(plot, trials, target, share)
+        _draw(plot, sizing)
+
+    keeps_up = sizing.pace is None or sizing.pace.fold is not None
+    status = Exit.FINE if sizing.run and keeps_up else Exit.CHECK_FAILED
+    report = sizing.report()
     if as_json:
-        print_json(report | compute.read_report() if files else report)
+        if files:
+            report |= compute.read_report()
+        print_json(report)
         return status
 
     if files:
         print_facts(compute.read_facts())
         click.echo()
-    click.echo(f"format  {f'{share:.0%} within':>11}  {'median':>9}  flagged")
-    for trial in trials:
-        click.echo(
-            f"{trial.word:>3}/{trial.frac:<2}  {trial.error:>11.2e}  {trial.median:>9.2e}  {trial.flagged:>7.1%}"
-        )
-    if not run:
-        advice = "Try --arith linear, which takes up to 32 bits" if trials[-1].word < 32 else "Relax --error or --share"
-        click.echo(f"\nNo format up to {trials[-1].word} bits meets {target:g}. {advice}.")
-        return Exit.CHECK_FAILED
+    _print_trials(sizing)
     click.echo()
-    confirmed = f"{run.flags.size} problem(s) in {run.simulator}, bit for bit"
-    choice = f"--word {run.core.word} --frac {run.core.frac}"
-    paced = {"fold": _describe(pace)} if pace else {}
-    print_facts({"choice": choice, **paced, "confirmed": confirmed, "export": report["export"]})
+    if sizing.run:
+        _print_choice(sizing.run, sizing.pace, report["export"])
+    else:
+        longest_word = sizing.trials[-1].word
+        click.echo(f"No format up to {longest_word} bits meets {target:g}. {_advice(core, longest_word)}.")
     return status
+
+
+def _print_trials(sizing: "Sizing") -> None:
+    within = f"{sizing.share:.0%} within"
+    click.echo(f"format  {within:>11}  {'median':>9}  flagged")
+    for trial in sizing.trials:
+        number_format = f"{trial.word:>3}/{trial.frac:<2}"
+        click.echo(f"{number_format}  {trial.error:>11.2e}  {trial.median:>9.2e}  {trial.flagged:>7.1%}")
+
+
+def _print_choice(run: "Run", pace: "Pace | None", export_command: str) -> None:
+    facts = {"choice": f"--word {run.core.word} --frac {run.core.frac}"}
+    if pace:
+        facts["fold"] = _describe(pace)
+    facts["confirmed"] = f"{run.flags.size} problem(s) in {run.simulator}, bit for bit"
+    facts["export"] = export_command
+    print_facts(facts)
+
+
+def _advice(core_name: str, longest_word: int) -> str:
+    """Say what to try when no format will do."""
+    from qrhdl.models.core import MAX_WORD
+    from qrhdl.rtl.cores import core_type
+
+    has_arith = ARITH in options_of([core_type(core_name)])
+    if has_arith and longest_word < MAX_WORD:
+        return f"Try --arith linear, which takes up to {MAX_WORD} bits"
+    return "Relax --error or --share"
 
 
 def _describe(pace: "Pace") -> str:
@@ -107,15 +134,21 @@ def _describe(pace: "Pace") -> str:
     return f"none keeps up: the most is {most}. Raise --clock, which is in Hz, or use several cores"
 
 
-def _draw(path: Path, trials: "list[Trial]", target: float, share: float) -> None:
-    figure = plots.new_figure(8, 3.2)
-    errors, flagged = figure.subplots(1, 2)
+def _draw(path: Path, sizing: "Sizing") -> None:
+    """Plot the errors, and the share that is flagged, against the word."""
+    trials = sizing.trials
     words = [trial.word for trial in trials]
-    errors.semilogy(words, [trial.error for trial in trials], "o-", label=f"{share:.0%} within")
+    tick_step = 1 + len(words) // _MOST_TICKS
+    ticks = words[::tick_step]
+    figure = plots.new_figure(width=8, height=3.2)
+    errors, flagged = figure.subplots(1, 2)
+
+    errors.semilogy(words, [trial.error for trial in trials], "o-", label=f"{sizing.share:.0%} within")
     errors.semilogy(words, [trial.median for trial in trials], ".--", label="median")
-    errors.axhline(target, color="tab:red", label="target")
-    errors.set(xlabel="word, in bits", ylabel="relative error", xticks=words[:: 1 + len(words) // 12])
+    errors.axhline(sizing.target, color="tab:red", label="target")
+    errors.set(xlabel="word, in bits", ylabel="relative error", xticks=ticks)
     errors.legend()
+
     flagged.bar(words, [100 * trial.flagged for trial in trials])
-    flagged.set(xlabel="word, in bits", ylabel="flagged, %", xticks=words[:: 1 + len(words) // 12])
+    flagged.set(xlabel="word, in bits", ylabel="flagged, %", xticks=ticks)
     plots.save(figure, path)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qrhdl.scripts.commands import compute, options
+from qrhdl.scripts.commands import compute, options, summary
 from qrhdl.scripts.commands.output import Exit
 
 
@@ -57,11 +57,18 @@ def command(
     sides = compute.read(b, reading, is_main=False)
     s = compute.read_or_list(constraints, reading)
     t = compute.read_or_list(response, reading)
-    try:
-        ridges: Any = float(ridge)
-    except ValueError:
-        ridges = compute.read_or_list(ridge, reading)
+    ridges = _read_ridge(ridge, reading)
+
     with compute.running(settings, output) as engine:
         x = engine.complete(prepare_solution(engine, matrices, sides, ridges, s, t, per_matrix))
+
     errors = {"relative_error": solution_errors(matrices, sides, x, ridges, s, t, per_matrix)}
-    return compute.finish({"x": x}, x.run, errors, output, as_json)
+    return summary.finish({"x": x}, x.run, errors, output, as_json)
+
+
+def _read_ridge(text: str, reading: dict[str, Any]) -> Any:
+    """Give the value of --ridge. One number is taken as a number, even if a file has that name."""
+    try:
+        return float(text)
+    except ValueError:
+        return compute.read_or_list(text, reading)

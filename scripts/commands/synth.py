@@ -39,21 +39,36 @@ def command(
     if as_json:
         print_json(report)
         return
-    facts = {"core": report["core"], "area": _area(report)}
+
+    facts: dict[str, object] = {"core": report["core"], "area": _area(report)}
     if "fits" in report:
         facts["fits"] = ", ".join(report["fits"]) or "none of the common parts"
-    print_facts(facts | _speed(report) | {"tool output": build_folder(built, target, speed, device)})
-    if len(report["modules"]) > 1:
+    facts.update(_speed(report))
+    facts["tool output"] = build_folder(built, target, speed, device)
+    print_facts(facts)
+    _print_details(report)
+
+
+def _print_details(report: dict[str, Any]) -> None:
+    """Print where the area and the time go, as far as this target can tell."""
+    modules = report["modules"]
+    if len(modules) > 1:
         click.echo("\nBy module, each synthesised alone and without the modules inside it:")
-        print_facts({f"  {name}": f"{each['instances']} × {_area(each)}" for name, each in report["modules"].items()})
-    if report["blocks"]:
+        print_facts({f"  {name}": f"{module['instances']} × {_area(module)}" for name, module in modules.items()})
+
+    blocks = list(report["blocks"].items())
+    if blocks:
         click.echo("\nGates, by the registers they feed:")
-        print_facts({f"  {block}": f"{gates:,}" for block, gates in list(report["blocks"].items())[:_BLOCKS_SHOWN]})
+        print_facts({f"  {block}": f"{gates:,}" for block, gates in blocks[:_BLOCKS_SHOWN]})
+
     if report["critical_path"]:
-        click.echo("\nCritical path:\n  " + "\n  ".join(report["critical_path"]))
+        click.echo("\nCritical path:")
+        for step in report["critical_path"]:
+            click.echo(f"  {step}")
 
 
 def _speed(report: dict[str, Any]) -> dict[str, str]:
+    """Give the facts on the clock, the latency and the throughput."""
     job = f"for a job of {report['beats_per_job']} beat(s)"
     if report["mhz"] is None:
         return {
@@ -61,7 +76,10 @@ def _speed(report: dict[str, Any]) -> dict[str, str]:
             "latency": f"{report['latency_clocks']} clocks, {job}",
             "throughput": f"a job every {report['clocks_per_job']:g} clocks",
         }
-    part = " on an ECP5-{device}, speed grade {speed}".format(**report) if "device" in report else ""
+
+    part = ""
+    if "device" in report:
+        part = f" on an ECP5-{report['device']}, speed grade {report['speed']}"
     return {
         "clock": f"{report['mhz']} MHz ({report['period_ns']} ns){part}",
         "latency": f"{report['latency_clocks']} clocks, {report['latency_ns']} ns, {job}",
@@ -70,9 +88,12 @@ def _speed(report: dict[str, Any]) -> dict[str, str]:
 
 
 def _area(figures: dict[str, Any]) -> str:
+    """List the resources of a whole core, or of one module, on one line."""
     from qrhdl.synthesis.parts import LABELS
 
     shown = {key: f"{figures[key]:,} {label}" for key, label in LABELS.items() if key in figures}
-    if shown.pop("memory_luts", None) and figures["memory_luts"]:
+    # LUTs that serve as memory are a part of the LUTs, and not an item of their own.
+    shown.pop("memory_luts", None)
+    if figures.get("memory_luts"):
         shown["luts"] += f" ({figures['memory_luts']:,} as memory)"
     return ", ".join(shown.values())
