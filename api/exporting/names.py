@@ -15,7 +15,7 @@ _COMMENT_OR_LITERAL = r'//.*|--.*|"[^"\n]*"|\'s?[bdh]\w+'
 _DEFINITION = r"^(?:module|entity) (\w+)"
 _ARCHITECTURE = r"^architecture \w+ of \w+"
 _VHDL_INSTANCE = r"\bwork\.\w+"
-_VERILOG_INSTANCE = r"^ +\w+(?=\s+\w+ \(\.)"
+_VERILOG_INSTANCE = r"^ +\w+(?=\s+\w+ \(\s*\.)"
 # Where a module's name belongs: in its definition, and at the start of an instance.
 _PROPER_MENTION = f"{_DEFINITION}|{_ARCHITECTURE}|{_VHDL_INSTANCE}|{_VERILOG_INSTANCE}"
 

@@ -24,6 +24,9 @@ class Taps:
             for path, module, own in netlist.placements
             for node in module.signals
         }
+        # The HDL declares these without a sign bit, which a wire gives back.
+        unsigned = (own[node] for _, module, own in netlist.placements for node in module.unsigned)
+        self._unsigned = {node: self._names.pop(node) for node in unsigned}
         if netlist.top.reset is not RESET:
             self._names[RESET] = self._names[netlist.top.reset]
 
@@ -31,7 +34,7 @@ class Taps:
         if isinstance(node, int):
             return f"{'-' * (node < 0)}{abs(node).bit_length() + 2}'sd{abs(node)}"
         if node not in self._names:
-            formula = ("{0}" if is_alias(node) else _FORMULAS[node.primitive]).format(
+            formula = self._unsigned.get(node) or ("{0}" if is_alias(node) else _FORMULAS[node.primitive]).format(
                 *map(self.__getitem__, node.operands)
             )
             self._names[node] = f"tap{len(self.lines)}"

@@ -7,12 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from qrhdl.rtl.compiler.hdl.layout import LINE_WIDTH
 from qrhdl.rtl.compiler.hdl.syntax import Heading
 from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.netlist import Netlist, Placement
 from qrhdl.rtl.compiler.netlist.module import Module
 
-_COMMENT_WIDTH = 120
+_COMMENT_WIDTH = LINE_WIDTH - len("// ")
 _LONGEST_SUFFIX = 24
 # VHDL-93 does not allow these characters, even in a comment.
 _ASCII = str.maketrans({
@@ -103,7 +104,7 @@ def _heading(module: Module, name: str) -> Heading:
 
     # The top's ports are described at the head of an export.
     remarks = {port: _format(node) for port, node in module.ports.items()} if module.instance else {}
-    return Heading(name, comment, remarks)
+    return Heading(name, comment, remarks, module.table_columns())
 
 
 def _in_ascii(text: str) -> str:

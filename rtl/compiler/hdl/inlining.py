@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 from qrhdl.rtl.compiler.hdl.syntax import (
     ALWAYS,
@@ -102,4 +103,41 @@ def _simplified(operation: Operation) -> Expression:
             return Wires.number(operation.entries[index.constant])
         case "<<", (Wires(bits), Wires() as places) if places.constant is not None:
             return Wires.of((0,) * places.constant + bits)
-    return operation
+    return _with_constants_merged(operation)
+
+
+class _Offset(NamedTuple):
+    """The sum sign * term + constant, where the sign is 1 or -1."""
+
+    sign: int
+    term: Expression
+    constant: int
+
+
+def _as_offset(expression: Expression) -> _Offset | None:
+    """Take apart a sum or a difference that has a constant operand."""
+    if not isinstance(expression, Operation) or expression.operator not in ("+", "-"):
+        return None
+    left, right = expression.operands
+    sign = 1 if expression.operator == "+" else -1
+    if isinstance(right, Wires) and right.constant is not None:
+        return _Offset(1, left, sign * right.constant)
+    if isinstance(left, Wires) and left.constant is not None:
+        return _Offset(sign, right, left.constant)
+    return None
+
+
+def _with_constants_merged(operation: Operation) -> Expression:
+    """Write x - 4 + 6 as x + 2, and x - 4 + 4 as x. Constants that a formula keeps apart stay so."""
+    outer = _as_offset(operation)
+    inner = _as_offset(outer.term) if outer else None
+    if outer is None or inner is None:
+        return operation
+
+    constant = outer.constant + outer.sign * inner.constant
+    if outer.sign != inner.sign:
+        return Operation("-", (Wires.number(constant), inner.term))
+    if constant == 0:
+        return inner.term
+    operator = "+" if constant > 0 else "-"
+    return Operation(operator, (inner.term, Wires.number(abs(constant))))

@@ -1,40 +1,30 @@
-"""How both languages are set out on the page."""
+"""How both languages are set out on the page: one statement, declaration or connection a line."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 from qrhdl.rtl.compiler.hdl.syntax import (
     Assignment,
     Body,
     Declaration,
     Expression,
-    Heading,
     Instantiation,
     Register,
-    Statement,
-    Wires,
     is_operation,
 )
 
-S = TypeVar("S", bound=Statement)
-
 INDENT = "    "
-# Lists are filled to the first width. A statement stays on one line up to the second.
-LIST_WIDTH = 140
-STATEMENT_WIDTH = 190
-# Where a long line may break, the loosest first: before a branch, after an item of a list, and at any space.
-_JOINTS = (r" (?=els(?:e|if) |: )", r"(?<=[,&]) ", r"(?<=\S) ")
-
-
-class PortGroup(NamedTuple):
-    """Ports that are declared together. `type` is a declaration with no name."""
-
-    type: Declaration
-    names: list[str]
-    remark: str
+LINE_WIDTH = 120
+# A conditional with more branches than this gets a line for each.
+_MOST_BRANCHES_ON_A_LINE = 3
+# Only assignments and tests are ever broken.
+_FORMULA_LINE = re.compile(r" *(?:(?:end else |els)?if |\w.* <?= )")
+# The spaces at which a line may break: before a branch, and else after a comma or before an operator.
+_BEFORE_BRANCH = re.compile(r" (?=else (?!if )|: )")
+_JOINT = re.compile(r"(?<=,) | (?=(?:[-+*&|^]|and|or|xor|when) )")
 
 
 class Process(NamedTuple):
@@ -45,84 +35,114 @@ class Process(NamedTuple):
     registers: list[Register]
 
 
+class Column(NamedTuple):
+    """One of the numbers in an entry of a table."""
+
+    value: int
+    width: int
+    is_signed: bool
+
+
 def indented(lines: Iterable[str]) -> list[str]:
     """Give the lines one level further in."""
-    return [INDENT + line for line in lines]
+    return [INDENT + line if line else "" for line in lines]
 
 
-def filled(items: Iterable[str], opening: str = "", closing: str = "", separator: str = ",") -> list[str]:
-    """Give a list as lines, with as many items on each as fit. Later lines are indented under an `opening`."""
-    *most, last = items
-    first, *rest = [item + separator for item in most] + [last + closing]
-    margin = INDENT if opening else ""
-    lines = [opening + first]
-    for item in rest:
-        if len(lines[-1]) + len(item) < LIST_WIDTH:
-            lines[-1] += f" {item}"
-        else:
-            lines.append(margin + item)
+def separated(items: Sequence[str], separator: str) -> list[str]:
+    """Give the items of a list, with the separator after all but the last."""
+    return [item + separator for item in items[:-1]] + list(items[-1:])
+
+
+def with_remarks(lines: Sequence[str], remarks: Sequence[str], mark: str) -> list[str]:
+    """End each line that has a remark with a comment. The comments line up."""
+    width = max(map(len, lines))
+    return [f"{line:{width}}  {mark} {remark}" if remark else line for line, remark in zip(lines, remarks, strict=True)]
+
+
+def paragraphs(blocks: Iterable[list[str]]) -> list[str]:
+    """Join blocks of lines, with a blank line between each two."""
+    lines: list[str] = []
+    for block in blocks:
+        if lines and block:
+            lines.append("")
+        lines += block
     return lines
 
 
 def page(lines: Iterable[str]) -> str:
-    """Join lines into one text, breaking those that are too long."""
+    """Join lines into one text, breaking the formulas that are too long."""
     return "".join(f"{part}\n" for line in lines for part in _broken(line))
 
 
 def _broken(line: str) -> list[str]:
-    """Break a line at the loosest joints that make it fit."""
-    if len(line) <= STATEMENT_WIDTH:
+    if not _FORMULA_LINE.match(line):
         return [line]
-    margin = line[: len(line) - len(line.lstrip())]
-    for joint in _JOINTS:
-        first, *rest = filled(re.split(joint, line), separator="")
-        parts = [first, *(margin + INDENT + part for part in rest)]
-        if max(map(len, parts)) <= STATEMENT_WIDTH:
+    first, *branches = _BEFORE_BRANCH.split(line)
+    if len(line) <= LINE_WIDTH and len(branches) < _MOST_BRANCHES_ON_A_LINE:
+        return [line]
+
+    margin = line.removesuffix(line.lstrip()) + INDENT
+    lines = _fitted(first, margin)
+    for branch in branches:
+        lines += _fitted(margin + branch, margin + INDENT)
+    return lines
+
+
+def _fitted(line: str, margin: str) -> list[str]:
+    """Break a line at the joints within the fewest brackets that make it fit. The later lines start with `margin`."""
+    depths = {joint.start(): _bracket_depth(line[: joint.start()]) for joint in _JOINT.finditer(line)}
+    lines = [line]
+    for deepest in sorted(set(depths.values())):
+        if max(map(len, lines)) <= LINE_WIDTH:
             break
-    return parts
+        lines = _filled(line, [place for place, depth in depths.items() if depth <= deepest], margin)
+    return lines
 
 
-def in_rows(statements: Iterable[S], write: Callable[[S], list[str]]) -> Iterator[str]:
-    """Give each statement its own lines, except that neighbours that only wire up parts of one bundle share theirs."""
-    for bundle, group in groupby(statements, _wired_bundle):
-        lines = [line for statement in group for line in write(statement)]
-        yield from filled(lines, separator="") if bundle else lines
+def _bracket_depth(text: str) -> int:
+    return text.count("(") + text.count("{") - text.count(")") - text.count("}")
 
 
-def _wired_bundle(statement: Statement) -> str | None:
-    """Give the first word of the target's name, if the statement is only wiring."""
-    if isinstance(statement, Instantiation) or not isinstance(statement.value, Wires):
-        return None
-    return statement.target.partition("_")[0]
-
-
-def port_groups(body: Body, heading: Heading) -> Iterator[PortGroup]:
-    """Group neighbouring ports of one type and remark. The top's ports have no remarks, and each stands alone."""
-
-    def type_and_remark(port: Declaration) -> tuple[Declaration, str | None]:
-        return port._replace(name=""), heading.remarks.get(port.name)
-
-    ports = [signal for signal in body.declared.values() if signal.direction]
-    for (kind, remark), group in groupby(ports, type_and_remark):
-        names = [port.name for port in group]
-        if remark is None:
-            yield from (PortGroup(kind, [name], "") for name in names)
+def _filled(line: str, joints: list[int], margin: str) -> list[str]:
+    """Break a line at as few of the joints as it needs. Each joint is the place of a space."""
+    lines = [line[: joints[0]]]
+    for start, end in pairwise([*joints, len(line)]):
+        phrase = line[start:end]
+        if len(lines[-1]) + len(phrase) <= LINE_WIDTH:
+            lines[-1] += phrase
         else:
-            yield PortGroup(kind, names, remark)
+            lines.append(margin + phrase.lstrip())
+    return lines
 
 
-def signal_groups(signals: Iterable[Declaration]) -> dict[Declaration, list[str]]:
-    """Give the names of the signals of each type, narrow ones first. Ports are left out."""
-    groups = defaultdict(list)
-    for signal in sorted(signals, key=lambda signal: (signal.depth, signal.width or 0)):
-        if not signal.direction:
-            groups[signal._replace(name="")].append(signal.name)
-    return groups
+def ports(body: Body) -> list[Declaration]:
+    """Give a module's ports, in order."""
+    return [signal for signal in body.declared.values() if signal.direction]
 
 
-def combinational(body: Body) -> list[Assignment | Instantiation]:
-    """Give the statements that are not registers, in data-flow order."""
-    return [statement for statement in body.statements if not isinstance(statement, Register)]
+def inner_signals(body: Body) -> list[Declaration]:
+    """Give the signals that are not ports, in the order of the statements that drive them."""
+    names = []
+    for statement in body.statements:
+        if isinstance(statement, Instantiation):
+            names += [connection.signal.name for connection in statement.connections.values()]
+        else:
+            names.append(statement.target)
+    signals = [body.declared[name] for name in dict.fromkeys(names) if name in body.declared]
+    return [signal for signal in signals if not signal.direction]
+
+
+def logic(body: Body, write: Callable[[Assignment | Instantiation], list[str]]) -> list[str]:
+    """Write all but the registers, in data-flow order. An instance or a table is a paragraph of its own."""
+    blocks: list[list[str]] = [[]]
+    for statement in body.statements:
+        if isinstance(statement, Register):
+            continue
+        if isinstance(statement, Instantiation) or is_operation(statement.value, "table"):
+            blocks += [write(statement), []]
+        else:
+            blocks[-1] += write(statement)
+    return paragraphs(blocks)
 
 
 def processes(body: Body) -> Iterator[Process]:
@@ -135,3 +155,13 @@ def processes(body: Body) -> Iterator[Process]:
             groups[register.clear, register.enable, own_process].append(register)
     for (clear, enable, _), registers in groups.items():
         yield Process(clear, enable, registers)
+
+
+def columns(entry: int, starts: Sequence[int], table: Declaration) -> list[Column]:
+    """Split a table's entry at the bits where its columns start. The highest comes first, and has the sign."""
+    top_start = starts[-1]
+    found = [Column(entry >> top_start, table.bits - top_start, table.is_signed)]
+    for low, high in reversed(list(pairwise(starts))):
+        width = high - low
+        found.append(Column((entry >> low) % (1 << width), width, is_signed=False))
+    return found

@@ -35,7 +35,7 @@ _BIT_LENGTH = re.compile(
     r"(?P<target>\w+) = length;"
 )
 _REGISTER = re.compile(
-    r"(?:if (?P<clear>[^;]+) then [^;]+ = (?:0|to_signed\(0, \d+\)); else )?"
+    r"(?:if (?P<clear>[^;]+) then [^;]+ = (?:0|to_(?:un)?signed\(0, \d+\)); else )?"
     r"(?:if (?P<enable>[^;]+) then )?"
     r"(?P<target>\w+)(?:[\[(](?P<address>[^;=]+)[\])])? = (?P<value>[^;]+);"
     r"(?P<shift> for 1 \d+ [^;]+stage - 1\W+;)?"

@@ -25,7 +25,7 @@ _VERILOG = Dialect(
         r"(?: \[0:(?P<depth>\d+)-1\])?;$"
     ),
     item=(
-        r"^(?P<module>\w+) (?P<name>\w+) \((?P<ports>\.[^\n]*)\);$"
+        r"^(?P<module>\w+) (?P<name>\w+) \((?P<ports> \.[^\n]*)\);$"
         r"|^always @\((?P<clock>posedge )?[^\n]*\n(?P<process>.*?)^end$"
         r"|^assign (?P<assignment>[^\n]*)"
     ),

@@ -242,8 +242,9 @@ class Body(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """What a module is called, its comment, and a remark on each port."""
+    """What a module is called, its comment, a remark on each port, and the bits where each table's columns start."""
 
     name: str
     comment: list[str]
     remarks: dict[str, str]
+    columns: dict[str, tuple[int, ...]]

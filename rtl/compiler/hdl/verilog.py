@@ -1,18 +1,7 @@
 """Writes a module as Verilog-2001."""
 
-from collections.abc import Iterator
-
-from qrhdl.rtl.compiler.hdl.layout import (
-    Process,
-    combinational,
-    filled,
-    in_rows,
-    indented,
-    page,
-    port_groups,
-    processes,
-    signal_groups,
-)
+from qrhdl.rtl.compiler.hdl import layout
+from qrhdl.rtl.compiler.hdl.layout import Column, Process, indented, paragraphs, separated
 from qrhdl.rtl.compiler.hdl.syntax import (
     ALWAYS,
     NEVER,
@@ -28,55 +17,59 @@ from qrhdl.rtl.compiler.hdl.syntax import (
 from qrhdl.rtl.compiler.hdl.verilog_formulas import Formulas, literal
 from qrhdl.rtl.compiler.netlist.namespace import COUNTER
 
-PREAMBLE = "`timescale 1ns/10ps\n"
+# A directive here, such as a timescale, would stay in force for the files that are compiled after this one.
+PREAMBLE = ""
 _DIRECTIONS = {"in": "input", "out": "output"}
 
 
 def write(body: Body, heading: Heading) -> str:
     """Give the text of one module: its comment, ports, signals, logic and registers."""
-    writer = _Writer(body)
+    writer = _Writer(body, heading)
+    regs = _regs(body)
+    signals = layout.inner_signals(body)
+    sections = [
+        [f"{_declaration(signal, regs)};" for signal in signals if signal.name in regs],
+        [f"{_declaration(signal, regs)};" for signal in signals if signal.name not in regs],
+        layout.logic(body, writer.statement),
+        *map(writer.process, layout.processes(body)),
+    ]
+
     lines = [f"// {line}".rstrip() for line in heading.comment]
-    lines += [f"module {heading.name} (", *indented(_ports(body, heading)), ");"]
-    lines += [*indented(_signals(body)), ""]
-    lines += indented(in_rows(combinational(body), writer.statement))
-    for process in processes(body):
-        lines += ["", *indented(writer.process(process))]
+    lines += [f"module {heading.name} (", *indented(_ports(body, heading, regs)), ");"]
+    lines += indented(paragraphs(sections))
     lines.append("endmodule")
-    return page(lines)
+    return layout.page(lines)
 
 
 def instantiation(module: str, name: str, connections: dict[str, str]) -> list[str]:
     """Give the lines of an instance of `module`. `connections` has the text for each port."""
     associations = [f".{port}({signal})" for port, signal in connections.items()]
-    return filled(associations, f"{module} {name} (", ");")
+    return [f"{module} {name} (", *indented(separated(associations, ",")), ");"]
 
 
-def _type(signal: Declaration) -> str:
-    sign = "signed " if signal.is_signed else ""
-    bits = f"[{signal.width - 1}:0] " if signal.width else ""
-    return sign + bits
+def _declaration(signal: Declaration, regs: set[str]) -> str:
+    words = ["reg" if signal.name in regs else "wire"]
+    if signal.is_signed:
+        words.append("signed")
+    if signal.width:
+        words.append(f"[{signal.width - 1}:0]")
+    words.append(signal.name)
+    if signal.depth:
+        words.append(f"[0:{signal.depth - 1}]")
+    return " ".join(words)
 
 
-def _ports(body: Body, heading: Heading) -> Iterator[str]:
-    groups = list(port_groups(body, heading))
-    for group in groups:
-        comma = "" if group is groups[-1] else ","
-        lines = filled(group.names, f"{_DIRECTIONS[group.type.direction]} {_type(group.type)}", comma)
-        if group.remark:
-            lines[0] += f"  // {group.remark}"
-        yield from lines
+def _ports(body: Body, heading: Heading, regs: set[str]) -> list[str]:
+    ports = layout.ports(body)
+    lines = [f"{_DIRECTIONS[port.direction]} {_declaration(port, regs)}" for port in ports]
+    remarks = [heading.remarks.get(port.name, "") for port in ports]
+    return layout.with_remarks(separated(lines, ","), remarks, "//")
 
 
-def _signals(body: Body) -> Iterator[str]:
-    regs = _regs(body)
-    by_storage = {
-        "reg": [signal for signal in body.declared.values() if signal.name in regs],
-        "wire": [signal for signal in body.declared.values() if signal.name not in regs],
-    }
-    for storage, signals in by_storage.items():
-        for kind, names in signal_groups(signals).items():
-            words = f" [0:{kind.depth - 1}]" if kind.depth else ""
-            yield from filled([name + words for name in names], f"{storage} {_type(kind)}", ";")
+def _sized(column: Column) -> str:
+    if column.value < 0:
+        return f"-{column.width}'sd{-column.value}"
+    return f"{column.width}'d{column.value}"
 
 
 def _regs(body: Body) -> set[str]:
@@ -88,7 +81,8 @@ def _regs(body: Body) -> set[str]:
 class _Writer:
     """Writes the statements of one module, each as a list of lines."""
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, body: Body, heading: Heading) -> None:
+        self._columns = heading.columns
         self._declared = body.declared
         self._clock = body.clock
         self._formulas = Formulas(body.declared)
@@ -105,40 +99,51 @@ class _Writer:
     def _table(self, target: str, table: Operation) -> list[str]:
         (index,) = table.operands
         labels = [*range(len(table.entries) - 1), "default"]
-        cases = [f"{label}: {target} = {literal(entry)};" for label, entry in zip(labels, table.entries, strict=True)]
-        return [f"always @* case ({self._formulas.number(index)})", *indented(filled(cases, separator="")), "endcase"]
+        entries = [self._entry(target, entry) for entry in table.entries]
+        cases = [f"{label}: {target} = {entry};" for label, entry in zip(labels, entries, strict=True)]
+        case = [f"case ({self._formulas.number(index)})", *indented(cases), "endcase"]
+        return ["always @* begin", *indented(case), "end"]
+
+    def _entry(self, table: str, entry: int) -> str:
+        columns = layout.columns(entry, self._columns[table], self._declared[table])
+        if len(columns) == 1:
+            return literal(entry)
+        return "{" + ", ".join(map(_sized, columns)) + "}"
 
     def process(self, process: Process) -> list[str]:
-        edge = f"always @(posedge {self._clock})"
-        if_enabled = "" if process.enable == ALWAYS else f"if ({self._formulas.bit(process.enable)}) "
-        begin_loads, *loads = self._block(process, list(in_rows(process.registers, self._load)), "shift")
-        if process.clear == NEVER:
-            return [f"{edge} {if_enabled}{begin_loads}", *loads, "end"]
+        begin = "begin"
+        counter = []
+        delay_lines = [register.target for register in process.registers if self._is_delay_line(register)]
+        if delay_lines:
+            # A delay line's loop needs a counter, and only a block with a name can declare one.
+            begin = f"begin: {delay_lines[0]}_shift"
+            counter = [f"integer {COUNTER};"]
+        return [f"always @(posedge {self._clock}) {begin}", *indented(counter + self._at_edge(process)), "end"]
 
-        zeros = [self._clear(register) for register in process.registers]
-        begin_clears, *clears = self._block(process, filled(zeros, separator=""), "clear")
+    def _at_edge(self, process: Process) -> list[str]:
+        loads = [line for register in process.registers for line in self._load(register)]
+        if process.clear == NEVER and process.enable == ALWAYS:
+            return loads
+        begin_loads = "begin" if process.enable == ALWAYS else f"if ({self._formulas.bit(process.enable)}) begin"
+        if process.clear == NEVER:
+            return [begin_loads, *indented(loads), "end"]
+
+        clears = [line for register in process.registers for line in self._clear(register)]
         return [
-            f"{edge} if ({self._formulas.bit(process.clear)}) {begin_clears}",
-            *clears,
-            f"end else {if_enabled}{begin_loads}",
-            *loads,
+            f"if ({self._formulas.bit(process.clear)}) begin",
+            *indented(clears),
+            f"end else {begin_loads}",
+            *indented(loads),
             "end",
         ]
-
-    def _block(self, process: Process, lines: list[str], purpose: str) -> list[str]:
-        """Give `begin` and the lines after it. A delay line's loop needs a counter, and so a block with a name."""
-        delay_lines = [register.target for register in process.registers if self._is_delay_line(register)]
-        if not delay_lines:
-            return ["begin", *indented(lines)]
-        return [f"begin: {delay_lines[0]}_{purpose}", *indented([f"integer {COUNTER};", *lines])]
 
     def _is_delay_line(self, register: Register) -> bool:
         return self._declared[register.target].depth > 0 and register.address is None
 
-    def _clear(self, register: Register) -> str:
+    def _clear(self, register: Register) -> list[str]:
         if self._is_delay_line(register):
             return self._each_stage(register.target, 0, "0")
-        return f"{register.target} <= 0;"
+        return [f"{register.target} <= 0;"]
 
     def _load(self, register: Register) -> list[str]:
         name = register.target
@@ -146,9 +151,9 @@ class _Writer:
         if register.address:
             return [f"{name}[{self._formulas.number(register.address)}] <= {value};"]
         if self._is_delay_line(register):
-            return [f"{name}[0] <= {value};", self._each_stage(name, 1, f"{name}[{COUNTER} - 1]")]
+            return [f"{name}[0] <= {value};", *self._each_stage(name, 1, f"{name}[{COUNTER} - 1]")]
         return [f"{name} <= {value};"]
 
-    def _each_stage(self, array: str, first: int, value: str) -> str:
+    def _each_stage(self, array: str, first: int, value: str) -> list[str]:
         loop = f"for ({COUNTER} = {first}; {COUNTER} < {self._declared[array].depth}; {COUNTER} = {COUNTER} + 1)"
-        return f"{loop} {array}[{COUNTER}] <= {value};"
+        return [f"{loop} begin", *indented([f"{array}[{COUNTER}] <= {value};"]), "end"]

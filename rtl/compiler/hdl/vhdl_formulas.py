@@ -6,6 +6,7 @@ numeric_std gives a sum the width of its wider operand, so each formula is writt
 import re
 from typing import NamedTuple
 
+from qrhdl.rtl.compiler.hdl.layout import Column
 from qrhdl.rtl.compiler.hdl.syntax import (
     ALWAYS,
     NEVER,
@@ -16,6 +17,7 @@ from qrhdl.rtl.compiler.hdl.syntax import (
     Wire,
     Wires,
     contains,
+    is_natural,
     is_operation,
     pieces,
 )
@@ -60,13 +62,20 @@ class Formulas:
         if target.width is None:
             return self._logic(value, as_test=False)
         if isinstance(value, Operation):
-            text = self._number(value, target.width)
-            return _cast(text, "signed", target.kind)
+            # Unsigned operands need no casts on their way to an unsigned target.
+            is_unsigned = target.kind == "unsigned" and is_natural(value) and not contains(value, "*", ">>", "word")
+            kind = "unsigned" if is_unsigned else "signed"
+            return _cast(self._number(value, target.width, kind), kind, target.kind)
         text = self._wires(value, target.width, target.kind)
         if "=>" in text:
             return text
         # The target gives a concatenation its type, so signed'(a & b) can be a & b.
         return re.sub(r"^\w+'\((.*)\)$", r"\1", text)
+
+    def column(self, column: Column, kind: str) -> str:
+        """Write one number of a table's entry, to be joined to the others as this type."""
+        own_kind = "signed" if column.is_signed else "unsigned"
+        return _cast(self._wires(Wires.number(column.value), column.width, own_kind), own_kind, kind)
 
     def test(self, expression: Expression) -> str:
         """Write a one-bit expression as a boolean."""
@@ -115,52 +124,54 @@ class Formulas:
         (address,) = read.operands
         return f"{read.array}({self.integer(address)})"
 
-    def _number(self, expression: Expression, width: int) -> str:
-        """Write a signed number of exactly this width."""
+    def _number(self, expression: Expression, width: int, kind: str) -> str:
+        """Write a number of exactly this width, as "signed" or "unsigned"."""
         if isinstance(expression, Wires):
-            return self._wires(expression, width, "signed")
+            return self._wires(expression, width, kind)
         operator = expression.operator
         operands = expression.operands
         if operator == "word":
             return self._word(expression)
         if operator == "*":
-            product = " * ".join(map(self._number, operands, expression.widths))
+            factors = zip(operands, expression.widths, strict=True)
+            product = " * ".join(self._number(factor, own_width, kind) for factor, own_width in factors)
             return product if sum(expression.widths) == width else f"resize({product}, {width})"
         if operator in _SHIFTS:
             shifted, places = operands
-            return f"{_SHIFTS[operator]}({self._number(shifted, width)}, {self.integer(places)})"
+            return f"{_SHIFTS[operator]}({self._number(shifted, width, kind)}, {self.integer(places)})"
         if operator == "~":
-            return f"not {self._operand(operands[0], width)}"
+            return f"not {self._operand(operands[0], width, kind)}"
         if operator in _GATES:
-            return f" {_GATES[operator]} ".join(self._operand(operand, width) for operand in operands)
-        return self._sum(expression, width)
+            return f" {_GATES[operator]} ".join(self._operand(operand, width, kind) for operand in operands)
+        return self._sum(expression, width, kind)
 
-    def _operand(self, operand: Expression, width: int) -> str:
-        text = self._number(operand, width)
+    def _operand(self, operand: Expression, width: int, kind: str) -> str:
+        text = self._number(operand, width, kind)
         return f"({text})" if isinstance(operand, Operation) else text
 
-    def _sum(self, operation: Operation, width: int) -> str:
+    def _sum(self, operation: Operation, width: int, kind: str) -> str:
         """Write a sum or a difference. One operand of the full width is enough, so the other is left as it is."""
         left, right = operation.operands
         continues_chain = is_operation(left, "+", "-")
-        left_text = self._number(left, width) if continues_chain else self._operand(left, width)
-        right_text = self._operand(right, width)
-        if _as_integer(left, width) or _fills(right, width):
-            left_text = self._unextended(left, width) or left_text
+        left_text = self._number(left, width, kind) if continues_chain else self._operand(left, width, kind)
+        right_text = self._operand(right, width, kind)
+        # GHDL 2.0 synthesises 3 - x as x - 3, so a constant that is subtracted from keeps its type.
+        is_from_constant = operation.operator == "-" and _as_integer(left)
+        if not is_from_constant and (_as_integer(left, width) or _fills(right, width)):
+            left_text = self._unextended(left, width, kind) or left_text
         else:
-            right_text = self._unextended(right, width) or right_text
+            right_text = self._unextended(right, width, kind) or right_text
         return f"{left_text} {operation.operator} {right_text}"
 
-    def _unextended(self, operand: Expression, width: int) -> str | None:
+    def _unextended(self, operand: Expression, width: int, kind: str) -> str | None:
         """Write an operand at its own width, if it is wiring that is no wider than the sum."""
-        if not isinstance(operand, Wires) or len(operand.bits) > width:
+        if not isinstance(operand, Wires) or _own_width(operand, kind) > width:
             return None
-        text = _as_integer(operand) or self._at_own_width(operand, "signed")
+        text = _as_integer(operand) or self._at_own_width(operand, kind)
         return f"({text})" if text.startswith("-") else text
 
     def _at_own_width(self, wires: Wires, kind: str) -> str:
-        width = len(wires.bits) if kind == "signed" else len(wires.bits) - 1
-        return self._wires(wires, width, kind)
+        return self._wires(wires, _own_width(wires, kind), kind)
 
     def _comparable(self, operands: tuple[Expression, ...]) -> list[str]:
         """Write operands that are only wiring in one type, which is unsigned if none can be negative."""
@@ -215,6 +226,10 @@ class Formulas:
             return f"{name}({low})" if signal.width else name
         text = name if count == signal.width else f"{name}({high} downto {low})"
         return _cast(text, signal.kind, kind)
+
+
+def _own_width(wires: Wires, kind: str) -> int:
+    return len(wires.bits) if kind == "signed" else len(wires.bits) - 1
 
 
 def _cast(text: str, own_kind: str, kind: str) -> str:

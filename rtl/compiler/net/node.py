@@ -63,11 +63,13 @@ class Node:
     serial   The order in which the nodes were made.
     owner    The call of a unit in which it was made, or None in the top.
     name     What a formula called it, if anything. `scope` has the prefixes, and `frac` the binary point for dumps.
+    role     A word for what it does, such as "limit". It ends the node's name if no formula gives it one.
     claim    For a slice that should lose no top bits, the source line that says so.
     """
 
     __slots__ = (
-        "claim", "depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "scope", "serial", "width",
+        "claim", "depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "role", "scope", "serial",
+        "width",
     )  # fmt: skip
 
     def __init__(
@@ -80,6 +82,7 @@ class Node:
         self.owner = _Place.instance
         self.scope = _Place.scope
         self.name: str | None = None
+        self.role: str | None = None
         self.claim: str | None = None
         self.frac = 0
         self.drive(primitive, operands)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 from qrhdl.models.formats import Format
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.bit import LOW, Bit
+from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.net.value import ZERO, Value, aligned
 
 Bundle = TypeVar("Bundle")
@@ -182,9 +183,16 @@ def saturate(value: Value, number: Format) -> tuple[Value, Bit]:
     clamped = LOW if always_fits else ~(top_bits.equals(0) | top_bits.equals(-1))
 
     limit = mux(value.negative, number.lowest, number.highest).at(number.frac)
+    _set_role(clamped, "clamped")
+    _set_role(limit, "limit")
     is_natural = value.low >= 0
     unclamped = value.bits(number.word - 1).at(number.frac) if is_natural else value.wrapped(number.word)
     return mux(clamped, limit, unclamped), clamped
+
+
+def _set_role(signal: Bit | Value, role: str) -> None:
+    if isinstance(signal.source, Node):
+        signal.source.role = role
 
 
 def bit_length(value: Value) -> Value:
@@ -228,6 +236,7 @@ def pack(fields: Sequence[tuple[Value, int]]) -> Value:
     """Put (value, bits) pairs side by side, the first in the lowest bits, and give one non-negative whole number.
 
     Each field takes that many low bits of its raw value, in two's complement. It is only wiring; `field` undoes it.
+    The result has no bits above the highest that can be set.
     """
     if not fields:
         return ZERO
@@ -242,9 +251,14 @@ def _side_by_side(lower: _Slot, upper: _Slot) -> _Slot:
     if lower.value.is_zero:
         return _Slot(upper.value.bits(upper.bits) << lower.bits, bits)
 
-    above = upper.value.signal(upper.bits)
+    upper_bits = upper.bits
+    if upper.value.low >= 0:
+        # Bits that are always zero would only make the result look wider.
+        upper_bits = min(upper_bits, upper.value.high.bit_length())
+    above = upper.value.signal(upper_bits)
     below = lower.value.signal(lower.bits)
-    joined = Value.made_by(primitives.join, above, below, upper.bits, lower.bits, low=0, high=(1 << bits) - 1)
+    all_ones = (1 << (upper_bits + lower.bits)) - 1
+    joined = Value.made_by(primitives.join, above, below, upper_bits, lower.bits, low=0, high=all_ones)
     return _Slot(joined, bits)
 
 

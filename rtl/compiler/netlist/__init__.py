@@ -7,6 +7,7 @@ from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import CROSSING, RESET, Instance, Node
 from qrhdl.rtl.compiler.netlist.module import Module
 from qrhdl.rtl.compiler.netlist.sharing import Sharing, in_written_order, reached
+from qrhdl.rtl.compiler.netlist.signs import without_sign
 
 
 class Placement(NamedTuple):
@@ -40,7 +41,7 @@ class Netlist:
     placements   Every instance, each before those inside it. The top is the first.
     flat_names   The flat name of every node, in the order written. The two ends of a port may share one.
     names        Those of the nodes that need a MyHDL process.
-    dumped       Those of the nodes that have a signal in the HDL, and so in dumps.
+    signals      Those of the nodes that have a signal in the HDL, and so in dumps.
     """
 
     def __init__(
@@ -63,9 +64,11 @@ class Netlist:
         # Where two signals share a flat name, the outer one is dumped.
         owners = dict[str, Node]()
         self._named = set[Node]()
+        self._unsigned = set[Node]()
         for placement in self.placements:
             module = placement.module
             self._named.update(map(placement.own, module.named))
+            self._unsigned.update(map(placement.own, module.unsigned))
             for node in module.names:
                 own = placement.own(node)
                 names[own] = placement.flat_name(node)
@@ -74,7 +77,7 @@ class Netlist:
 
         self.flat_names = {node: names[node] for node in in_written_order(names)}
         self.names = {node: name for node, name in self.flat_names.items() if node.operands and not is_alias(node)}
-        self.dumped = {node: name for node, name in self.flat_names.items() if owners.get(name) is node}
+        self.signals = {node: name for node, name in self.flat_names.items() if owners.get(name) is node}
 
     def _children(self, nodes: list[Node]) -> dict[Instance, Module]:
         """Give the module of each instance that drives one of the nodes. Instances of one shape share theirs."""
@@ -92,9 +95,14 @@ class Netlist:
         for part, child in zip(module.parts, self._sharing.children(nodes), strict=True):
             yield from self._place((*path, part.name), part.module, self._sharing.live(child))
 
+    @property
+    def dumped(self) -> dict[Node, str]:
+        """The flat names of the `signals`, each by a node of the type with which the HDL declares it."""
+        return {without_sign(node) if node in self._unsigned else node: name for node, name in self.signals.items()}
+
     def named_signals(self) -> dict[str, Node]:
         """Give the dumped signals that the formulas name, by their flat names. The ports of units are among them."""
-        return {name: node for node, name in self.dumped.items() if node in self._named}
+        return {name: node for node, name in self.signals.items() if node in self._named}
 
     def multipliers(self) -> list[tuple[int, int]]:
         """Give the two operand widths of each multiplier that feeds an output, sign bits included, widest first."""

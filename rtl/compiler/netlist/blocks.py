@@ -91,7 +91,7 @@ def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[A
 
     # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside,
     # so the innermost instances choose first.
-    unplaced = {name: signals[node] for node, name in netlist.dumped.items()}
+    unplaced = {name: signals[node] for node, name in netlist.signals.items()}
     for placement in reversed(netlist.placements):
         module = placement.module
         for node in in_written_order(module.signals):
@@ -112,7 +112,7 @@ def _flatten(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any])
             signals[RESET] = signals[node]
 
     calls = {name: call_of(node, signals) for node, name in netlist.names.items()}
-    by_name = {name: signals[node] for node, name in (netlist.names | netlist.dumped).items()}
+    by_name = {name: signals[node] for node, name in (netlist.names | netlist.signals).items()}
     return processes(calls, dict(outside) | by_name, ports), signals
 
 

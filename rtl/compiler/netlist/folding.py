@@ -67,21 +67,26 @@ def _cuts_its_result(node: Node) -> bool:
     return max(map(_width, data)) + carry_bits > _width(node)
 
 
-def with_signals(nodes: Sequence[Node], wanted: Collection[Node], offered: Collection[Node]) -> set[Node]:
+def with_signals(
+    nodes: Sequence[Node], wanted: Collection[Node], offered: Collection[Node], natural: Collection[Node]
+) -> set[Node]:
     """Give the nodes that keep a signal: the `wanted` ones, and those that cannot be folded.
 
-    `offered` are the nodes that the inputs of inner units read.
+    `offered` are the nodes that the inputs of inner units read. The signal of a `natural` node has no sign bit.
     """
-    return _Folder(nodes, wanted, offered).kept
+    return _Folder(nodes, wanted, offered, natural).kept
 
 
 class _Folder:
     """Starts with a signal for all but wiring, and then folds each operator that it safely can into its one user."""
 
-    def __init__(self, nodes: Sequence[Node], wanted: Collection[Node], offered: Collection[Node]) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], wanted: Collection[Node], offered: Collection[Node], natural: Collection[Node]
+    ) -> None:
         self.kept = {node for node in nodes if node in wanted or not _is_wiring(node)}
         self._wanted = set(wanted)
         self._offered = offered
+        self._natural = natural
         self._uses = defaultdict[Node, set[object]](set)
         # For each node so far, the number of operators in its formula.
         self._operators: dict[Node, int] = {}
@@ -156,6 +161,8 @@ class _Folder:
 
     def _plain_bits(self, node: Node) -> int:
         """Count how many of a node's low bits are one slice of a signal."""
+        if node in self.kept and node in self._natural:
+            return _width(node) - 1
         if node in self.kept or node.width is None or node.primitive is None:
             return _width(node)
         if node.primitive in _SLICES:

@@ -5,10 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import CLOCK, CROSSING, RESET, Instance, Node
 from qrhdl.rtl.compiler.netlist.folding import is_constant, with_signals
 from qrhdl.rtl.compiler.netlist.intermediates import name_intermediates
 from qrhdl.rtl.compiler.netlist.namespace import Namespace, numbered, scoped_name
+from qrhdl.rtl.compiler.netlist.signs import never_negative
+from qrhdl.rtl.compiler.netlist.tables import column_starts
 
 
 class Part(NamedTuple):
@@ -24,6 +27,7 @@ class Module:
 
     names        The name of every node.
     signals      The nodes that keep a signal in the HDL. The others are folded into their users.
+    unsigned     The signed nodes among those that are never negative, and so are declared without a sign bit.
     named        The nodes that a formula named, and the ports and their connections.
     parts        The instances inside.
     flat_names   Every name in and below this module, with the instances' names as prefixes.
@@ -71,7 +75,11 @@ class Module:
 
         read_twins = {node for node in twins if len(self._users[node]) > 1}
         wanted = {*labelled, *unit_ports, *read_twins, *top_ports}
-        self.signals = (with_signals(nodes, wanted, self._offered()) & self._live) | top_ports
+        offered = self._offered()
+        # A port and its connection keep the type that the unit gave them.
+        natural = never_negative(nodes, self._users) - unit_ports - top_ports - offered
+        self.signals = (with_signals(nodes, wanted, offered, natural) & self._live) | top_ports
+        self.unsigned = self.signals & natural
         self.names |= name_intermediates(nodes, self._users, self.names, self.signals, self._namespace)
 
         self.ports = ports or self._unit_ports()
@@ -82,6 +90,11 @@ class Module:
     def kind(self) -> str:
         """The function's name, which the modules of all its variants share."""
         return _kind(self.function)
+
+    def table_columns(self) -> dict[str, tuple[int, ...]]:
+        """Give the bits at which the columns of each table start, by the table's name."""
+        tables = (node for node in self.nodes if node.primitive is primitives.look_up)
+        return {self.names[table]: column_starts(table, self._users) for table in tables}
 
     def _part(self, child: Instance, module: "Module", labels: set[str]) -> Part:
         """Name an instance after its scope or its function, avoiding the `labels` of our signals, and connect it."""

@@ -21,7 +21,7 @@ class Dependence(NamedTuple):
 
 def dependences(netlist: Netlist) -> dict[str, Dependence]:
     """Give what each dumped signal depends on, by its flat name and in data-flow order."""
-    dumped = netlist.dumped | {RESET: "rst"}
+    dumped = netlist.signals | {RESET: "rst"}
     found = {}
     for node, name in dumped.items():
         if not node.operands:

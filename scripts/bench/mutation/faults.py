@@ -18,12 +18,14 @@ _SWAPS = {
 }  # fmt: skip
 _HANDSHAKE = re.compile(r"valid|ready|accepted|leaving\b|advance|shifting|busy|moving|drain")
 _MODULE = re.compile(r"^module (\w+) \(.*?^\);\n(.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_INSTANCE = re.compile(r"^ +(\w+) (\w+) \(\.", re.MULTILINE)
+_INSTANCE = re.compile(r"^ +(\w+) (\w+) \(\s*\.", re.MULTILINE)
 # A loop, which is left alone; the test of a process; or an assignment, which may be an entry of a table.
 _SITE = re.compile(
-    r"for \(.*?\) [^;]*;|if \((?P<test>[^\n]*?)\) begin"
+    r"for \(.*?\) [^;]*;|if \((?P<test>[^;]*?)\) begin"
     r"|(?P<entry>(?:\d+|default): )?(?P<signal>\w+)(?:\[\w+\])? <?= (?P<value>[^;]+);"
 )
+# A slice that drops low bits, as a whole formula, a signed operand or a branch of a conditional.
+_TRUNCATION = re.compile(r"(?:^|\$signed\(|(?<=[?:] ))(\w+)\[\d+:([1-9]\d*)\](?:\)|$|(?=\s+:))")
 
 
 class Fault(NamedTuple):
@@ -60,9 +62,17 @@ def _in_formula(signal: str, formula: str, rng: np.random.Generator) -> Iterator
             yield "rounding", edit(match, "+ 0")
         else:
             yield "constant", edit(match, f"{match[1] or ''}({value ^ 1})")
-    for match in re.finditer(r"(?:^|\$signed\()(\w+)\[\d+:([1-9]\d*)\](?:\)|$)", formula):
+    for match in _TRUNCATION.finditer(formula):
         # Round to nearest where the design truncates.
         yield "rounding", edit(match, f"({match[0]} + $signed({{1'b0, {match[1]}[{int(match[2]) - 1}]}}))")
+
+
+def _entry_bits(entry: str) -> int:
+    """Give the number of bits in a table's entry, which is a number or a concatenation of sized ones."""
+    if entry.startswith("{"):
+        return sum(int(width) for width in re.findall(r"(\d+)'", entry))
+    number = int(entry.partition("'sh")[2], 16) if "'sh" in entry else int(entry)
+    return max(number.bit_length(), 1)
 
 
 def _in_module(body: str, rng: np.random.Generator) -> Iterator[tuple[str, int, str, str, str]]:
@@ -80,8 +90,7 @@ def _in_module(body: str, rng: np.random.Generator) -> Iterator[tuple[str, int, 
                 f"1'b{rng.integers(2)}",
             )
         elif site["entry"]:
-            entry = int(value.partition("'sh")[2], 16) if "'sh" in value else int(value)
-            faulty = f"{value} ^ (64'd1 << {rng.integers(max(entry.bit_length(), 1))})"
+            faulty = f"{value} ^ (64'd1 << {rng.integers(_entry_bits(value))})"
             yield "table entry", site.start("value"), site["entry"] + signal, value, faulty
         elif value and SWITCH not in signal:
             for kind, faulty in _in_formula(signal, value, rng):

@@ -12,6 +12,7 @@ from qrhdl.models.ports import OVERFLOW, SINGULAR
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian, on_grid
 from qrhdl.verif.tests.cores.helpers import run
+from qrhdl.verif.tests.export.plainness import crowded
 from qrhdl.verif.tools.conversion import converted
 
 pytestmark = pytest.mark.cores("mgs-inverse", "mgs-qr")
@@ -140,6 +141,6 @@ def test_the_lanes_share_their_modules(arith, stages):
 
 
 @pytest.mark.parametrize("language", ["verilog", "vhdl"])
-def test_the_hdl_of_an_8_by_8_inverter_is_short(language):
+def test_the_hdl_of_an_8_by_8_inverter_has_short_lines_of_one_statement(language):
     lines = converted(qrhdl.MgsInverse(n=8), language).read_text().splitlines()
-    assert len(lines) <= 6000 and max(map(len, lines)) <= 200
+    assert crowded(lines) == [] and max(map(len, lines)) <= 200

@@ -13,6 +13,7 @@ from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.verif.stimulus.matrices import conditioned, on_grid
 from qrhdl.verif.tests.cores.helpers import run
+from qrhdl.verif.tests.export.plainness import crowded
 from qrhdl.verif.tools.conversion import converted
 
 pytestmark = pytest.mark.cores("mgs-inverse")
@@ -146,7 +147,7 @@ def test_a_complex_lane_has_three_multipliers():
 
 
 @arithmetics
-def test_the_hdl_of_a_complex_8_by_8_inverter_is_short(arith):
+def test_the_hdl_of_a_complex_8_by_8_inverter_has_short_lines_of_one_statement(arith):
     core = qrhdl.MgsInverse(n=8, arith=arith, complex=True, **FAST)
     lines = converted(core, "vhdl" if arith == "linear" else "verilog").read_text().splitlines()
-    assert len(lines) <= 6000 and max(map(len, lines)) <= 200
+    assert crowded(lines) == [] and max(map(len, lines)) <= 200

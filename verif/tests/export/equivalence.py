@@ -31,10 +31,12 @@ _PROVE = "equiv_make gold gate equiv; cd equiv; opt_clean; opt_expr -keepdc; wre
 
 
 def unproven(first, second, language, top, folder):
-    """Give the signals that could not be shown equal in two HDL texts, as module.signal. Files go into `folder`."""
+    """Give the signals that could not be shown equal in MyHDL's text and the tidied one, as module.signal."""
     (folder / "next.v").write_text(_NEXT_VALUE)
     modules = {}
     for side, text in zip(_SIDES, (first, second), strict=True):
+        if language == "vhdl" and side == "gold":
+            text = _with_typed_minuends(text)
         verilog = text if language == "verilog" else _as_verilog(text, top, side, folder)
         (folder / f"{side}.v").write_text(verilog)
         modules[side] = re.findall(r"^module (\w+)", verilog, re.M)
@@ -65,6 +67,11 @@ def _script(modules, top):
     return "\n".join(lines) + "\n"
 
 
+def _with_typed_minuends(vhdl):
+    """GHDL 2.0 synthesises MyHDL's 3 - x as x - 3. Give the constant the type that numeric_std would."""
+    return re.sub(r"(?<=\()(\d+|\(- ?\d+\)) - (\w+)", r"to_signed(\1, \2'length) - \2", vhdl)
+
+
 def _synthesised(form, top, folder):
     command = [processes.find("ghdl"), "--synth", "--std=08", f"--out={form}", "design.vhd", "-e", top]
     return processes.run(command, folder)
@@ -82,7 +89,8 @@ def _as_verilog(text, top, side, folder):
     # Initial values play no part in the proof.
     verilog = re.sub(r"  initial\n[^;]*;\n|  initial begin\n(?s:.*?) end\n", "", verilog)
     # It leaves out `when others`, which its VHDL writer gives.
-    others = dict(re.findall(r'select (\w+) <=[^;]*?"([01]+)" when others;', _synthesised("vhdl", top, folder)))
+    vhdl = _synthesised("vhdl", top, folder)
+    others = dict(re.findall(r"select (\w+) <=[^;]*?['\"]([01]+)['\"] when others;", vhdl))
     verilog = re.sub(
         r"(\w+) <= [^;]*;\n +(?=endcase)",
         lambda match: f"{match[0]}default: {match[1]} <= {len(others[match[1]])}'b{others[match[1]]};\n",

@@ -10,7 +10,7 @@ from qrhdl.rtl.cores import CORES
 from qrhdl.scripts import cli
 from qrhdl.verif.sim.verilator import verilate
 
-WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN"]
+WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN", "TIMESCALEMOD"]
 
 
 @pytest.mark.parametrize("name", CORES)
@@ -21,7 +21,38 @@ def test_verilog_passes_lint_with_the_stated_waivers_only(name, export, smallest
     path = tmp_path / f"{report['top']}.v"
     assert "%Warning" not in verilate(["--lint-only", "-Wall", path.name], tmp_path)
     text = path.read_text()
-    assert re.findall(r"lint_off (\w+)", text) == re.findall(r"//   ([A-Z]+): ", text) == WAIVERS
+    explained = re.findall(r"^// .*\.\n/\* verilator lint_off (\w+)", text, re.MULTILINE)
+    assert re.findall(r"lint_off (\w+)", text) == explained == WAIVERS
+
+
+def test_each_waiver_is_needed(export, smallest, tmp_path, need):
+    need("verilator")
+    _, report = export(core=smallest("mgs-inverse").arguments)
+    path = tmp_path / f"{report['top']}.v"
+    (tmp_path / "timed.v").write_text("`timescale 1ns/1ps\nmodule timed; endmodule\n")
+    lint = ["--lint-only", "-Wall", "-Wno-fatal", "--top-module", report["top"], path.name, "timed.v"]
+    assert "%Warning" not in verilate(lint, tmp_path)
+
+    path.write_text(re.sub(r".*lint_off.*", "", path.read_text()))
+    warnings = verilate(lint, tmp_path)
+    assert [waiver for waiver in WAIVERS if f"%Warning-{waiver}" not in warnings] == []
+
+
+def test_the_verilog_needs_no_implicit_nets_and_changes_no_directive(export, shell, tmp_path, need):
+    need("icarus")
+    hdl = Names(export()[1]["top"], "verilog").hdl
+    text = (tmp_path / hdl).read_text()
+    assert "`" not in re.sub(r"//.*", "", text)
+    # Icarus accepts a port with no net type even where the standard does not.
+    assert set(re.findall(r"^ +(?:input|output) (\w+)", text, re.MULTILINE)) == {"wire"}
+
+    (tmp_path / "strict.v").write_text("`default_nettype none\n")
+    assert shell("iverilog", "-g2001", "-o", "strict.vvp", "strict.v", hdl) == (0, "")
+
+    (tmp_path / "implicit.v").write_text("module implicit; assign undeclared = 1; endmodule\n")
+    assert shell("iverilog", "-o", "lax.vvp", hdl, "implicit.v") == (0, "")
+    status, printed = shell("iverilog", "-o", "strict.vvp", "strict.v", hdl, "implicit.v")
+    assert status != 0 and "undeclared" in printed
 
 
 @pytest.mark.parametrize("name", CORES)

@@ -43,7 +43,7 @@ def wrapped(changes):
     declared = re.search(re.escape(head) + r".*?\n\);", inner, re.DOTALL)[0]
     lines = [inner.replace(head, "module inner ("), declared, WATCHING]
     connections = []
-    for direction, bits, name in re.findall(r"(input|output) (\[\d+:0\] )?(\w+)", declared):
+    for direction, bits, name in re.findall(r"(input|output) wire (\[\d+:0\] )?(\w+)", declared):
         if direction == "output":
             lines.append(f"wire {bits}of_{name}; assign {name} = {changes.get(name, 'PORT')};")
             lines[-1] = lines[-1].replace("PORT", f"of_{name}")

@@ -87,8 +87,8 @@ def test_a_claim_that_holds_only_because_nothing_happens_fails(claim, prove_with
 @pytest.mark.parametrize(
     ("pattern", "replacement", "complaint"),
     [
-        (r"posedge clk(?=\) if \(rst\) begin\s+result_valid)", "negedge clk", "rising edge, at result_valid"),
-        (r"posedge clk(?=\) if \(rst\) begin\s+result_valid)", "posedge s_axis_tvalid", "rising edge"),
+        (r"posedge clk(?=\) begin\s+if \(rst\) begin\s+result_valid)", "negedge clk", "rising edge, at result_valid"),
+        (r"posedge clk(?=\) begin\s+if \(rst\) begin\s+result_valid)", "posedge s_axis_tvalid", "rising edge"),
         (r"assign m_axis_tvalid = (\w+);", r"reg l; always @* if (clk) l = \1; assign m_axis_tvalid = l;", "a latch"),
         (r"assign m_axis_tvalid = ", r"\g<0>m_axis_tvalid & rst | ", "logic loop"),
         (r"^", "assign m_axis_tvalid = rst;", "conflicting drivers|Drivers conflicting"),
