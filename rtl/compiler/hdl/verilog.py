@@ -17,8 +17,8 @@ from qrhdl.rtl.compiler.hdl.syntax import (
 from qrhdl.rtl.compiler.hdl.verilog_formulas import Formulas, literal
 from qrhdl.rtl.compiler.netlist.namespace import COUNTER
 
-# A directive here, such as a timescale, would stay in force for the files that are compiled after this one.
-PREAMBLE = ""
+# The logic has no delays, but a bench in cocotb takes its time unit from the design.
+PREAMBLE = "`timescale 1ns/10ps\n"
 _DIRECTIONS = {"in": "input", "out": "output"}
 
 

@@ -10,7 +10,7 @@ from qrhdl.rtl.cores import CORES
 from qrhdl.scripts import cli
 from qrhdl.verif.sim.verilator import verilate
 
-WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN", "TIMESCALEMOD"]
+WAIVERS = ["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME", "VARHIDDEN"]
 
 
 @pytest.mark.parametrize("name", CORES)
@@ -38,11 +38,11 @@ def test_each_waiver_is_needed(export, smallest, tmp_path, need):
     assert [waiver for waiver in WAIVERS if f"%Warning-{waiver}" not in warnings] == []
 
 
-def test_the_verilog_needs_no_implicit_nets_and_changes_no_directive(export, shell, tmp_path, need):
+def test_the_verilog_needs_no_implicit_nets_and_sets_only_a_timescale(export, shell, tmp_path, need):
     need("icarus")
     hdl = Names(export()[1]["top"], "verilog").hdl
     text = (tmp_path / hdl).read_text()
-    assert "`" not in re.sub(r"//.*", "", text)
+    assert re.findall(r"`\w+", re.sub(r"//.*", "", text)) == ["`timescale"]
     # Icarus accepts a port with no net type even where the standard does not.
     assert set(re.findall(r"^ +(?:input|output) (\w+)", text, re.MULTILINE)) == {"wire"}
 

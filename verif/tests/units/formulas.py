@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models import estimate, polar
+from qrhdl.models.options import Option, Topic
 from qrhdl.models.ports import FLAGS, Beats, Stream, fields
 from qrhdl.models.root import RootUnit
 from qrhdl.rtl.compiler import net
@@ -133,7 +134,7 @@ def _alone(core, incoming, m_ready):
 class Alone(OneClock):
     name = "alone"
     _circuit = _alone
-    formula: str = "level"
+    formula: str = Option("formula", Topic.SHAPE, tuple(FORMULAS), "The formula on the ports.").field("level")
 
     @cached_property
     def inputs(self):

@@ -8,6 +8,7 @@ import numpy as np
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.cores import MgsInverseModel
 from qrhdl.models.mgs.logarithm import LogNumbers
+from qrhdl.models.options import PRESET, Option, Topic
 from qrhdl.models.ports import FLAGS, Beats, Field, Stream, fields
 from qrhdl.rtl.compiler import net
 from qrhdl.rtl.compiler.top import Beat
@@ -125,7 +126,7 @@ class LogAndExp(OneClock):
 
     name = "log-and-exp"
     _circuit = _log_and_exp
-    preset: str | None = None
+    preset: str | None = PRESET.field(None)
 
     @property
     def array(self):
@@ -219,7 +220,7 @@ class Recorder(OneClock):
 
     name = "recorder"
     _circuit = _recorder
-    depth: int = 8
+    depth: int = Option("depth", Topic.SHAPE, int, "The words of its RAM.").field(8)
 
     @property
     def inputs(self):
