@@ -1,4 +1,4 @@
-"""`beamformer` with packets: their layout, and how a host makes and reads them. `docs/bus.md` describes their use.
+"""`beamformer` with packets: their layout, and how a host makes and reads them. See `docs/reference/packets.md`.
 
 A packet is a header word, and then rows of n words. The header's low half is MAGIC plus the `Content`, and its high
 half counts the snapshots. A snapshot is one row, with I in the low half of each word and Q in the high half.

@@ -25,7 +25,7 @@ class Pages:
         text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
         click.echo(text)
         marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-        for page in self.docs.glob("*.md") if self.docs else []:
+        for page in self.docs.glob("**/*.md") if self.docs else []:
             if marked.search(before := page.read_text(encoding="utf-8")):
                 write_text(page, marked.sub(lambda found: found[1] + text + found[2], before))
 
