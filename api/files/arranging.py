@@ -1,11 +1,13 @@
 """From an array as stored to finite doubles with the stack axes first."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from qrhdl.files.options import StackAxis
 from qrhdl.files.stored import Stored, check_shape, shape_text
+from qrhdl.files.text import lines_text
 from qrhdl.models.errors import InputError
 
 # Only streamed rows are ever longer, so a longer axis at the far end probably counts matrices.
@@ -60,8 +62,9 @@ def _stack_axis(stored: Stored, asked: StackAxis | None) -> StackAxis:
     return stored.stack_axis
 
 
-def reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
+def reshaped(stored: Stored, asked: tuple[int, ...]) -> Stored:
     """Fill the shape that --shape asks for, row by row. Values for several such matrices make a stack."""
+    values = stored.values
     known = math.prod(size for size in asked if size != -1)
     count, surplus = divmod(values.size, known)
     if -1 in asked:
@@ -72,13 +75,32 @@ def reshaped(values: np.ndarray, asked: tuple[int, ...]) -> np.ndarray:
         shape = asked
 
     if surplus or math.prod(shape) != values.size:
+        empty_lines = [gap.line for gap in stored.gaps.suspects]
+        advice = f"fill in {lines_text(empty_lines)}" if empty_lines else "check whether the file is cut off"
         raise InputError(
-            f"its {values.size} values do not fill --shape {shape_text(asked)} evenly; "
-            "correct the shape, or check whether the file is cut off"
+            f"its {values.size} values do not fill --shape {shape_text(asked)} evenly; correct the shape, or {advice}"
         )
     if not _keeps_rows_whole(values.shape, shape):
         raise InputError(f"holds {shape_text(values.shape)} values, which --shape {shape_text(asked)} would scramble")
-    return values.reshape(shape)
+
+    group = _table_rows_per_group(stored, shape)
+    stored.gaps.check_groups(group, f"--shape {shape_text(asked)}")
+    return replace(stored, values=values.reshape(shape), names=(), gaps=stored.gaps.between_groups(group))
+
+
+def _table_rows_per_group(stored: Stored, shape: tuple[int, ...]) -> int:
+    """Count the table's rows that go into each matrix of a stack, or else into each row of the one matrix."""
+    values = stored.values
+    if len(shape) == 1:
+        return 1
+    is_vector = max(values.shape) == values.size
+    if stored.gaps.is_transposed and not is_vector:
+        # The table's rows lie along the last axis, which is either kept or cut into the rows of a matrix.
+        groups = values.shape[-1] // shape[-1]
+        return stored.gaps.rows // groups if groups > 1 else 1
+    matrices = math.prod(shape[:-2])
+    groups = matrices if matrices > 1 else shape[-2]
+    return stored.gaps.rows // groups
 
 
 def _keeps_rows_whole(old: tuple[int, ...], new: tuple[int, ...]) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from qrhdl.models.errors import InputError
 
 StackAxis = Literal["first", "last"]
-RawFormat = Literal["int16", "float32", "hex"]
+RawFormat = Literal["int16", "float32", "float64", "hex"]
 DecimalMark = Literal["point", "comma"]
 
 _MOST_SIZES = 16

@@ -17,8 +17,9 @@ from qrhdl.files.readers.matlab import is_version_5, read_mat
 from qrhdl.files.readers.matlab_hdf5 import read_mat_hdf5
 from qrhdl.files.readers.numpy_files import read_npy, read_npz
 from qrhdl.files.readers.octave import OCTAVE_HEADER, read_octave
-from qrhdl.files.readers.recordings import is_sigmf, is_wav, read_sigmf, read_wav
 from qrhdl.files.readers.samples import read_samples
+from qrhdl.files.readers.sigmf import is_sigmf, read_sigmf
+from qrhdl.files.readers.wav import is_wav, read_wav
 from qrhdl.files.steps import STEPS, ReadingStep, apply_step, split_steps
 from qrhdl.files.stored import MAX_FILE_BYTES, Stored
 from qrhdl.files.tables.results import RESULTS_COMMENT, read_results_table
@@ -47,21 +48,28 @@ def read_array(source: str, options: ReadOptions = _NO_OPTIONS) -> np.ndarray:
 
 def read_described(source: str, options: ReadOptions = _NO_OPTIONS) -> tuple[np.ndarray, list[Reading]]:
     """Read as `read_array` does, and also describe what was read: this file, then any that its steps name."""
+    stored, readings = read_stored(source, options)
+    return stored.values, readings
+
+
+def read_stored(source: str, options: ReadOptions) -> tuple[Stored, list[Reading]]:
+    """Read as `read_described` does, but keep with the values all that the reader noted."""
     source = os.fspath(source)
     others: list[Reading] = []
 
-    def read_other(other: str) -> np.ndarray:
+    def read_other(other: str) -> Stored:
         # Raw samples take their shape before the steps. Other files take it after the two parts are joined.
         shape = options.shape if options.raw else None
-        values, readings = read_described(other, replace(options, shape=shape))
+        imaginary, readings = read_stored(other, replace(options, shape=shape))
         others.extend(readings)
-        return values
+        return imaginary
 
     try:
         # Overflow gives infinities, which are refused with their place.
         with np.errstate(over="ignore", invalid="ignore"):
             stored = _read(source, options, read_other)
-        return np.ascontiguousarray(stored.values), [Reading.of(source, stored), *others]
+        stored = replace(stored, values=np.ascontiguousarray(stored.values))
+        return stored, [Reading.of(source, stored), *others]
     except InputError as error:
         raise InputError(f"{source}: {error}") from error.__cause__
     except OSError as error:
@@ -70,7 +78,7 @@ def read_described(source: str, options: ReadOptions = _NO_OPTIONS) -> tuple[np.
         raise InputError(f"{source}: does not fit in memory; split it into smaller files") from error
 
 
-def _read(source: str, options: ReadOptions, read_other: Callable[[str], np.ndarray]) -> Stored:
+def _read(source: str, options: ReadOptions, read_other: Callable[[str], Stored]) -> Stored:
     """Read the file, then apply its steps and --shape in their order."""
     if Path(source).exists():
         file = source
@@ -99,7 +107,7 @@ def _read(source: str, options: ReadOptions, read_other: Callable[[str], np.ndar
     for step in steps[:steps_before_shape]:
         stored = apply_step(stored, step, read_other)
     if shape is not None:
-        stored = replace(stored, values=reshaped(stored.values, tuple(shape)), names=())
+        stored = reshaped(stored, tuple(shape))
     for step in steps[steps_before_shape:]:
         stored = apply_step(stored, step, read_other)
     return stored
@@ -205,7 +213,9 @@ def _read_text(path: Path, head: str, options: ReadOptions, columns: str | None)
 
 def _read_raw(path: Path, options: ReadOptions) -> Stored:
     if options.raw is None:
-        raise InputError("is binary, in no known format; for IQ samples give --raw int16 or float32, and --shape")
+        raise InputError(
+            "is binary, in no known format; for IQ samples give --raw int16, float32 or float64, and --shape"
+        )
     if options.shape is None:
         raise InputError("raw samples have no shape of their own; give one, such as --shape 4x4")
     return read_samples(path, options.raw)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrhdl.files.gaps import check_same_gaps
 from qrhdl.files.stored import EXACT_BITS, Stored, shape_text
 from qrhdl.models.errors import InputError
 
@@ -44,12 +45,12 @@ def split_steps(source: str) -> tuple[str, list[ReadingStep]]:
     return file, steps
 
 
-def apply_step(stored: Stored, step: ReadingStep, read: Callable[[str], np.ndarray]) -> Stored:
-    """Apply a step to a matrix, or to each matrix of a stack. `read` gives the values of the file that @imag names."""
+def apply_step(stored: Stored, step: ReadingStep, read: Callable[[str], Stored]) -> Stored:
+    """Apply a step to a matrix, or to each matrix of a stack. `read` reads the file that @imag names."""
     if step.verb == "columns":
         return _pick_columns(stored, step.argument)
     if step.verb == "transpose":
-        return replace(stored, values=np.atleast_2d(stored.values).mT, names=())
+        return replace(stored, values=np.atleast_2d(stored.values).mT, names=(), gaps=stored.gaps.transposed())
 
     if np.iscomplexobj(stored.values):
         raise InputError(f"is complex already; leave out @{step.verb}")
@@ -92,6 +93,8 @@ def _bare_probe_name(name: str) -> str:
 
 
 def _pick_columns(stored: Stored, wanted: str) -> Stored:
+    if stored.gaps.is_transposed:
+        stored.gaps.check_numbering(f"@columns={wanted}")
     picked = column_indices(wanted, stored.names, stored.values.shape[-1])
     names = tuple(stored.names[index] for index in picked) if stored.names else ()
     return replace(stored, values=stored.values[..., picked], names=names)
@@ -99,6 +102,8 @@ def _pick_columns(stored: Stored, wanted: str) -> Stored:
 
 def _pair_columns(stored: Stored) -> Stored:
     values = stored.values
+    if stored.gaps.is_transposed:
+        stored.gaps.check_groups(2, "@iq")
     if values.shape[-1] % 2:
         raise InputError(
             f"@iq pairs columns, and there are {values.shape[-1]}; "
@@ -107,8 +112,10 @@ def _pair_columns(stored: Stored) -> Stored:
     return replace(stored, values=values[..., 0::2] + 1j * values[..., 1::2], names=())
 
 
-def _add_imaginary(stored: Stored, imaginary: np.ndarray, source: str) -> Stored:
+def _add_imaginary(stored: Stored, other: Stored, source: str) -> Stored:
+    check_same_gaps(stored.gaps, "this file", other.gaps, source)
     real = stored.values
+    imaginary = other.values
     if np.iscomplexobj(imaginary) or imaginary.shape != real.shape:
         found = shape_text(imaginary.shape)
         if np.iscomplexobj(imaginary):

@@ -6,11 +6,13 @@ Readers leave the file's name out of their messages; `read_array` puts it in fro
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from qrhdl.files.gaps import Gaps
 from qrhdl.files.options import StackAxis
+from qrhdl.files.text import names_text
 from qrhdl.models.errors import InputError
 
 MAX_VALUES = 100_000_000
@@ -28,7 +30,6 @@ ESTIMATE_KEY = "estimate"
 # MATLAB has no one-dimensional arrays, so a .mat of results names those that were.
 VECTORS_KEY = "vector_names"
 
-_MOST_NAMES_SHOWN = 12
 _LONGEST_DETAIL = 100
 
 
@@ -45,7 +46,9 @@ class Stored:
     names: Sequence[str] = ()
     """The columns' names, where a header gives them."""
     skipped: Sequence[int] = ()
-    """The numbers of the lines of title, header and comment."""
+    """The numbers of the lines of title, header and comment, and of the empty rows."""
+    gaps: Gaps = field(default_factory=Gaps)
+    """Where a table had empty lines."""
     notes: tuple[str, ...] = ()
     """Remarks for the summary, such as the sample rate."""
     assumed_bits: int | None = None
@@ -146,6 +149,4 @@ def listing(variables: Mapping[str, Variable]) -> str:
     for name, variable in variables.items():
         contents = shape_text(variable.shape) if variable.is_numeric else variable.kind
         entries.append(f"{name} ({contents})")
-    if len(entries) > _MOST_NAMES_SHOWN:
-        entries[_MOST_NAMES_SHOWN:] = [f"and {len(entries) - _MOST_NAMES_SHOWN} more"]
-    return ", ".join(entries) or "nothing"
+    return names_text(entries) or "nothing"

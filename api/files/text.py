@@ -15,6 +15,7 @@ SIZE = re.compile(r"\d{1,18}")
 
 _LONGEST_EXCERPT = 40
 _MOST_RANGES_SHOWN = 5
+_MOST_NAMES_SHOWN = 12
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -83,6 +84,19 @@ def excerpt(text: str) -> str:
     if len(text) > _LONGEST_EXCERPT:
         text = text[: _LONGEST_EXCERPT - len("...")] + "..."
     return repr(text)
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 byte" or "2,048 bytes"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def names_text(names: Sequence[str]) -> str:
+    """List names for a message, or only the first if there are many."""
+    shown = list(names[:_MOST_NAMES_SHOWN])
+    if len(names) > len(shown):
+        shown.append(f"and {len(names) - len(shown)} more")
+    return ", ".join(shown)
 
 
 def lines_text(numbers: Sequence[int]) -> str:

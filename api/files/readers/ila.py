@@ -23,6 +23,7 @@ ILA_HEADER = re.compile(
 )
 
 _OWN_COLUMNS = ("sample in buffer", "sample in window", "trigger")
+ILA_LEAST_WIDTH = len(_OWN_COLUMNS) + 1
 _RADIXES = {"HEX": 16, "OCTAL": 8, "BINARY": 2, "SIGNED": 10, "UNSIGNED": 10}
 _BIT_RANGE = re.compile(r"\[(?P<left>\d{1,4}):(?P<right>\d{1,4})\]$")
 _MOST_PROBES_IN_EXAMPLE = 8

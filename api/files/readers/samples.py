@@ -1,4 +1,4 @@
-"""IQ samples without a header: interleaved binary, and $readmemh text."""
+"""IQ samples without a header: interleaved binary, and $readmemh text. Also the scaling of recorded samples."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from qrhdl.files.tables.cells import batches
 from qrhdl.files.text import Line, excerpt, read_lines
 from qrhdl.models.errors import InputError
 
-_PART_TYPES: dict[str, np.dtype] = {"int16": np.dtype("<i2"), "float32": np.dtype("<f4")}
+_PART_TYPES: dict[str, np.dtype] = {"int16": np.dtype("<i2"), "float32": np.dtype("<f4"), "float64": np.dtype("<f8")}
 _COMMENT_START = re.compile(r"//|/\*")
 _WORD = re.compile(r"[0-9a-fA-F]{8}")
 _WORD_BYTES = 4
@@ -23,6 +23,18 @@ def read_samples(path: Path, raw: RawFormat) -> Stored:
     """Read a headerless file in the format `raw`, as one complex vector."""
     parts = _read_hex(path) if raw == "hex" else _read_binary(path, raw)
     return Stored(parts.astype(np.float64).view(np.complex128))
+
+
+def full_scale(samples: np.ndarray) -> np.ndarray:
+    """Return doubles, with integers scaled to ±1. Unsigned samples are offset binary."""
+    values = samples.astype(float)
+    if samples.dtype.kind == "f":
+        return values
+    bits = 8 * samples.itemsize
+    values /= 2.0 ** (bits - 1)
+    if samples.dtype.kind == "u":
+        values -= 1
+    return values
 
 
 def _read_binary(path: Path, raw: str) -> np.ndarray:

@@ -182,6 +182,12 @@ def _parse_cell(cell: str, dialect: Dialect, line: Line, index: int) -> float | 
     place = f"line {line.number}, column {index + 1}"
     if not cell:
         raise InputError(f"{place} is empty; fill in the missing value")
+    if cell.startswith("#"):
+        advice = "correct the cell" if cell.strip("#") else "widen the column"
+        raise InputError(
+            f"{place}: {excerpt(cell)} is not a number, but a spreadsheet's error; "
+            f"{advice} and save again, or if it is a comment, put a space after its first #"
+        )
     if value is not None or NOT_FINITE.search(cell):
         raise InputError(f"{place}: {excerpt(cell)} is not finite; replace it with a number")
     if any(Dialect(decimal=mark, allows_grouping=True).parse(cell) is not None for mark in ("point", "comma")):

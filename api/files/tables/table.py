@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from qrhdl.files.options import DecimalMark
-from qrhdl.files.readers.ila import ILA_HEADER, read_ila
+from qrhdl.files.readers.ila import ILA_HEADER, ILA_LEAST_WIDTH, read_ila
 from qrhdl.files.steps import column_indices
 from qrhdl.files.stored import Stored
 from qrhdl.files.tables.cells import Dialect, batches, parse_rows
 from qrhdl.files.tables.dialect import detect_dialect, refuse_hex_words
 from qrhdl.files.tables.headings import refuse_coded_words, refuse_lost_row, refuse_radix
-from qrhdl.files.tables.lines import content_lines, first_row_index, has_words, is_number
+from qrhdl.files.tables.lines import LineSorter, first_row_index, has_words, is_number
 from qrhdl.files.text import Line, read_lines
 from qrhdl.models.errors import InputError
 
@@ -35,22 +35,24 @@ def read_table(path: Path, decimal: DecimalMark | None, columns: str | None = No
 
     `columns` lists those that will be picked. The others may then hold text, such as times.
     """
-    skipped: list[int] = []
-    lines = content_lines(read_lines(path), skipped)
+    sorter = LineSorter()
+    lines = sorter.content(read_lines(path))
     opening = list(islice(lines, MAX_HEADING_LINES + 1))
     for index, line in enumerate(opening):
         if ILA_HEADER.match(line.text):
             # The titles, the header and the line of radixes under it.
-            skipped += [heading.number for heading in opening[: index + 2]]
+            headings = [heading.number for heading in opening[: index + 2]]
             stored = read_ila(line, chain(opening[index + 1 :], lines), columns)
-            return replace(stored, skipped=skipped)
+            # A blank line is never a sample, since the ILA's own columns have no holes.
+            return sorter.with_omissions(replace(stored, skipped=headings), ILA_LEAST_WIDTH)
 
     try:
-        return _read_numbers(opening, lines, decimal, skipped)
+        stored, width = _read_numbers(opening, lines, decimal)
     except InputError:
         if columns is None or not opening:
             raise
-    return _read_picked(path, opening, decimal, columns)
+        return _read_picked(path, opening, decimal, columns)
+    return sorter.with_omissions(stored, width)
 
 
 def _read_picked(path: Path, opening: list[Line], decimal: DecimalMark | None, columns: str) -> Stored:
@@ -61,20 +63,18 @@ def _read_picked(path: Path, opening: list[Line], decimal: DecimalMark | None, c
     dialect = detect_dialect(rows, decimal)
     width = len(dialect.split(opening[-1].text))
 
-    skipped: list[int] = []
-    lines = _only_columns(content_lines(read_lines(path), skipped), dialect, width, columns)
+    sorter = LineSorter()
+    lines = _only_columns(sorter.content(read_lines(path)), dialect, width, columns)
     picked_opening = list(islice(lines, MAX_HEADING_LINES + 1))
     try:
-        stored = _read_numbers(picked_opening, lines, decimal, skipped)
+        stored, _ = _read_numbers(picked_opening, lines, decimal)
     except InputError as error:
         raise InputError(f"counting only the picked columns, {error}") from None
-    return replace(stored, is_picked=True)
+    return sorter.with_omissions(replace(stored, is_picked=True), width)
 
 
-def _read_numbers(
-    opening: list[Line], lines: Iterator[Line], decimal: DecimalMark | None, skipped: list[int]
-) -> Stored:
-    """Parse a table whose first lines are `opening` and whose others are still to come from `lines`."""
+def _read_numbers(opening: list[Line], lines: Iterator[Line], decimal: DecimalMark | None) -> tuple[Stored, int]:
+    """Parse a table whose first lines are `opening`, and the rest `lines`. Return it and the cells in each line."""
     refuse_hex_words(opening)
     for line in takewhile(lambda line: has_words(line.text), opening):
         refuse_radix(line)
@@ -97,11 +97,12 @@ def _read_numbers(
     filled = _filled_columns(cells, header)
     values = parse_rows(chain(sample, rows), dialect, width, filled)
     names = header[filled] if len(header) == width else []
-    skipped = skipped + [heading.number for heading in headings]
+    skipped = [heading.number for heading in headings]
 
     if _has_index_column(header, cells[0], values):
-        return Stored(values[:, 1:], names=names[1:], skipped=skipped, notes=("without its column of row numbers",))
-    return Stored(values, names=names, skipped=skipped)
+        notes = ("without its column of row numbers",)
+        return Stored(values[:, 1:], names=names[1:], skipped=skipped, notes=notes), width
+    return Stored(values, names=names, skipped=skipped), width
 
 
 def _only_columns(lines: Iterable[Line], dialect: Dialect, width: int, columns: str) -> Iterator[Line]:

@@ -1,5 +1,7 @@
 """Raw IQ samples and the options that describe them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -11,13 +13,18 @@ SAMPLES = PARTS[0::2] + 1j * PARTS[1::2]
 INT16 = PARTS.astype("<i2").tobytes()
 
 
-@pytest.mark.parametrize(("raw", "dtype"), [("int16", "<i2"), ("float32", "<f4")])
+@pytest.mark.parametrize(("raw", "dtype"), [("int16", "<i2"), ("float32", "<f4"), ("float64", "<f8")])
 @pytest.mark.parametrize(
     ("asked", "shape"), [((2, 4), (2, 4)), ((2, 2), (2, 2, 2)), ((-1, 2), (4, 2)), ((-1, 1, 2), (4, 1, 2))]
 )
 def test_interleaved(saved, read, raw, dtype, asked, shape):
     path = saved(PARTS.astype(dtype).tobytes(), "iq.dat")
     assert np.array_equal(read(path, raw=raw, shape=asked), SAMPLES.reshape(shape))
+
+
+def test_a_covariance_in_doubles(read):
+    path = Path(__file__).with_name("cases") / "covariance_f64.dat"
+    assert read(path, raw="float64", shape=(2, 2)).tolist() == [[4, 1j], [-1j, 5]]
 
 
 def test_readmemh(saved, read):
