@@ -1,6 +1,6 @@
 """The core and the data that a caller gives to `export`, `synth` and `size`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
 from typing import Any
 
@@ -36,10 +36,18 @@ def as_core(core: Core | str, options: Mapping[str, Any]) -> Core:
     return core if isinstance(core, Core) else make_core(name, parameters)
 
 
-def as_array(name: str, data: Data) -> Array:
-    """Read a file, or check an array, which any message calls `name`. The result has at least one axis."""
-    if isinstance(data, str | PathLike):
-        from qrhdl.files import ReadOptions, read_array
+def as_arrays(named: Iterable[tuple[str, Data]]) -> list[Array]:
+    """Read the files, and check the arrays, of one call. Each comes with the name that any message calls it.
 
-        return read_array(fspath(data), ReadOptions())
-    return np.atleast_1d(numbers(name, data))
+    Files must match row by row. Every result has at least one axis.
+    """
+    from qrhdl.files import InputFiles, ReadOptions
+
+    files = InputFiles()
+    arrays = []
+    for name, data in named:
+        if isinstance(data, str | PathLike):
+            arrays.append(files.read(fspath(data), ReadOptions()))
+        else:
+            arrays.append(np.atleast_1d(numbers(name, data)))
+    return arrays

@@ -5,7 +5,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from qrhdl.common.arguments import Data, as_array, as_core, name_and_parameters
+from qrhdl.common.arguments import Data, as_arrays, as_core, name_and_parameters
 from qrhdl.common.reports import plain
 from qrhdl.exporting.bundle import make_bundle
 from qrhdl.exporting.folder import write_bundle
@@ -40,7 +40,7 @@ def export(
         vectors = (vectors,)
 
     sources = [_source_name(data) for data in vectors]
-    arrays = [as_array("vectors", data) for data in vectors]
+    arrays = as_arrays(("vectors", data) for data in vectors)
     return export_with(core, options, folder, lang, name, arrays, sources)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrhdl.common.arguments import Data, as_array, name_and_parameters
+from qrhdl.common.arguments import Data, as_arrays, name_and_parameters
 from qrhdl.common.reports import plain
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
@@ -77,9 +77,8 @@ def size(
         if rate is not None:
             parameters.pop("fold", None)
 
-    given = []
-    for index, data in enumerate(arrays):
-        given.append(as_array("A" if index == 0 else "B", data))
+    named = [("A" if index == 0 else "B", data) for index, data in enumerate(arrays)]
+    given = as_arrays(named)
     sizing = find_format(name, parameters, given, error, share, cond, sim, rate=rate, clock=clock)
     return sizing.report()
 

@@ -10,7 +10,7 @@ import click
 from qrhdl.scripts.commands.output import progress_bar
 
 if TYPE_CHECKING:
-    from qrhdl.files.described import Reading
+    from qrhdl.files import InputFiles
     from qrhdl.models.formats import Array
     from qrhdl.operations.engine import Engine
 
@@ -23,28 +23,28 @@ def read(source: str, reading: Mapping[str, Any], *, is_main: bool = True) -> "A
 
     `is_main` says that it is the command's first file.
     """
-    from qrhdl.files import ReadOptions, read_described
+    from qrhdl.files import ReadOptions
 
     given = {key: value for key, value in reading.items() if is_main or key not in _MAIN_FILE_OPTIONS}
-    values, readings = read_described(source, ReadOptions(**given))
-    _readings().extend(readings)
-    return values
+    return _input_files().read(source, ReadOptions(**given))
 
 
-def _readings() -> "list[Reading]":
-    """Give the list of what the running command has read so far."""
-    return click.get_current_context().meta.setdefault("qrhdl.readings", [])
+def _input_files() -> "InputFiles":
+    """Give the files that the running command has read so far."""
+    from qrhdl.files import InputFiles
+
+    return click.get_current_context().meta.setdefault("qrhdl.input_files", InputFiles())
 
 
 def read_facts() -> dict[str, str]:
     """Give the fact "read" for a summary, with a line for each file that the command has read, if it has read any."""
-    lines = [str(reading) for reading in _readings()]
+    lines = [str(reading) for reading in _input_files().readings]
     return {"read": "\n".join(lines)} if lines else {}
 
 
 def read_report() -> dict[str, Any]:
     """Give the key "read" for the JSON, with an entry for each file that the command has read."""
-    return {"read": [reading._asdict() for reading in _readings()]}
+    return {"read": [reading._asdict() for reading in _input_files().readings]}
 
 
 def read_or_list(source: str | None, reading: Mapping[str, Any]) -> Any:

@@ -104,7 +104,9 @@ _READING: dict[str, Decorator] = {
     "stack_axis": click.option(
         "--stack-axis", type=click.Choice(["first", "last"]), help="The axis that counts matrices."
     ),
-    "raw": click.option("--raw", type=click.Choice(["int16", "float32", "hex"]), help="Read interleaved IQ samples."),
+    "raw": click.option(
+        "--raw", type=click.Choice(["int16", "float32", "float64", "hex"]), help="Read interleaved IQ samples."
+    ),
     "shape": click.option(
         "--shape", callback=_shape, metavar="RxC", help="The shape of raw samples; one size may be -1."
     ),

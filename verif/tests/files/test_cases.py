@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import qrhdl
+from qrhdl.models.errors import InputError
 from qrhdl.operations.accuracy import exact_residuals
 
 CASES = Path(__file__).with_name("cases")
@@ -31,6 +33,7 @@ def results(cli):
         ("invert radix2.coe@transpose --shape 2x2", H.T),
         ("pinv values_on_keyword_line.coe", [[4, 1], [2, 5], [3, 7]]),
         ("invert re_im_lines.txt@iq --shape 2x2", H + 1j * np.eye(2)),
+        ("invert covariance_f64.dat --raw float64 --shape 2x2", [[4, 1j], [-1j, 5]]),
     ],
 )
 def test_inverses(results, words, matrix):
@@ -84,3 +87,22 @@ def test_summaries_say_what_was_read(cli, saved):
     assert cli("invert", "a.csv", "--sim", "model", "--json").json["read"] == [
         {"source": "a.csv", "shape": [2, 2], "is_complex": False, "skipped_lines": [1, 2, 5], "notes": []}
     ]
+
+
+def test_files_with_different_empty_rows_are_refused(cli, saved, tmp_path):
+    a = CASES / "gap_a.csv"
+    b = CASES / "gap_b.csv"
+    done = cli("solve", a, b, "--sim", "model")
+    assert done.status == 2 and "line 3" in done.err and "line 6" in done.err
+    with pytest.raises(InputError, match="may not match"):
+        qrhdl.export("givens-solve", tmp_path / "out", vectors=(a, b))
+
+    constraints = saved("1,0\n,\n0,1\n", "s.csv")
+    response = saved('1\n2\n""\n', "t.csv")
+    done = cli("beamform", saved("1,2\n3,4\n5,7\n8,1\n"), "--constraints", constraints, "--response", response)
+    assert done.status == 2 and "may not match" in done.err
+
+
+def test_files_with_the_same_empty_row_are_solved(results, saved):
+    b = saved('2\n4\n""\n8\n10\n12\n')
+    np.testing.assert_allclose(results("solve", "gap_a.csv", b)["x"].ravel(), [0, 2], atol=0.01)
