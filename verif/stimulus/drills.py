@@ -14,52 +14,77 @@ from qrhdl.verif.stimulus.traffic import reset_storm
 # Gives the input of one job each time that it is called.
 JobSource = Callable[[np.random.Generator], Beats]
 
+# The random jobs that the drills choose from.
+_POOL = 100
+# The most jobs that are tried in search of a flag.
 _SEARCH_LIMIT = 400
 _MOST_RESETS = 200
-_MOST_PACED = 64
+_FEWEST_STEADY = 4
+_MOST_STEADY = 64
+# The stall that fills a core grows with the case, up to a limit that wraps a 12-bit counter.
+_STALL_PER_JOB = 10
 _LONGEST_STALL = 4200
+# Margins beyond what a core holds, and beyond its latency.
+_SPARE_JOBS = 8
+_SPARE_CLOCKS = 4
 
 
 def drills(core: Core, next_job: JobSource, jobs: int, rng: np.random.Generator) -> Iterator[Script]:
-    """A full core, a starved one, a storm of resets, and steady jobs at the full rate."""
-    pool = [next_job(rng) for _ in range(100)]
+    """Give scripts for a full core, a starved one, a storm of resets, and steady jobs at the full rate."""
+    pool = [next_job(rng) for _ in range(_POOL)]
     yield _filled(core, next_job, pool, jobs, rng)
+
     longest = max(pool, key=len)
     if len(longest) > 1:
         yield _starved(core, longest)
-    yield reset_storm(core, Beats.join(pool), rng, min(2 * jobs, _MOST_RESETS))
-    steady_count = int(np.clip(jobs // 2, 4, _MOST_PACED))
-    yield Script.plain(Beats.join([exercise(core).steady_job(core)] * steady_count))
+
+    reset_count = min(2 * jobs, _MOST_RESETS)
+    yield reset_storm(core, Beats.join(pool), rng, reset_count)
+
+    steady_count = int(np.clip(jobs // 2, _FEWEST_STEADY, _MOST_STEADY))
+    steady_jobs = [exercise(core).steady_job(core)] * steady_count
+    yield Script.plain(Beats.join(steady_jobs))
 
 
 def _filled(core: Core, next_job: JobSource, pool: list[Beats], jobs: int, rng: np.random.Generator) -> Script:
     """One long stall, with more jobs behind it than the core holds, and both flags among them."""
-    held = 2 * core.latency() / core.interval(int(np.median([len(job) for job in pool])))
-    sent = with_every_flag(core, next_job, pool[: min(int(held) + 8, 4 * jobs)], rng)
-    stall = 2 * core.latency(len(sent[0])) + min(10 * jobs, _LONGEST_STALL)
+    usual_length = int(np.median([len(job) for job in pool]))
+    most_held = int(2 * core.latency() / core.interval(usual_length))
+    count = min(most_held + _SPARE_JOBS, 4 * jobs)
+    sent = with_every_flag(core, next_job, pool[:count], rng)
+
+    stall_clocks = 2 * core.latency(len(sent[0])) + min(_STALL_PER_JOB * jobs, _LONGEST_STALL)
     # The sink's pattern repeats, so it then stays ready for as long as the jobs take.
-    ready = int(sum(core.interval(len(job)) for job in sent)) + stall
-    return replace(Script.plain(Beats.join(sent)), sink=np.repeat([Sink.STALL, Sink.READY], [stall, ready]))
+    ready_clocks = int(sum(core.interval(len(job)) for job in sent)) + stall_clocks
+    sink = np.repeat([Sink.STALL, Sink.READY], [stall_clocks, ready_clocks])
+    return replace(Script.plain(Beats.join(sent)), sink=sink)
 
 
 def _starved(core: Core, job: Beats) -> Script:
-    """Within the job, the source pauses twice until the core has nothing left to do."""
-    return replace(Script.plain(job), gaps=np.isin(np.arange(len(job)), (1, len(job) - 1)) * (core.latency() + 4))
+    """Before the job's second beat and its last, the source pauses until the core has nothing left to do."""
+    gaps = np.zeros(len(job), int)
+    gaps[[1, -1]] = core.latency() + _SPARE_CLOCKS
+    return replace(Script.plain(job), gaps=gaps)
 
 
 def with_every_flag(core: Core, next_job: JobSource, jobs: list[Beats], rng: np.random.Generator) -> list[Beats]:
     """Append random jobs that raise the flags which `jobs` do not, as far as a bounded search finds them."""
 
     def raised(sequence: list[Beats]) -> int:
-        return int(np.bitwise_or.reduce(core._flags(core.model(Beats.join(sequence)))))
+        results = core.model(Beats.join(sequence))
+        return int(np.bitwise_or.reduce(core._flags(results)))
 
     missing = (SINGULAR | OVERFLOW) & ~raised(jobs)
     for _ in range(_SEARCH_LIMIT):
         if not missing:
             break
         job = next_job(rng)
-        # Alone first, which is cheap; then in its place, since a core may keep state between jobs.
-        if raised([job]) & missing and (found := raised([*jobs, job]) & missing):
+        # Try it alone first, which is cheap.
+        if not raised([job]) & missing:
+            continue
+        # Then try it in its place, since a core may keep state between jobs.
+        found = raised([*jobs, job]) & missing
+        if found:
             jobs = [*jobs, job]
-            missing = missing & ~found
+            missing &= ~found
     return jobs
