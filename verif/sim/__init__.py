@@ -7,7 +7,7 @@ from pathlib import Path
 from qrhdl.models.atomic import check_writable, replacing
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.sim.base import DUMP, Progress, Run
+from qrhdl.verif.sim.base import DUMP, Progress, SimulationRequest, ignore_progress
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.ghdl import GHDL
 from qrhdl.verif.sim.icarus import ICARUS
@@ -21,6 +21,7 @@ SIMULATORS = {"myhdl": MYHDL, "icarus": ICARUS, "ghdl": GHDL, "verilator": VERIL
 
 
 def is_installed(simulator: str) -> bool:
+    """Say whether the named simulator has all the tools that it needs."""
     try:
         SIMULATORS[simulator].require()
     except MissingToolError:
@@ -29,18 +30,22 @@ def is_installed(simulator: str) -> bool:
 
 
 def simulators_for(design: Design) -> list[str]:
+    """Name the simulators that can run a design: all for a core of ours, and for a user's those of its language."""
     return [name for name, simulator in SIMULATORS.items() if design.language in (None, simulator.language)]
 
 
 def legend_of(core: Core) -> Legend:
-    design = core._elaborate()
-    netlist = design.netlist
+    """Describe a core's ports and signals, so that its dump can be decoded without the core."""
+    elaboration = core._elaborate()
+    netlist = elaboration.netlist
+    # The first placement is the top module.
+    units = netlist.placements[1:]
     return Legend(
         str(core),
         core.inputs,
         core.outputs,
-        design.named_signals(),
-        scopes=tuple(".".join(placement.path) for placement in netlist.placements[1:]),
+        elaboration.named_signals(),
+        scopes=tuple(".".join(unit.path) for unit in units),
         unsigned=tuple(name for node, name in netlist.dumped.items() if node.width and not node.is_signed),
         arrays=tuple(name for node, name in netlist.names.items() if node.depth),
     )
@@ -54,25 +59,37 @@ def simulate(
     vcd: Path | None = None,
     progress: Progress | None = None,
 ) -> Trace:
-    """Reset the design, run the script and wait until nothing more comes out."""
-    core = design.core
-    if simulator not in simulators_for(design):
-        raise InputError(f"simulator {simulator!r} cannot run this design; use {' or '.join(simulators_for(design))}")
+    """Reset the design, run the script and wait until nothing more comes out. Gives what the ports did.
+
+    With `vcd`, the waves are written to that file.
+    """
+    usable = simulators_for(design)
+    if simulator not in usable:
+        raise InputError(f"simulator {simulator!r} cannot run this design; use {' or '.join(usable)}")
     SIMULATORS[simulator].require()
-    core.inputs.check(script.beats)
+    design.core.inputs.check(script.beats)
     if vcd:
         check_writable(vcd)
+
+    program = Program.compile(design.core, script)
     with tempfile.TemporaryDirectory(prefix="qrhdl-") as folder:
-        run = Run(design, Program.compile(core, script), Path(folder), vcd is not None, progress or (lambda _: None))
+        request = SimulationRequest(
+            design, program, Path(folder), tracing=vcd is not None, progress=progress or ignore_progress
+        )
         try:
-            trace = SIMULATORS[simulator].run(run)
+            trace = SIMULATORS[simulator].run(request)
         except ToolError as error:
             raise ToolError(design.renamed(str(error))) from error
         if vcd:
-            # A design that crashes at once leaves no dump.
-            Path(folder, DUMP).touch()
-            legend = legend_of(core)
-            with replacing(vcd) as scratch, scratch.open("wb") as out, Path(folder, DUMP).open("rb") as dump:
-                out.write(legend.comment().encode())
-                shutil.copyfileobj(dump, out)
+            _save_dump(design.core, Path(folder, DUMP), vcd)
     return trace
+
+
+def _save_dump(core: Core, dump: Path, target: Path) -> None:
+    """Copy a simulator's dump to `target`, with the core's legend before it."""
+    # A design that crashes at once leaves no dump.
+    dump.touch()
+    legend = legend_of(core)
+    with replacing(target) as scratch, scratch.open("wb") as saved, dump.open("rb") as waves:
+        saved.write(legend.comment().encode())
+        shutil.copyfileobj(waves, saved)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,20 @@ from qrhdl.verif.sim.script import Program, Trace
 Progress = Callable[[float], object]
 DUMP = "dump.vcd"
 ENDED = "the design ended the simulation"
+# If no line that a simulator printed is an error, a complaint quotes this many from the end.
+_LINES_QUOTED = 2
+
+
+def ignore_progress(share: float) -> None:
+    """Stand in for a `Progress` where nobody is waiting to hear it."""
 
 
 @dataclass(frozen=True)
-class Run:
-    """`folder` is scratch space. A simulator that is `tracing` leaves its waves there, as DUMP."""
+class SimulationRequest:
+    """Asks a simulator to run one program on one design.
+
+    `folder` is scratch space. A simulator that is `tracing` leaves its waves there, as DUMP.
+    """
 
     design: Design
     program: Program
@@ -30,21 +40,39 @@ class Run:
 
 @dataclass(frozen=True)
 class Simulator:
+    """One simulator: the language that it takes, a check of its tools, and the function that runs it."""
+
     language: str
     # Raises MissingToolError unless its tools are installed.
     require: Callable[[], object]
-    run: Callable[[Run], Trace]
+    run: Callable[[SimulationRequest], Trace]
 
 
-def trace_of(stream: Stream, seen: Sequence[int], offers: Sequence[Sequence[int]]) -> Trace:
-    """From each clock's Seen bits, and the (tlast, tuser, tdata) of each clock with M_VALID."""
-    last, user, data = ([offer[part] for offer in offers] for part in range(3))
-    return Trace(np.array(seen, np.uint8), Beats.of(stream.from_integers(data), np.array(last), np.array(user, object)))
+class Offer(NamedTuple):
+    """m_axis_tlast, m_axis_tuser and m_axis_tdata, at a clock with m_axis_tvalid high."""
+
+    last: int
+    user: int
+    data: int
 
 
-def complaint(design: Design, printed: str, pattern: str, status: int = 0) -> str:
-    """Why a design ended its run, or did not pass it: the first line that matches, or else the last lines."""
+def trace_of(outputs: Stream, seen: Sequence[int], offers: Sequence[Offer]) -> Trace:
+    """Make a trace from the Seen bits of each clock, and the beats that were on offer."""
+    data = outputs.from_integers([offer.data for offer in offers])
+    last = np.array([offer.last for offer in offers])
+    user = np.array([offer.user for offer in offers], object)
+    return Trace(np.array(seen, np.uint8), Beats.of(data, last, user))
+
+
+def complaint(design: Design, printed: str, error_pattern: str, status: int = 0) -> str:
+    """Say why a design ended its run or did not pass it, from what the simulator printed and its exit status.
+
+    This quotes the first line that matches `error_pattern`, or else the last lines.
+    """
     lines = [line.strip() for line in printed.splitlines() if line.strip() and not line.startswith("VCD info")]
-    errors = [line for line in lines if re.search(pattern, line)]
+    for line in lines:
+        if re.search(error_pattern, line):
+            return design.renamed(line)
+
     how = f"the simulator crashed with signal {-status}" if status < 0 else ENDED
-    return design.renamed(errors[0] if errors else "; ".join([how, *lines[-2:]]))
+    return design.renamed("; ".join([how, *lines[-_LINES_QUOTED:]]))

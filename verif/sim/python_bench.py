@@ -21,15 +21,19 @@ from myhdl import (
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.compiler.net.speedup import replaced
 from qrhdl.rtl.compiler.top import Ports
-from qrhdl.verif.sim.base import DUMP, ENDED, Run, Simulator, trace_of
-from qrhdl.verif.sim.script import Command, Sink, Trace
+from qrhdl.verif.sim.base import DUMP, ENDED, Offer, SimulationRequest, Simulator, trace_of
+from qrhdl.verif.sim.script import Command, Sink, SourceStep, Trace
 
+# In nanoseconds.
 HALF_PERIOD = 5
 
 
 @contextmanager
 def own_signals() -> Iterator[None]:
-    """MyHDL remembers every signal ever made, and visits them all in each later simulation."""
+    """Have MyHDL know only the signals that are made within the block.
+
+    Otherwise it remembers every signal ever made, and visits them all in each later simulation.
+    """
     before = _simulator._signals[:]
     del _simulator._signals[:]
     try:
@@ -39,105 +43,162 @@ def own_signals() -> Iterator[None]:
 
 
 def _bits(number: int) -> str:
-    """As myhdl.bin, which builds the string bit by bit for every signed slice: a quarter of a simulation."""
-    return format(number & ((2 << (~number).bit_length()) - 1) if number < 0 else number, "b")
+    """Give the same as myhdl.bin. That builds its string bit by bit, which takes a quarter of a simulation."""
+    if number >= 0:
+        return format(number, "b")
+    width = (~number).bit_length() + 1
+    return format(number + (1 << width), "b")
 
 
-def drive(run: Run, dut: Any, ports: Ports, unknown: Any = False, abandon: Callable[[], None] = lambda: None) -> Trace:
-    """After an interrupt, `abandon` ends any other simulator, which MyHDL would wait for."""
-    program = run.program
-    core = run.design.core
-    clk, rst, source, result = ports
-    steps = list(
-        zip(program.commands.tolist(), program.beats.last.tolist(), program.beats.user.tolist(),
-            core.inputs.to_integers(program.beats.data), strict=True)
-    )  # fmt: skip
-    sink = program.sink.tolist()
-    seen = []
-    offers = []
-    has_finished = False
+class _Bench:
+    """Plays a program on a design's ports, and records what they do in `seen` and `offers`."""
 
-    def bench() -> Iterator[Any]:
-        nonlocal has_finished
+    def __init__(self, request: SimulationRequest, ports: Ports, unknown: Any) -> None:
+        self._core = request.design.core
+        self._program = request.program
+        self._progress = request.progress
+        self._ports = ports
+        self._unknown = unknown
+        self._steps = request.program.steps(self._core.inputs)
+        self.seen: list[int] = []
+        self.offers: list[Offer] = []
+        self.has_finished = False
+
+    def process(self) -> Iterator[Any]:
+        """The MyHDL process. It sets the inputs at each falling edge, and samples just before the rising one."""
+        clk, _, s_axis, m_axis = self._ports
+        program = self._program
+        sink = program.sink.tolist()
         step = 0
-        quiet = 0
-        waiting = False
+        quiet_clocks = 0
+        is_beat_waiting = False
+
         for clock in range(program.clock_limit):
-            command = Command.IDLE
-            stepping = step < len(steps)
-            if stepping:
-                command, last, user, source.tdata.next = steps[step]
-                if core.inputs.has_last:
-                    source.tlast.next = last
-                if core.inputs.user_bits:
-                    source.tuser.next = user
-            mode = sink[clock % len(sink)]
-            is_reset = command == Command.RESET
+            has_step = step < len(self._steps)
+            command: int = Command.IDLE
+            if has_step:
+                command = self._steps[step].command
+                self._drive_beat(self._steps[step])
             clk.next = False
-            rst.next = is_reset != bool(core.bus)
-            source.tvalid.next = command == Command.SEND
-            result.tready.next = not is_reset and (mode == Sink.READY or (mode == Sink.PATIENT and waiting))
+            self._drive_controls(command, sink[clock % len(sink)], is_beat_waiting)
             yield delay(HALF_PERIOD)
 
-            levels = (is_reset, source.tvalid, source.tready, result.tvalid, result.tready, unknown)
-            seen.append(sum(int(level) << place for place, level in enumerate(levels)))
-            if result.tvalid:
-                offers.append((int(getattr(result, "tlast", 1)), int(getattr(result, "tuser", 0)), int(result.tdata)))
-            stepped = stepping and (command != Command.SEND or bool(source.tready))
-            step = step + stepped
-            waiting = bool(result.tvalid and not result.tready)
-            quiet = 0 if stepped or (result.tvalid and result.tready) else quiet + 1
+            self._sample(is_reset=command == Command.RESET)
+            is_step_done = has_step and (command != Command.SEND or bool(s_axis.tready))
+            is_delivered = bool(m_axis.tvalid and m_axis.tready)
+            is_beat_waiting = bool(m_axis.tvalid and not m_axis.tready)
+            if is_step_done:
+                step += 1
+            quiet_clocks = 0 if is_step_done or is_delivered else quiet_clocks + 1
             clk.next = True
             yield delay(HALF_PERIOD)
-            run.progress((step + len(seen) / program.patience) / (len(steps) + 2 + len(seen) / program.patience))
-            if quiet > program.patience:
+
+            self._report_progress(step)
+            if quiet_clocks > program.patience:
                 break
-        has_finished = True
+
+        self.has_finished = True
         raise StopSimulation
 
-    simulation = Simulation(dut, bench())
-    raised = None
+    def _drive_beat(self, step: SourceStep) -> None:
+        s_axis = self._ports.s_axis
+        inputs = self._core.inputs
+        s_axis.tdata.next = step.data
+        if inputs.has_last:
+            s_axis.tlast.next = step.last
+        if inputs.user_bits:
+            s_axis.tuser.next = step.user
+
+    def _drive_controls(self, command: int, sink_mode: int, is_beat_waiting: bool) -> None:
+        _, rst, s_axis, m_axis = self._ports
+        is_reset = command == Command.RESET
+        is_sink_ready = sink_mode == Sink.READY or (sink_mode == Sink.PATIENT and is_beat_waiting)
+        # A bus's reset is active low.
+        rst.next = not is_reset if self._core.bus else is_reset
+        s_axis.tvalid.next = command == Command.SEND
+        m_axis.tready.next = is_sink_ready and not is_reset
+
+    def _sample(self, is_reset: bool) -> None:
+        _, _, s_axis, m_axis = self._ports
+        # In the order of the bits of Seen.
+        levels = (is_reset, s_axis.tvalid, s_axis.tready, m_axis.tvalid, m_axis.tready, self._unknown)
+        self.seen.append(sum(int(level) << place for place, level in enumerate(levels)))
+
+        if m_axis.tvalid:
+            last = int(getattr(m_axis, "tlast", 1))
+            user = int(getattr(m_axis, "tuser", 0))
+            self.offers.append(Offer(last, user, int(m_axis.tdata)))
+
+    def _report_progress(self, step: int) -> None:
+        """Clocks count a little too, so that the share grows at every one of them, as the watchdog needs."""
+        waits = len(self.seen) / self._program.patience
+        # After the last step, one wait is left for the answer and one for the silence that ends the run.
+        expected = len(self._steps) + 2 + waits
+        self._progress((step + waits) / expected)
+
+
+def drive(
+    request: SimulationRequest, dut: Any, ports: Ports, unknown: Any = False, abandon: Callable[[], None] = lambda: None
+) -> Trace:
+    """Run the request's program on `dut`, a MyHDL block or a Cosimulation with these ports, and give its trace.
+
+    The signal `unknown` is high while an output is X or Z. After an interrupt, `abandon` ends any other simulator,
+    which MyHDL would wait for.
+    """
+    bench = _Bench(request, ports, unknown)
+    simulation = Simulation(dut, bench.process())
+    why_ended = ENDED
     try:
         with replaced(_intbv, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
             simulation.run(quiet=True)
     except (Exception, SystemExit) as error:
-        if not callable(run.design.own):
+        is_users_block = callable(request.design.own)
+        if not is_users_block:
             raise
-        raised = _located(error)
+        why_ended = _located(error)
     finally:
         # An interrupt would otherwise block every later simulation in this process.
         if not simulation._finished:
             abandon()
             simulation.quit()
-    return replace(trace_of(core.outputs, seen, offers), complaint=None if has_finished else raised or ENDED)
+
+    trace = trace_of(request.design.core.outputs, bench.seen, bench.offers)
+    return trace if bench.has_finished else replace(trace, complaint=why_ended)
 
 
 def _located(error: BaseException) -> str:
-    """With the innermost line that is not MyHDL's."""
+    """Describe an error, with the innermost line of its traceback that is not MyHDL's."""
     frames = traceback.extract_tb(error.__traceback__)
     frame = next(each for each in reversed(frames) if Path(each.filename).parent.name != "myhdl")
     return f"{frame.filename}:{frame.lineno}: {error!r}"
 
 
-def _run(run: Run) -> Trace:
-    design = run.design
+def _start_dump(dut: Any, folder: Path) -> None:
+    """MyHDL takes the settings of a dump as attributes of `traceSignals`, and would keep them for other callers."""
+    traceSignals.name = "dut"
+    traceSignals.filename = DUMP.removesuffix(".vcd")
+    traceSignals.directory = str(folder)
+    traceSignals.tracebackup = False
+    try:
+        # A function without @block runs, but has no dump.
+        with suppress(TraceSignalsError):
+            traceSignals(dut)
+    finally:
+        traceSignals.name = None
+        traceSignals.filename = None
+        traceSignals.directory = None
+
+
+def _run(request: SimulationRequest) -> Trace:
+    design = request.design
     with own_signals():
         ports = design.core.ports()
         dut = design.own(*ports) if callable(design.own) else design.core._elaborate().with_scopes(ports)
         if dut is None:
             raise InputError("the design returned nothing; a MyHDL block must return its instances")
-        if run.tracing:
-            traceSignals.name = "dut"
-            traceSignals.filename = DUMP.removesuffix(".vcd")
-            traceSignals.directory = str(run.folder)
-            traceSignals.tracebackup = False
-            try:
-                # A function without @block runs, but has no dump.
-                with suppress(TraceSignalsError):
-                    traceSignals(dut)
-            finally:
-                traceSignals.name = traceSignals.filename = traceSignals.directory = None
-        return drive(run, dut, ports)
+        if request.tracing:
+            _start_dump(dut, request.folder)
+        return drive(request, dut, ports)
 
 
-MYHDL = Simulator("myhdl", lambda: None, _run)
+MYHDL = Simulator("myhdl", require=lambda: None, run=_run)

@@ -1,59 +1,66 @@
 """Ends a user's design that loops within a clock, where a bench that counts clocks would wait for ever."""
 
-import os
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from threading import Event, Thread
 
 from qrhdl.models.errors import CheckError
-from qrhdl.verif.sim.base import Run
+from qrhdl.verif.sim.base import SimulationRequest
 from qrhdl.verif.tools import processes
 
-# Without progress; and before the first clock, as a large design takes minutes to load.
+# How long a design may go without progress.
 SECONDS = 30
+# The same before its first clock, as a large design takes minutes to load.
 STARTING_SECONDS = 600
 
 
-def kill(process: int) -> None:
-    with suppress(ProcessLookupError):
-        os.kill(process, signal.SIGKILL)
-
-
 @contextmanager
-def watching(run: Run, done: Callable[[], float], stop: Callable[[], object]) -> Iterator[None]:
-    """`done` is 0 until the first clock, and then keeps changing. If it does not, `stop` is called."""
+def watching(request: SimulationRequest, work_done: Callable[[], float], stop: Callable[[], object]) -> Iterator[None]:
+    """Watch a user's design while the block runs. If it makes no progress, call `stop` and then raise CheckError.
+
+    `work_done` gives 0 until the first clock, and then keeps changing.
+    """
     has_ended = Event()
-    waited = []
+    stopped_after: int | None = None
 
     def watch() -> None:
-        # It counts its own wakings, so that time spent suspended does not count.
-        last = 0.0
-        still = 0
-        while not has_ended.wait(1):
-            last, still = (now := done()), (still + 1) * (now == last)
-            if still >= (SECONDS if last else STARTING_SECONDS):
-                waited.append(still)
+        nonlocal stopped_after
+        previous = 0.0
+        # These are counted as wakings, so that time spent suspended does not count.
+        idle_seconds = 0
+        while not has_ended.wait(timeout=1):
+            current = work_done()
+            idle_seconds = idle_seconds + 1 if current == previous else 0
+            previous = current
+
+            limit = SECONDS if current else STARTING_SECONDS
+            if idle_seconds >= limit:
+                stopped_after = idle_seconds
                 stop()
                 return
 
-    if run.design.own:
+    own = request.design.own
+    if own:
         Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
         has_ended.set()
-    if waited:
-        raise CheckError(f"{run.design.own} made no progress for {waited[0]} s; look for a loop with no delay in it")
+    if stopped_after is not None:
+        raise CheckError(f"{own} made no progress for {stopped_after} s; look for a loop with no delay in it")
 
 
-def attempt(run: Run, command: Sequence[str | Path], growing: str) -> tuple[int, str]:
-    """As `processes.attempt`, for a simulator that keeps adding to a file in the run's folder."""
-    path = run.folder / growing
-    with (
-        processes.started(command, run.folder) as process,
-        watching(run, lambda: path.stat().st_size if path.exists() else 0, process.kill),
-    ):
-        printed = process.communicate()[0]
+def attempt(request: SimulationRequest, command: Sequence[str | Path], growing_file: str) -> tuple[int, str]:
+    """Run a simulator in the request's folder, where it keeps adding to `growing_file` as a sign of progress.
+
+    Gives its exit status, and everything that it printed.
+    """
+    path = request.folder / growing_file
+
+    def bytes_written() -> int:
+        return path.stat().st_size if path.exists() else 0
+
+    with processes.started(command, request.folder) as process, watching(request, bytes_written, process.kill):
+        printed, _ = process.communicate()
     return process.returncode, printed

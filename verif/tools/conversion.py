@@ -14,31 +14,41 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.tools import processes
 from qrhdl.verif.tools.cache import cached
 
+_REQUEST = "request"
+
 
 @cache
 def source_digest(circuit: Circuit) -> str:
-    digest = hashlib.sha256(Path(inspect.getfile(circuit)).read_bytes())
+    """Hash all the source that a circuit's HDL can depend on: its own file, the models and the RTL."""
+    own_file = Path(inspect.getfile(circuit))
+    digest = hashlib.sha256(own_file.read_bytes())
     for package in (models, rtl):
-        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+        folder = Path(package.__path__[0])
+        for path in sorted(folder.rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
 def converted(core: Core, language: str, top: str | None = None, *, tidy: bool = True) -> Path:
-    """Without `tidy`, the modules as MyHDL wrote them, to prove the others against."""
+    """Give the file that holds a core in "verilog" or "vhdl", converting it unless it is cached.
+
+    `top` renames the top module. Without `tidy`, the modules are as MyHDL wrote them, to prove the tidy ones against.
+    """
     top = top or core.top
+    request = core, language, top, tidy
 
     def build(folder: Path) -> None:
-        (folder / "request").write_bytes(pickle.dumps((core, language, top, tidy)))
+        (folder / _REQUEST).write_bytes(pickle.dumps(request))
         processes.run([sys.executable, "-m", __name__], folder)
 
-    key = source_digest(core._top_circuit()), core, language, top, tidy
-    return cached("hdl", key, build) / (top + EXTENSIONS[language])
+    ingredients = source_digest(core._top_circuit()), *request
+    return cached("hdl", ingredients, build) / (top + EXTENSIONS[language])
 
 
 def _main() -> None:
-    core, language, top, tidy = pickle.loads(Path("request").read_bytes())
-    Path(top + EXTENSIONS[language]).write_text(convert(core._elaborate().netlist, language, top, tidy=tidy))
+    core, language, top, tidy = pickle.loads(Path(_REQUEST).read_bytes())
+    text = convert(core._elaborate().netlist, language, top, tidy=tidy)
+    Path(top + EXTENSIONS[language]).write_text(text)
 
 
 if __name__ == "__main__":
