@@ -16,20 +16,29 @@ from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.probes import WrongSignal, first_wrong_signal
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.debugging.shrink import shrink
-from qrhdl.verif.regression.cases import Case, Evidence
+from qrhdl.verif.regression.cases import Case
+from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.script import Script, Trace
 from qrhdl.waves.dump import Dump
 from qrhdl.waves.gtkwave import write_save_file
+from qrhdl.waves.legend import Legend
 
 FOLDER = Path("waves", "out")
-_NEIGHBOURS = 8
+# The table that a failure suggests has this many signals, and starts this many clocks before the fault.
+_SIGNALS_SHOWN = 8
+_CLOCKS_BEFORE = 3
+_HASH_DIGITS = 6
 
 
 @dataclass
 class Failure:
-    """The files are held as text, so that a worker on another machine can send them home."""
+    """A failure's message and files. GTKWave opens its dump at `clock`, and shows `signals`.
+
+    `files` maps what follows `stem` in each file's name to its text, so that a remote worker can send them home.
+    """
 
     message: str
     stem: str
@@ -38,17 +47,21 @@ class Failure:
     files: dict[str, str] = field(default_factory=dict)
 
     def write(self, folder: Path = FOLDER) -> list[Path]:
+        """Write the files into `folder`, with a GTKWave save file if there is a dump. Gives their paths."""
         folder.mkdir(parents=True, exist_ok=True)
-        paths = [folder / Path(self.stem + ending).name for ending in self.files]
-        for path, text in zip(paths, self.files.values(), strict=True):
-            write_text(path, text)
-        if ".vcd" in self.files:
-            paths.append(paths[0].with_suffix(".gtkw"))
-            write_save_file(paths[0].with_suffix(".vcd"), paths[-1], self.clock, self.signals)
-        return paths
+        paths = {}
+        for ending, text in self.files.items():
+            # The name may come from another machine, and must not lead out of the folder.
+            paths[ending] = folder / Path(self.stem + ending).name
+            write_text(paths[ending], text)
+
+        if ".vcd" in paths:
+            paths[".gtkw"] = paths[".vcd"].with_suffix(".gtkw")
+            write_save_file(paths[".vcd"], paths[".gtkw"], self.clock, self.signals)
+        return list(paths.values())
 
     def save(self) -> str:
-        """What to add to the message: the failure stands even if its files cannot be written."""
+        """Write the files into FOLDER. If that fails, give a line to add to the message, and otherwise ""."""
         try:
             self.write()
         except (OSError, InputError) as error:
@@ -57,25 +70,23 @@ class Failure:
 
 
 def unsaved(error: Exception) -> str:
+    """Tell the user that this error kept a failure's files from being written."""
     return f"its files were not saved ({error}); run it where {FOLDER} can be written"
 
 
 class RegressionError(CheckError):
+    """A case has failed. `failure` holds its files, which are not yet written."""
+
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure.message)
         self.failure = failure
 
 
-def mismatch_in(replay: Replay) -> Mismatch | None:
-    try:
-        judge(replay.design.core, replay.script, simulate(replay.design.watched, replay.script, replay.simulator))
-    except Mismatch as mismatch:
-        return mismatch
-    return None
-
-
 def run_case(case: Case, evidence: Evidence) -> None:
-    """Raises RegressionError, for a script that is already shrunk."""
+    """Simulate and check all that a case sends, adding to `evidence`.
+
+    A mismatch is shrunk and diagnosed, and raises RegressionError.
+    """
     core = case.design.core
     try:
         for script in case.scripts(evidence.hits):
@@ -88,78 +99,139 @@ def run_case(case: Case, evidence: Evidence) -> None:
             evidence.clocks += len(trace.seen)
     except Mismatch as mismatch:
         # What was sent after the mismatch cannot have caused it.
-        job = script.beats.job_numbers()
-        sent = int(np.searchsorted(trace.accept_clocks, mismatch.clock, side="right"))
-        replay = Replay(case.design, case.simulator, case.seed, script.select(job <= job[min(sent, len(job) - 1)]))
-        shrunk = shrink(replay.script, lambda candidate: mismatch_in(replace(replay, script=candidate)) is not None)
-        raise RegressionError(diagnose(replace(replay, script=shrunk), mismatch)) from None
+        suspect = _jobs_up_to(script, trace, mismatch.clock)
+        replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect))
+        raise RegressionError(diagnose(replay, mismatch)) from None
+
+
+def _jobs_up_to(script: Script, trace: Trace, clock: int) -> Script:
+    """Cut a script after the job whose beat was the next to go in after this clock."""
+    job_numbers = script.beats.job_numbers()
+    accepted = int(np.searchsorted(trace.accept_clocks, clock, side="right"))
+    next_beat = min(accepted, len(job_numbers) - 1)
+    return script.select(job_numbers <= job_numbers[next_beat])
+
+
+def _shrunk(replay: Replay) -> Replay:
+    def fails(script: Script) -> bool:
+        return mismatch_in(replace(replay, script=script)) is not None
+
+    return replace(replay, script=shrink(replay.script, fails))
+
+
+def mismatch_in(replay: Replay) -> Mismatch | None:
+    """Simulate a replay, and give the first thing wrong with it, or None if it passes."""
+    trace = simulate(replay.design.watched, replay.script, replay.simulator)
+    return _first_mismatch(replay, trace)
+
+
+def _first_mismatch(replay: Replay, trace: Trace) -> Mismatch | None:
+    try:
+        judge(replay.design.core, replay.script, trace)
+    except Mismatch as mismatch:
+        return mismatch
+    return None
+
+
+def rerun(replay: Replay) -> str | None:
+    """Run a saved failure again. If it still fails, save its files and give its message, and otherwise None."""
+    mismatch = mismatch_in(replay)
+    if mismatch is None:
+        return None
+    failure = diagnose(replay, mismatch)
+    why_unsaved = failure.save()
+    return failure.message + why_unsaved
 
 
 def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
-    """Run it again with tracing. A user's design is also set beside qrhdl's own."""
+    """Run a failing replay with tracing, and describe its failure. A user's design is also set beside qrhdl's own.
+
+    `fallback` is reported if the fault does not show this time.
+    """
     design = replay.design
-    core = replay.design.core
     script = replay.script
     files = {".json": replay.text()}
+    dump = None
+    wrong = None
     with tempfile.TemporaryDirectory() as folder:
         vcd = Path(folder, "dump.vcd")
-        mismatch = fallback
         trace = simulate(design.watched, script, replay.simulator, vcd=vcd)
-        try:
-            judge(core, script, trace)
-        except Mismatch as again:
-            mismatch = again
-        dump = wrong = None
+        mismatch = _first_mismatch(replay, trace) or fallback
+
         # A crash can leave a dump without a single clock.
         with suppress(InputError):
             dump = Dump(vcd)
-            wrong = first_wrong_signal(core, script, trace, dump)
+            wrong = first_wrong_signal(design.core, script, trace, dump)
             files[".vcd"] = vcd.read_text()
+
         if design.own and dump:
-            simulate(Design(core), script, replay.simulator, vcd=vcd)
+            simulate(Design(design.core), script, replay.simulator, vcd=vcd)
             files[".good.vcd"] = vcd.read_text()
 
-    stem = f"{core.top}-{replay.simulator}-seed{replay.seed}-{hashlib.sha256(files['.json'].encode()).hexdigest()[:6]}"
-    clock, signals = (wrong.clock, [wrong.name]) if wrong else (mismatch.clock, [])
-    return Failure(_message(replay, mismatch, wrong, dump, FOLDER / stem), stem, clock, signals, files)
-
-
-def _neighbours(name: str, named: list[str]) -> list[str]:
-    """Named signals of the same cell, which share the name up to its last index: this one, and those before it."""
-    cell = re.sub(r"(?<=\d)_\D*$", "_", name)
-    stems = list(dict.fromkeys(_stem(each) for each in named if each.startswith(cell)))
-    end = max(stems.index(_stem(name)) + 1 if _stem(name) in stems else 0, _NEIGHBOURS)
-    return stems[end - _NEIGHBOURS : end]
-
-
-def _stem(name: str) -> str:
-    return re.sub("_(re|im)$", "", name)
+    digest = hashlib.sha256(files[".json"].encode()).hexdigest()
+    stem = f"{design.core.top}-{replay.simulator}-seed{replay.seed}-{digest[:_HASH_DIGITS]}"
+    message = _message(replay, mismatch, wrong, dump, FOLDER / stem)
+    if wrong:
+        return Failure(message, stem, wrong.clock, [wrong.name], files)
+    return Failure(message, stem, mismatch.clock, [], files)
 
 
 def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path) -> str:
+    """Say what failed, and give the commands that look into it. `stem` is the path of its files."""
     beats = replay.script.beats
     own = replay.design.own
     facts = {
-        "core": f"{replay.design.core}, in {replay.simulator}" + (f", from {own}" if isinstance(own, Path) else ""),
+        "core": f"{replay.design.core}, in {replay.simulator}",
         "seed": f"{replay.seed}, shrunk to {beats.last.sum()} job(s) of {len(beats)} beat(s) in all",
         "mismatch": str(mismatch),
     }
+    if isinstance(own, Path):
+        facts["core"] += f", from {own}"
+
     clock = mismatch.clock
-    patterns = []
+    signals = []
     if wrong and dump and dump.legend:
-        lsb = 2.0 ** -(dump.legend.signals.get(wrong.name) or 0)
-        actual = "X" if wrong.actual is None else f"{wrong.actual * lsb:.10g}"
-        facts["first wrong"] = (
-            f"{wrong.name} at clock {wrong.clock}: expected {wrong.expected * lsb:.10g}, got {actual}"
-        )
+        facts["first wrong"] = _in_real_units(wrong, dump.legend)
         clock = wrong.clock
-        patterns = _neighbours(wrong.name, list(dump.legend.signals))
+        signals = _neighbours(wrong.name, list(dump.legend.signals))
+
+    # A replay file cannot hold a MyHDL block.
     if not callable(own):
         facts["replay"] = f"qrhdl verify --replay {stem}.json"
     if dump:
-        clocks = f"{max(clock - 3, 0)}:{min(clock, dump.clocks - 1)}"
-        facts["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *patterns, "--clocks", clocks])
+        first = max(clock - _CLOCKS_BEFORE, 0)
+        last = min(clock, dump.clocks - 1)
+        facts["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *signals, "--clocks", f"{first}:{last}"])
         if own:
             facts["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
         facts["view"] = f"gtkwave {stem}.gtkw"
     return "\n".join(f"{label:<12}{fact}" for label, fact in facts.items())
+
+
+def _in_real_units(wrong: WrongSignal, legend: Legend) -> str:
+    frac = legend.signals.get(wrong.name) or 0
+    lsb = 2.0**-frac
+    actual = "X" if wrong.actual is None else f"{wrong.actual * lsb:.10g}"
+    return f"{wrong.name} at clock {wrong.clock}: expected {wrong.expected * lsb:.10g}, got {actual}"
+
+
+def _neighbours(name: str, all_names: list[str]) -> list[str]:
+    """Pick the signals to show: this one, and those of its cell that come before it in the data flow.
+
+    Where few come before it, some that follow fill the table.
+    """
+    # The signals of a cell share a name up to its last index, as in row0_cell1_.
+    cell = re.sub(r"(?<=\d)_\D*$", "_", name)
+    in_cell = [_without_part(each) for each in all_names if each.startswith(cell)]
+    quantities = list(dict.fromkeys(in_cell))
+
+    quantity = _without_part(name)
+    end = _SIGNALS_SHOWN
+    if quantity in quantities:
+        end = max(end, quantities.index(quantity) + 1)
+    return quantities[end - _SIGNALS_SHOWN : end]
+
+
+def _without_part(name: str) -> str:
+    """The name of the complex number whose real or imaginary part this is. Any other name stays as it is."""
+    return re.sub("_(re|im)$", "", name)

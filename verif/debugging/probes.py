@@ -1,5 +1,6 @@
 """Finds the first internal signal that left the bit-true model, with no good design to compare against."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from qrhdl.models.observe import observing
@@ -9,6 +10,8 @@ from qrhdl.waves.dump import Dump
 
 
 class WrongSignal(NamedTuple):
+    """A signal whose raw value at `clock` is not the model's. `actual` is None for X or Z. The earliest sorts first."""
+
     clock: int
     # Its place in the data flow, which settles a tie.
     order: int
@@ -18,21 +21,28 @@ class WrongSignal(NamedTuple):
 
 
 def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> WrongSignal | None:
-    """Among the registers that the model reports. A signal or strobe that the build lacks is passed over."""
+    """Compare the dump of a run with the registers that the model reports, and give the earliest that differs."""
+    return min(_wrong_signals(core, script, trace, dump), default=None)
+
+
+def _wrong_signals(core: Core, script: Script, trace: Trace, dump: Dump) -> Iterator[WrongSignal]:
+    """The first wrong value of each signal after each reset. A signal or strobe that the build lacks is passed over."""
     names = set(dump.names)
-    wrong = []
     for epoch in trace.epochs():
         with observing(probes=True) as observation:
             core.model(script.beats[epoch.taken])
         # A crash cuts the dump short.
-        dumped = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
-        for order, ((name, strobes), expected) in enumerate(observation.probes.items()):
-            if name in names and strobes[0] in names:
-                levels = [dump.raw(strobe) for strobe in strobes if strobe in names]
-                values = dump.raw(name)
-                clocks = [clock for clock in dumped if all(level[clock] for level in levels)]
-                pairs = zip(clocks, expected, strict=False)
-                wrong += [
-                    WrongSignal(clock, order, name, raw, values[clock]) for clock, raw in pairs if values[clock] != raw
-                ][:1]
-    return min(wrong, default=None)
+        dumped_clocks = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
+
+        for order, (probe, expected_values) in enumerate(observation.probes.items()):
+            name, strobes = probe
+            if name not in names or strobes[0] not in names:
+                continue
+            strobe_levels = [dump.raw(strobe) for strobe in strobes if strobe in names]
+            strobed_clocks = [clock for clock in dumped_clocks if all(levels[clock] for levels in strobe_levels)]
+
+            values = dump.raw(name)
+            for clock, expected in zip(strobed_clocks, expected_values, strict=False):
+                if values[clock] != expected:
+                    yield WrongSignal(clock, order, name, expected, values[clock])
+                    break

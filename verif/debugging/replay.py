@@ -1,12 +1,14 @@
 """A failing run as a file."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from qrhdl.models.errors import InputError
+from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import make_core
 from qrhdl.verif.sim.design import Design
@@ -18,16 +20,22 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Replay:
+    """All that is needed to run a failure again. `seed` only records where its script came from."""
+
     design: Design
     simulator: str
     seed: int
     script: Script
 
+    def redirected(self, hdl: Path | None, simulator: str | None) -> "Replay":
+        """Give the same run on another HDL file or in another simulator. None keeps what the replay has."""
+        design = replace(self.design, own=hdl or self.design.own)
+        return replace(self, design=design, simulator=simulator or self.simulator)
+
     def text(self) -> str:
-        """One beat per line, so that the file can be read and edited."""
+        """Give the replay as JSON with one beat a line, so that the file can be read and edited."""
         core = self.design.core
         own = self.design.own
-        script = self.script
         head = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -36,43 +44,63 @@ class Replay:
             "hdl": str(own.absolute()) if isinstance(own, Path) else None,
             "simulator": self.simulator,
             "seed": self.seed,
-            "sink": script.sink.tolist(),
+            "sink": self.script.sink.tolist(),
         }
-        columns = {
-            "gap": script.gaps,
-            "reset": script.resets,
-            "last": script.beats.last,
-            "user": script.beats.user,
-            "data": script.beats.data,
-        }
-        listed = {key: column.tolist() for key, column in columns.items()}
-        beats = (
-            json.dumps({key: values[index] for key, values in listed.items()}) for index in range(len(script.beats))
-        )
-        return json.dumps(head)[:-1] + ', "beats": [\n' + ",\n".join(beats) + "\n]}\n"
+        unclosed_head = json.dumps(head).removesuffix("}")
+        beat_lines = ",\n".join(json.dumps(beat) for beat in _stored_beats(self.script))
+        return unclosed_head + ', "beats": [\n' + beat_lines + "\n]}\n"
 
     @classmethod
     def load(cls, path: Path) -> "Replay":
+        """Read a replay file. Anything wrong with it raises InputError."""
         try:
             saved = json.loads(path.read_text(encoding="utf-8-sig"))
-            if saved["format"] != FORMAT:
-                raise ValueError("another format")
-            if saved["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} is replay format {saved['format_version']}, from a newer qrhdl; upgrade to read it"
-                )
-            gaps, resets, last, data = (
-                np.array([beat[key] for beat in saved["beats"]], np.int64) for key in ("gap", "reset", "last", "data")
-            )
-            user = np.array([int(beat["user"]) for beat in saved["beats"]], object)
-            script = Script(Beats.of(data, last, user), gaps, resets.astype(bool), np.array(saved["sink"], np.uint8))
-            if gaps.min() < 0 or Sink.READY not in script.sink:
-                raise ValueError("it could never finish")
-            design = Design(make_core(saved["core"], saved["parameters"]), Path(saved["hdl"]) if saved["hdl"] else None)
-            return cls(design, str(saved["simulator"]), int(saved["seed"]), script)
+            _check_format(saved, path)
+            script = _read_script(saved)
+            core = make_core(saved["core"], saved["parameters"])
+            own = Path(saved["hdl"]) if saved["hdl"] else None
+            return cls(Design(core, own), str(saved["simulator"]), int(saved["seed"]), script)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except InputError:
+            # This is a ValueError too, but already says what is wrong.
             raise
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise InputError(f"{path} is not a whole qrhdl replay file; use the .json that a failure names") from error
+
+
+def _stored_beats(script: Script) -> list[dict[str, Any]]:
+    columns = {
+        "gap": script.gaps.tolist(),
+        "reset": script.resets.tolist(),
+        "last": script.beats.last.tolist(),
+        "user": script.beats.user.tolist(),
+        "data": script.beats.data.tolist(),
+    }
+    rows = zip(*columns.values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _check_format(saved: dict[str, Any], path: Path) -> None:
+    if saved["format"] != FORMAT:
+        raise ValueError("another format")
+    version = saved["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} is replay format {version}, from a newer qrhdl; upgrade to read it")
+
+
+def _read_script(saved: dict[str, Any]) -> Script:
+    def column(key: str) -> Array:
+        return np.array([beat[key] for beat in saved["beats"]], np.int64)
+
+    # tuser can be wider than 64 bits.
+    user = np.array([int(beat["user"]) for beat in saved["beats"]], object)
+    script = Script(
+        Beats.of(column("data"), column("last"), user),
+        gaps=column("gap"),
+        resets=column("reset").astype(bool),
+        sink=np.array(saved["sink"], np.uint8),
+    )
+    if script.gaps.min() < 0 or Sink.READY not in script.sink:
+        raise ValueError("it could never finish")
+    return script

@@ -10,16 +10,29 @@ _KIND_BITS = 2
 
 
 def choices(core: Core, logic: Logic) -> list[Choice]:
-    """Those of the source and the sink, and then the core's own."""
-    kind = logic.word("s_axis_tuser")[: min(core.inputs.user_bits, _KIND_BITS)]
-    source = logic.word("any_valid") + logic.word("any_last") + kind
-    # tvalid is the lowest bit. While it is low, so are the others.
-    offers = [0, *range(1, 1 << len(source), 2)]
-    found = [
-        Choice(logic.word("may_send")[0], source, offers),
-        Choice(logic.word("m_axis_tvalid")[0], logic.word("m_axis_tready"), [0, 1]),
-    ]
+    """Give the choices of the source and the sink, and then those in the core's own proof plan."""
+    found = [_source_choice(core, logic), _sink_choice(logic)]
     for choice in exercise(core).proof_plan(core).choices:
-        inputs = [bit for wire, bits in choice.wires for bit in logic.word(wire)[bits]]
-        found.append(Choice(logic.word(choice.guard)[0], inputs, choice.values))
+        inputs = []
+        for wire, bits in choice.wires:
+            inputs += logic.word(wire)[bits]
+        (guard,) = logic.bits(choice.guard)
+        found.append(Choice(guard, inputs, choice.values))
     return found
+
+
+def _source_choice(core: Core, logic: Logic) -> Choice:
+    """While it may send, the source offers nothing, or a beat with any tlast and of any kind."""
+    kind_bits = min(core.inputs.user_bits, _KIND_BITS)
+    kind = logic.word("s_axis_tuser")[:kind_bits]
+    inputs = logic.bits("any_valid", "any_last") + kind
+    # tvalid is the lowest bit, so the odd values are the offers.
+    offers = range(1, 2 ** len(inputs), 2)
+    (may_send,) = logic.bits("may_send")
+    return Choice(may_send, inputs, values=[0, *offers])
+
+
+def _sink_choice(logic: Logic) -> Choice:
+    """While a beat is on offer, the sink takes it or stalls."""
+    valid, ready = logic.bits("m_axis_tvalid", "m_axis_tready")
+    return Choice(valid, [ready], values=[0, 1])

@@ -1,7 +1,7 @@
 """A counterexample as a dump of the ports."""
 
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.proof.engines.gates import Run
+from qrhdl.verif.proof.engines.gates import Stimulus
 from qrhdl.verif.proof.engines.netlist import Logic
 from qrhdl.waves.dump import RESET, SINK, STREAM_PORTS
 from qrhdl.waves.legend import Legend
@@ -9,8 +9,8 @@ from qrhdl.waves.legend import Legend
 _PERIOD_NS = 10
 
 
-def as_vcd(core: Core, logic: Logic, run: Run) -> str:
-    """Simulate the run, and give the text of a VCD of the core's ports, which `qrhdl waves` can decode.
+def as_vcd(core: Core, logic: Logic, stimulus: Stimulus) -> str:
+    """Simulate the stimulus, and give the text of a VCD of the core's ports, which `qrhdl waves` can decode.
 
     The output bits that the claim does not depend on are X.
     """
@@ -22,7 +22,7 @@ def as_vcd(core: Core, logic: Logic, run: Run) -> str:
     lines += [f"$var wire {len(word)} {name} {name} $end" for name, word in ports.items()]
     lines += ["$upscope $end", "$enddefinitions $end"]
 
-    for clock, values in enumerate(logic.gates.simulate(run, watched)):
+    for clock, values in enumerate(logic.gates.simulate(stimulus, watched)):
         digits = {literal: "1" if is_high else "0" for literal, is_high in zip(watched, values, strict=True)}
         falling_edge = clock * _PERIOD_NS
         rising_edge = falling_edge + _PERIOD_NS // 2

@@ -8,71 +8,81 @@ from qrhdl.models.errors import InputError, ToolError
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.cores.base import AnswerShape
-from qrhdl.verif.proof.engines.netlist import Netlist
-from qrhdl.verif.sim.design import Design
+from qrhdl.verif.proof.engines.netlist import Net, Netlist
+from qrhdl.verif.sim.design import Design, port_facts
 from qrhdl.verif.tools.processes import MissingToolError
 
 TOP = "harness"
+# A pattern for the names of the harness's own registers, which start at zero.
 REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"
+# The core's wires have this before their names.
+_CORE = "core."
+# A core can owe twice the answers that its pipeline holds, and this many more.
+_SPARE_ANSWERS = 8
 # What a folded core's queues add to the beats that it can owe.
 _QUEUED = 64
 
 
 def claims(core: Core) -> list[str]:
-    """The names of the claims that can be made of a core."""
-    always = ["stream", "beats", "progress"]
-    return [*always, "latency"] if exercise(core).answer_shape(core).is_pipelined else always
+    """Name the claims that can be made of a core."""
+    names = ["stream", "beats", "progress"]
+    if exercise(core).answer_shape(core).is_pipelined:
+        names.append("latency")
+    return names
 
 
 def _most_owed_beats(core: Core, answer: AnswerShape) -> int:
-    answers = answer.most_owed or int(2 * core.latency() / core.interval() + 8)
+    answers = answer.most_owed or int(2 * core.latency() / core.interval() + _SPARE_ANSWERS)
     queued = _QUEUED if core.clocks_per_turn > 1 else 0
     return answers * answer.beats + queued
 
 
 def render(core: Core, top: str, bound: int = 0) -> str:
-    """The harness around the module `top`. With a `bound`, its source sends only that many packets, or else beats."""
+    """Give the harness around the module `top`. With a `bound`, its source sends only so many packets, or beats."""
     text = Path(__file__).with_name("harness.v.j2").read_text()
-    clock, reset = core._clock_and_reset
+    template = Template(text, trim_blocks=True, undefined=StrictUndefined)
     answer = exercise(core).answer_shape(core)
-    return Template(text, trim_blocks=True, undefined=StrictUndefined).render(
+    return template.render(
+        **port_facts(core),
         top=top,
-        s=core.inputs,
-        m=core.outputs,
-        clock=clock,
-        reset=reset,
-        is_active_low=bool(core.bus),
         bound=bound,
         has_jobs=not answer.is_pipelined,
         has_packets=core.has_packets,
         latency=core.latency(),
-        answer=answer.beats,
-        counted=answer.is_counted,
-        in_answer=answer.is_in_answer,
-        streamed=answer.is_streamed,
+        answer=answer,
         owed_bits=_most_owed_beats(core, answer).bit_length(),
     )
 
 
 def around(design: Design, bound: int = 0) -> Netlist:
-    """Refuses a user's file of which a proof would be untrue."""
+    """Give the netlist of a design in its harness. A user's file of which a proof would be untrue is refused."""
+    netlist = _synthesise(design, bound)
+    core_wires = {name.removeprefix(_CORE): nets for name, nets in netlist.wires.items() if name.startswith(_CORE)}
+    design.check_ports({name: len(nets) for name, nets in core_wires.items()})
+    _check_clocking(design, netlist, core_wires)
+    return netlist
+
+
+def _synthesise(design: Design, bound: int) -> Netlist:
     source, top = design.hdl("verilog")
-    is_own = bool(design.own)
     source = f"{source}\n{render(design.core, top, bound)}"
+    is_own = bool(design.own)
     is_system_verilog = str(design.own).lower().endswith(".sv")
     try:
-        netlist = Netlist(source, TOP, is_checked=is_own, is_system_verilog=is_system_verilog)
+        return Netlist(source, TOP, is_checked=is_own, is_system_verilog=is_system_verilog)
     except ToolError as error:
         if not is_own or isinstance(error, MissingToolError):
             raise
         hint = "the proofs need Verilog that synthesises cleanly; put any checks within `ifndef SYNTHESIS"
         raise InputError(f"{design.renamed(str(error))}\n{hint}") from error
-    inner = {name.removeprefix("core."): nets for name, nets in netlist.wires.items() if name.startswith("core.")}
-    design.check_ports({name: len(nets) for name, nets in inner.items()})
-    if netlist.off_clock:
-        names = [f", at {name}" for name, nets in inner.items() if netlist.off_clock.intersection(nets)]
-        raise InputError(
-            f"{design.own} has a latch, or a register that is not on the clock's rising edge"
-            f"{min(names, key=len, default='')}; the proofs cannot model that, so use an enable, or simulate it"
-        )
-    return netlist
+
+
+def _check_clocking(design: Design, netlist: Netlist, core_wires: dict[str, list[Net]]) -> None:
+    if not netlist.off_clock:
+        return
+    names = [name for name, nets in core_wires.items() if netlist.off_clock.intersection(nets)]
+    place = f", at {min(names, key=len)}" if names else ""
+    raise InputError(
+        f"{design.own} has a latch, or a register that is not on the clock's rising edge{place}; "
+        "the proofs cannot model that, so use an enable, or simulate it"
+    )

@@ -1,50 +1,49 @@
-"""Which builds run in which simulator, and what each of them is sent."""
+"""A case is one build in one simulator. This is what it is sent, and how much of that in each profile."""
 
 import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from qrhdl.models.formats import divided_up
-from qrhdl.models.observe import observing
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.cores import CORES, Core, make_core
+from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import describe, exercise
 from qrhdl.verif.regression import coverage
-from qrhdl.verif.scoreboard import judge
-from qrhdl.verif.sim import SIMULATORS, simulators_for
+from qrhdl.verif.regression.evidence import Evidence
+from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.script import Script, Trace
+from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.drills import JobSource, drills
 from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, under_stalls, with_traffic
 
+# The fast simulator. The others are the slow ones.
 FAST = "verilator"
-# The profile that simulates nothing.
-PROOF = "proof"
+# Steering draws this many jobs in each of its rounds, and sends those that fill a hole in the coverage.
 STEERING_POOL = 300
 STEERING_ROUNDS = 3
-SOAK_FROM_JOBS = 400
-PLOTTED_JOBS = 40
+# A case needs this many jobs to get the drills, each sink in a slow simulator, and the soak.
 FEWEST_JOBS = 8
-# For a user's file in a slow simulator, which may be the only one that can run it.
-OWN_JOBS = 40
 _JOBS_FOR_EVERY_SINK = 100
+SOAK_FROM_JOBS = 400
+
 _WITHOUT_RESETS = [pattern for pattern in SOURCES if pattern != "resets"]
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Jobs per build in Verilator and in the others; how many builds the others run; seeded extra builds."""
+    """How long a regression is."""
 
+    # The jobs for each build, in the fast simulator and in the slow ones.
     fast_jobs: int
     slow_jobs: int
+    # How many of a core's fixed builds the slow simulators run, the smallest first.
     slow_builds: int
+    # How many more builds of each core are drawn from the seed.
     random_builds: int
     has_large_builds: bool = False
     # Without fast jobs, the simulators that run the smallest builds.
@@ -73,6 +72,11 @@ class Case:
     def __str__(self) -> str:
         return f"{self.design.core} in {self.simulator}"
 
+    def empty_evidence(self) -> Evidence:
+        """Make the record that running this case fills in."""
+        core = self.design.core
+        return Evidence(core.name, str(core), self.simulator)
+
     @property
     def _next_job(self) -> JobSource:
         core = self.design.core
@@ -82,173 +86,82 @@ class Case:
         return [self._next_job(rng) for _ in range(count)]
 
     def scripts(self, hits: Counter[str]) -> Iterator[Script]:
-        """Jobs under each sink, then jobs aimed at the coverage that `hits`, kept current by the caller, still lacks.
+        """Give jobs under each sink, and then jobs aimed at the coverage that `hits` still lacks.
 
-        They depend on the case alone, so a seed gives the same transactions with any number of workers.
+        The caller keeps `hits` current between scripts. They depend on the case alone, so a seed gives the same
+        transactions with any number of workers.
         """
-        core = self.design.core
-        rng = _generator(self.seed, str(core))
+        rng = generator(self.seed, str(self.design.core))
         if self.simulator == FAST or self.jobs >= _JOBS_FOR_EVERY_SINK:
-            for sink in SINKS:
-                yield with_traffic(core, self._draw(divided_up(self.jobs, len(SINKS)), rng), rng, sink)
+            yield from self._under_each_sink(rng)
         else:
-            # The slow simulators spend most of a short run starting up, so they get one run.
-            yield with_traffic(core, self._draw(self.jobs, rng), rng, "in turn")
-            lacking = self._lacking(hits)
-            if lacking:
-                yield with_traffic(core, self._draw(lacking, rng), rng, "patient", _WITHOUT_RESETS)
-        if self.simulator != FAST:
-            return
+            yield from self._short_runs(hits, rng)
+        if self.simulator == FAST:
+            yield from self._steered(hits, rng)
+
+    def _under_each_sink(self, rng: np.random.Generator) -> Iterator[Script]:
+        for sink in SINKS:
+            jobs = self._draw(divided_up(self.jobs, len(SINKS)), rng)
+            yield with_traffic(self.design.core, jobs, rng, sink)
+
+    def _short_runs(self, hits: Counter[str], rng: np.random.Generator) -> Iterator[Script]:
+        """The slow simulators spend most of a short run starting up, so they get one run if that is enough."""
+        core = self.design.core
+        yield with_traffic(core, self._draw(self.jobs, rng), rng, "in turn")
+
+        # In so short a run, a reset may cut off most jobs, and the stalls may meet no beat.
+        checked = hits["traffic=back to back"] + hits["traffic=after idling"]
+        fewest = 0 if hits["traffic=stalled"] else 1
+        lacking = max(self.jobs // 2 - checked, fewest)
+        if lacking:
+            yield with_traffic(core, self._draw(lacking, rng), rng, "patient", _WITHOUT_RESETS)
+
+    def _steered(self, hits: Counter[str], rng: np.random.Generator) -> Iterator[Script]:
+        core = self.design.core
         for _ in range(STEERING_ROUNDS):
             chosen = coverage.steer(core, self._draw(STEERING_POOL, rng), hits)
             if not chosen:
                 break
             yield with_traffic(core, chosen, rng, "random", _WITHOUT_RESETS)
 
-    def _lacking(self, hits: Counter[str]) -> int:
-        """How many jobs to add to a short run, in which a reset may cut off most jobs, and the stalls meet no beat."""
-        checked = hits["traffic=back to back"] + hits["traffic=after idling"]
-        fewest = 0 if hits["traffic=stalled"] else 1
-        return max(self.jobs // 2 - checked, fewest)
-
     def soaks(self) -> Iterator[Script]:
-        """The drills, and then many more of the core's own jobs. All get only the quick checks.
+        """Give the drills, and then many more of the core's own jobs. All are meant for the quick checks alone.
 
         They read every table entry often, find each flag's edge, and put rare events together with stalls and resets.
         """
         core = self.design.core
-        description = exercise(core)
-        rng = _generator(self.seed, f"{core} soak")
+        rng = generator(self.seed, f"{core} soak")
+        is_fast = self.simulator == FAST
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
-        if self.jobs >= FEWEST_JOBS and (self.simulator == FAST or self.design.own):
+        if self.jobs >= FEWEST_JOBS and (is_fast or self.design.own):
             yield from drills(core, self._next_job, self.jobs, rng)
-        if self.simulator != FAST or self.jobs < SOAK_FROM_JOBS or self.source:
-            return
+        if is_fast and self.jobs >= SOAK_FROM_JOBS and not self.source:
+            yield from self._bulk(rng)
+
+    def _bulk(self, rng: np.random.Generator) -> Iterator[Script]:
+        core = self.design.core
+        description = exercise(core)
         long_jobs = description.long_jobs(core, rng)
         if long_jobs:
             yield under_stalls(core, Beats.join(long_jobs), rng)
+
         # A hundred times the jobs get ten times the soak.
-        rounds = math.isqrt(self.jobs // (SOAK_FROM_JOBS * description.effort)) or 1
+        scale = self.jobs // (SOAK_FROM_JOBS * description.effort)
+        rounds = max(math.isqrt(scale), 1)
         for _ in range(rounds):
             for jobs in description.soak(core, rng):
                 yield under_stalls(core, jobs, rng)
 
 
 def fixed_builds(name: str) -> tuple[list[Core], list[Core]]:
-    """The builds of the named core that every seed runs, without a bus and with one."""
+    """Give the builds of the named core that every seed runs: those without a bus, and those with one."""
     description = describe(name)
     plain = [make_core(name, parameters) for parameters in description.builds]
     on_bus = [make_core(name, parameters) for parameters in description.bus_builds]
     return plain, on_bus
 
 
-def _generator(seed: int, purpose: str) -> np.random.Generator:
-    return np.random.default_rng(list(hashlib.sha256(f"{seed} {purpose}".encode()).digest()))
-
-
-@dataclass(frozen=True)
-class Selection:
-    """What `qrhdl verify` was asked for. It travels to the workers as JSON."""
-
-    cores: list[str] = field(default_factory=lambda: list(CORES))
-    profile: str = "full"
-    seed: int = 1
-    count: int | None = None
-    simulator: str | None = None
-    # One build, and optionally a user's file for it, in place of the regression's own builds.
-    parameters: dict[str, Any] | None = None
-    hdl: str | None = None
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the directed tests run too, and a coverage hole is a failure."""
-        return self.profile in ("full", "overnight") and self.simulator is None and self.parameters is None
-
-    def cases(self) -> list[Case]:
-        return [] if self.profile == PROOF else [case for name in self.cores for case in self._cases(name)]
-
-    def _cases(self, name: str) -> Iterator[Case]:
-        profile = PROFILES[self.profile]
-        description = describe(name)
-
-        def case(design: Design, simulator: str) -> Case:
-            jobs = (
-                max(profile.fast_jobs * exercise(design.core).effort, profile.slow_jobs)
-                if simulator == FAST
-                else max(profile.slow_jobs, OWN_JOBS * bool(design.own and profile.fast_jobs))
-            )
-            if self.count and simulator != FAST and self.is_whole:
-                # The slow simulators keep their share of a lower count.
-                jobs = int(np.clip(jobs * self.count // profile.fast_jobs, FEWEST_JOBS, jobs))
-            elif self.count:
-                jobs = self.count
-            return Case(design, simulator, jobs, self.seed)
-
-        if self.parameters is not None:
-            design = Design(make_core(name, self.parameters), Path(self.hdl) if self.hdl else None)
-            yield from (case(design, each) for each in ([self.simulator] if self.simulator else simulators_for(design)))
-            return
-
-        builds, on_bus = (list(map(Design, each)) for each in fixed_builds(name))
-        large_builds = description.large_builds if profile.has_large_builds else ()
-        large = [Design(make_core(name, parameters)) for parameters in large_builds]
-        for simulator in (
-            [self.simulator] if self.simulator else SIMULATORS if profile.fast_jobs else profile.simulators
-        ):
-            chosen = builds[: profile.slow_builds] + on_bus[: profile.slow_builds - 1]
-            chosen = builds + on_bus + large if simulator == FAST and profile.fast_jobs else chosen
-            yield from (case(design, simulator) for design in chosen)
-        # These change with the seed, so they run where a build is quick.
-        rng = _generator(self.seed, name)
-        quick = [each for each in SIMULATORS if each != FAST]
-        for _ in range(profile.random_builds):
-            yield case(Design(description.random_build(rng)), self.simulator or str(rng.choice(quick)))
-
-
-@dataclass
-class Evidence:
-    """What a case has shown so far, in types that xdist can send home."""
-
-    core: str
-    build: str
-    simulator: str
-    jobs: int = 0
-    clocks: int = 0
-    # A fingerprint of everything that was sent.
-    stimulus: str = ""
-    hits: Counter[str] = field(default_factory=Counter)
-    # (condition number, error, tolerance)
-    errors: list[list[float]] = field(default_factory=list)
-    # (beats, measured latency) of jobs that nothing held up
-    latencies: list[list[int]] = field(default_factory=list)
-
-    def check(self, core: Core, script: Script, trace: Trace) -> None:
-        """Put a run through every check, and count what it shows. A failed check raises Mismatch."""
-        with observing() as observation:
-            run = judge(core, script, trace)
-        self.jobs += run.job_count
-        self.clocks += len(run.trace.seen)
-        self._fingerprint(run.script)
-        self.hits.update(coverage.sample(run, observation.segments))
-        # With a bus, errors and latencies are of other things than those in the core's plot and table.
-        if run.core.bus:
-            return
-        for stretch in run.stretches:
-            accuracy = stretch.accuracy
-            points = np.column_stack([accuracy.condition, accuracy.error, accuracy.tolerance])
-            finite_points = points[np.isfinite(points).all(axis=1)]
-            self.errors += finite_points[: PLOTTED_JOBS - len(self.errors)].tolist()
-
-            timing = stretch.timing
-            timed = np.column_stack([stretch.jobs.job_lengths(), timing.latency])[timing.is_timed].tolist()
-            distinct = set(map(tuple, self.latencies + timed))
-            self.latencies = [list(pair) for pair in sorted(distinct)]
-
-    def _fingerprint(self, script: Script) -> None:
-        digest = hashlib.sha256(self.stimulus.encode())
-        beats = script.beats
-        # An array of Python integers has no bytes of its own.
-        user = beats.user.astype(str) if beats.user.dtype == object else beats.user
-        for part in (beats.data, beats.last, user, script.gaps, script.resets, script.sink):
-            digest.update(part.tobytes())
-        self.stimulus = digest.hexdigest()[:16]
+def generator(seed: int, purpose: str) -> np.random.Generator:
+    """Give random numbers that depend only on the seed and the purpose, so that no use of a seed disturbs another."""
+    digest = hashlib.sha256(f"{seed} {purpose}".encode()).digest()
+    return np.random.default_rng(list(digest))

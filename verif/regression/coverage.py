@@ -12,7 +12,7 @@ import numpy as np
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.checks.transcript import Transcript
+from qrhdl.verif.checks.transcript import JobTiming, Transcript
 from qrhdl.verif.cores import describe, exercise
 from qrhdl.verif.cores.aligned import AlignedExercise
 from qrhdl.verif.cores.base import Accuracy
@@ -28,86 +28,114 @@ _SHARED_GOALS = {
 _SHARED_CROSSES = (("format", "flag"), ("flag", "traffic"), ("format", "traffic"), ("format", "saturation"))
 _BUS_CROSSES = (("bus", "traffic"),)
 _FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
-# By the sign of a job's length less the typical one.
-_LENGTHS = {-1: "short", 0: "typical", 1: "long"}
+# The condition numbers at which one of DECADES gives way to the next.
+_DECADE_EDGES = (10, 100, 1000)
 
 # The values that each point took for one job.
 Sample = dict[str, Sequence[str]]
 
 
 def _bins(name: str, sample: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """The bins of the named core that a sample hits: each point's own, and then the crosses."""
     for point, values in sample.items():
-        yield from (f"{point}={value}" for value in values)
-    for one, other in (*_SHARED_CROSSES, *describe(name).crosses, *_BUS_CROSSES):
-        yield from (f"{one}={a} & {other}={b}" for a, b in product(sample.get(one, ()), sample.get(other, ())))
+        for value in values:
+            yield f"{point}={value}"
+
+    for first, second in (*_SHARED_CROSSES, *describe(name).crosses, *_BUS_CROSSES):
+        for first_value, second_value in product(sample.get(first, ()), sample.get(second, ())):
+            yield f"{first}={first_value} & {second}={second_value}"
 
 
 def goals(name: str) -> list[str]:
-    """The bins that the builds of the named core must hit between them."""
+    """Give the bins that the builds of the named core must hit between them."""
     description = describe(name)
     bus_goals = description.packets.goals if description.packets else AlignedExercise.goals
     return list(_bins(name, {**_SHARED_GOALS, **description.goals, **bus_goals}))
 
 
 def holes(name: str, hits: Mapping[str, int]) -> list[str]:
-    """The goals that have no hit yet."""
+    """Give the goals of the named core that have no hit yet."""
     return [goal for goal in goals(name) if not hits.get(goal)]
 
 
 def _data_samples(core: Core, jobs: Beats, results: Beats, accuracy: Accuracy, passes: Array) -> Iterator[Sample]:
     """For each job, the points that do not depend on the traffic."""
     traits: Sample = {point: [value] for point, value in exercise(core).traits(core).items()}
-    decades = np.digitize(accuracy.condition, [10, 100, 1000])
-    for index, (length, result) in enumerate(zip(jobs.job_lengths(), results.jobs(), strict=True)):
-        raised = core._flags(result)
-        flags = [name for name, bit in _FLAGS.items() if (raised & bit).any()] or ["none"]
-        points = traits | {point: [values[index]] for point, values in accuracy.points.items()}
+    decades = np.digitize(accuracy.condition, _DECADE_EDGES)
+    for job, (length, result) in enumerate(zip(jobs.job_lengths(), results.jobs(), strict=True)):
+        points = dict(traits)
+        for point, values in accuracy.points.items():
+            points[point] = [values[job]]
         if core.has_packets:
-            points["passes"] = ["several" if passes[index] > 1 else "one"]
+            points["passes"] = ["several" if passes[job] > 1 else "one"]
+
+        flags = core._flags(result)
         if core.bus:
-            # A shell must not stand in for the core's own builds.
-            yield {**points, "answer": flags}
-            continue
-        overflowed = result.data[raised & OVERFLOW != 0]
-        rails = {"top": core.format.highest, "bottom": core.format.lowest}
-        yield {
-            **points,
-            "format": [format_class(core.format)],
-            "flag": flags,
-            "saturation": [rail for rail, raw in rails.items() if (overflowed == raw).any()],
-            "structure": [accuracy.structure[index]],
-            "condition": [DECADES[decades[index]]],
-            "length": [_LENGTHS[np.sign(length - core.typical_beats)]],
-        }
+            # A shell must not stand in for the core's own builds, so its flags are a point of their own.
+            points["answer"] = _flag_names(flags)
+        else:
+            points["format"] = [format_class(core.format)]
+            points["flag"] = _flag_names(flags)
+            points["saturation"] = _rails_reached(core, result, flags)
+            points["structure"] = [accuracy.structure[job]]
+            points["condition"] = [DECADES[decades[job]]]
+            points["length"] = [_length_class(core, length)]
+        yield points
+
+
+def _flag_names(flags: Array) -> list[str]:
+    raised = [name for name, bit in _FLAGS.items() if (flags & bit).any()]
+    return raised or ["none"]
+
+
+def _rails_reached(core: Core, result: Beats, flags: Array) -> list[str]:
+    """The ends of the format's range that appear in a job's overflowed beats."""
+    overflowed = result.data[(flags & OVERFLOW) != 0]
+    rails = {"top": core.format.highest, "bottom": core.format.lowest}
+    return [rail for rail, raw in rails.items() if (overflowed == raw).any()]
+
+
+def _length_class(core: Core, beats: int) -> str:
+    if beats < core.typical_beats:
+        return "short"
+    if beats > core.typical_beats:
+        return "long"
+    return "typical"
+
+
+def _traffic_sample(timing: JobTiming, job: int, follows_cut_job: bool) -> Sample:
+    traffic = ["back to back" if timing.is_back_to_back[job] else "after idling"]
+    if timing.is_stalled[job]:
+        traffic.append("stalled")
+    if follows_cut_job:
+        traffic.append("after a reset in mid-job")
+    rows = ["with gaps"] if timing.has_gaps[job] else []
+    return {"traffic": traffic, "rows": rows}
 
 
 def sample(run: Transcript, table_segments: Mapping[str, set[int]]) -> Counter[str]:
-    """The bins that a run hit, in which the model read these segments of its tables."""
+    """Count the bins that a run hit. `table_segments` are the parts of each table that its model read."""
     hits = Counter[str]()
     was_cut_short = False
     for stretch in run.stretches:
-        timing = stretch.timing
         samples = _data_samples(run.core, stretch.jobs, stretch.results, stretch.accuracy, stretch.prediction.passes)
-        for job, points in enumerate(samples):
-            traffic = ["back to back" if timing.is_back_to_back[job] else "after idling"]
-            if timing.is_stalled[job]:
-                traffic.append("stalled")
-            if was_cut_short and job == 0:
-                traffic.append("after a reset in mid-job")
-            rows = ["with gaps"] if timing.has_gaps[job] else []
-            hits.update(_bins(run.core.name, {**points, "traffic": traffic, "rows": rows}))
+        for job, data_points in enumerate(samples):
+            traffic_points = _traffic_sample(stretch.timing, job, follows_cut_job=was_cut_short and job == 0)
+            hits.update(_bins(run.core.name, data_points | traffic_points))
         was_cut_short = stretch.is_cut_short
+
     for table, segments in table_segments.items():
         hits.update(f"{table} table={segment}" for segment in segments)
     return hits
 
 
 def steer(core: Core, candidates: Sequence[Beats], hits: Mapping[str, int]) -> list[Beats]:
-    """The candidates that, by the model, would fill a hole."""
+    """Pick the candidate jobs that, by the model, would each fill a hole that `hits` and the earlier picks leave."""
     jobs = Beats.join(candidates)
     prediction = core._predict(jobs)
     accuracy = exercise(core).accuracy(core, jobs, prediction.results)
     samples = _data_samples(core, jobs, prediction.results, accuracy, prediction.passes)
+
     wanted = set(holes(core.name, hits))
     chosen = []
     for job, points in zip(candidates, samples, strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 from qrhdl.models.errors import InputError
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.debugging.failure import RegressionError, run_case
-from qrhdl.verif.regression.cases import Case, Evidence
+from qrhdl.verif.regression.cases import Case
 from qrhdl.verif.sim import simulators_for
 from qrhdl.verif.sim.design import Design
 
@@ -28,12 +28,17 @@ def check(
     """
     if count < 1:
         raise InputError(f"count must be at least 1, not {count}")
-    built = Design(core, design if design is None or callable(design) else Path(design))
-    case = Case(built, sim or simulators_for(built)[0], count, seed)
-    evidence = Evidence(core.name, str(core), case.simulator)
+
+    own = design if design is None or callable(design) else Path(design)
+    under_test = Design(core, own)
+    simulator = sim or simulators_for(under_test)[0]
+    case = Case(under_test, simulator, count, seed)
+
+    evidence = case.empty_evidence()
     try:
         run_case(case, evidence)
     except RegressionError as error:
-        error.args = (f"{error}{error.failure.save()}",)
+        why_unsaved = error.failure.save()
+        error.args = (str(error) + why_unsaved,)
         raise
     return evidence.jobs

@@ -6,12 +6,19 @@ from typing import NamedTuple
 
 
 class Point(NamedTuple):
+    """One claim, with the paper or topic that it comes from, and its tests."""
+
     source: str
     claim: str
-    # "file::function", and for a proof its "[claim]"
+    # Each is "file::function", and for a proof its "[claim]".
     tests: list[str]
 
 
 def points() -> list[Point]:
-    sources = tomllib.loads(Path(__file__).with_name("plan.toml").read_text(encoding="utf-8"))
-    return [Point(source, claim, tests) for source, claims in sources.items() for claim, tests in claims.items()]
+    """Read the claims from plan.toml, in its order."""
+    text = Path(__file__).with_name("plan.toml").read_text(encoding="utf-8")
+    found = []
+    for source, claims in tomllib.loads(text).items():
+        for claim, tests in claims.items():
+            found.append(Point(source, claim, tests))
+    return found

@@ -3,7 +3,7 @@
 import base64
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -12,97 +12,138 @@ from qrhdl.models.atomic import write_text
 from qrhdl.rtl.cores import CORES
 from qrhdl.verif.cores import describe
 from qrhdl.verif.regression import coverage, plan
-from qrhdl.verif.regression.cases import PROOF
-from qrhdl.verif.regression.summary import Summary
+from qrhdl.verif.regression.selection import PROOF, Selection
+from qrhdl.verif.regression.summary import Outcome, Summary
+
+# Nearly singular problems beyond this would squeeze the others into a corner of the plot.
+_HIGHEST_PLOTTED_CONDITION = 1e9
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+class PlanRow(NamedTuple):
+    """A claim of the test plan, with its status and that of each of its tests."""
+
+    point: plan.Point
+    status: str
+    test_statuses: list[str]
+
+
+def write_report(summary: Summary, folder: Path) -> Path:
+    """Write index.html and the files of any failures into `folder`. Gives the page's path."""
+    failures = [(outcome, _write_failure(outcome, folder)) for outcome in summary.with_status("failed")]
+    simulated_cores = [] if summary.selection.profile == PROOF else summary.selection.cores
+    text = _TEMPLATES.get_template("index.html.j2").render(
+        totals=summary.as_json(),
+        cores={core: _core_section(summary, core) for core in simulated_cores},
+        failures=failures,
+        holes=summary.failing_holes,
+        plan=plan_rows(summary),
+        outcomes=sorted(summary.outcomes, key=lambda outcome: outcome.name),
+    )
+    page = folder / "index.html"
+    write_text(page, text)
+    return page
+
+
+def _write_failure(outcome: Outcome, folder: Path) -> list[Path]:
+    """Write a failed test's files, if it has any. Gives their paths from the page."""
+    if not outcome.failure:
+        return []
+    paths = outcome.failure.write(folder / "failures")
+    return [path.relative_to(folder) for path in paths]
+
+
+def _core_section(summary: Summary, core: str) -> dict[str, Any]:
+    return {
+        "evidence": summary.evidence(core),
+        "groups": _coverage_groups(summary, core),
+        "plot": _error_plot(summary, core),
+        "error_name": describe(core).error_name,
+    }
 
 
 def _error_plot(summary: Summary, core: str) -> str | None:
+    """Plot error and tolerance against condition number, as a PNG in base 64. With nothing to plot, give None."""
     from matplotlib.figure import Figure
 
-    points = np.array([point for evidence in summary.evidence(core) for point in evidence.errors]).reshape(-1, 3)
-    condition, error, tolerance = points[(points[:, 1] > 0) & (points[:, 0] < 1e9)].T
-    if not len(error):
+    points = [point for evidence in summary.evidence(core) for point in evidence.errors]
+    columns = np.array(points).reshape(-1, 3).T
+    condition, error, _ = columns
+    is_plotted = (error > 0) & (condition < _HIGHEST_PLOTTED_CONDITION)
+    if not is_plotted.any():
         return None
+    condition, error, tolerance = columns[:, is_plotted]
+
     figure = Figure(figsize=(9, 3.2), dpi=100, layout="constrained")
     absolute, relative = figure.subplots(1, 2)
     absolute.loglog(condition, tolerance, "_", color="tab:red", alpha=0.6, label="its tolerance")
     absolute.loglog(condition, error, ".", markersize=4, label="a job's error")
     absolute.set(xlabel="condition number", ylabel="error, in all formats")
     absolute.legend(loc="lower right")
+
     relative.loglog(condition, error / tolerance, ".", markersize=4)
     relative.axhline(1, color="tab:red")
     relative.set(xlabel="condition number", ylabel="error / tolerance")
+
     image = io.BytesIO()
     figure.savefig(image, format="png")
     return base64.b64encode(image.getvalue()).decode()
 
 
 def _coverage_groups(summary: Summary, core: str) -> dict[str, list[tuple[str, int]]]:
+    """For each coverage point or cross, the label and the hits of each of its bins."""
     hits = summary.hits(core)
-    groups = dict[str, list[tuple[str, int]]]()
+    groups: dict[str, list[tuple[str, int]]] = {}
     for goal in coverage.goals(core):
-        points, values = zip(*(part.split("=") for part in goal.split(" & ")), strict=True)
-        groups.setdefault(" × ".join(points), []).append((", ".join(values), hits[goal]))
+        parts = [part.split("=") for part in goal.split(" & ")]
+        heading = " × ".join(point for point, _ in parts)
+        label = ", ".join(value for _, value in parts)
+        groups.setdefault(heading, []).append((label, hits[goal]))
     return groups
 
 
-def _status(statuses: set[str]) -> str:
-    if "failed" in statuses or len(statuses) == 1:
-        return "failed" if "failed" in statuses else next(iter(statuses))
-    return "partly run" if statuses & {"passed", "partly run"} else "not run"
-
-
-def plan_rows(summary: Summary) -> list[tuple[plan.Point, str, list[str]]]:
-    """Each claim with its status and its tests'. It has passed only if every one of them ran in full."""
-    selection = summary.selection
+def plan_rows(summary: Summary) -> list[PlanRow]:
+    """Give each claim of the test plan its status. It has passed only if every one of its tests ran in full."""
     rows = []
-    is_whole = selection.is_whole or (selection.profile == PROOF and selection.parameters is None)
-    is_narrowed = not is_whole or len(selection.cores) < len(CORES)
     for point in plan.points():
-        tests = []
-        for test in point.tests:
-            outcomes = [outcome for outcome in summary.outcomes if outcome.test == test]
-            is_cut = is_narrowed and any(outcome.evidence or selection.profile == PROOF for outcome in outcomes)
-            tests.append(_status({outcome.status for outcome in outcomes} | ({"not run"} if is_cut else set())))
-        rows.append((point, _status(set(tests)), tests))
+        test_statuses = [_test_status(summary, test) for test in point.tests]
+        rows.append(PlanRow(point, _combined(set(test_statuses)), test_statuses))
     return rows
 
 
-def write_report(summary: Summary, folder: Path) -> Path:
-    failures = [
-        (
-            outcome,
-            [path.relative_to(folder) for path in outcome.failure.write(folder / "failures")]
-            if outcome.failure
-            else [],
-        )
-        for outcome in summary.outcomes
-        if outcome.status == "failed"
-    ]
-    cores: dict[str, Any] = {
-        core: {
-            "evidence": summary.evidence(core),
-            "groups": _coverage_groups(summary, core),
-            "plot": _error_plot(summary, core),
-            "error_name": describe(core).error_name,
-        }
-        for core in summary.selection.cores
-        if summary.selection.profile != PROOF
-    }
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("index.html.j2").render(
-        totals=summary.as_json(),
-        cores=cores,
-        failures=failures,
-        holes=summary.failing_holes,
-        plan=plan_rows(summary),
-        outcomes=sorted(summary.outcomes, key=lambda outcome: outcome.name),
-    )
-    write_text(folder / "index.html", page)
-    return folder / "index.html"
+def _test_status(summary: Summary, test: str) -> str:
+    selection = summary.selection
+    outcomes = [outcome for outcome in summary.outcomes if outcome.test == test]
+    statuses = {outcome.status for outcome in outcomes}
+
+    # The random tests and the proofs run once for each build that is selected.
+    runs_per_build = selection.profile == PROOF or any(outcome.evidence for outcome in outcomes)
+    if runs_per_build and not _has_every_build(selection):
+        statuses.add("not run")
+    return _combined(statuses)
+
+
+def _has_every_build(selection: Selection) -> bool:
+    if len(selection.cores) < len(CORES):
+        return False
+    if selection.profile == PROOF:
+        return selection.parameters is None
+    return selection.is_whole
+
+
+def _combined(statuses: set[str]) -> str:
+    """The status of a whole whose parts have these."""
+    if "failed" in statuses:
+        return "failed"
+    if len(statuses) == 1:
+        (only,) = statuses
+        return only
+    if "passed" in statuses or "partly run" in statuses:
+        return "partly run"
+    return "not run"

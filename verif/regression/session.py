@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from qrhdl.models.errors import InputError, ToolError
-from qrhdl.verif.regression.cases import PROOF, Selection
+from qrhdl.verif.regression.selection import PROOF, Selection
 from qrhdl.verif.regression.summary import Summary
 
 SUITE = "qrhdl.verif.tests.cores"
@@ -20,14 +20,79 @@ PLUGIN = "qrhdl.verif.regression.plugin"
 _FIXTURES = "qrhdl.verif.tests.conftest"
 
 
+def run(selection: Selection, workers: int, gateways: Sequence[str], report: Path | None) -> Summary:
+    """Run the selection's tests, on local `workers` and through xdist `gateways`, and give their summary.
+
+    With `report`, that folder is made and gets junit.xml.
+    """
+    arguments = _suite_arguments(selection) + _worker_arguments(workers, gateways)
+    if report:
+        _make_folder(report)
+        arguments += _junit_arguments(selection, report)
+    own_file = selection.own_file
+    hdl_digest = hashlib.sha256(own_file.read_bytes()).hexdigest() if own_file else None
+
+    ending = _SessionEnding()
+    with _own_environment():
+        status = pytest.main(arguments, plugins=[ending])
+
+    if ending.is_interrupted:
+        raise KeyboardInterrupt
+    if ending.worker_error:
+        raise ToolError(ending.worker_error)
+    summary = ending.summary
+    if summary is None or status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
+        cause = pytest.ExitCode(status).name.lower()
+        raise ToolError(f"the regression did not finish ({cause}); see the lines above")
+
+    summary.hdl_digest = hdl_digest
+    summary.fail_what_is_unchecked()
+    return summary
+
+
+def _suite_arguments(selection: Selection) -> list[str]:
+    """Each option is one word, because xdist would rewrite a word that names a local path for remote workers."""
+    no_user_settings = [f"-c{os.devnull}", "--noconftest"]
+    plugins = ["-pxdist", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider"]
+    brief_output = ["-q", "--tb=short", "--no-header", "-rfEs"]
+    suite = PROOFS if selection.profile == PROOF else SUITE
+    tests = [f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", suite]
+    return [*no_user_settings, *plugins, "--import-mode=importlib", *brief_output, *tests]
+
+
+def _worker_arguments(workers: int, gateways: Sequence[str]) -> list[str]:
+    # A lone local worker would gain nothing over this process.
+    if workers <= 1 and not gateways:
+        return []
+    local_gateways = ["popen"] * workers
+    transports = [f"--tx={gateway}" for gateway in (*gateways, *local_gateways)]
+    return ["--dist=load", "--maxschedchunk=1", *transports]
+
+
+def _make_folder(report: Path) -> None:
+    try:
+        report.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the report folder {report}: {error.strerror}") from error
+
+
+def _junit_arguments(selection: Selection, report: Path) -> list[str]:
+    arguments = [f"--junitxml={report / 'junit.xml'}"]
+    if selection.own_file:
+        arguments.append(f"-ojunit_suite_name=qrhdl on {selection.own_file.name}")
+    return arguments
+
+
 @contextmanager
 def _own_environment() -> Iterator[None]:
-    """pytest takes options and plug-ins from the environment, and from every installed package.
+    """Keep pytest from taking options and plug-ins from the environment, and from every installed package.
 
-    A worker would also take the standard library's modules from the current folder.
+    Also keep a worker from taking the standard library's modules from the current folder.
     """
     ours = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTHONSAFEPATH": "1"}
-    theirs = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PYTEST_") or name in ours}
+    theirs = {name: value for name, value in os.environ.items() if name.startswith("PYTEST_") or name in ours}
+    for name in theirs:
+        del os.environ[name]
     os.environ.update(ours)
     try:
         yield
@@ -37,56 +102,28 @@ def _own_environment() -> Iterator[None]:
         os.environ.update(theirs)
 
 
-class _Catcher:
+class _SessionEnding:
+    """A plug-in that keeps how the session ended, as `pytest.main` gives only a status."""
+
     summary: Summary | None = None
     is_interrupted = False
-    refusal = ""
+    worker_error = ""
 
     @pytest.hookimpl(wrapper=True)
     def pytest_sessionstart(self) -> Generator[None, None, None]:
+        """Turn a gateway that does not start into a message, in place of pytest's traceback."""
         try:
             return (yield)
         except Exception as error:
-            self.refusal = f"cannot start a worker: {error!r}; give --tx a gateway that works, such as ssh=host"
+            self.worker_error = f"cannot start a worker: {error!r}; give --tx a gateway that works, such as ssh=host"
             pytest.exit("no workers")
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
-        # pytest ends a session with subclasses of its own.
+        """Note a real Ctrl-C. pytest also comes here with exceptions of its own."""
         self.is_interrupted = excinfo.type is KeyboardInterrupt
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        self.summary = session.config.pluginmanager.get_plugin("qrhdl-collector").summary  # type: ignore[union-attr]
-
-
-def run(selection: Selection, workers: int, gateways: Sequence[str], report: Path | None) -> Summary:
-    # Each option is one word, because xdist would rewrite a word that names a local path for remote workers.
-    arguments = [
-        f"-c{os.devnull}", "--noconftest", "-pxdist", f"-p{PLUGIN}", f"-p{_FIXTURES}", "-pno:cacheprovider",
-        "--import-mode=importlib", "-q", "--tb=short", "--no-header", "-rfEs",
-        f"--qrhdl={json.dumps(asdict(selection))}", "--pyargs", PROOFS if selection.profile == PROOF else SUITE,
-    ]  # fmt: skip
-    specs = [*gateways, *["popen"] * (workers if workers > 1 or gateways else 0)]
-    if specs:
-        arguments += ["--dist=load", "--maxschedchunk=1", *(f"--tx={spec}" for spec in specs)]
-    if report:
-        try:
-            report.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the report folder {report}: {error.strerror}") from error
-        arguments.append(f"--junitxml={report / 'junit.xml'}")
-        if selection.hdl:
-            arguments.append(f"-ojunit_suite_name=qrhdl on {Path(selection.hdl).name}")
-
-    catcher = _Catcher()
-    digest = selection.hdl and hashlib.sha256(Path(selection.hdl).read_bytes()).hexdigest()
-    with _own_environment():
-        status = pytest.main(arguments, plugins=[catcher])
-    if catcher.is_interrupted:
-        raise KeyboardInterrupt
-    if catcher.refusal:
-        raise ToolError(catcher.refusal)
-    if catcher.summary is None or status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
-        raise ToolError(f"the regression did not finish ({pytest.ExitCode(status).name.lower()}); see the lines above")
-    catcher.summary.hdl_digest = digest
-    catcher.summary.fail_what_is_unchecked()
-    return catcher.summary
+        """Take the summary from the regression's plug-in."""
+        collector = session.config.pluginmanager.get_plugin("qrhdl-collector")
+        if collector is not None:
+            self.summary = collector.summary

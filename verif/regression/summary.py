@@ -7,14 +7,18 @@ from typing import Any
 from qrhdl.verif.debugging.failure import Failure
 from qrhdl.verif.proof.builds import Proof, selected
 from qrhdl.verif.regression import coverage
-from qrhdl.verif.regression.cases import PROOF, Evidence, Selection
+from qrhdl.verif.regression.evidence import Evidence
+from qrhdl.verif.regression.selection import PROOF, Selection
 
 FORMAT_VERSION = 1
 
 
 @dataclass
 class Outcome:
-    """`test` is "file::function", and `name` adds the parameters."""
+    """How one test ended: its `status` is "passed", "failed" or "skipped", and `detail` says why.
+
+    `test` is its name in the test plan, "file::function". `name` is the function with its parameters.
+    """
 
     test: str
     name: str
@@ -27,81 +31,113 @@ class Outcome:
 
 @dataclass
 class Summary:
+    """The outcomes of the tests that a selection ran, and what they add up to."""
+
     selection: Selection
     outcomes: list[Outcome] = field(default_factory=list)
     # The SHA-256 of the user's file, as the run found it.
     hdl_digest: str | None = None
 
+    def with_status(self, status: str) -> list[Outcome]:
+        """Give the outcomes that are "passed", "failed" or "skipped"."""
+        return [outcome for outcome in self.outcomes if outcome.status == status]
+
     def count(self, status: str) -> int:
-        return sum(outcome.status == status for outcome in self.outcomes)
+        """Count the outcomes with this status."""
+        return len(self.with_status(status))
 
     @property
     def proved(self) -> list[Proof]:
-        passed = "".join(outcome.name for outcome in self.outcomes if outcome.status == "passed")
-        proofs = selected(self.selection) if self.selection.profile == PROOF else []
-        return [proof for proof in proofs if f"[{proof}]" in passed]
+        """The selected proofs whose tests passed."""
+        if self.selection.profile != PROOF:
+            return []
+        passed_names = "".join(outcome.name for outcome in self.with_status("passed"))
+        return [proof for proof in selected(self.selection) if f"[{proof}]" in passed_names]
 
     def fail_what_is_unchecked(self) -> None:
-        """A case that never reported is a failure, and so is a core of which no job was checked."""
+        """Add a failure for each proof or case that never reported, and for each core of which no job was checked."""
         if self.count("failed"):
             return
         if self.selection.profile == PROOF:
-            proved = self.proved
-            lost = [str(proof) for proof in selected(self.selection) if proof not in proved]
-            self.outcomes += [Outcome("", name, "failed", 0, "this proof was never run") for name in lost]
-            return
-        reported = "".join(outcome.name for outcome in self.outcomes)
-        lost = [str(case) for case in self.selection.cases() if f"[{case}" not in reported]
-        idle = [core for core in self.selection.cores if not any(each.jobs for each in self.evidence(core))]
-        self.outcomes += [Outcome("", name, "failed", 0, "this case was never run") for name in lost]
-        self.outcomes += [
-            Outcome("", core, "failed", 0, "no job was checked; is a simulator missing?") for core in idle
-        ]
+            self._fail_lost_proofs()
+        else:
+            self._fail_lost_cases()
+            self._fail_idle_cores()
+
+    def _fail_lost_proofs(self) -> None:
+        proved = self.proved
+        for proof in selected(self.selection):
+            if proof not in proved:
+                self._add_failure(str(proof), "this proof was never run")
+
+    def _fail_lost_cases(self) -> None:
+        reported_names = "".join(outcome.name for outcome in self.outcomes)
+        for case in self.selection.cases():
+            # pytest numbers cases of the same name, so the closing bracket need not come next.
+            if f"[{case}" not in reported_names:
+                self._add_failure(str(case), "this case was never run")
+
+    def _fail_idle_cores(self) -> None:
+        for core in self.selection.cores:
+            if not any(evidence.jobs for evidence in self.evidence(core)):
+                self._add_failure(core, "no job was checked; is a simulator missing?")
+
+    def _add_failure(self, name: str, detail: str) -> None:
+        self.outcomes.append(Outcome(test="", name=name, status="failed", seconds=0, detail=detail))
 
     def evidence(self, core: str) -> list[Evidence]:
+        """Give the evidence of each case of the named core, in an order that does not depend on the workers."""
         found = [outcome.evidence for outcome in self.outcomes if outcome.evidence and outcome.evidence.core == core]
         return sorted(found, key=lambda evidence: (evidence.build, evidence.simulator))
 
     def hits(self, core: str) -> Counter[str]:
-        return sum((evidence.hits for evidence in self.evidence(core)), Counter())
+        """Add up the hits of each coverage bin, over all cases of the named core."""
+        total = Counter[str]()
+        for evidence in self.evidence(core):
+            total += evidence.hits
+        return total
 
     def holes(self, core: str) -> list[str]:
+        """Give the coverage goals of the named core that no case hit."""
         return coverage.holes(core, self.hits(core))
 
     def covered(self, cores: list[str]) -> float:
-        return 1 - sum(len(self.holes(core)) for core in cores) / sum(len(coverage.goals(core)) for core in cores)
+        """Give the share of these cores' coverage goals that were hit."""
+        hole_count = sum(len(self.holes(core)) for core in cores)
+        goal_count = sum(len(coverage.goals(core)) for core in cores)
+        return 1 - hole_count / goal_count
 
     @property
     def failing_holes(self) -> dict[str, list[str]]:
-        """Holes count only where the whole regression ran and nothing else went wrong."""
+        """Each core's holes, where they are failures: only if the whole regression ran and nothing else went wrong."""
         if not self.selection.is_whole or self.count("failed"):
             return {}
         return {core: self.holes(core) for core in self.selection.cores if self.holes(core)}
 
     def as_json(self) -> dict[str, Any]:
-        cores = {
-            core: {
-                "jobs": sum(evidence.jobs for evidence in self.evidence(core)),
-                "clocks": sum(evidence.clocks for evidence in self.evidence(core)),
-                "simulators": sorted({evidence.simulator for evidence in self.evidence(core) if evidence.jobs}),
-                "coverage": self.covered([core]),
-                "holes": self.holes(core),
-                "stimulus": [evidence.stimulus for evidence in self.evidence(core)],
-            }
-            for core in self.selection.cores
-        }
+        """Give the totals as `qrhdl verify --json` prints them."""
+        selection = self.selection
         return {
             "format_version": FORMAT_VERSION,
-            "profile": self.selection.profile,
-            "seed": self.selection.seed,
-            "hdl": self.selection.hdl and {"file": self.selection.hdl, "sha256": self.hdl_digest},
+            "profile": selection.profile,
+            "seed": selection.seed,
+            "hdl": {"file": selection.hdl, "sha256": self.hdl_digest} if selection.hdl else None,
             "passed": self.count("passed"),
             "failed": self.count("failed") + len(self.failing_holes),
             "skipped": self.count("skipped"),
-            "coverage": self.covered(self.selection.cores),
-            "cores": cores,
-            "proved": list(map(str, self.proved)),
-            "failures": [
-                f"{outcome.name}\n{outcome.detail}" for outcome in self.outcomes if outcome.status == "failed"
-            ],
+            "coverage": self.covered(selection.cores),
+            "cores": {core: self._core_totals(core) for core in selection.cores},
+            "proved": [str(proof) for proof in self.proved],
+            "failures": [f"{outcome.name}\n{outcome.detail}" for outcome in self.with_status("failed")],
+        }
+
+    def _core_totals(self, core: str) -> dict[str, Any]:
+        cases = self.evidence(core)
+        return {
+            "jobs": sum(evidence.jobs for evidence in cases),
+            "clocks": sum(evidence.clocks for evidence in cases),
+            "simulators": sorted({evidence.simulator for evidence in cases if evidence.jobs}),
+            "coverage": self.covered([core]),
+            "holes": self.holes(core),
+            "stimulus": [evidence.stimulus for evidence in cases],
         }

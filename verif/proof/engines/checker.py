@@ -8,7 +8,17 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from qrhdl.verif.proof.engines.gates import FALSE, TRUE, Cone, Gates, Run, inverted, is_inverted, literal_of, node_of
+from qrhdl.verif.proof.engines.gates import (
+    FALSE,
+    TRUE,
+    Cone,
+    Gates,
+    Stimulus,
+    inverted,
+    is_inverted,
+    literal_of,
+    node_of,
+)
 from qrhdl.verif.tools import processes
 
 # ABC runs on a design's logic, so Yosys needs some to start it. The script then reads its own.
@@ -24,7 +34,7 @@ class Answer(NamedTuple):
     """Either the literal is proved to stay low, or `run` raises it. With neither, the question is undecided."""
 
     is_proved: bool
-    run: Run | None
+    run: Stimulus | None
 
 
 def check(gates: Gates, literal: int, engine: str) -> Answer:
@@ -114,7 +124,7 @@ def _varint(number: int) -> bytes:
     return bytes([more_follows | low_bits]) + _varint(rest)
 
 
-def _read_run(gates: Gates, cone: Cone, counterexample: str) -> Run:
+def _read_run(gates: Gates, cone: Cone, counterexample: str) -> Stimulus:
     """Read ABC's counterexample: a line of digits for the latches, then one of `_aiger`'s inputs for each clock."""
     without_comment = counterexample.partition("#")[0]
     _, *input_lines = without_comment.split("\n")
@@ -124,4 +134,4 @@ def _read_run(gates: Gates, cone: Cone, counterexample: str) -> Run:
     start = dict(zip(cone.latches, first_values, strict=True))
     start.update(dict.fromkeys(gates.starts_low, False))
     inputs = [dict(zip(cone.inputs, row, strict=False)) for row in rows]
-    return Run(start, inputs)
+    return Stimulus(start, inputs)

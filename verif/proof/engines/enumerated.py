@@ -20,7 +20,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qrhdl.models.formats import Array, divided_up
-from qrhdl.verif.proof.engines.gates import FALSE, Gates, Run, inverted, literal_of, node_of
+from qrhdl.verif.proof.engines.gates import FALSE, Gates, Stimulus, inverted, literal_of, node_of
 
 _HIGH = (1, 0)
 _LOW = (0, 1)
@@ -131,13 +131,13 @@ class Enumerated:
         self._start = after_reset.max(axis=0, keepdims=True)
         return bool((earlier != self._start).any())
 
-    def run_to(self, literal: int) -> Run:
+    def run_to(self, literal: int) -> Stimulus:
         """Give a shortest run that raises the literal. Call it once `explore` has said that it can be high."""
         moves = self._all_moves()
         raises_it = moves.watched[:, self._watched.index(literal)]
         return self._run(moves, [int(raises_it.argmax())])
 
-    def endless(self, stuck: int, clocks: int) -> Run | None:
+    def endless(self, stuck: int, clocks: int) -> Stimulus | None:
         """Give a run that ends with `clocks` clocks of `stuck` high, if it can stay high for ever.
 
         Call it once `explore` has ended. The moves during which `stuck` is high must form a cycle. A move is on one if
@@ -197,7 +197,7 @@ class Enumerated:
         fields = zip(*self._moves, strict=True)
         return _Moves(*map(np.concatenate, fields))
 
-    def _run(self, moves: _Moves, path: list[int]) -> Run:
+    def _run(self, moves: _Moves, path: list[int]) -> Stimulus:
         """The run that goes from the start to the first of the moves in `path`, and then along them."""
         # The first move into a state is the one that found it, so it comes from a clock nearer the start.
         state = moves.sources[path[0]]
@@ -209,7 +209,7 @@ class Enumerated:
         # Every other column says whether an input can be high. An unknown one is taken as high: the sink is ready.
         nodes = [node_of(literal) for literal in self._chosen[::2].tolist()]
         levels = moves.inputs[path, ::2].astype(bool).tolist()
-        return Run({}, [dict(zip(nodes, at_clock, strict=True)) for at_clock in levels])
+        return Stimulus({}, [dict(zip(nodes, at_clock, strict=True)) for at_clock in levels])
 
 
 def _with_inverses(literals: Sequence[int]) -> Array:

@@ -43,8 +43,8 @@ class Cone(NamedTuple):
     gates: list[int]
 
 
-class Run(NamedTuple):
-    """A stimulus: the latches at the first clock, and the inputs at each, by node. Those that are left out are low."""
+class Stimulus(NamedTuple):
+    """What decides a run: the latches at the first clock, and the inputs at each, by node. Any left out are low."""
 
     start: Mapping[int, bool]
     inputs: Sequence[Mapping[int, bool]]
@@ -156,7 +156,7 @@ class Gates:
             assert operands, "only a gate has operands"
             yield node, *operands
 
-    def simulate(self, run: Run, watched: Sequence[int]) -> Iterator[list[bool]]:
+    def simulate(self, run: Stimulus, watched: Sequence[int]) -> Iterator[list[bool]]:
         """Apply the run, and give the values of the `watched` literals at each of its clocks."""
         cone = self.cone(watched)
         gates = [(literal_of(node), a, b) for node, a, b in self.with_operands(cone.gates)]

@@ -19,7 +19,7 @@ from oxidd.bcdd import BCDDFunction as States
 from oxidd.bcdd import BCDDManager
 from oxidd.util import BooleanOperator
 
-from qrhdl.verif.proof.engines.gates import FALSE, TRUE, Run, is_inverted, node_of
+from qrhdl.verif.proof.engines.gates import FALSE, TRUE, Stimulus, is_inverted, node_of
 from qrhdl.verif.proof.engines.netlist import Logic
 from qrhdl.verif.proof.engines.ordering import order
 
@@ -115,13 +115,13 @@ class Reachable:
             new = image & ~known
             self._reached[phase] = image | known
 
-    def run_to(self, literal: int) -> Run:
+    def run_to(self, literal: int) -> Stimulus:
         """Give a shortest run that raises the literal. Call it as soon as `explore` has said that it can be high."""
         *earlier, latest = self._frontiers
         raising = latest.states & self._transition(latest.phase).watched[literal]
         return self._run(self._path_through([*earlier, _Moment(latest.phase, raising)]))
 
-    def endless(self, stuck: int, clocks: int, fair: int = TRUE) -> Run | None:
+    def endless(self, stuck: int, clocks: int, fair: int = TRUE) -> Stimulus | None:
         """Give a run that ends with `clocks` clocks of `stuck` high, if it can stay high for ever.
 
         Call it once `explore` has ended. Staying stuck counts only if `fair` is high again and again meanwhile.
@@ -225,10 +225,10 @@ class Reachable:
             backwards.append(values | dict(phase))
         return backwards[::-1]
 
-    def _run(self, path: list[_Values]) -> Run:
+    def _run(self, path: list[_Values]) -> Stimulus:
         start = {node: path[0][node] for node in self._cone.latches}
         inputs = [{node: values[node] for node in self._cone.inputs} for values in path]
-        return Run(start, inputs)
+        return Stimulus(start, inputs)
 
     def _transition(self, phase: Phase) -> _Transition:
         if phase not in self._transitions:

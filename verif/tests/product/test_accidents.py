@@ -13,8 +13,9 @@ import pytest
 import qrhdl
 from qrhdl.rtl.compiler.net import LOW
 from qrhdl.rtl.givens import row
-from qrhdl.verif.regression.cases import Evidence, Selection
+from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.regression.report import plan_rows
+from qrhdl.verif.regression.selection import Selection
 from qrhdl.verif.regression.summary import Outcome, Summary
 from qrhdl.verif.sim import verilator
 from qrhdl.verif.tests.product.test_own_hdl import CORE, with_statement
@@ -22,10 +23,7 @@ from qrhdl.verif.tools import processes
 
 VERIFY = [sys.executable, "-m", "qrhdl", "verify", "--json"]
 
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_folder")
 
 
 @pytest.mark.parametrize("workers", ["0", "2"])

@@ -15,10 +15,7 @@ from qrhdl.verif.tools.conversion import converted
 
 CORE = qrhdl.Vectorer(word=12, real=True)
 
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_folder")
 
 
 def edited(pattern, replacement):

@@ -9,7 +9,7 @@ import pytest
 import qrhdl
 from qrhdl.models.errors import CheckError, InputError
 from qrhdl.verif.proof.builds import Proof, require, selected
-from qrhdl.verif.regression.cases import Selection
+from qrhdl.verif.regression.selection import Selection
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.tests.product.test_verify import verify
 from qrhdl.verif.tools import processes

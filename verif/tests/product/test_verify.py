@@ -19,7 +19,8 @@ from qrhdl.rtl.givens.rotator import rotator
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.proof.harness import claims
 from qrhdl.verif.regression import coverage, plan
-from qrhdl.verif.regression.cases import Evidence, Selection
+from qrhdl.verif.regression.evidence import Evidence
+from qrhdl.verif.regression.selection import Selection
 from qrhdl.verif.regression.summary import Outcome, Summary
 from qrhdl.verif.tools.conversion import converted
 

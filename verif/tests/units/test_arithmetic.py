@@ -12,7 +12,7 @@ from qrhdl.rtl.compiler import net
 from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.verif.proof.builds import require
 from qrhdl.verif.proof.engines import netlist as proof_netlist
-from qrhdl.verif.proof.engines.gates import Gates, Run
+from qrhdl.verif.proof.engines.gates import Gates, Stimulus
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
@@ -70,7 +70,7 @@ def test_the_gates_of_a_proof_compute_what_the_verilog_does(need):
     logic = proof_netlist.Logic(proof_netlist.Netlist(*Design(core).hdl("verilog")), gates, lambda _: None)
     inputs = [*logic.word("s_axis_tdata"), *logic.bits("s_axis_tvalid", "m_axis_tready")]
     words = [word | 3 << core.inputs.width for word in core.inputs.to_integers(beats.data)]
-    run = Run({}, [{each >> 1: bool(word >> at & 1) for at, each in enumerate(inputs)} for word in words * 2])
+    run = Stimulus({}, [{each >> 1: bool(word >> at & 1) for at, each in enumerate(inputs)} for word in words * 2])
     clocks = gates.simulate(run, [*logic.bits("m_axis_tvalid"), *logic.word("m_axis_tdata")])
     seen = [bits for is_valid, *bits in clocks if is_valid][: len(beats)]
     got = core.outputs.from_integers([sum(bit << at for at, bit in enumerate(bits)) for bits in seen])

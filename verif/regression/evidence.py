@@ -1,0 +1,75 @@
+"""What a case has shown: its counts, its coverage, and samples of error and latency for the report."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qrhdl.models.observe import observing
+from qrhdl.rtl.cores import Core
+from qrhdl.verif.checks.transcript import Stretch
+from qrhdl.verif.regression import coverage
+from qrhdl.verif.scoreboard import judge
+from qrhdl.verif.sim.script import Script, Trace
+
+# The most jobs of one case that the report plots.
+PLOTTED_JOBS = 40
+_FINGERPRINT_DIGITS = 16
+
+
+@dataclass
+class Evidence:
+    """What a case has shown so far, in types that xdist can send home."""
+
+    core: str
+    build: str
+    simulator: str
+    jobs: int = 0
+    clocks: int = 0
+    # A fingerprint of everything that was sent.
+    stimulus: str = ""
+    # How often each coverage bin was hit.
+    hits: Counter[str] = field(default_factory=Counter)
+    # [condition number, error, tolerance] for each plotted job.
+    errors: list[list[float]] = field(default_factory=list)
+    # Each distinct [beats, measured latency] among the jobs that nothing held up.
+    latencies: list[list[int]] = field(default_factory=list)
+
+    def check(self, core: Core, script: Script, trace: Trace) -> None:
+        """Put a run through every check, and count what it shows. A failed check raises Mismatch."""
+        with observing() as observation:
+            run = judge(core, script, trace)
+        self.jobs += run.job_count
+        self.clocks += len(trace.seen)
+        self._add_to_fingerprint(script)
+        self.hits.update(coverage.sample(run, observation.segments))
+
+        # With a bus, errors and latencies are of other things than those in the core's plot and table.
+        if not core.bus:
+            for stretch in run.stretches:
+                self._add_errors(stretch)
+                self._add_latencies(stretch)
+
+    def _add_errors(self, stretch: Stretch) -> None:
+        accuracy = stretch.accuracy
+        points = np.column_stack([accuracy.condition, accuracy.error, accuracy.tolerance])
+        finite_points = points[np.isfinite(points).all(axis=1)]
+        room = PLOTTED_JOBS - len(self.errors)
+        self.errors += finite_points[:room].tolist()
+
+    def _add_latencies(self, stretch: Stretch) -> None:
+        timing = stretch.timing
+        pairs = np.column_stack([stretch.jobs.job_lengths(), timing.latency])
+        timed_pairs = pairs[timing.is_timed].tolist()
+        distinct = {tuple(pair) for pair in self.latencies + timed_pairs}
+        self.latencies = [list(pair) for pair in sorted(distinct)]
+
+    def _add_to_fingerprint(self, script: Script) -> None:
+        digest = hashlib.sha256(self.stimulus.encode())
+        beats = script.beats
+        # An array of Python integers has no bytes of its own.
+        user = beats.user.astype(str) if beats.user.dtype == object else beats.user
+        for part in (beats.data, beats.last, user, script.gaps, script.resets, script.sink):
+            digest.update(part.tobytes())
+        self.stimulus = digest.hexdigest()[:_FINGERPRINT_DIGITS]

@@ -1,0 +1,80 @@
+"""From the options of `qrhdl verify` to a selection. Whatever is wrong with them is found here, and not by a test."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qrhdl.models.errors import InputError
+from qrhdl.rtl.cores import CORES
+from qrhdl.verif.proof import builds, harness
+from qrhdl.verif.regression.cases import FAST
+from qrhdl.verif.regression.selection import PROOF, Selection
+from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
+from qrhdl.verif.sim.script import Script
+
+
+def select(
+    cores: Sequence[str],
+    profile: str | None,
+    seed: int,
+    count: int | None,
+    simulator: str | None,
+    parameters: dict[str, Any],
+    hdl: Path | None,
+) -> Selection:
+    """Make a selection. By default it has all cores, and the full profile, or the smoke one without Verilator."""
+    if hdl and len(cores) != 1:
+        raise InputError("name the one core whose ports the file has, as in: qrhdl verify mgs-inverse --hdl FILE")
+
+    is_one_build = bool(parameters or hdl)
+    if profile is None:
+        can_run_full = simulator or is_one_build or is_installed(FAST)
+        profile = "full" if can_run_full else "smoke"
+
+    distinct_cores = list(dict.fromkeys(cores or CORES))
+    return Selection(
+        distinct_cores,
+        profile,
+        seed,
+        count,
+        simulator,
+        parameters=parameters if is_one_build else None,
+        hdl=str(hdl.absolute()) if hdl else None,
+    )
+
+
+def check_runnable(selection: Selection) -> None:
+    """Raise InputError if a selection's builds or its file are wrong, and MissingToolError if it lacks a tool."""
+    if selection.profile == PROOF:
+        _check_proofs(selection)
+    else:
+        _check_simulations(selection)
+
+
+def _check_proofs(selection: Selection) -> None:
+    not_for_proofs = "proofs are of Verilog, and simulate nothing; leave out --sim, --count and any VHDL file"
+    if selection.simulator or selection.count:
+        raise InputError(not_for_proofs)
+    designs = [proof.design for proof in builds.selected(selection)]
+    if selection.hdl and designs[0].language != "verilog":
+        raise InputError(not_for_proofs)
+
+    # Only the errors of these steps are wanted.
+    for design in designs:
+        harness.render(design.core, top="")
+    builds.require()
+    if selection.hdl:
+        harness.around(designs[0])
+
+
+def _check_simulations(selection: Selection) -> None:
+    cases = selection.cases()
+    installed = (case for case in cases if is_installed(case.simulator))
+    case = next(installed, cases[0])
+    needed = FAST if selection.is_whole else case.simulator
+    SIMULATORS[needed].require()
+
+    if selection.hdl:
+        # A run with no beats shows whether the file compiles and has the right ports.
+        no_beats = case.design.core.inputs.no_beats()
+        simulate(case.design, Script.plain(no_beats), case.simulator)

@@ -1,0 +1,109 @@
+"""Which builds a regression runs in which simulators, and with how many jobs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qrhdl.rtl.cores import CORES, Core, make_core
+from qrhdl.verif.cores import describe, exercise
+from qrhdl.verif.regression.cases import FAST, FEWEST_JOBS, PROFILES, Case, fixed_builds, generator
+from qrhdl.verif.sim import SIMULATORS, simulators_for
+from qrhdl.verif.sim.design import Design
+
+# The profile that simulates nothing.
+PROOF = "proof"
+# The jobs for a user's file in a slow simulator, which may be the only one that can run it.
+OWN_JOBS = 40
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What `qrhdl verify` was asked for. It travels to the workers as JSON."""
+
+    cores: list[str] = field(default_factory=lambda: list(CORES))
+    profile: str = "full"
+    seed: int = 1
+    count: int | None = None
+    simulator: str | None = None
+    # One build, and optionally a user's file for it, in place of the regression's own builds.
+    parameters: dict[str, Any] | None = None
+    hdl: str | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the directed tests run too, and a coverage hole is a failure."""
+        return self.profile in ("full", "overnight") and self.simulator is None and self.parameters is None
+
+    @property
+    def own_file(self) -> Path | None:
+        """The user's HDL file, if there is one."""
+        return Path(self.hdl) if self.hdl else None
+
+    def cases(self) -> list[Case]:
+        """List what is to be simulated, core by core."""
+        if self.profile == PROOF:
+            return []
+        cases: list[Case] = []
+        for name in self.cores:
+            if self.parameters is None:
+                cases += self._fixed_cases(name)
+                cases += self._random_cases(name)
+            else:
+                cases += self._cases_of_one_build(make_core(name, self.parameters))
+        return cases
+
+    def _cases_of_one_build(self, core: Core) -> list[Case]:
+        design = Design(core, self.own_file)
+        simulators = [self.simulator] if self.simulator else simulators_for(design)
+        return [self._case(design, simulator) for simulator in simulators]
+
+    def _fixed_cases(self, name: str) -> Iterator[Case]:
+        """The fast simulator runs all the fixed builds, and the slow ones only the smallest."""
+        profile = PROFILES[self.profile]
+        plain, on_bus = fixed_builds(name)
+        smallest = plain[: profile.slow_builds] + on_bus[: profile.slow_builds - 1]
+        every_build = plain + on_bus
+        if profile.has_large_builds:
+            every_build += [make_core(name, parameters) for parameters in describe(name).large_builds]
+
+        for simulator in self._simulators():
+            builds = every_build if simulator == FAST and profile.fast_jobs else smallest
+            for core in builds:
+                yield self._case(Design(core), simulator)
+
+    def _simulators(self) -> list[str]:
+        profile = PROFILES[self.profile]
+        if self.simulator:
+            return [self.simulator]
+        return list(SIMULATORS if profile.fast_jobs else profile.simulators)
+
+    def _random_cases(self, name: str) -> Iterator[Case]:
+        """These builds change with the seed and are seldom cached, so they run where a build is quick."""
+        rng = generator(self.seed, name)
+        quick_to_build = [simulator for simulator in SIMULATORS if simulator != FAST]
+        for _ in range(PROFILES[self.profile].random_builds):
+            core = describe(name).random_build(rng)
+            simulator = self.simulator or str(rng.choice(quick_to_build))
+            yield self._case(Design(core), simulator)
+
+    def _case(self, design: Design, simulator: str) -> Case:
+        return Case(design, simulator, self._job_count(design, simulator), self.seed)
+
+    def _job_count(self, design: Design, simulator: str) -> int:
+        profile = PROFILES[self.profile]
+        usual = profile.slow_jobs
+        if simulator == FAST:
+            usual = max(usual, profile.fast_jobs * exercise(design.core).effort)
+        elif design.own and profile.fast_jobs:
+            usual = max(usual, OWN_JOBS)
+
+        if not self.count:
+            return usual
+        if simulator == FAST or not self.is_whole:
+            return self.count
+        # The slow simulators keep their share of a lower count.
+        share = usual * self.count // profile.fast_jobs
+        return int(np.clip(share, FEWEST_JOBS, usual))
