@@ -1,1 +1,1 @@
-"""Benchmarks. Each measures something and rewrites its table or picture in the docs."""
+"""Benchmarks. Each is a function that measures something, and gives its tables and pictures to a `Pages`."""

@@ -1,32 +1,33 @@
-"""python -m qrhdl.scripts.bench NAME..."""
+"""The command that runs benchmarks by name: python -m qrhdl.scripts.bench NAME..."""
 
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import click
 
 from qrhdl.models.errors import QrhdlError
 from qrhdl.scripts.bench.pages import Pages
 
+# The module and function of each. Only the modules that a run needs are imported.
 BENCHMARKS = {
-    "accuracy": "accuracy.tables",
-    "orthogonality": "accuracy.orthogonality",
-    "trust": "trust.shares",
-    "detection": "detection.error_rates",
-    "model": "speed.model",
-    "simulators": "speed.simulators",
-    "stream": "speed.stream",
-    "mutation": "mutation.scoring.score",
-    "bus": "buses.accuracy",
-    "bus-cost": "buses.cost",
-    "asic": "silicon.asic",
-    "fpga": "silicon.fpga",
-    "inverters": "inverters.table",
-    "inverter-fpga": "inverters.fpga",
-    "folds": "folding.resources",
-    "fold-targets": "folding.targets",
-    "multipliers": "folding.multipliers",
-    "questions": "silicon.questions",
+    "accuracy": "accuracy:tables",
+    "orthogonality": "accuracy:orthogonality",
+    "trust": "trust:shares",
+    "detection": "detection:error_rates",
+    "model": "speed:model",
+    "simulators": "speed:simulators",
+    "stream": "speed:stream",
+    "mutation": "mutation.scoring:score",
+    "bus": "buses:accuracy",
+    "bus-cost": "buses:cost",
+    "asic": "silicon:asic",
+    "fpga": "silicon:fpga",
+    "inverters": "inverters:asic",
+    "inverter-fpga": "inverters:fpga",
+    "folds": "folding:resources",
+    "fold-targets": "folding:targets",
+    "multipliers": "folding:multipliers",
+    "questions": "silicon:questions",
 }
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
@@ -37,10 +38,11 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--data", type=_FOLDER, envvar="QRHDL_DATA", help="The folder of public measurements.")
 def main(names: tuple[str, ...], docs: Path | None, data: Path | None) -> None:
     """Measure, and print the tables."""
+    pages = Pages(docs, data)
     for name in names:
-        module, function = BENCHMARKS[name].rsplit(".", 1)
         try:
-            getattr(import_module(f"qrhdl.scripts.bench.{module}"), function)(Pages(docs, data))
+            benchmark = resolve_name(f"qrhdl.scripts.bench.{BENCHMARKS[name]}")
+            benchmark(pages)
         except QrhdlError as error:
             raise click.ClickException(str(error)) from error
 

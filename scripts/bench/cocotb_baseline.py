@@ -12,8 +12,14 @@ from cocotb.triggers import RisingEdge
 
 @cocotb.test()
 async def inversions(dut: Any) -> None:
-    """Reads (input, expected) words from jobs.json, and leaves the time they took in seconds.txt."""
+    """Send each job as fast as the core takes it, and compare the bits of each answer.
+
+    jobs.json holds a pair of tdata words for each job: its input and its expected answer. The time that the jobs took,
+    without start-up and reset, is left in seconds.txt.
+    """
     jobs = json.loads(Path("jobs.json").read_text())
+    inputs, expected = zip(*jobs, strict=True)
+
     Clock(dut.clk, 10, "ns").start()
     dut.rst.value = 1
     dut.s_axis_tvalid.value = 0
@@ -23,14 +29,16 @@ async def inversions(dut: Any) -> None:
     dut.rst.value = 0
 
     started = time.perf_counter()
+    last_job = len(jobs) - 1
     sent = 0
     received = 0
     while received < len(jobs):
         dut.s_axis_tvalid.value = int(sent < len(jobs))
-        dut.s_axis_tdata.value = jobs[min(sent, len(jobs) - 1)][0]
+        dut.s_axis_tdata.value = inputs[min(sent, last_job)]
         await RisingEdge(dut.clk)
         sent += int(dut.s_axis_tready.value)
         if dut.m_axis_tvalid.value:
-            assert int(dut.m_axis_tdata.value) == jobs[received][1]
+            assert int(dut.m_axis_tdata.value) == expected[received]
             received += 1
-    Path("seconds.txt").write_text(str(time.perf_counter() - started))
+    seconds = time.perf_counter() - started
+    Path("seconds.txt").write_text(str(seconds))

@@ -1,5 +1,6 @@
 """Area and speed of every core, and the questions that Singh, Prasad and Balsara leave open."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 import qrhdl
 from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
+from qrhdl.operations.results import Result
 from qrhdl.rtl.cores import Core
+from qrhdl.scripts.bench.columns import Report, counts, million_jobs_a_second
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.scripts.reporting import plots
 from qrhdl.synthesis import synth, totals
@@ -24,79 +27,103 @@ ASIC_BUILDS: dict[str, Core] = {
     "beamformer --n 2 --word 16": Beamformer(n=2, word=16),
     "beamformer --n 2 --word 16 --no-estimate": Beamformer(n=2, word=16, estimate=False),
 }
-# Each with the size of its ECP5.
+# Each build has the size of the ECP5 on which it is placed.
 FPGA_BUILDS: dict[str, tuple[Core, int]] = {
     "mgs-inverse --arith linear --stages 3": (MgsInverse(arith="linear", stages=3), 25),
     "givens-solve --fold 32": (GivensSolve(fold=32), 25),
     "beamformer --n 8 --fold 32": (Beamformer(n=8, fold=32), 45),
 }
 _SPEED_HEADER = ["MHz", "Latency, clocks", "ns", "Million jobs a second"]
+_MATRICES = 2000
+_CONDITION = 10
 
 
-def _speed(report: dict[str, Any]) -> list[object]:
+def _speed(report: Report) -> list[object]:
+    """Give the cells under _SPEED_HEADER."""
     return [
         f"{report['mhz']:.0f}",
         report["latency_clocks"],
         f"{report['latency_ns']:,.0f}",
-        f"{report['jobs_per_second'] / 1e6:.3g}",
+        million_jobs_a_second(report),
     ]
 
 
 def asic(pages: Pages) -> None:
-    reports = {label: synth(core, target="osu018") for label, core in ASIC_BUILDS.items()}
-    rows = [[f"`{label}`", f"{report['gates']:,}", *_speed(report)] for label, report in reports.items()]
+    """Measure the gates, clock rate, latency and throughput of every core, by synthesis at 0.18 µm."""
+    rows = []
+    for label, core in ASIC_BUILDS.items():
+        report = synth(core, target="osu018")
+        rows.append([f"`{label}`", f"{report['gates']:,}", *_speed(report)])
     pages.table("asic", ["Build", "Gates", *_SPEED_HEADER], rows)
 
 
 def fpga(pages: Pages) -> None:
+    """Measure the area and speed of the builds that suit an FPGA, by placing and routing each on an ECP5."""
     rows = []
     for label, (core, device) in FPGA_BUILDS.items():
         report = totals(core, "ecp5", device=device)
-        counts = (f"{report[key]:,}" for key in ("luts", "dsps", "flip_flops", "block_rams"))
-        rows.append([f"`{label}`", device, *counts, *_speed(report)])
+        area = counts(report, ("luts", "dsps", "flip_flops", "block_rams"))
+        rows.append([f"`{label}`", device, *area, *_speed(report)])
     pages.table("fpga", ["Build", "ECP5", "LUTs", "DSPs", "Flip-flops", "Block RAMs", *_SPEED_HEADER], rows)
 
 
-def _median_error(operation: Any, n: int, *, is_complex: bool = False, **parameters: Any) -> str:
-    a = conditioned(np.random.default_rng(1), (2000, n, n), 10, is_complex=is_complex)
-    return f"{np.median(inverse_errors(a, operation(a, sim='model', **parameters))):.1e}"
-
-
 def questions(pages: Pages) -> None:
-    rows: list[list[object]] = []
+    """Compare log with linear arithmetic and a complex inverse with a real one, and show how an inverter grows with n.
+
+    Area and speed are from synthesis at 0.18 µm. Errors are from the bit-true models, on random matrices.
+    """
+    _log_or_linear(pages)
+    _complex_or_real(pages)
+    _growth(pages)
+
+
+def _median_error(invert: Callable[..., Result], n: int, *, is_complex: bool = False, **options: Any) -> str:
+    """Give the cell with the median relative error of `invert`. Every call of one size draws the same matrices."""
+    rng = np.random.default_rng(1)
+    a = conditioned(rng, (_MATRICES, n, n), _CONDITION, is_complex=is_complex)
+    x = invert(a, sim="model", **options)
+    errors = inverse_errors(a, x)
+    return f"{np.median(errors):.1e}"
+
+
+def _log_or_linear(pages: Pages) -> None:
+    rows = []
     for n, word in ((2, 12), (2, 16), (2, 24), (4, 16)):
-        rows.append([n, word])
+        row: list[object] = [n, word]
         for arith in ("log", "linear"):
             report = synth(MgsInverse(n=n, word=word, arith=arith), target="osu018")
-            rows[-1] += [
-                f"{report['gates']:,}",
-                report["period_ns"],
-                _median_error(qrhdl.inv, n, word=word, arith=arith),
-            ]
-    pages.table(
-        "log-or-linear",
-        ["n", "Word", "Log: gates", "ns a clock", "error", "Linear: gates", "ns a clock", "error"],
-        rows,
-    )
+            error = _median_error(qrhdl.inv, n, word=word, arith=arith)
+            row += [f"{report['gates']:,}", report["period_ns"], error]
+        rows.append(row)
+    header = ["n", "Word", "Log: gates", "ns a clock", "error", "Linear: gates", "ns a clock", "error"]
+    pages.table("log-or-linear", header, rows)
 
+
+def _complex_or_real(pages: Pages) -> None:
+    """Invert a complex 2×2 matrix in two ways: as a real 4×4 one, and by solving with an identity on the right."""
     rows = []
-    for label, core, operation in (
+    for label, core, invert in (
         ("MGS, real 4×4", MgsInverse(word=16), qrhdl.inv),
         ("Givens, complex 2×2", GivensSolve(n=2, rhs=2, word=16), qrhdl.pinv),
     ):
         report = synth(core, target="osu018")
-        rows.append(
-            [label, f"{report['gates']:,}", *_speed(report), _median_error(operation, 2, is_complex=True, word=16)]
-        )
+        error = _median_error(invert, n=2, is_complex=True, word=16)
+        rows.append([label, f"{report['gates']:,}", *_speed(report), error])
     pages.table("complex-or-real", ["Inverter", "Gates", *_SPEED_HEADER, "Error"], rows)
 
-    reports = {n: synth(MgsInverse(n=n, preset="paper"), target="osu018") for n in (2, 3, 4, 6)}
-    rows = [
-        [n, f"{report['gates']:,}", f"{report['gates'] / n**2:,.0f}", *_speed(report)] for n, report in reports.items()
-    ]
+
+def _growth(pages: Pages) -> None:
+    sizes = [2, 3, 4, 6]
+    reports = [synth(MgsInverse(n=n, preset="paper"), target="osu018") for n in sizes]
+    rows = []
+    for n, report in zip(sizes, reports, strict=True):
+        gates_per_element = report["gates"] / n**2
+        rows.append([n, f"{report['gates']:,}", f"{gates_per_element:,.0f}", *_speed(report)])
     pages.table("growth", ["n", "Gates", "per element", *_SPEED_HEADER], rows)
+
     figure = plots.new_figure(8, 2.8)
-    for axes, key, label in zip(figure.subplots(1, 2), ("gates", "latency_ns"), ("gates", "latency, ns"), strict=True):
-        axes.plot(list(reports), [report[key] for report in reports.values()], "o-")
-        axes.set(xlabel="n", ylabel=label, xticks=list(reports), ylim=(0, None))
+    area_axes, latency_axes = figure.subplots(1, 2)
+    for axes, key, label in ((area_axes, "gates", "gates"), (latency_axes, "latency_ns", "latency, ns")):
+        axes.plot(sizes, [report[key] for report in reports], "o-")
+        axes.set(xlabel="n", ylabel=label, xticks=sizes, ylim=(0, None))
     plots.save(figure, pages.picture("growth.png"))

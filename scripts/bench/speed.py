@@ -12,107 +12,175 @@ import numpy as np
 from qrhdl import Beamformer, MgsInverse
 from qrhdl.models.beam.reference import mcwhirter_shepherd
 from qrhdl.models.errors import ToolError
+from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.script import Program, Script
+from qrhdl.verif.sim.script import Program, Script, Trace
 from qrhdl.verif.sim.verilator import Session
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tools.conversion import converted
 
 MILLION = 1_000_000
+# How many inversions each simulator is timed on.
 JOBS = {"myhdl": 40, "icarus": 200, "ghdl": 60, "verilator": 50_000}
 # The best of these counts, as other work on a shared host only ever slows a run.
 RUNS = 3
+# How much of the end of its log is shown when the cocotb bench fails.
+_LOG_CHARACTERS = 600
+
+_SENSORS = 4
+_FORGET = 0.99
+# The beam's one constraint: a gain of 1 for a signal that reaches all sensors in phase.
+_BROADSIDE = np.ones((1, _SENSORS))
+_RESPONSE = np.ones(1)
+# The jammer's phase moves by a radian from each sensor to the next.
+_JAMMER_STEERING = np.exp(1j * np.arange(_SENSORS))
+# The stream is sent in blocks of this many snapshots.
+_BLOCK = 50_000
+# The beam forgets quickly, so float64 needs only a block's last snapshots to check the very last ones.
+_HISTORY = 4000
+_CHECKED = 1000
+
+
+def _megabytes(byte_count: int) -> str:
+    return f"{byte_count / 1e6:.0f} MB"
 
 
 def model(pages: Pages) -> None:
+    """Measure the speed and working memory of the 4×4 inverter's bit-true model, on a million random matrices.
+
+    The model runs twice, because tracing its memory slows it.
+    """
     core = MgsInverse(n=4)
-    beats = core.encode(2 * gaussian(np.random.default_rng(1), (MILLION, 4, 4)))
+    rng = np.random.default_rng(1)
+    beats = core.encode(2 * gaussian(rng, (MILLION, 4, 4)))
+
     started = time.perf_counter()
     core.model(beats)
-    rate = MILLION / (time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    rate = round(MILLION / seconds, -3)
+
     tracemalloc.start()
     results = core.model(beats)
-    working = tracemalloc.get_traced_memory()[1] - results.data.nbytes
+    _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
+    working_bytes = peak_bytes - results.data.nbytes
+
     header = ["Matrices", "Inversions a second", "Memory beyond input and output"]
-    pages.table("model", header, [[f"{MILLION:,}", f"{round(rate, -3):,.0f}", f"{working / 1e6:.0f} MB"]])
+    row = [f"{MILLION:,}", f"{rate:,.0f}", _megabytes(working_bytes)]
+    pages.table("model", header, [row])
+
+
+def simulators(pages: Pages) -> None:
+    """Measure how many 4×4 inversions a second each simulator runs and checks, beside a plain cocotb bench.
+
+    Our times include start-up and the whole scoreboard, but not the build. The cocotb bench, which is the baseline,
+    only compares bits, and its start-up is not timed.
+    """
+    core = MgsInverse(n=4)
+    rng = np.random.default_rng(1)
+    most_jobs = max(JOBS.values())
+    beats = core.encode(8 * conditioned(rng, (most_jobs, 4, 4), condition=10))
+
+    baseline_beats = beats[: JOBS["icarus"]]
+    baseline = max(_cocotb_rate(core, baseline_beats) for _ in range(RUNS))
+    rates = {"cocotb and Icarus": baseline}
+    for simulator, count in JOBS.items():
+        # This fills the cache of builds.
+        simulate(Design(core), Script.plain(beats[:1]), simulator)
+        rates[f"`--sim {simulator}`"] = max(_checked_rate(core, beats[:count], simulator) for _ in range(RUNS))
+
+    rows = [[name, _two_figures(rate), _two_figures(rate / baseline)] for name, rate in rates.items()]
+    pages.table("simulators", ["Bench", "Checked 4×4 inversions a second", "Against the baseline"], rows)
 
 
 def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:
+    """Run `cocotb_baseline` in Icarus, and give its jobs a second."""
     if find_spec("cocotb") is None:
         raise ToolError("the baseline needs cocotb (in the qrhdl checkout, run: pip install '.[bench]')")
     from cocotb_tools.runner import get_runner
 
-    words = core.inputs.to_integers(beats.data), core.outputs.to_integers(core.model(beats).data)
+    inputs = core.inputs.to_integers(beats.data)
+    expected = core.outputs.to_integers(core.model(beats).data)
+    jobs = list(zip(inputs, expected, strict=True))
+
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "jobs.json").write_text(json.dumps(list(zip(*words, strict=True))))
-        runner = get_runner("icarus")
+        Path(folder, "jobs.json").write_text(json.dumps(jobs))
         log = Path(folder, "log.txt")
+        runner = get_runner("icarus")
         runner.build(sources=[converted(core, "verilog")], hdl_toplevel=core.top, build_dir=folder, log_file=log)
         runner.test("qrhdl.scripts.bench.cocotb_baseline", core.top, build_dir=folder, log_file=log)
-        if not Path(folder, "seconds.txt").is_file():
-            raise ToolError(f"the cocotb bench failed: {log.read_text()[-600:]}")
-        return len(beats) / float(Path(folder, "seconds.txt").read_text())
+
+        timing = Path(folder, "seconds.txt")
+        if not timing.is_file():
+            raise ToolError(f"the cocotb bench failed: {log.read_text()[-_LOG_CHARACTERS:]}")
+        seconds = float(timing.read_text())
+    return len(jobs) / seconds
 
 
 def _checked_rate(core: MgsInverse, beats: Beats, simulator: str) -> float:
+    """Run the beats through a simulator and the scoreboard, and give the jobs a second."""
     script = Script.plain(beats)
     started = time.perf_counter()
-    checked = judge(core, script, simulate(Design(core), script, simulator)).job_count
-    return checked / (time.perf_counter() - started)
+    trace = simulate(Design(core), script, simulator)
+    checked_jobs = judge(core, script, trace).job_count
+    seconds = time.perf_counter() - started
+    return checked_jobs / seconds
 
 
-def simulators(pages: Pages) -> None:
-    """Ours include start-up and the whole scoreboard; the baseline only compares bits, and starts untimed."""
-    core = MgsInverse(n=4)
-    beats = core.encode(8 * conditioned(np.random.default_rng(1), (max(JOBS.values()), 4, 4), 10))
-    rates = {"cocotb and Icarus": max(_cocotb_rate(core, beats[: JOBS["icarus"]]) for _ in range(RUNS))}
-    for simulator, count in JOBS.items():
-        simulate(Design(core), Script.plain(beats[:1]), simulator)
-        rates[f"`--sim {simulator}`"] = max(_checked_rate(core, beats[:count], simulator) for _ in range(RUNS))
-    baseline = next(iter(rates.values()))
-    rows = [[name, *(f"{float(f'{each:.2g}'):,g}" for each in (rate, rate / baseline))] for name, rate in rates.items()]
-    pages.table("simulators", ["Bench", "Checked 4×4 inversions a second", "Against the baseline"], rows)
+def _two_figures(number: float) -> str:
+    """Round to two significant figures, and write the result as "40,000" and not as "4e+04"."""
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:,g}"
 
 
 def stream(pages: Pages) -> None:
-    """One unbroken run of the hardware. The window is short, so float64 can check each block's end alone."""
-    core = Beamformer(n=4, word=24)
-    forget = 0.99
-    block = 50_000
-    history = 4000
-    checked = 1000
+    """Measure whether the beamformer's error, or the memory that simulates it, grows over a million snapshots.
+
+    The hardware runs in Verilator, with no reset between blocks. Early, halfway and at the end, its latest residuals
+    are compared with float64.
+    """
+    core = Beamformer(n=_SENSORS, word=24)
     rng = np.random.default_rng(1)
-    s = np.ones((1, 4))
     rows = []
     flagged = 0
+
     tracemalloc.start()
     with Session(Design(core)) as session:
-        session.run(Program.compile(core, Script.plain(core.configure(s[:, 1:], np.ones(1), forget))))
-        for done in range(block, MILLION + 1, block):
-            jammer = gaussian(rng, (block, 1), is_complex=True) * np.exp(1j * np.arange(4))
-            x = 0.05 * gaussian(rng, (block, 4), is_complex=True) + 0.5 * jammer
-            trace = session.run(Program.compile(core, Script.plain(core.encode(x)), reset=False))
+        # The core takes the constraint without its leading 1.
+        configuration = core.configure(_BROADSIDE[:, 1:], _RESPONSE, _FORGET)
+        session.run(Program.compile(core, Script.plain(configuration)))
+
+        for done in range(_BLOCK, MILLION + 1, _BLOCK):
+            # The jammer is 20 dB above the noise.
+            jammer = gaussian(rng, (_BLOCK, 1), is_complex=True) * _JAMMER_STEERING
+            snapshots = 0.05 * gaussian(rng, (_BLOCK, _SENSORS), is_complex=True) + 0.5 * jammer
+            trace = _continue_stream(session, core, snapshots)
             residual, estimate, flags, _, _ = core.decode(trace.delivered)
             flagged += int(np.count_nonzero(flags))
-            if done in (block, MILLION // 2, MILLION):
-                error = abs(
-                    residual[-checked:] - mcwhirter_shepherd(x[-history:], s, np.ones(1), forget).residuals[-checked:]
-                )
-                covered = np.mean(error <= estimate[-checked:])
-                peak = tracemalloc.get_traced_memory()[1]
-                rows.append(
-                    [
-                        f"{done:,}",
-                        f"{np.sqrt(np.mean(error**2)) / core.format.lsb:.2f}",
-                        f"{covered:.1%}",
-                        flagged,
-                        f"{peak / 1e6:.0f} MB",
-                    ]
-                )
+            if done not in (_BLOCK, MILLION // 2, MILLION):
+                continue
+
+            error = _latest_errors(snapshots, residual)
+            rms_lsbs = np.sqrt(np.mean(error**2)) / core.format.lsb
+            covered = np.mean(error <= estimate[-_CHECKED:])
+            _, peak_bytes = tracemalloc.get_traced_memory()
+            rows.append([f"{done:,}", f"{rms_lsbs:.2f}", f"{covered:.1%}", flagged, _megabytes(peak_bytes)])
     tracemalloc.stop()
     pages.table("stream", ["Snapshots", "rms error, LSB", "Estimate covers", "Flags so far", "Peak memory"], rows)
+
+
+def _continue_stream(session: Session, core: Beamformer, snapshots: Array) -> Trace:
+    """Send the snapshots with no reset before them."""
+    beats = core.encode(snapshots)
+    program = Program.compile(core, Script.plain(beats), reset=False)
+    return session.run(program)
+
+
+def _latest_errors(snapshots: Array, residual: Array) -> Array:
+    """Give the absolute errors of a block's last residuals, against float64."""
+    exact = mcwhirter_shepherd(snapshots[-_HISTORY:], _BROADSIDE, _RESPONSE, _FORGET)
+    return abs(residual[-_CHECKED:] - exact.residuals[-_CHECKED:])
