@@ -1,146 +1,165 @@
-"""Proves that a fault cannot change a handshake or a valid beat, for any input, stall or reset."""
+"""Proves that a fault cannot change a handshake or a valid beat, for any input, stall or reset.
+
+A whole core is too large for a model checker, so each attempt builds a `Miter` that is exact only near the fault. A
+proof on it holds of the real designs, but a failure may only mean that too little was exact. The attempts go from cheap
+to costly, and the first proof ends them:
+
+1. The difference dies out close to the fault, whatever the rest of the core would do with it.
+2. Control alone keeps the difference from the ports, whatever the data is.
+3. The difference reaches no port, with more and more of the logic exact.
+"""
 
 import re
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import faults
+from qrhdl.scripts.bench.mutation.connections import Connections, Distances, nearest
 from qrhdl.scripts.bench.mutation.miter import Miter, Region
 from qrhdl.verif.proof.engines import checker
 from qrhdl.verif.proof.engines.enumerated import Choice, Enumerated
 from qrhdl.verif.proof.engines.gates import TRUE
-from qrhdl.verif.proof.engines.netlist import BITWISE, Cell, Net, Netlist
+from qrhdl.verif.proof.engines.netlist import Net, Netlist
 
-# For each attempt, about how many nets are exact after the fault, and before those.
-_SIZES = ((0, 1500), (300, 1500), (4000, 4000))
-_CONTROL_SIZES = (0, 100)
-# ABC's time to show that a difference dies out nearby, or that it reaches no port; and what is too large to try.
-_LOCAL_SECONDS = 2
-_SECONDS = 4
+
+class _Detail(NamedTuple):
+    """About how many nets are exact in an attempt: after the fault, and before those."""
+
+    after: int
+    before: int
+
+
+_LOW_DETAIL = _Detail(after=0, before=1500)
+_MEDIUM_DETAIL = _Detail(after=300, before=1500)
+_HIGH_DETAIL = _Detail(after=4000, before=4000)
+_CONTROL_DETAIL = _Detail(after=0, before=100)
+
+# ABC's time to show that a difference dies out nearby, and to show that it reaches no port.
+_NEARBY_SECONDS = 2
+_PORT_SECONDS = 4
+# A question with more latches or states than these is given up.
 _MOST_LATCHES = 4000
+_MOST_CONTROL_LATCHES = 8000
 _MOST_STATES = 1500
-_RANDOM_CLOCKS = 200
+_MOST_RANDOM_CLOCKS = 200
 
 
-def _distances(starts: Iterable[Net], onward: Callable[[Net], Iterable[tuple[Cell, Net]]]) -> dict[Net, int]:
-    """In operators and registers, the nearest first."""
-    found = dict[Net, int]()
-    queue = deque((net, 0) for net in starts)
-    while queue:
-        net, distance = queue.popleft()
-        if net not in found:
-            found[net] = distance
-            for cell, other in onward(net):
-                if cell.kind in BITWISE:
-                    queue.appendleft((other, distance))
-                else:
-                    queue.append((other, distance + 1))
-    return found
+class _Finding(Enum):
+    """What an attempt shows of a literal that is high where the designs may differ."""
+
+    NEVER_HIGH = auto()
+    CAN_BE_HIGH = auto()
+    # The question was too large, or ABC ran out of time.
+    UNDECIDED = auto()
 
 
-def _nearest(distances: dict[Net, int], count: int) -> set[Net]:
-    """That many beyond those at no distance, and any that are no further."""
-    beyond = [0, *filter(None, distances.values())]
-    most = beyond[min(count, len(beyond) - 1)]
-    return {net for net, distance in distances.items() if distance <= most}
+class _Reach(NamedTuple):
+    """A fault's switch, which is a net in each instance that has the fault, and all the nets that depend on it."""
+
+    live: set[Net]
+    affected: Distances
 
 
 class Prover:
+    """Reads the core's Verilog `source` once with the `planted` faults in it, and then takes any of them in turn."""
+
     def __init__(self, core: Core, source: str, planted: Sequence[faults.Fault]) -> None:
         self._core = core
         self._planted = planted
         self._netlist = Netlist(faults.for_proof(source, planted), core.top)
-        self._switches, self._ports = self._netlist.nets(r"(.*\.)?live\d+"), self._netlist.nets(r"[sm]_axis_\w+")
-        self._readers = defaultdict[Net, list[tuple[Cell, Sequence[Net]]]](list)
-        needed = self._before(self._ports)
-        for cell in self._netlist.cells:
-            results = [net for net in cell.result if net in needed]
-            for place, net in enumerate(cell.result if cell.is_per_bit else ()):
-                for operand in cell.operands(place) if net in needed else ():
-                    self._readers[operand].append((cell, [net]))
-            for operand in cell.select if cell.is_per_bit else {*cell.a, *cell.b}:
-                self._readers[operand].append((cell, results))
-        self._data = self._after(self._netlist.nets("s_axis_tdata")).keys()
-
-    def _after(self, starts: Iterable[Net]) -> dict[Net, int]:
-        met: set[int] = set()
-
-        def onward(net: Net) -> Iterable[tuple[Cell, Net]]:
-            for cell, results in self._readers[net]:
-                if id(results) not in met:
-                    met.add(id(results))
-                    yield from ((cell, result) for result in results)
-
-        return _distances(starts, onward)
-
-    def _before(self, starts: Iterable[Net]) -> dict[Net, int]:
-        met: set[int] = set()
-
-        def onward(net: Net) -> Iterable[tuple[Cell, Net]]:
-            if net in self._netlist.drivers:
-                cell, place = self._netlist.drivers[net]
-                whole = () if id(cell) in met else cell.select if cell.is_per_bit else (*cell.a, *cell.b)
-                met.add(id(cell))
-                yield from ((cell, each) for each in (*whole, *(cell.operands(place) if cell.is_per_bit else ())))
-
-        return _distances(starts, onward)
+        self._switches = self._netlist.nets(r"(.*\.)?live\d+")
+        self._connections = Connections(self._netlist, ports=self._netlist.nets(r"[sm]_axis_\w+"))
+        # All that depends on the input data. The rest of the design is control.
+        self._datapath = self._connections.after(self._netlist.nets("s_axis_tdata")).keys()
 
     def is_equivalent(self, fault: faults.Fault) -> bool:
-        instance = re.escape(f"{fault.path}.".partition(".")[2]) if fault.path else r"(.*\.)?"
-        live = self._netlist.nets(f"{instance}live{self._planted.index(fault)}")
+        """Say whether the fault is proved to change nothing at the ports. False means only that no proof was found."""
+        live = self._switch_of(fault)
+        reach = _Reach(live, affected=self._connections.after(live))
+        return self._dies_out_nearby(reach) or self._is_hidden_by_control(reach) or self._reaches_no_port(reach)
+
+    def _switch_of(self, fault: faults.Fault) -> set[Net]:
+        if fault.path:
+            # The netlist's names do not begin with the top module's.
+            _top, *instances = fault.path.split(".")
+            prefix = "".join(re.escape(f"{instance}.") for instance in instances)
+        else:
+            prefix = r"(.*\.)?"
+        live = self._netlist.nets(f"{prefix}live{self._planted.index(fault)}")
         if not live:
             raise LookupError(f"the switch is lost: {fault.description}")
-        affected = self._after(live)
+        return live
 
-        def miter(sizes: tuple[int, int], *, is_local: bool = False, has_data: bool = True) -> tuple[Miter, int]:
-            """With a literal for any difference at the ports, or if local, where the exact part ends."""
-            exact = _nearest(affected, sizes[0])
-            near = _nearest(self._before(exact), sizes[1])
-            freed = () if has_data else self._data - near
-            region = Region(self._switches, live, exact if is_local else affected, exact, near, freed)
-            built = Miter(self._core, self._netlist, region)
-            return built, built.may_differ(self._ends(exact)) if is_local else built.shows()
+    def _region(self, reach: _Reach, detail: _Detail) -> Region:
+        exact = nearest(reach.affected, detail.after)
+        near = nearest(self._connections.before(exact), detail.before)
+        return Region(self._switches, reach.live, reach.affected, exact, near)
 
-        if any(self._is_never_high(*miter(sizes, is_local=True), _LOCAL_SECONDS) for sizes in _SIZES[:2]):
-            return True
-        control = miter(_CONTROL_SIZES, has_data=False)
-        if self._core.clocks_per_turn > 1 and _keeps_off_the_timetable(*control):
-            return True
-        if self._is_never_high(*control, _SECONDS, most_latches=2 * _MOST_LATCHES):
-            return True
-        for sizes in _SIZES:
-            # What is undecided stays so with more detail.
-            if (answer := self._is_never_high(*miter(sizes), _SECONDS)) is not False:
-                return bool(answer)
+    def _dies_out_nearby(self, reach: _Reach) -> bool:
+        """Try to prove that no difference ever leaves the exact part."""
+        for detail in (_LOW_DETAIL, _MEDIUM_DETAIL):
+            region = self._region(reach, detail)
+            miter = Miter(self._core, self._netlist, region._replace(affected=region.exact))
+            escapes = miter.may_differ(self._connections.exits(region.exact))
+            if self._check(miter, escapes, _NEARBY_SECONDS) is _Finding.NEVER_HIGH:
+                return True
         return False
 
-    def _ends(self, nets: set[Net]) -> Iterable[Net]:
-        """Those that a port or any other net reads."""
-        return (
-            net
-            for net in nets
-            if net in self._ports or not all(nets.issuperset(each) for _, each in self._readers[net])
-        )
+    def _is_hidden_by_control(self, reach: _Reach) -> bool:
+        """Try to prove that no difference shows at the ports, when the datapath may hold any values at all."""
+        region = self._region(reach, _CONTROL_DETAIL)
+        miter = Miter(self._core, self._netlist, region._replace(freed=self._datapath - region.near))
+        shows = miter.shows()
 
-    def _is_never_high(
-        self, miter: Miter, literal: int, seconds: int, most_latches: int = _MOST_LATCHES
-    ) -> bool | None:
-        """None if that is too large, or not decided in time."""
-        if len(miter.gates.cone([literal]).latches) > most_latches:
-            return None
-        # Random simulation shows most quickly that too little is exact.
-        if checker.is_raised_at_random(miter.gates, literal, min(2 * self._core.latency(), _RANDOM_CLOCKS)):
-            return False
-        answer = checker.check(miter.gates, literal, f"scleanup; lcorr; pdr -t -T {seconds}")
-        return answer.is_proved if any(answer) else None
-
-
-def _keeps_off_the_timetable(miter: Miter, shows: int) -> bool:
-    """With every input unknown, whether a folded core's timetable alone hides the fault."""
-    states = Enumerated(miter.gates, [shows], [Choice(TRUE, miter.resets, [1])])
-    while not any(high or states.count > _MOST_STATES for high in states.explore()):
-        # A later reset starts from one of the states seen.
-        if not states.widen_start(miter.has_started):
+        has_timetable = self._core.clocks_per_turn > 1
+        if has_timetable and _is_hidden_by_timetable(miter, shows):
             return True
-    return False
+        return self._check(miter, shows, _PORT_SECONDS, _MOST_CONTROL_LATCHES) is _Finding.NEVER_HIGH
+
+    def _reaches_no_port(self, reach: _Reach) -> bool:
+        """Try to prove that no difference shows at the ports, with more detail after each failure."""
+        for detail in (_LOW_DETAIL, _MEDIUM_DETAIL, _HIGH_DETAIL):
+            miter = Miter(self._core, self._netlist, self._region(reach, detail))
+            finding = self._check(miter, miter.shows(), _PORT_SECONDS)
+            if finding is _Finding.NEVER_HIGH:
+                return True
+            if finding is _Finding.UNDECIDED:
+                # More detail would only make the question harder.
+                return False
+        return False
+
+    def _check(self, miter: Miter, literal: int, seconds: int, most_latches: int = _MOST_LATCHES) -> _Finding:
+        """Ask ABC whether the literal can ever be high."""
+        latches = miter.gates.cone([literal]).latches
+        if len(latches) > most_latches:
+            return _Finding.UNDECIDED
+
+        # Random simulation shows most quickly that too little is exact.
+        clocks = min(2 * self._core.latency(), _MOST_RANDOM_CLOCKS)
+        if checker.is_raised_at_random(miter.gates, literal, clocks):
+            return _Finding.CAN_BE_HIGH
+
+        # ABC drops the latches that are constant and merges those that are equal, before it seeks a proof with PDR.
+        answer = checker.check(miter.gates, literal, f"scleanup; lcorr; pdr -t -T {seconds}")
+        if answer.is_proved:
+            return _Finding.NEVER_HIGH
+        return _Finding.UNDECIDED if answer.run is None else _Finding.CAN_BE_HIGH
+
+
+def _is_hidden_by_timetable(miter: Miter, shows: int) -> bool:
+    """Say whether a folded core's fixed timetable alone keeps `shows` low, by listing states with all inputs unknown.
+
+    Each search runs on from one reset. A later reset may leave other states behind, so the search is repeated from
+    those, until a reset leaves nothing new.
+    """
+    never_reset = Choice(guard=TRUE, inputs=miter.resets, values=[1])
+    search = Enumerated(miter.gates, [shows], [never_reset])
+    while True:
+        for can_be_high in search.explore():
+            if shows in can_be_high or search.count > _MOST_STATES:
+                return False
+        has_new_start = search.widen_start(miter.has_started)
+        if not has_new_start:
+            return True

@@ -1,10 +1,15 @@
-"""The share of planted faults that the full regression catches."""
+"""The share of planted faults that the full regression catches.
+
+A fault in the Verilog belongs to one build, and is settled there. A fault in the Python is in every build that uses its
+line. It counts once: as caught if any build catches it, and as equivalent only if that is proved in all of them.
+"""
 
 import tempfile
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from itertools import repeat
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,94 +19,163 @@ import numpy as np
 from qrhdl.rtl.cores import CORES, Core
 from qrhdl.scripts.bench.mutation import circuits, faults
 from qrhdl.scripts.bench.mutation.equivalence import Prover
+from qrhdl.scripts.bench.mutation.faults import Fault
 from qrhdl.scripts.bench.mutation.trial import Planted, Trial
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif.cores import describe
 from qrhdl.verif.regression.cases import fixed_builds
 
 SEEDS = (32, 33)
-CAUGHT = "caught"
-EQUIVALENT = "proved equivalent"
-UNRESOLVED = "unresolved"
-Outcomes = dict[faults.Fault, str]
 
 
-class Sighting(NamedTuple):
+class Outcome(StrEnum):
+    """What became of a fault. It is unresolved if it was neither caught nor proved equivalent."""
+
+    CAUGHT = "caught"
+    EQUIVALENT = "proved equivalent"
+    UNRESOLVED = "unresolved"
+
+
+Outcomes = dict[Fault, Outcome]
+
+
+class _Occurrence(NamedTuple):
+    """A fault in the Python, as it was planted in one build, and what became of it there."""
+
     core: Core
-    seed: int
-    fault: faults.Fault
-    outcome: str
+    fault: Fault
+    outcome: Outcome
 
 
-def builds(seed: int) -> list[Core]:
-    """Of the regression's builds, one at random for each form of each core."""
-    forms = defaultdict[object, list[Core]](list)
+def score(pages: Pages) -> None:
+    """Measure how many faults of each kind the full regression catches, and how many more are proved harmless.
+
+    Each seed picks its own builds, faults and stimulus. A build's survivors are printed as soon as it is done.
+    """
+    # A new process for each build gives back the last one's memory. The threads only feed the processes.
+    with ProcessPoolExecutor(max_tasks_per_child=1) as pool, ThreadPoolExecutor(len(SEEDS)) as threads:
+        results = list(threads.map(partial(_score_seed, pool=pool), SEEDS))
+
+    by_kind = {kind: Counter[Outcome]() for kind in (*faults.KINDS, *circuits.KINDS)}
+    by_seed = {seed: Counter[Outcome]() for seed in SEEDS}
+    for seed, scored in zip(SEEDS, results, strict=True):
+        for fault, outcome in scored:
+            by_kind[fault.kind][outcome] += 1
+            by_seed[seed][outcome] += 1
+
+    rows = [_row(kind, by_kind[kind]) for kind in faults.KINDS]
+    rows += [_row(f"Python: {kind}", by_kind[kind]) for kind in circuits.KINDS]
+    rows += [_row(f"all, seed {seed}", by_seed[seed]) for seed in SEEDS]
+    header = ["Fault", "Planted", "Caught", "Proved equivalent", "Unresolved", "Caught, of those not proved equivalent"]
+    pages.table("mutation", header, rows)
+
+
+def _row(name: str, counts: Counter[Outcome]) -> list[object]:
+    planted = counts.total()
+    caught = counts[Outcome.CAUGHT]
+    equivalent = counts[Outcome.EQUIVALENT]
+    share = caught / (planted - equivalent)
+    return [name, f"{planted:,}", caught, equivalent, counts[Outcome.UNRESOLVED], f"{share:.1%}"]
+
+
+def _score_seed(seed: int, pool: Executor) -> list[tuple[Fault, Outcome]]:
+    """Try all of one seed's builds, and give each fault once, with its outcome."""
+    cores = choose_builds(seed)
+    outcomes_by_build = pool.map(partial(try_build, seed=seed), cores)
+
+    in_verilog = []
+    # A fault in the Python has the same description in every build.
+    occurrences = defaultdict[str, list[_Occurrence]](list)
+    for core, outcomes in zip(cores, outcomes_by_build, strict=True):
+        for fault, outcome in outcomes.items():
+            if _is_in_verilog(fault):
+                in_verilog.append((fault, outcome))
+            else:
+                occurrences[fault.description].append(_Occurrence(core, fault, outcome))
+
+    in_python = _settle_python_faults(list(occurrences.values()), seed, pool)
+    _print_survivors(f"seed {seed}, the Python", in_python)
+    return [*in_verilog, *in_python.items()]
+
+
+def choose_builds(seed: int) -> list[Core]:
+    """Pick one of the regression's builds at random for each form of each core.
+
+    Builds have one form if they are the same circuit at other sizes. With a bus, the forms are aligned and packets.
+    """
+    by_form = defaultdict[object, list[Core]](list)
+    for name in CORES:
+        plain, on_bus = fixed_builds(name)
+        for core in plain + on_bus:
+            form = (core.has_packets,) if core.bus else describe(name).form(core)
+            by_form[name, form].append(core)
+
     rng = np.random.default_rng(seed)
-    for core in (core for name in CORES for listed in fixed_builds(name) for core in listed):
-        form = (core.has_packets,) if core.bus else describe(core.name).form(core)
-        forms[core.name, form].append(core)
-    return [each[rng.integers(len(each))] for each in forms.values()]
+    return [builds[rng.integers(len(builds))] for builds in by_form.values()]
 
 
-def _show(title: str, found: Outcomes) -> None:
-    lines = [f"  {outcome}: {fault.kind}, {fault.description}" for fault, outcome in found.items() if outcome != CAUGHT]
-    click.echo("\n".join([f"{title}: {dict(Counter(found.values()))}", *lines]))
+def try_build(core: Core, seed: int) -> Outcomes:
+    """Plant faults in one build, run the regression against them, and try to prove the survivors equivalent.
 
-
-def outcomes(core: Core, seed: int) -> Outcomes:
-    """A fault in the Python that survives here is left unresolved, as another build may catch it."""
+    A survivor in the Python is left unresolved, as another build may catch it.
+    """
     started = time.monotonic()
     planted = Planted.of(core, seed)
     with tempfile.TemporaryDirectory() as folder:
         survivors = Trial(planted, Path(folder)).survivors(planted.faults)
-    found = {fault: UNRESOLVED if fault in survivors else CAUGHT for fault in planted.faults}
-    if in_verilog := [fault for fault in survivors if fault.kind in faults.KINDS]:
-        found |= dict.fromkeys(filter(Prover(core, planted.source, in_verilog).is_equivalent, in_verilog), EQUIVALENT)
-    title = f"seed {seed}, {core}, in {time.monotonic() - started:.0f} s"
-    _show(title, {fault: outcome for fault, outcome in found.items() if fault.kind in faults.KINDS})
-    return found
+    outcomes = {fault: Outcome.UNRESOLVED if fault in survivors else Outcome.CAUGHT for fault in planted.faults}
+
+    to_prove = [fault for fault in survivors if _is_in_verilog(fault)]
+    if to_prove:
+        prover = Prover(core, planted.source, to_prove)
+        for fault in to_prove:
+            if prover.is_equivalent(fault):
+                outcomes[fault] = Outcome.EQUIVALENT
+
+    seconds = time.monotonic() - started
+    settled = {fault: outcome for fault, outcome in outcomes.items() if _is_in_verilog(fault)}
+    _print_survivors(f"seed {seed}, {core}, in {seconds:.0f} s", settled)
+    return outcomes
 
 
-def _in_every_build(sightings: list[Sighting]) -> str:
-    """The smallest first, as one without a proof settles it."""
-    planted = sorted(
-        ((Planted.of(each.core, each.seed), each.fault) for each in sightings), key=lambda pair: len(pair[0].source)
-    )
-    is_proved = all(Prover(build.core, build.source, [fault]).is_equivalent(fault) for build, fault in planted)
-    return EQUIVALENT if is_proved else UNRESOLVED
+def _settle_python_faults(occurrences_by_fault: list[list[_Occurrence]], seed: int, pool: Executor) -> Outcomes:
+    """Give one outcome for each fault in the Python. Its first occurrence stands for it."""
+    outcomes = {}
+    proofs = {}
+    for occurrences in occurrences_by_fault:
+        fault = occurrences[0].fault
+        if any(each.outcome is Outcome.CAUGHT for each in occurrences):
+            outcomes[fault] = Outcome.CAUGHT
+        else:
+            outcomes[fault] = Outcome.UNRESOLVED
+            proofs[fault] = pool.submit(_is_equivalent_in_every_build, occurrences, seed)
+
+    for fault, proof in proofs.items():
+        if proof.result():
+            outcomes[fault] = Outcome.EQUIVALENT
+    return outcomes
 
 
-def _scored(seed: int, pool: Executor) -> list[tuple[faults.Fault, str]]:
-    """A fault in the Python is one fault of all the builds. Any may catch it, and all must be proved free of it."""
-    cores = builds(seed)
-    scored = []
-    sites = defaultdict[str, list[Sighting]](list)
-    for core, found in zip(cores, pool.map(outcomes, cores, repeat(seed)), strict=True):
-        for fault, outcome in found.items():
-            if fault.kind in faults.KINDS:
-                scored.append((fault, outcome))
-            else:
-                sites[fault.description].append(Sighting(core, seed, fault, outcome))
-    missed = [site for site in sites.values() if all(each.outcome != CAUGHT for each in site)]
-    in_python = {site[0].fault: CAUGHT for site in sites.values()}
-    in_python |= zip((site[0].fault for site in missed), pool.map(_in_every_build, missed), strict=True)
-    _show(f"seed {seed}, the Python", in_python)
-    return [*scored, *in_python.items()]
+def _is_equivalent_in_every_build(occurrences: list[_Occurrence], seed: int) -> bool:
+    sources = {each: Planted.of(each.core, seed).source for each in occurrences}
+    # One build without a proof settles it, so the smallest go first.
+    for occurrence in sorted(occurrences, key=lambda each: len(sources[each])):
+        prover = Prover(occurrence.core, sources[occurrence], [occurrence.fault])
+        if not prover.is_equivalent(occurrence.fault):
+            return False
+    return True
 
 
-def _row(name: str, counts: Counter[str]) -> list[object]:
-    share = counts[CAUGHT] / (counts.total() - counts[EQUIVALENT])
-    return [name, f"{counts.total():,}", counts[CAUGHT], counts[EQUIVALENT], counts[UNRESOLVED], f"{share:.1%}"]
+def _is_in_verilog(fault: Fault) -> bool:
+    return fault.kind in faults.KINDS
 
 
-def score(pages: Pages) -> None:
-    """Prints each build's survivors as it finishes."""
-    names = (*faults.KINDS, *(f"Python: {kind}" for kind in circuits.KINDS), *(f"all, seed {seed}" for seed in SEEDS))
-    counts = {name: Counter[str]() for name in names}
-    with ProcessPoolExecutor(max_tasks_per_child=1) as pool, ThreadPoolExecutor(len(SEEDS)) as seeds:
-        for seed, found in zip(SEEDS, seeds.map(_scored, SEEDS, repeat(pool)), strict=True):
-            for fault, outcome in found:
-                counts["Python: " * (fault.kind in circuits.KINDS) + fault.kind][outcome] += 1
-                counts[f"all, seed {seed}"][outcome] += 1
-    header = ["Fault", "Planted", "Caught", "Proved equivalent", "Unresolved", "Caught, of those not proved equivalent"]
-    pages.table("mutation", header, [_row(*each) for each in counts.items()])
+def _print_survivors(title: str, outcomes: Outcomes) -> None:
+    """Print the count of each outcome, and a line for each fault that was not caught."""
+    counts = Counter(outcome.value for outcome in outcomes.values())
+    lines = [f"{title}: {dict(counts)}"]
+    for fault, outcome in outcomes.items():
+        if outcome is not Outcome.CAUGHT:
+            lines.append(f"  {outcome}: {fault.kind}, {fault.description}")
+    # In one write, so that the lines of two processes do not mix.
+    click.echo("\n".join(lines))
