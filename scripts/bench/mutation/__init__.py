@@ -2,8 +2,8 @@
 
 A fault goes through four steps, which `scoring` runs for each build and then counts:
 
-1. It is planted. `circuits` changes an expression in a circuit's Python, and `faults` a statement of the Verilog. One
-   design holds all the faults of a build, so that Verilator compiles it only once.
+1. It is planted. `circuits`, with `rewriting`, changes an expression in a circuit's Python. `faults` changes a
+   statement of the Verilog. One design holds all the faults of a build, so that Verilator compiles it only once.
 2. It is switched on. `faults` writes the faulty formula beside the original, with a signal that chooses between them.
    A fault whose switch is on is *live*. With none live, the design behaves as the core does.
 3. It is tried. `trial` runs the regression's stimulus with the fault live. If the scoreboard fails, the fault is
