@@ -211,8 +211,10 @@ class Stream:
         """Refuse beats that the port cannot carry, which packing would otherwise wrap."""
         if beats.data.ndim != 2 or beats.data.shape[1] != len(self.fields):
             raise InputError(f"a beat has {len(self.fields)} fields here; got data of shape {beats.data.shape}")
-        excess = (beats.data - self._lowest) >> np.array(self.widths)
-        if excess.any() or (self.wrapped_user(beats.user) != beats.user).any():
+        # Only the extremes are looked at, so that a long run is not copied.
+        extremes = np.array([beats.data.min(axis=0, initial=0), beats.data.max(axis=0, initial=0)])
+        user_fits = beats.user.min(initial=0) >= 0 and int(beats.user.max(initial=0)) >> self.user_bits == 0
+        if not user_fits or (self.wrapped(extremes) != extremes).any():
             raise InputError(f"a beat does not fit {self.word}-bit fields; scale the data down")
 
     @cached_property

@@ -157,7 +157,7 @@ def _flipped_entry(statement: re.Match[str], rng: np.random.Generator) -> _Chang
     entry = statement["value"]
     bit = rng.integers(_entry_bits(entry))
     place = statement["label"] + statement["signal"]
-    return _Change("table entry", statement.start("value"), place, entry, f"{entry} ^ (64'd1 << {bit})")
+    return _Change("table entry", statement.start("value"), place, entry, f"{entry} ^ ({max(64, bit + 1)}'d1 << {bit})")
 
 
 def _entry_bits(entry: str) -> int:

@@ -57,15 +57,12 @@ def score(pages: Pages) -> None:
         results = list(threads.map(partial(_score_seed, pool=pool), SEEDS))
 
     by_kind = {kind: Counter[Outcome]() for kind in (*faults.KINDS, *circuits.KINDS)}
-    by_seed = {seed: Counter[Outcome]() for seed in SEEDS}
-    for seed, scored in zip(SEEDS, results, strict=True):
+    for scored in results:
         for fault, outcome in scored:
             by_kind[fault.kind][outcome] += 1
-            by_seed[seed][outcome] += 1
 
     rows = [_row(kind, by_kind[kind]) for kind in faults.KINDS]
     rows += [_row(f"Python: {kind}", by_kind[kind]) for kind in circuits.KINDS]
-    rows += [_row(f"all, seed {seed}", by_seed[seed]) for seed in SEEDS]
     header = ["Fault", "Planted", "Caught", "Proved equivalent", "Unresolved", "Caught, of those not proved equivalent"]
     pages.table("mutation", header, rows)
 
