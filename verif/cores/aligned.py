@@ -11,6 +11,7 @@ from qrhdl.models.options import ALIGNED
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, Exercise, ProofPlan
+from qrhdl.verif.cores.comparison import Comparison
 
 
 class AlignedExercise(Exercise[Core]):
@@ -41,6 +42,9 @@ class AlignedExercise(Exercise[Core]):
         judged = self._inner.accuracy(core.shell.inner, core.shell.unpadded(jobs), results)
         # The builds without a bus must cover the core's own points.
         return replace(judged, points={})
+
+    def comparisons(self, core: Core, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        return self._inner.comparisons(core.shell.inner, core.shell.unpadded(jobs), results)
 
     def overlaps(self, core: Core, beats: Array) -> Array:
         return self._inner.overlaps(core.shell.inner, beats)

@@ -7,9 +7,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.cores.comparison import Comparison
 
 # The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
 ESTIMATE_MARGIN = 4
@@ -109,6 +111,10 @@ class Exercise(ABC, Generic[C]):
     @abstractmethod
     def accuracy(self, core: C, jobs: Beats, results: Beats) -> Accuracy:
         """Judge the complete jobs since a reset against float64."""
+
+    def comparisons(self, core: C, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        """For each complete job since a reset, compare each of its results with float64, whatever design gave them."""
+        raise InputError(f"{core.name} cannot be judged by a tolerance; leave it out, and the bits are compared")
 
     @abstractmethod
     def overlaps(self, core: C, beats: Array) -> Array:

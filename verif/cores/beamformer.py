@@ -10,8 +10,9 @@ from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
-from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
+from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
 from qrhdl.verif.cores.beam_oracle import Oracle
+from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.goals import (
     DECADES,
     FOLD_CROSSES,
@@ -33,13 +34,14 @@ class _Check(NamedTuple):
     tolerance: float
     # The error over the hardware's estimate of it.
     estimate_share: float
+    comparison: Comparison
 
     @classmethod
-    def of(cls, error: Any, tolerance: float, estimate: Any, flags: int) -> "_Check":
+    def of(cls, error: Any, tolerance: float, estimate: Any, comparison: Comparison) -> "_Check":
         """Makes the check of one result. A flag excuses any error."""
-        if flags:
-            return cls(error, tolerance=np.inf, estimate_share=0)
-        return cls(error, tolerance, estimate_share=error / estimate)
+        if comparison.is_flagged:
+            return cls(error, np.inf, 0, comparison)
+        return cls(error, tolerance, error / estimate, comparison)
 
 
 class _CheckedJob(NamedTuple):
@@ -48,6 +50,11 @@ class _CheckedJob(NamedTuple):
     checks: list[_Check]
     snapshots: Array
     condition: float
+
+
+def _tighter(tolerance: float, estimate: float) -> float:
+    """Gives the tighter of our two bounds on an error. The derived one grows too fast to judge by alone."""
+    return min(tolerance, ESTIMATE_MARGIN * estimate)
 
 
 def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_CheckedJob]:
@@ -71,7 +78,9 @@ def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_Ch
             elif kind == Kind.SNAPSHOT:
                 expected, tolerance = oracle.add(x, is_snapshot=True)
                 residual, flags, estimate = next(given_residuals)
-                checks.append(_Check.of(abs(residual - expected), tolerance, estimate, flags))
+                bound = _tighter(tolerance, estimate)
+                comparison = Facts(oracle.condition).compare(residual, expected, core.format, bound, flags)
+                checks.append(_Check.of(abs(residual - expected), tolerance, estimate, comparison))
                 snapshots.append(x)
 
             if asks_weights:
@@ -79,7 +88,9 @@ def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_Ch
                 actual, flags, relative_estimate = next(given_weights)
                 error = np.linalg.norm(actual - exact)
                 size = max(np.linalg.norm(exact), core.format.lsb)
-                checks.append(_Check.of(error, tolerance, relative_estimate * size, flags))
+                bound = _tighter(tolerance, relative_estimate * size)
+                comparison = Facts(oracle.condition).compare(actual, exact, core.format, bound, flags)
+                checks.append(_Check.of(error, tolerance, relative_estimate * size, comparison))
                 yield _CheckedJob(checks, np.array(snapshots), oracle.condition)
                 checks = []
                 snapshots = []
@@ -238,6 +249,10 @@ class BeamformerDescription(Description[Beamformer]):
             judged.append((worst.error, worst.tolerance, job.condition, scene_of(core, job.snapshots)))
             shares.append(max(check.estimate_share for check in job.checks))
         return Accuracy.of(judged, estimate_share=np.array(shares))
+
+    def comparisons(self, core: Beamformer, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        for job in _checked_jobs(core, jobs, results):
+            yield [check.comparison for check in job.checks]
 
 
 DESCRIPTIONS = [BeamformerDescription()]

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qrhdl.models.errors import InputError
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, Format
 from qrhdl.models.givens import bounds
-from qrhdl.models.norms import TINY, condition_number, frobenius, relative_error
+from qrhdl.models.norms import TINY, condition_number, first_order, frobenius, relative_error, smallest_singular_value
 from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, dequantize
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
+from qrhdl.verif.cores.comparison import NO_UNIQUE_ANSWER, Comparison, Facts, has_full_rank, unique_qr
 from qrhdl.verif.cores.goals import (
     FOLD_CROSSES,
     FOLD_GOALS,
@@ -198,6 +199,20 @@ class _ArrayDescription(Description[G]):
             judged.append((error, tolerance, condition, structure))
         return Accuracy.of(judged)
 
+    def comparisons(self, core: G, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        for job, result in zip(jobs.jobs(), results.jobs(), strict=True):
+            rows = dequantize(job.data, core.format, is_complex=core.is_complex)
+            (values,), (flags,) = core.decode(result)
+            a = _array_rows(core, rows)[:, : core.n]
+            if len(a) < core.n or not has_full_rank(a):
+                yield [NO_UNIQUE_ANSWER]
+            else:
+                yield [Facts(condition_number(a)).compare(*self._beside_exact(core, rows, values), flags)]
+
+    @abstractmethod
+    def _beside_exact(self, core: G, rows: Array, result: Array) -> tuple[Array, Array, Format, float]:
+        """Gives what is unique of one job's `result`, its float64 value, its format and the bound on its error."""
+
     @abstractmethod
     def _error(self, core: G, rows: Array, result: Array, flags: int) -> tuple[float, float]:
         """Gives the error of one job's `result`, and its tolerance, from the `rows` that went in."""
@@ -262,6 +277,22 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
 
         backward = bounds.backward_error(core, len(rows), core.n, rows.shape[1], size)
         return error, backward * (2 * size + backward) / size**2
+
+    def _beside_exact(self, core: GivensQr, rows: Array, result: Array) -> tuple[Array, Array, Format, float]:
+        a = rows[:, : core.n]
+        q, _ = unique_qr(a)
+        exact = q.conj().T @ rows
+        if core.full:
+            # The leftover rows depend on the order of the rotations, but the norms of their columns do not.
+            leftover, triangle = np.vsplit(result, [len(result) - core.n])
+            result = np.vstack([triangle, np.linalg.norm(leftover, axis=0)])
+            exact = np.vstack([exact, np.linalg.norm(rows - q @ exact, axis=0)])
+
+        # The error moves the rows, and also turns Q.
+        size = float(frobenius(rows))
+        backward = bounds.backward_error(core, len(rows), core.n, rows.shape[1], size)
+        turn = first_order(backward / smallest_singular_value(a))
+        return result, exact, core.format, float(backward + turn * size)
 
 
 class GivensSolveDescription(_ArrayDescription[GivensSolve]):
@@ -353,7 +384,11 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
     def _error(self, core: GivensSolve, rows: Array, result: Array, flags: int) -> tuple[float, float]:
         if flags & (SINGULAR | OVERFLOW):
             return 0, np.inf
+        _, exact, _, tolerance = self._beside_exact(core, rows, result)
+        size = 1 + float(frobenius(exact))
+        return float(frobenius(result - exact)) / size, tolerance / size
 
+    def _beside_exact(self, core: GivensSolve, rows: Array, result: Array) -> tuple[Array, Array, Format, float]:
         fitted = rows[:-1] if core.forward else rows
         a, b = np.hsplit(fitted, [core.n])
         exact = np.linalg.lstsq(a, b)[0]
@@ -368,9 +403,7 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
             gain = float(np.linalg.norm(last_row) + core.format.lsb)
             tolerance = gain * tolerance + float(rounding)
             exact = last_row @ exact
-
-        size = 1 + float(frobenius(exact))
-        return float(frobenius(result - exact)) / size, tolerance / size
+        return result, exact, core.format, tolerance
 
 
 DESCRIPTIONS = [GivensQrDescription(), GivensSolveDescription()]

@@ -11,6 +11,7 @@ from qrhdl.models.mgs import bounds
 from qrhdl.models.mgs.fast import bounds as fast_bounds
 from qrhdl.models.mgs.parameters import MAX_LOG_WORD, MAX_STAGES
 from qrhdl.models.norms import (
+    TINY,
     condition_number,
     condition_of,
     frobenius,
@@ -21,6 +22,7 @@ from qrhdl.models.norms import (
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
 from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
+from qrhdl.verif.cores.comparison import Comparison, Facts, has_full_rank, rounding_of, unique_qr
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
 from qrhdl.verif.cores.packets.matrix import MatrixExercise
 from qrhdl.verif.stimulus import matrices, soak
@@ -34,6 +36,13 @@ _COMPLEX = {**_FAST, "complex": True}
 def _as_beats(a: Array) -> Beats:
     """Makes one beat of each raw matrix of a stack."""
     return Beats.of(a.reshape(len(a), -1))
+
+
+def _inverse_tolerance(core: MgsInverse, a: Array, values: Array) -> Array:
+    """Gives the derived bound on the relative error of each inverse, from A and its singular values."""
+    if core.is_fast:
+        return fast_bounds.inverse_tolerance(core, a, values)
+    return bounds.inverse_tolerance(core, a, values)
 
 
 class _MgsDescription(PipelinedDescription[M]):
@@ -169,10 +178,7 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         a = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
         x, flags = core.decode(results)
         values = singular_values(a)
-        if core.is_fast:
-            tolerance = fast_bounds.inverse_tolerance(core, a, values)
-        else:
-            tolerance = bounds.inverse_tolerance(core, a, values)
+        tolerance = _inverse_tolerance(core, a, values)
 
         # NumPy refuses a whole stack for one singular matrix, so the identity stands in for those.
         is_invertible = np.linalg.det(a) != 0
@@ -185,6 +191,16 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         share = np.where(is_invertible, error, np.inf) / np.minimum(estimate, 1)
         condition = condition_of(values)
         return self._judge(core, a, flags, error=error, tolerance=tolerance, condition=condition, share=share)
+
+    def comparisons(self, core: MgsInverse, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        stack = dequantize(jobs.data, core.format, is_complex=core.is_complex).reshape(-1, core.n, core.n)
+        for a, x, flags in zip(stack, *core.decode(results), strict=True):
+            values = singular_values(a)
+            exact = np.linalg.pinv(a)
+            relative_bound = max(_inverse_tolerance(core, a, values), rounding_of(a, core.format) / values[-1])
+            bound = relative_bound * max(frobenius(exact), TINY)
+            facts = Facts(condition_of(values), has_full_rank(a))
+            yield [facts.compare(x, exact, core.format, bound, flags)]
 
 
 class MgsQrDescription(_MgsDescription[MgsQr]):
@@ -228,6 +244,21 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         share = lost_orthogonality / LARGEST_TRUSTED_ERROR
         condition = condition_number(a)
         return self._judge(core, a, flags, error=error, tolerance=tolerance, condition=condition, share=share)
+
+    def comparisons(self, core: MgsQr, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        stack = core.inputs.values(jobs).reshape(-1, core.m, core.n)
+        for a, q, r, flags in zip(stack, *core.decode(results), strict=True):
+            values = singular_values(a)
+            exact_q, exact_r = unique_qr(a)
+            # Q turns with an error in A, and is also not quite orthogonal. R is QᵀA.
+            misfit = max(bounds.factorisation_tolerance(core, a), rounding_of(a, core.format))
+            q_bound = np.hypot(misfit / values[-1], bounds.orthogonality_tolerance(core, a))
+            r_bound = q_bound * values[0]
+            facts = Facts(condition_of(values), has_full_rank(a))
+            yield [
+                facts.compare(q, exact_q, core.format, q_bound, flags),
+                facts.compare(r, exact_r, core.format, r_bound, flags),
+            ]
 
 
 DESCRIPTIONS = [MgsInverseDescription(), MgsQrDescription()]

@@ -9,9 +9,11 @@ from qrhdl.models.formats import Array
 from qrhdl.models.givens import reference
 from qrhdl.models.givens.bounds import VECTORER_LSBS
 from qrhdl.models.givens.vectorer import FIELDS_AFTER_X0
+from qrhdl.models.norms import TINY
 from qrhdl.models.ports import OVERFLOW, Beats, dequantize
 from qrhdl.rtl.cores.vectorer import Vectorer
 from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
+from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
 from qrhdl.verif.stimulus import matrices, soak
 
@@ -31,6 +33,21 @@ def _as_beats(core: Vectorer, a: Array, has_own_square: bool) -> Beats:
     square = root * root - (root >> core.word)
     low, high = core._split(square)
     return Beats.of(np.column_stack([x0, x1, low.astype(np.int64), high.astype(np.int64)]))
+
+
+def _pairs(core: Vectorer, jobs: Beats) -> tuple[Array, Array, Array]:
+    """Gives each job's x0 and x1, and whether it is proper: x1 is not negative, and comes with its own square."""
+    x0 = dequantize(jobs.data[:, :-FIELDS_AFTER_X0], core.format, is_complex=core.is_complex)[:, 0]
+    raw_x1, low, high = jobs.data[:, -FIELDS_AFTER_X0:].T
+    own_high, own_low = np.divmod(raw_x1**2, 1 << core.word)
+    is_proper = (raw_x1 >= 0) & (high == own_high) & (low == own_low)
+    return x0, raw_x1 * core.format.lsb, is_proper
+
+
+def _ratio(core: Vectorer, x0: Array, x1: Array) -> Array:
+    """Gives r over the smaller of the two magnitudes, which plays the part of a condition number."""
+    smaller = np.minimum(abs(x0), abs(x1))
+    return np.maximum(np.hypot(abs(x0), x1), core.format.lsb) / np.maximum(smaller, core.format.lsb)
 
 
 class VectorerDescription(PipelinedDescription[Vectorer]):
@@ -93,11 +110,7 @@ class VectorerDescription(PipelinedDescription[Vectorer]):
 
     def accuracy(self, core: Vectorer, jobs: Beats, results: Beats) -> Accuracy:
         number = core.format
-        x0 = dequantize(jobs.data[:, :-FIELDS_AFTER_X0], number, is_complex=core.is_complex)[:, 0]
-        raw_x1, low, high = jobs.data[:, -FIELDS_AFTER_X0:].T
-        x1 = raw_x1 * number.lsb
-        own_high, own_low = np.divmod(raw_x1**2, 1 << core.word)
-        is_proper = (raw_x1 >= 0) & (high == own_high) & (low == own_low)
+        x0, x1, is_proper = _pairs(core, jobs)
 
         c, s, r, _, flags = core.decode(results)
         exact_c, exact_s, exact_r = reference.vectorer(x0, x1)
@@ -109,10 +122,6 @@ class VectorerDescription(PipelinedDescription[Vectorer]):
         overflowed = (flags & OVERFLOW) != 0
         tolerance = np.where(is_proper & ~overflowed, VECTORER_LSBS, np.inf)
 
-        # The ratio of the two magnitudes plays the part of a condition number.
-        smaller = np.minimum(abs(x0), abs(x1))
-        ratio = np.maximum(exact_r, number.lsb) / np.maximum(smaller, number.lsb)
-
         # A job's structure is the first of these that it has.
         has_structure = {
             "wrong square": ~is_proper,
@@ -123,7 +132,26 @@ class VectorerDescription(PipelinedDescription[Vectorer]):
             "extreme": (jobs.data == number.lowest).any(axis=1),
         }
         structure = np.select(list(has_structure.values()), list(has_structure), "dense")
-        return Accuracy(np.max(errors, axis=0), tolerance, ratio, structure.tolist())
+        return Accuracy(np.max(errors, axis=0), tolerance, _ratio(core, x0, x1), structure.tolist())
+
+    def comparisons(self, core: Vectorer, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        x0, x1, is_proper = _pairs(core, jobs)
+        ratios = _ratio(core, x0, x1)
+        c, s, r, square, flags = core.decode(results)
+        exact_c, exact_s, exact_r = reference.vectorer(x0, x1)
+        r_bound = VECTORER_LSBS * core.format.lsb
+
+        for job, length in enumerate(exact_r):
+            facts = Facts(ratios[job], is_unique=is_proper[job] and length > 0)
+            rotation = np.array([c[job], s[job]])
+            exact_rotation = np.array([exact_c[job], exact_s[job]])
+            # A design may divide by an r that it has rounded.
+            rotation_bound = np.sqrt(2) * VECTORER_LSBS * core.coefficient.lsb + r_bound / max(length, TINY)
+            yield [
+                facts.compare(rotation, exact_rotation, core.coefficient, rotation_bound, flags[job]),
+                facts.compare(r[job], length, core.format, r_bound, flags[job]),
+                facts.compare(square[job], length**2, core.square, 2 * length * r_bound, flags[job]),
+            ]
 
 
 DESCRIPTIONS = [VectorerDescription()]

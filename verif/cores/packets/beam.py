@@ -9,11 +9,12 @@ from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets, Plan
 from qrhdl.models.bus.beam import MAGIC, Content
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
-from qrhdl.models.norms import relative_error
+from qrhdl.models.norms import TINY
 from qrhdl.models.ports import RESTARTED, Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, STEADY_ROWS, Accuracy, AnswerShape, DataChoice, ProofPlan
 from qrhdl.verif.cores.beam_oracle import Oracle
+from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
 from qrhdl.verif.stimulus import matrices
 from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, soak_streams
@@ -90,6 +91,13 @@ class BeamExercise(PacketExercise):
             points["gain"].append(_gain_class(plan))
         return Accuracy.of(judged, points=points)
 
+    def comparisons(self, core: Core, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        shell: BeamPackets = core.shell
+        plans = shell._plans(jobs)
+        oracles = _oracles(shell, plans)
+        for plan, answer in zip(plans, results.jobs(), strict=True):
+            yield list(_compared(shell, plan, answer, oracles))
+
     def answer_shape(self, core: Core) -> AnswerShape:
         """An answer's length depends on its header, so only the ends of answers are counted."""
         return AnswerShape(beats=1, is_counted="m_axis_tlast", most_owed=core.latency())
@@ -120,28 +128,31 @@ def _oracles(shell: BeamPackets, plans: list[Plan]) -> Iterator[Oracle]:
         yield from repeat(Oracle(inner, settings), int(answered))
 
 
-def _worst_share(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> float:
-    """The largest error in an answer, as a multiple of the hardware's estimate. Flagged results do not count."""
+def _compared(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> Iterator[Comparison]:
+    """Each residual in an answer, and then its weights. The bounds are those that the hardware's estimates give."""
     request = plan.request
     unit = 2.0**plan.response_exponent
     samples = request.rows[: request.snapshots].astype("<u4").view("<i2")
     snapshots = samples.reshape(-1, shell.n, 2) @ [1, 1j]
     residuals, estimates, flags, weights, weight_flags = shell.decode(answer)
 
-    shares = [0.0]
     for x, residual, estimate, flag in zip(snapshots, residuals, estimates, flags, strict=True):
         oracle = next(oracles)
         exact, _ = oracle.add(x[plan.order], is_snapshot=True)
-        if not int(flag) & ~RESTARTED:
-            shares.append(abs(residual - unit * exact) / estimate)
+        bound = ESTIMATE_MARGIN * estimate
+        yield Facts(oracle.condition).compare(residual, unit * exact, None, bound, int(flag) & ~RESTARTED)
     if len(weights):
         if not len(snapshots):
             oracle = next(oracles)
-        exact_weights, _ = oracle.weights()
-        error = float(relative_error(weights[:, plan.order], unit * exact_weights[None]))
-        if not weight_flags[0]:
-            shares.append(error / shell.estimates(answer)[0])
-    return max(shares)
+        exact_weights = unit * oracle.weights()[0]
+        bound = ESTIMATE_MARGIN * shell.estimates(answer)[0] * max(np.linalg.norm(exact_weights), TINY)
+        yield Facts(oracle.condition).compare(weights[0, plan.order], exact_weights, None, bound, weight_flags[0])
+
+
+def _worst_share(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> float:
+    """The largest error in an answer, as a multiple of the hardware's estimate. Flagged results do not count."""
+    unflagged = [result for result in _compared(shell, plan, answer, oracles) if not result.is_flagged]
+    return max((ESTIMATE_MARGIN * result.error / max(result.bound, TINY) for result in unflagged), default=0.0)
 
 
 def _gain_class(plan: Plan) -> str:

@@ -8,16 +8,27 @@ from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.bus.packets import SAMPLE, as_packets
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array, Format
-from qrhdl.models.norms import condition_number, relative_error
+from qrhdl.models.norms import condition_number, frobenius, relative_error
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, DataChoice, ProofPlan
+from qrhdl.verif.cores.comparison import Comparison, Facts, has_full_rank
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
 from qrhdl.verif.stimulus import matrices, soak
 
 # A format in which the usual sizes of a matrix nearly fill a sample.
 _AS_INT16 = Format(16, 10)
 _FAINT_PEAK = 64
+
+
+def _problems(shell: MatrixPackets, samples: Array) -> tuple[Array, Array]:
+    """The stack of matrices A in the samples of some jobs, and the float64 answers."""
+    rows = dequantize(samples, SAMPLE, is_complex=shell.inner.is_complex)[..., 0]
+    a = rows[:, :, : shell.n]
+    exact = np.linalg.pinv(a)
+    if not shell.is_inverse:
+        exact = exact @ rows[:, :, shell.n :]
+    return a, exact
 
 
 class MatrixExercise(PacketExercise):
@@ -59,12 +70,7 @@ class MatrixExercise(PacketExercise):
         """The shell adds exact scaling, so the bounds are the inner core's to meet. Here the estimate must hold."""
         shell: MatrixPackets = core.shell
         samples, _ = shell._framed(jobs)
-        rows = dequantize(samples, SAMPLE, is_complex=shell.inner.is_complex)[..., 0]
-        a = rows[:, :, : shell.n]
-        exact = np.linalg.pinv(a)
-        if not shell.is_inverse:
-            exact = exact @ rows[:, :, shell.n :]
-
+        a, exact = _problems(shell, samples)
         x, flags = shell.decode(results)
         error = np.where(matrices.has_dependent_column(a), np.inf, relative_error(x, exact))
         peaks = abs(samples).max(axis=(1, 2, 3))
@@ -80,6 +86,18 @@ class MatrixExercise(PacketExercise):
                 "peak": peak_classes.tolist(),
             },
         )
+
+    def comparisons(self, core: Core, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
+        """The shell chooses the scale, so the bound comes from its estimate and from the length of its words."""
+        shell: MatrixPackets = core.shell
+        samples, _ = shell._framed(jobs)
+        answers = zip(*_problems(shell, samples), *shell.decode(results), shell.estimates(results), strict=True)
+        for a, exact, x, flags, estimate in answers:
+            facts = Facts(condition_number(a), has_full_rank(a))
+            input_rounding = facts.condition * core.format.lsb / core.format.limit
+            relative_bound = max(ESTIMATE_MARGIN * estimate, input_rounding)
+            bound = relative_bound * frobenius(exact) if exact.any() else np.inf
+            yield [facts.compare(x, exact, None, bound, flags)]
 
     def answer_shape(self, core: Core) -> AnswerShape:
         return AnswerShape(core.shell.answer_beats)
