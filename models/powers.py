@@ -24,10 +24,12 @@ def peak_exponent(values: Array, axis: int | tuple[int, ...] | None) -> Array:
 
 def exponent_for(size: Array | float, target: float) -> Array:
     """Gives the power of two that brings each size into (target/2, target]."""
-    fraction, exponent = np.frexp(np.divide(size, target))
+    # Only the size's mantissa is divided, since the whole quotient may be out of float64's range.
+    mantissa, size_exponent = np.frexp(size)
+    fraction, exponent = np.frexp(mantissa / target)
     # frexp's fraction is in [1/2, 1), so an exact power of two must be doubled to reach the target.
     is_exact = fraction == 0.5
-    return is_exact - exponent
+    return is_exact - exponent - size_exponent
 
 
 def norm_exponent(values: Array, axis: int, target: float) -> Array:

@@ -37,10 +37,10 @@ class Solved(NamedTuple):
         """The relative error of each problem, over all of its columns."""
         # Dividing both by the largest element keeps the squares in range.
         peak = peak_exponent(self.x, axis=(1, 2))
-        size = frobenius(scaled(self.x, -peak))
-        error = np.hypot.reduce(scaled(self.errors, -peak[:, 0]), axis=1)
-
+        # An x that has left float64's range is infinite, and so is its estimate.
         with np.errstate(all="ignore"):
+            size = frobenius(scaled(self.x, -peak))
+            error = np.hypot.reduce(scaled(self.errors, -peak[:, 0]), axis=1)
             relative = np.nan_to_num(error / size, nan=np.inf, posinf=np.inf)
             return np.where(error > 0, relative, 0)
 
