@@ -3,6 +3,7 @@
 Data has the axes (time, job, column, 2). The model finishes one row of the array, for all times, before the next.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,12 +48,15 @@ def _vectorer(core: GivensParameters, pivot: Array) -> tuple[Root, cells.Rotatio
     return root, cells.Rotation(gain=c, keep=s, release=c, minus_s=minus_s), too_large
 
 
-def triangularise(core: GivensParameters, n: int, x: Array) -> tuple[cells.Triangle, Leftover]:
+def triangularise(
+    core: GivensParameters, n: int, x: Array, note_rotation: Callable[[cells.Rotation], object] = lambda _: None
+) -> tuple[cells.Triangle, Leftover]:
     """Sends the raw rows `x`, (time, job, column, 2), through an array of n rows. Gives what stays and what falls out.
 
     To factorise, each row of the array keeps the first row that reaches it, so that Q has n orthonormal columns.
     To solve, a row whose column is dead lets the data through, so that none is lost to the other unknowns. Its
     first live row then leaves zeros in its place, and the bottom row passes on only a coarse residual.
+    `note_rotation` is called with the rotations of each row, from the top down.
     """
     count, jobs, columns, _ = x.shape
     solving = core.skips_dead_columns
@@ -68,6 +72,7 @@ def triangularise(core: GivensParameters, n: int, x: Array) -> tuple[cells.Trian
     for i in range(rows_reached):
         is_bottom = i == n - 1
         root, rotation, too_large = _vectorer(core, x[:, :, 0])
+        note_rotation(rotation)
         rotated = cells.rotate(core, rotation, x[:, :, 1:], coarse=solving and is_bottom)
         x = rotated.passed[first_leaving:]
         # The circuit's bottom row leaves out what nothing wants, so the debugger must not look for it.
