@@ -46,21 +46,41 @@ class Run:
     estimate: Array | None = None
 
 
+class Deferred(NamedTuple):
+    """Jobs of `job_length` beats each, which take so much room that they are made only for a simulator.
+
+    `model` takes the core, and gives what its model would for them.
+    """
+
+    make_beats: Callable[[], Beats]
+    model: Callable[[Any], Beats]
+    job_length: int
+
+
+def _as_beats(jobs: Beats | Deferred) -> Beats:
+    return jobs.make_beats() if isinstance(jobs, Deferred) else jobs
+
+
 @dataclass(frozen=True)
 class Prepared(Generic[Now]):
-    """An operation that is ready to run: its core, the scaled beats, and what makes a result of the core's answer.
+    """An operation that is ready to run: its core, the scaled jobs, and what makes a result of the core's answer.
 
-    `beats` are in the core's units. `finish` takes the output beats, and may run the core again for the problems that
+    `jobs` are in the core's units. `finish` takes the output beats, and may run the core again for the problems that
     overflowed.
     """
 
     core: Core
-    beats: Beats
+    jobs: Beats | Deferred
     finish: Callable[[Beats], Now]
+
+    @property
+    def beats(self) -> Beats:
+        """The input beats of the jobs."""
+        return _as_beats(self.jobs)
 
     def then(self, step: Callable[[Now], Later]) -> "Prepared[Later]":
         """Give the same run, with `step` applied to what its finish gives."""
-        return Prepared(self.core, self.beats, lambda answer: step(self.finish(answer)))
+        return Prepared(self.core, self.jobs, lambda answer: step(self.finish(answer)))
 
 
 class _FirstJob(NamedTuple):
@@ -101,6 +121,14 @@ def _simulator_for(core: Core, beats: Beats) -> str:
     return "verilator"
 
 
+def _modelled(core: Core, jobs: Beats | Deferred) -> tuple[Beats, int]:
+    """Give the model's output beats, and the latency of the first job by the core's formula."""
+    if isinstance(jobs, Deferred):
+        return jobs.model(core), core.latency(jobs.job_length)
+    job_length = int(jobs.job_lengths()[0])
+    return core.model(jobs), core.latency(job_length)
+
+
 class Engine:
     """Runs one operation, with any retries, and counts its clocks.
 
@@ -135,18 +163,12 @@ class Engine:
         assert isinstance(core, core_type)
         return core
 
-    def run(self, core: Core, beats: Beats) -> Beats:
-        """Give the output beats of `core.with_estimate` for these input beats."""
-        estimating_core = core.with_estimate
-        if self._sim == "auto":
-            self._sim = _simulator_for(estimating_core, beats)
-
+    def run(self, core: Core, jobs: Beats | Deferred) -> Beats:
+        """Give the output beats of `core.with_estimate` for these jobs."""
         if self._sim == "model":
-            answer = estimating_core.model(beats)
-            job_length = int(beats.job_lengths()[0])
-            latency = estimating_core.latency(job_length)
+            answer, latency = _modelled(core.with_estimate, jobs)
         else:
-            answer, latency = self._simulate(estimating_core, beats)
+            answer, latency = self._simulate(core.with_estimate, _as_beats(jobs))
 
         if self._first_job is None:
             self._first_job = _FirstJob(core, latency)
@@ -154,6 +176,9 @@ class Engine:
 
     def _simulate(self, core: Core, beats: Beats) -> tuple[Beats, int]:
         """Give the output beats, checked against the model bit for bit, and the latency of the first job."""
+        if self._sim == "auto":
+            self._sim = _simulator_for(core, beats)
+
         script = Script.plain(beats)
         vcd = self._vcd if self._first_job is None else None
         trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)
@@ -166,7 +191,7 @@ class Engine:
 
     def complete(self, prepared: Prepared[Now]) -> Now:
         """Run a prepared operation, and give what its finish makes of the answer."""
-        answer = self.run(prepared.core, prepared.beats)
+        answer = self.run(prepared.core, prepared.jobs)
         return prepared.finish(answer)
 
     def record(self, flags: Array, estimate: Array | None = None) -> Run:

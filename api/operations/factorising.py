@@ -16,7 +16,7 @@ from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.models.powers import norm_exponent, scaled
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.keywords import takes_options_of
-from qrhdl.operations.passes import Rotated, factors_in_passes, givens_core, identity
+from qrhdl.operations.passes import Identity, Rotated, check_identity, factors_in_passes, givens_core, identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import HEADROOM, flag_unrepresentable, matrices, unstack
 from qrhdl.rtl.cores.givens import GivensQr
@@ -114,8 +114,12 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
     column_exponent = norm_exponent(a, axis=1, target=HEADROOM * core.format.limit)
     identity_scale = core.format.limit / 2
     rows = scaled(a, column_exponent)
-    if core.rhs:
-        rows = np.concatenate([rows, identity_scale * identity(count, m)], axis=2)
+    beside: Array | Identity = rows[:, :, side:]
+    if core.rhs and m >= n and not core.full:
+        check_identity(m)
+        beside = Identity((count, m, m), identity_scale)
+    elif core.rhs:
+        beside = np.concatenate([rows[:, :, side:], identity_scale * identity(count, m)], axis=2)
 
     def finish(rotated: Rotated) -> _Factors:
         output_rows = np.concatenate([rotated.a, rotated.b], axis=2)
@@ -128,7 +132,7 @@ def _by_givens(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:
         flags = rotated.flags if m >= core.row_limit else rotated.flags & OVERFLOW
         return _Factors(q, r, flags)
 
-    return factors_in_passes(core, rows[:, :, :side], rows[:, :, side:]).then(finish)
+    return factors_in_passes(core, rows[:, :, :side], beside).then(finish)
 
 
 def _by_mgs(engine: Engine, a: Array, full: bool) -> Prepared[_Factors]:

@@ -11,8 +11,9 @@ import numpy as np
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up
+from qrhdl.models.givens.identity import OutOfRangeError
 from qrhdl.models.ports import OVERFLOW, Beats
-from qrhdl.operations.engine import Engine, Prepared
+from qrhdl.operations.engine import Deferred, Engine, Prepared
 from qrhdl.operations.solutions import Solved, absolute_errors
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 
@@ -29,6 +30,18 @@ class Rotated(NamedTuple):
     a: Array
     b: Array
     flags: Array
+
+
+class Identity(NamedTuple):
+    """Stands for a stack of B of this `shape`, with `one` on its diagonal and zeros elsewhere, beside a tall A."""
+
+    shape: tuple[int, int, int]
+    one: float
+
+    def written_out(self) -> Array:
+        """Give the stack itself, read-only."""
+        _, rows, columns = self.shape
+        return np.broadcast_to(self.one * np.eye(rows, columns), self.shape)
 
 
 def givens_core(engine: Engine, core_type: type[G], n: int, b_columns: int, *, is_complex: bool, **variant: Any) -> G:
@@ -49,13 +62,36 @@ def is_real_enough(engine: Engine, is_complex: bool) -> bool:
     return not is_complex and engine.parameters.get("real", True)
 
 
-def identity(count: int, size: int) -> Array:
-    """Give a read-only stack of `count` identity matrices."""
+def check_identity(size: int) -> None:
+    """Refuse an A whose longer side needs an identity of this size, if that is too large."""
     if size > MAX_IDENTITY:
         raise InputError(
             f"the longer side of A is {size}, and this takes at most {MAX_IDENTITY}; solve takes any number of rows"
         )
+
+
+def identity(count: int, size: int) -> Array:
+    """Give a read-only stack of `count` identity matrices."""
+    check_identity(size)
     return np.broadcast_to(np.eye(size), (count, size, size))
+
+
+def _jobs(core: GivensQr | GivensSolve, a: Array, b: Array | Identity) -> Beats | Deferred:
+    """Give every pass. Beside an identity, the model needs no beats."""
+    if not isinstance(b, Identity):
+        return _encode(core, a, b)
+    _, rows, columns = b.shape
+
+    def make_beats() -> Beats:
+        return _encode(core, a, b.written_out())
+
+    def model(estimating_core: GivensQr | GivensSolve) -> Beats:
+        try:
+            return estimating_core._respond_beside_identity(a, columns, b.one)
+        except OutOfRangeError:
+            return estimating_core.model(make_beats())
+
+    return Deferred(make_beats, model, job_length=rows)
 
 
 def _encode(core: GivensQr | GivensSolve, a: Array, b: Array) -> Beats:
@@ -87,7 +123,7 @@ def _flags_of_any_pass(job_flags: Array, count: int) -> Array:
     return np.bitwise_or.reduce(job_flags.reshape(count, -1), axis=1)
 
 
-def factors_in_passes(core: GivensQr, a: Array, b: Array) -> Prepared[Rotated]:
+def factors_in_passes(core: GivensQr, a: Array, b: Array | Identity) -> Prepared[Rotated]:
     """Prepare to rotate each A into a triangle, and its B with it."""
     count, _, columns = b.shape
 
@@ -99,10 +135,10 @@ def factors_in_passes(core: GivensQr, a: Array, b: Array) -> Prepared[Rotated]:
         rotated_b = _rejoined(rows[:, :, core.n :], count, columns)
         return Rotated(rotated_a, rotated_b, _flags_of_any_pass(job_flags, count))
 
-    return Prepared(core, _encode(core, a, b), finish)
+    return Prepared(core, _jobs(core, a, b), finish)
 
 
-def solutions_in_passes(core: GivensSolve, a: Array, b: Array) -> Prepared[Solved]:
+def solutions_in_passes(core: GivensSolve, a: Array, b: Array | Identity) -> Prepared[Solved]:
     """Prepare to solve each A for its B. The flags hold only *overflow*.
 
     *Singular* is left for the errors to show, since the few columns of one pass may be a negligible part of x.
@@ -119,4 +155,4 @@ def solutions_in_passes(core: GivensSolve, a: Array, b: Array) -> Prepared[Solve
         errors = column_errors.reshape(count, -1)[:, :columns]
         return Solved(_rejoined(x, count, columns), errors, flags)
 
-    return Prepared(core, _encode(core, a, b), finish)
+    return Prepared(core, _jobs(core, a, b), finish)

@@ -16,7 +16,7 @@ from qrhdl.operations.results import Estimated, Result, estimated_result
 from qrhdl.operations.scaling import matrices
 from qrhdl.operations.sides import paired, ridge_roots, warn_if_ambiguous
 from qrhdl.operations.solutions import Solved
-from qrhdl.operations.unconstrained import prepare_tall, prepare_wide
+from qrhdl.operations.unconstrained import prepare_tall, prepare_tall_inverse, prepare_wide
 from qrhdl.rtl.cores.givens import GivensSolve
 
 
@@ -75,13 +75,12 @@ def prepare_pseudo_inverse(engine: Engine, given: ArrayLike) -> Prepared[Result]
     a, leading = matrices("A", given)
     is_wide = a.shape[1] < a.shape[2]
     tall = a.mT if is_wide else a
-    count, rows, _ = tall.shape
 
     def finish(solved: Solved) -> Result:
         x = solved.x.mT if is_wide else solved.x
         return estimated_result(engine, Estimated(x, solved.flags, solved.estimate), leading)
 
-    return prepare_tall(engine, tall, identity(count, rows)).then(finish)
+    return prepare_tall_inverse(engine, tall).then(finish)
 
 
 def prepare_solution(

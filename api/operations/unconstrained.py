@@ -6,11 +6,15 @@ that each finish gives is in those units too.
 
 import numpy as np
 
-from qrhdl.models.formats import Array, Format, anywhere
-from qrhdl.models.powers import norm_exponent, scaled
+from qrhdl.models.core import MAX_SIZE
+from qrhdl.models.errors import InputError
+from qrhdl.models.formats import Array, Format, anywhere, divided_up
+from qrhdl.models.givens.cores import MOST_PACKET_ROWS
+from qrhdl.models.ports import OVERFLOW
+from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.engine import Engine, Prepared
-from qrhdl.operations.passes import givens_core, identity, is_real_enough, solutions_in_passes
+from qrhdl.operations.passes import Identity, check_identity, givens_core, identity, is_real_enough, solutions_in_passes
 from qrhdl.operations.results import Estimated
 from qrhdl.operations.scaling import HEADROOM, any_complex, row_exponents
 from qrhdl.operations.solutions import Solved, retrying_overflows
@@ -41,18 +45,44 @@ def prepare_tall(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
         b_exponent = b_exponents[which] - shrink_bits
 
         def scale_back(solved: Solved) -> Solved:
-            # The axes are (problem, unknown, column).
-            x_exponent = a_exponent.mT - b_exponent
-            # The error may all lie in the unknown that its units magnify most.
-            errors = scaled(solved.errors, x_exponent.max(axis=1))
+            x, errors, flags = _scaled_back(solved, a_exponent.mT - b_exponent)
             is_zero = ~anywhere(b[which], axis=1)
-            return Solved(scaled(solved.x, x_exponent), _exact_where(is_zero, errors), solved.flags)
+            return Solved(x, _exact_where(is_zero, errors), flags)
 
         core_a = scaled(a[which], a_exponent)
         core_b = scaled(b[which], b_exponent)
         return solutions_in_passes(core, core_a, core_b).then(scale_back)
 
     return retrying_overflows(engine, count, attempt)
+
+
+def prepare_tall_inverse(engine: Engine, a: Array) -> Prepared[Solved]:
+    """Prepare what `prepare_tall` does for B = I. Beside a tall A, the identity need not be written out."""
+    count, m, n = a.shape
+    if m == n or packets.uses_packets(engine):
+        return prepare_tall(engine, a, identity(count, m))
+
+    check_identity(m)
+    core = givens_core(engine, GivensSolve, n, m, is_complex=any_complex(a), forward=False)
+    a_exponents = norm_exponent(a, axis=1, target=HEADROOM * core.matrix_range)
+    identity_exponent = int(exponent_for(1.0, HEADROOM * core.format.limit))
+
+    def attempt(which: Array, shrink_bits: int) -> Prepared[Solved]:
+        a_exponent = a_exponents[which]
+        b_exponent = identity_exponent - shrink_bits
+        core_a = scaled(a[which], a_exponent)
+        core_b = Identity((len(which), m, m), 2.0**b_exponent)
+        prepared = solutions_in_passes(core, core_a, core_b)
+        return prepared.then(lambda solved: _scaled_back(solved, a_exponent.mT - b_exponent))
+
+    return retrying_overflows(engine, count, attempt)
+
+
+def _scaled_back(solved: Solved, x_exponent: Array) -> Solved:
+    """Scale the core's solutions by these powers of two, which broadcast to (problem, unknown, column)."""
+    # The error may all lie in the unknown that its units magnify most.
+    errors = scaled(solved.errors, x_exponent.max(axis=1))
+    return Solved(scaled(solved.x, x_exponent), errors, solved.flags)
 
 
 def prepare_wide(engine: Engine, a: Array, b: Array, unknowns: int) -> Prepared[Solved]:
@@ -63,6 +93,7 @@ def prepare_wide(engine: Engine, a: Array, b: Array, unknowns: int) -> Prepared[
     """
     count, m, n = a.shape
     columns = b.shape[2]
+    check_identity(n)
     core = givens_core(engine, GivensSolve, m, n, is_complex=any_complex(a, b), forward=True)
 
     # Scaling an equation on both sides changes nothing. Scaling b, or the identity, scales x alike.
@@ -80,8 +111,7 @@ def prepare_wide(engine: Engine, a: Array, b: Array, unknowns: int) -> Prepared[
     def attempt(which: Array, shrink_bits: int) -> Prepared[Solved]:
         last_row = scaled(b_rows[which], -shrink_bits)
         left_side = np.concatenate([a_transposed[which], last_row], axis=1)
-        wanted_columns = identity(len(which), n)[:, :, :unknowns]
-        right_side = np.pad(scaled(wanted_columns, identity_exponent), ((0, 0), (0, 1), (0, 0)))
+        right_side = Identity((len(which), n + 1, unknowns), 2.0**identity_exponent)
         x_exponent = shrink_bits - b_row_exponent[which] - identity_exponent
 
         def scale_back(solved: Solved) -> Solved:
@@ -111,17 +141,52 @@ def _exact_where(is_zero: Array, errors: Array) -> Array:
 
 
 def _in_packets(engine: Engine, a: Array, b: Array) -> Prepared[Solved]:
-    """Prepare tall systems for a core with packets, which takes all of B at once, and scales and retries by itself."""
-    _, m, n = a.shape
-    real = is_real_enough(engine, any_complex(a, b))
-    core = engine.core(GivensSolve, n=n, m=m, rhs=b.shape[2], real=real, forward=False)
+    """Prepare tall systems for a core with packets, which scales and retries by itself.
+
+    A packet holds all of B if it can. Otherwise a problem takes several, each with all of A and the next columns of B.
+    """
+    count, _, columns = b.shape
+    core = _packet_core(engine, a, b)
+    passes = divided_up(columns, core.rhs)
+    padded = np.pad(b, ((0, 0), (0, 0), (0, passes * core.rhs - columns)))
+    # The axes are (problem, pass, row, column), and then (packet, row, column).
+    b_by_pass = padded.reshape(count, -1, passes, core.rhs).swapaxes(1, 2)
+    b_by_packet = b_by_pass.reshape(count * passes, -1, core.rhs)
 
     def finish(found: Estimated) -> Solved:
         estimate = found.estimate[:, None]
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             column_norms = np.hypot.reduce(abs(found.x), axis=1)
             # An infinite estimate stays so even for a result of zero, whose product with it is NaN.
             errors = np.where(np.isinf(estimate), np.inf, estimate * column_norms)
-        return Solved(found.x, errors, found.flags)
 
-    return packets.prepare_matrices(core, a, b).then(finish)
+        flags = np.bitwise_or.reduce(found.flags.reshape(count, passes), axis=1)
+        if passes > 1:
+            # *Singular* is left for the errors to show, since one packet's columns may be a negligible part of x.
+            flags = flags & OVERFLOW
+        x = found.x.mT.reshape(count, passes * core.rhs, core.n).mT
+        return Solved(x[:, :, :columns], errors.reshape(count, -1)[:, :columns], flags)
+
+    return packets.prepare_matrices(core, np.repeat(a, passes, axis=0), b_by_packet).then(finish)
+
+
+def _packet_core(engine: Engine, a: Array, b: Array) -> GivensSolve:
+    """Build the core whose packets hold A's rows. Unless the caller chose `rhs`, B takes as few packets as it can."""
+    _, m, n = a.shape
+    columns = b.shape[2]
+    if n > MAX_SIZE:
+        raise InputError(f"the shorter side of A is {n}, and the array takes at most {MAX_SIZE}; split the problem")
+
+    number_format = {key: value for key, value in engine.parameters.items() if key in ("word", "frac")}
+    plain_core = GivensSolve(**number_format)
+    if m > plain_core.most_packet_rows:
+        remedy = "a longer --word" if m <= MOST_PACKET_ROWS else "--bus aligned, or no --bus"
+        raise InputError(
+            f"the longer side of A, with any rows for a ridge, is {m:,}, and a packet holds at most "
+            f"{plain_core.most_packet_rows:,} rows at {plain_core.word} bits; use {remedy}"
+        )
+
+    passes = divided_up(columns, MAX_SIZE)
+    rhs = engine.parameters.get("rhs", divided_up(columns, passes))
+    real = is_real_enough(engine, any_complex(a, b))
+    return engine.core(GivensSolve, n=n, m=m, rhs=rhs, real=real, forward=False)

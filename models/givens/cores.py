@@ -17,6 +17,7 @@ from qrhdl.models.formats import Array, anywhere
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.array import triangularise
 from qrhdl.models.givens.estimate import Evidence, residual_energies, residual_level
+from qrhdl.models.givens.identity import triangularise_in_passes
 from qrhdl.models.givens.parameters import Foldable, RealOrComplexParameters
 from qrhdl.models.givens.substitution import substitute_backward, substitute_forward
 from qrhdl.models.observe import probing
@@ -121,6 +122,28 @@ class ArrayModel(Foldable, RealOrComplexParameters):
         in_job_order = np.argsort(np.concatenate(owners), kind="stable")
         return Beats.join(pieces)[in_job_order]
 
+    def _respond_beside_identity(self, a: Array, columns: int, one: float) -> Beats:
+        """Gives what `model` does for each A of a stack, in passes beside the first `columns` of `one` times I.
+
+        It is far quicker, but may raise `identity.OutOfRangeError`. A is tall or square, and `full` is not set.
+        """
+        _, rows, n = a.shape
+        raw_one = int(quantize(np.array(one), self.format))
+        step = CHUNK_ELEMENTS // (rows * n) + 1
+
+        pieces = []
+        for start in range(0, len(a), step):
+            raw = quantize(a[start : start + step], self.format, is_complex=self.is_complex)
+            by_time = cells.pairs(raw, self.is_complex).swapaxes(0, 1)
+            results, user = self._compute_beside_identity(by_time, columns, raw_one)
+            by_job = cells.unpair(results, self.is_complex).swapaxes(0, 1)
+            pieces.append(_as_jobs(by_job, user.T))
+        return Beats.join(pieces)
+
+    @abstractmethod
+    def _compute_beside_identity(self, a: Array, columns: int, one: int) -> tuple[Array, Array]:
+        """Takes the raw rows of A alone, (time, job, n, 2). Gives what `_compute` does, with a job for each pass."""
+
     def _unfinished(self, beats: Beats) -> Beats:
         """Gives what comes out of a job before its tlast."""
         return self.outputs.no_beats()
@@ -187,6 +210,12 @@ class GivensQrModel(ArrayModel):
         # A flag stays set for the rest of its job.
         return rows, np.bitwise_or.accumulate(flags)
 
+    def _compute_beside_identity(self, a: Array, columns: int, one: int) -> tuple[Array, Array]:
+        assert not self.full
+        triangle, _ = triangularise_in_passes(self, a, self.rhs, columns, one)
+        flags = flag_bits(triangle.singular(self), triangle.overflow)
+        return triangle.rows, np.bitwise_or.accumulate(flags)
+
     def _unfinished(self, beats: Beats) -> Beats:
         if not self.full or len(beats) <= self.n:
             return self.outputs.no_beats()
@@ -224,8 +253,12 @@ class GivensSolveModel(Estimating, ArrayModel):
         if self.forward:
             raise InputError(f"--bus {self.bus} solves square and tall systems; for --forward, use --bus aligned")
         self._default("m", self.n)
-        most_rows = min(MOST_PACKET_ROWS, self.row_limit - 1)
-        self._require_integer("m", self.n, most_rows, " (no fewer rows than columns)")
+        self._require_integer("m", self.n, self.most_packet_rows, " (no fewer rows than columns)")
+
+    @property
+    def most_packet_rows(self) -> int:
+        """The largest `m` that packets can have at this word."""
+        return min(MOST_PACKET_ROWS, self.row_limit - 1)
 
     @property
     def typical_beats(self) -> int:
@@ -277,11 +310,25 @@ class GivensSolveModel(Estimating, ArrayModel):
 
         row_energies = residual_energies(self, leftover.rows)
         energy, _ = self.residual_energy.saturate(row_energies.sum(axis=0))
-        residual = residual_level(self, energy)
         b_is_zero = ~anywhere(rows[:, :, self.n :], (0, 2, 3))
+        return self._substitute(triangle, energy, b_is_zero, last_row=x[-1])
 
+    def _compute_beside_identity(self, a: Array, columns: int, one: int) -> tuple[Array, Array]:
+        rows = a[:-1] if self.forward else a
+        triangle, energy = triangularise_in_passes(self, rows, self.rhs, columns, one)
+        passes = len(energy) // a.shape[1]
+        b_is_zero = np.zeros(len(energy), bool)
+        return self._substitute(triangle, energy, b_is_zero, last_row=np.repeat(a[-1], passes, axis=0))
+
+    def _substitute(
+        self, triangle: cells.Triangle, energy: Array, b_is_zero: Array, last_row: Array
+    ) -> tuple[Array, Array]:
+        """Gives the solutions' rows and their tuser, from the triangle and the residual's `energy`.
+
+        Only forward substitution reads each job's `last_row`, (job, column, 2).
+        """
+        residual = residual_level(self, energy)
         if self.forward:
-            last_row = x[-1]
             last_row_is_zero = ~anywhere(last_row[:, : self.n], (1, 2))
             evidence = Evidence(residual, is_trivial=b_is_zero | last_row_is_zero)
             solution = substitute_forward(self, triangle, evidence, last_row)
