@@ -9,7 +9,7 @@ from qrhdl.models.formats import Format
 from qrhdl.models.root import RootUnit
 
 MAX_FOLD = 256
-# The guard bits of a numerator.
+# The guard bits of a numerator. They keep its truncation, which the inverse can double, to a quarter of an LSB.
 DIVISION_GUARD = 3
 # A diagonal below 2**this LSB times the root of the row count is rounding noise, with a margin of about ten.
 NOISE_BITS = 4

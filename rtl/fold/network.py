@@ -1,7 +1,15 @@
 """The timetable of a folded core, and the RAMs that carry each operation's results to those that need them.
 
-An operation is one cell's work on one slot, and `models.fold.schedule` gives it a unit and a clock. Clocks count from
+A slot is one row's place in the pipeline, full or empty. An operation is one cell's work on one slot, and
+`models.fold.schedule` gives it a clock and a unit, which is the hardware that several cells share. Clocks count from
 the slot's entry. The timetable repeats every F clocks, so a clock modulo F, its phase, says what each unit does.
+
+A link takes a result from the operation that finishes it to one that starts with it:
+
+    finish      the result is written
+    start - 2   it is read
+    start - 1   it is selected from among the links of that port
+    start       it is in the unit's input register
 """
 
 import re
@@ -60,6 +68,7 @@ class Network:
 
         self._phase = state("phase", count(schedule.fold - 1))
         next_phase = mux(self._phase.equals(schedule.fold - 1), 0, self._phase + 1)
+        # A value's width counts a sign bit, which `unsigned` does not.
         update(self._phase, next_phase.unsigned(self._phase.width - 1), clear=RST)
 
     def only_unit(self, kind: Kind) -> Unit:
@@ -157,7 +166,7 @@ class Network:
         write_phases = {finish % fold for finish in finishes.values()}
         writes = self.strobe(f"{name}_writes", sorted(write_phases))
 
-        # For the clock of each read, the number of writes so far from that of the wanted result on.
+        # For the clock of each read, how many writes ago the wanted result was stored. 1 is the newest.
         places_back = {}
         for start, finish in finishes.items():
             read = start - _READ_CLOCKS

@@ -1,4 +1,7 @@
-"""Coarse complex arithmetic with no multiplier, as `models.polar` defines it. All of it is combinational."""
+"""Coarse complex arithmetic with no multiplier, as `models.polar` defines it. All of it is combinational.
+
+The error estimates use it to follow a probe of noise through a core, which needs only its rough size and direction.
+"""
 
 from typing import NamedTuple
 
@@ -42,8 +45,8 @@ def _entry_angle(entry: Value) -> Value:
 def to_polar(x: Complex) -> Polar:
     """Converts a raw complex x to a coarse polar form. Combinational.
 
-    `level` is log2|x| with {STEPS} steps to a factor of two, and `angle` is in sixteenths of a turn. Both come from a
-    table of the leading bits of the two parts.
+    `level` is log2|x| with {STEPS} steps to a factor of two, for x in LSB, where zero counts as half an LSB. `angle` is
+    in sixteenths of a turn. Both come from a table of the leading bits of the two parts.
     """
     # Fold x into the first quadrant, and normalise both parts by the larger.
     re = magnitude(x.re).named("re_size")
@@ -68,7 +71,7 @@ def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
     """Gives total - a*b. Each is a level, which is a coarse logarithm, and an angle in sixteenths of a turn.
 
     Combinational. The product adds levels and angles. The difference is the larger of the two terms, turned and
-    stretched by a table.
+    stretched by a table. Equal terms cancel only to an eighth of their size, as that is all their precision.
     """
     # Multiplying adds levels and angles, and half a turn negates.
     term_level = a.level + b.level
@@ -77,6 +80,8 @@ def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
 
     # large + small = large × (1 + small/large), and the table holds that last factor.
     large, small = mux(term.level > total.level, (term, total), (total, term))
+    large = named("larger", large)
+    small = named("smaller", small)
     gap = (large.level - small.level).named("gap")
     angle_between = (small.angle - large.angle).bits(ANGLE_BITS).named("angle_between")
     widest_gap = (1 << GAP_BITS) - 1

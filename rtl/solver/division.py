@@ -53,6 +53,8 @@ def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor
         # The exponent counts from the diagonal's LSB, which is 2**-frac.
         return (guarded >> divisor.exponent).scaled(core.frac)
 
+    # The numerator is the data's format with DIVISION_GUARD more fractional bits. It needs no more whole bits: the
+    # inverse lies between 1 and 2, so the quotient of a numerator that saturates would overflow anyway.
     numerator, shift_overflow = total.each(shifted).saturate(core.numerator)
     numerator = mux(negligible, Complex(ZERO), numerator)
     shift_overflow = mux(negligible, LOW, shift_overflow)

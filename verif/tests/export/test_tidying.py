@@ -108,8 +108,13 @@ def test_crowded_lines_are_found():
 
 
 def test_a_shared_wire_is_named_for_what_it_computes():
+    busy = net.state("busy", net.LOW)
+    idle = ~busy
+    net.update(busy, idle)
+    overflowed = net.register("overflowed", busy, enable=idle)
+    assert Netlist([overflowed.source]).signals[idle.source] == "not_busy"
+
     text = converted(INVERTER, "verilog").read_text()
-    assert "assign not_step_busy = !step_busy;" in text
     inverters = re.findall(r"assign (\w+) = [!~]\w+;", text)
     assert not [name for name in inverters if re.search(r"_t\d+$", name)]
 
