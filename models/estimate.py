@@ -96,5 +96,7 @@ class Estimating(CoreModel):
         """Gives the hardware's estimate of each job's relative error. It is infinite where the matrix has lost rank."""
         if not self.estimate:
             raise InputError(f"this {self.name} keeps its estimate inside; build it with estimate=True")
-        codes = self.outputs.read_sideband(beats.user[beats.last], "estimate")
-        return error_of(codes)
+        user = beats.read_user()
+        # Without tlast every beat is a job, however they were packed into bytes.
+        job_user = user[beats.last] if self.outputs.has_last else user
+        return error_of(self.outputs.read_sideband(job_user, "estimate"))

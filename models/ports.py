@@ -1,14 +1,16 @@
 """What travels on a core's AXI4-Stream ports, and how it is packed into tdata."""
 
+import operator
+import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrhdl.models.errors import InputError
+from qrhdl.models.errors import InputError, Notice
 from qrhdl.models.formats import Array, Format, divided_up, exact
 from qrhdl.models.packing import pack_fields, unpack_fields
 
@@ -39,6 +41,8 @@ class Sideband(NamedTuple):
 
 # What every core's m_axis_tuser begins with.
 FLAGS = (Sideband("singular", 1), Sideband("overflow", 1))
+# Where tuser was not seen, these fields have all their bits set: every flag, and the worst estimate.
+_WORST_IF_UNSEEN = ("singular", "overflow", "estimate")
 
 
 def fields(names: Iterable[str], frac: int, *, is_complex: bool = False) -> tuple[Field, ...]:
@@ -58,11 +62,15 @@ def _as_tuser(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Beats:
-    """Consecutive transfers: raw integers `data[beat, field]`, with each beat's tlast and tuser."""
+    """Consecutive transfers: raw integers `data[beat, field]`, with each beat's tlast and tuser.
+
+    `is_user_seen` is False for results whose tuser was not given. Their `user` has every flag set.
+    """
 
     data: Array
     last: Array
     user: Array
+    is_user_seen: bool = True
 
     @classmethod
     def of(cls, data: Array, last: Array | bool = True, user: Array | int = 0) -> "Beats":
@@ -86,13 +94,24 @@ class Beats:
             np.concatenate([part.data for part in parts]),
             np.concatenate([part.last for part in parts]),
             np.concatenate([part.user for part in parts]),
+            all(part.is_user_seen for part in parts),
         )
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, which: slice | Array) -> "Beats":
-        return Beats(self.data[which], self.last[which], self.user[which])
+        return Beats(self.data[which], self.last[which], self.user[which], self.is_user_seen)
+
+    def read_user(self) -> Array:
+        """`user`, for a `decode` or `estimates`. If it was not seen, their caller is told so."""
+        if not self.is_user_seen:
+            message = (
+                "these beats came without tuser, so every flag is reported as set, and any estimate in it as "
+                "infinite; give m_axis_tuser to from_bytes as user="
+            )
+            warnings.warn(message, Notice, stacklevel=3)
+        return self.user
 
     def differs(self, other: "Beats") -> Array:
         """Per beat, whether any bit differs from the same beat of `other`."""
@@ -269,16 +288,58 @@ class Stream:
         packed = self.pack(beats.data)
         return [packed[start:stop].tobytes() for start, stop in zip(*beats.job_spans(), strict=True)]
 
-    def from_bytes(self, packets: Iterable[bytes]) -> Beats:
-        """A job for each packet, which is padded with zeros to a whole beat."""
+    def to_user(self, beats: Beats) -> list[list[int]]:
+        """tuser of each job's beats. It is what `to_bytes` leaves out, and what `from_bytes` takes as `user`."""
+        return [job.user.tolist() for job in beats.jobs()]
+
+    def from_bytes(self, packets: Iterable[bytes], user: Any = None) -> Beats:
+        """A job for each packet, which is padded with zeros to a whole beat.
+
+        `user` is tuser: a number for each packet or for each beat, or a list for each packet, or one number for all.
+        Without it, an input has tuser 0. An output has every flag set, and decoding it gives a `Notice`.
+        """
         if isinstance(packets, bytes | bytearray):
             packets = [bytes(packets)]
         padded = [bytes(packet) + bytes(-len(packet) % self.byte_count) for packet in packets]
         if not all(padded):
             raise InputError("a packet is empty, and a stream cannot carry that; leave it out")
         data = self.unpack(np.frombuffer(b"".join(padded), np.uint8).reshape(-1, self.byte_count))
-        stops = np.cumsum([len(packet) // self.byte_count for packet in padded])
-        return Beats.of(data, np.isin(np.arange(len(data)) + 1, stops))
+        lengths = [len(packet) // self.byte_count for packet in padded]
+        last = np.isin(np.arange(len(data)) + 1, np.cumsum(lengths))
+        if user is not None:
+            return Beats.of(data, last, self._user_of_beats(user, lengths))
+
+        worst = {field.name: (1 << field.bits) - 1 for field in self.sideband if field.name in _WORST_IF_UNSEEN}
+        beats = Beats.of(data, last, self.make_user(**worst))
+        return replace(beats, is_user_seen=not worst)
+
+    def _user_of_beats(self, given: Any, lengths: list[int]) -> Array:
+        """Each beat's tuser, from what `from_bytes` was given for packets of these lengths in beats."""
+        words = _whole_numbers(given)
+        highest = (1 << self.user_bits) - 1
+        if not all(0 <= word <= highest for word in words):
+            raise InputError(f"this port has {self.user_bits} bits of tuser, so user= must be 0 to {highest}")
+
+        user = np.array(words, object)
+        if len(user) == sum(lengths) or not isinstance(given, Iterable):
+            return user
+        if len(user) == len(lengths):
+            return np.repeat(user, lengths)
+        raise InputError(
+            f"user= has {len(user)} value(s); give one for each packet ({len(lengths)}) or each beat ({sum(lengths)})"
+        )
+
+
+def _whole_numbers(given: Any) -> list[int]:
+    """The numbers of `user=`, in order, however they are nested."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes | bytearray):
+        return [number for part in given for number in _whole_numbers(part)]
+    try:
+        return [operator.index(given)]
+    except TypeError:
+        raise InputError(f"user= takes each tuser as a whole number, not as {type(given).__name__}") from None
 
 
 def quantize(values: Array, number: Format, *, is_complex: bool = False) -> Array:

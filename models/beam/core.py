@@ -60,18 +60,31 @@ class BeamformerModel(BeamParameters):
     def decode(self, beats: Beats) -> tuple[Array, Array, Array, Array, Array]:
         """Gives the residuals, their estimates and their flags; then each set of weights and its flags.
 
-        The estimates are NaN in a core that leaves them out.
+        The estimates are NaN in a core that leaves them out. If tuser was not seen, the last n beats of each packet are
+        taken for its weights, since only they bring tlast.
         """
         values = dequantize(beats.data[:, _VALUE_FIELDS], self.format, is_complex=True)[:, 0]
-        flags = flags_of(beats.user)
+        flags = flags_of(beats.read_user())
         estimates = np.full(len(beats), np.nan)
         if self.estimate:
             estimates = beats.data[:, _ESTIMATE_FIELD] * self.format.lsb
 
-        is_weight = self.outputs.read_sideband(beats.user, "is_weight") == 1
+        is_weight = self._is_weight(beats)
         is_residual = ~is_weight
         weights = values[is_weight].reshape(-1, self.n)
         return values[is_residual], estimates[is_residual], flags[is_residual], weights, flags[beats.last]
+
+    def _is_weight(self, beats: Beats) -> Array:
+        """Says for each output beat whether it is a weight, and not a residual."""
+        starts, stops = beats.job_spans()
+        is_weight = self.outputs.read_sideband(beats.user, "is_weight") == 1
+        for start, stop in zip(starts, stops, strict=True):
+            length = stop - start
+            if not beats.is_user_seen and length >= self.n:
+                is_weight[stop - self.n : stop] = True
+            elif length > self.n and is_weight[start:stop].all():
+                raise InputError("tuser tells weights from residuals; give from_bytes a user= for each beat")
+        return is_weight
 
     def estimates(self, beats: Beats) -> Array:
         """Gives the hardware's estimate of the relative error of each set of weights.

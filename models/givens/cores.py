@@ -100,7 +100,7 @@ class ArrayModel(Foldable, RealOrComplexParameters):
         values = dequantize(beats.data, self.format, is_complex=self.is_complex)
         jobs = beats.last.sum()
         columns = values.shape[-1]
-        return values.reshape(jobs, -1, columns), flags_of(beats.user[beats.last])
+        return values.reshape(jobs, -1, columns), flags_of(beats.read_user()[beats.last])
 
     def _respond(self, beats: Beats) -> Beats:
         starts, stops = beats.job_spans()

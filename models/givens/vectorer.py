@@ -64,7 +64,7 @@ class VectorerModel(RealOrComplexParameters):
         raw_c = beats.data[:, :-_FIELDS_AFTER_C]
         c = dequantize(raw_c, self.coefficient, is_complex=self.is_complex)[:, 0]
         s, r, low, high = self.outputs.values(beats)[:, -_FIELDS_AFTER_C:].T
-        return c, s, r, low + high, flags_of(beats.user)
+        return c, s, r, low + high, flags_of(beats.read_user())
 
     def _split(self, square: Array) -> tuple[Array, Array]:
         """Gives the low and the high word of a raw square."""

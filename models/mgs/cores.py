@@ -85,7 +85,7 @@ class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """Gives the stack of inverses, and their flags."""
         x = dequantize(beats.data, self.format, is_complex=self.is_complex)
-        return x.reshape(-1, self.n, self.n), flags_of(beats.user)
+        return x.reshape(-1, self.n, self.n), flags_of(beats.read_user())
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
         if isinstance(self.estimator, FastEstimator):
@@ -132,7 +132,7 @@ class MgsQrModel(MgsModel):
         rows, columns = np.triu_indices(self.n)
         r = np.zeros((len(beats), self.n, self.n))
         r[:, rows, columns] = triangle
-        return q.reshape(-1, self.m, self.n), r, flags_of(beats.user)
+        return q.reshape(-1, self.m, self.n), r, flags_of(beats.read_user())
 
     def _compute(self, a: Array) -> tuple[Array, Array]:
         q, r, flags = bittrue.factorise(self.estimator, a[0])

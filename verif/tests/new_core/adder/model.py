@@ -50,7 +50,7 @@ class AdderModel(CoreModel):
         return Beats.of(np.insert(quantize(pairs, self.format), 1, 0, axis=1))
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
-        return dequantize(beats.data[:, 0], self.format), flags_of(beats.user)
+        return dequantize(beats.data[:, 0], self.format), flags_of(beats.read_user())
 
     def _respond(self, beats: Beats) -> Beats:
         a, carry, b = beats.data.T
