@@ -46,6 +46,8 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
         names.fusesoc_file: render("fusesoc.core", **context),
         names.data_sheet: render("data_sheet.md", usage=usage(core, context), **context),
     }
+    if language == "verilog":
+        files[names.assertions] = render("assertions.sv", **context)
     if core.has_packets:
         files[names.c_header] = c_header(core, context)
     return Bundle(names, files, record)

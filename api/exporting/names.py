@@ -92,6 +92,16 @@ class Names:
         return self.bench_top + EXTENSIONS[self.language]
 
     @property
+    def assertions_top(self) -> str:
+        """The module that checks the stream rules."""
+        return f"{self.top}_assertions"
+
+    @property
+    def assertions(self) -> str:
+        """The SystemVerilog file that holds that module, and binds it to the core."""
+        return f"{self.assertions_top}.sv"
+
+    @property
     def inputs(self) -> str:
         """The file of the beats that the bench sends."""
         return f"{self.stem}_input.hex"
