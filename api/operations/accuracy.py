@@ -12,7 +12,9 @@ from qrhdl.models.beam.constraints import reduce
 from qrhdl.models.beam.reference import mcwhirter_shepherd
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import orthogonality_error, relative_error
+from qrhdl.models.ports import RESTARTED
 from qrhdl.models.powers import norm_exponent, scaled
+from qrhdl.operations.channels import channel_exponents
 from qrhdl.operations.constraints import checked_constraints, with_identity
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import matrices
@@ -101,11 +103,17 @@ def solution_errors(
 
 
 def exact_residuals(
-    x: ArrayLike, constraints: ArrayLike, response: ArrayLike | None = None, forget: float = 1.0, loading: float = 0.0
+    x: ArrayLike,
+    constraints: ArrayLike,
+    response: ArrayLike | None = None,
+    forget: float = 1.0,
+    loading: float = 0.0,
+    flags: Array | None = None,
 ) -> Array:
     """Give the residuals that `beamform` should find for these arguments, as (problem, snapshot).
 
     They cover only the first CHECKED_SNAPSHOTS snapshots: as many whole problems as fit, or the start of the first.
+    Given a run's `flags`, adaptation restarts at the snapshots where that run's did.
     """
     stack, _ = matrices("X", x)
     _, snapshot_count, n = stack.shape
@@ -113,14 +121,29 @@ def exact_residuals(
     checked_problems = CHECKED_SNAPSHOTS // checked_snapshots
 
     s, t = checked_constraints(constraints, response, n)
-    reduced = reduce(s, t[:, 0])
-    reduced_s = with_identity(reduced)
+    checked = stack[:checked_problems, :checked_snapshots]
+    residuals = np.zeros(checked.shape[:2], complex)
+    restarts = np.zeros(residuals.shape, bool)
+    if flags is not None:
+        restarts = (alongside(flags, residuals) & RESTARTED) != 0
 
-    residuals = []
-    for snapshots in stack[:checked_problems, :checked_snapshots]:
-        exact = mcwhirter_shepherd(snapshots[:, reduced.order], reduced_s, reduced.response, forget, loading)
-        residuals.append(exact.residuals)
-    return np.array(residuals)
+    for index, snapshots in enumerate(checked):
+        stretches = np.split(snapshots, np.flatnonzero(restarts[index]))
+        residuals[index] = np.concatenate([_float_residuals(each, s, t[:, 0], forget, loading) for each in stretches])
+    return residuals
+
+
+def _float_residuals(snapshots: Array, s: Array, t: Array, forget: float, loading: float) -> Array:
+    """Adapt in float64, from an empty array, on (snapshot, sensor) under Sw = t, and give the residuals."""
+    if not loading:
+        # This changes no residual, and keeps a very weak channel from passing for rounding error.
+        exponents = channel_exponents(snapshots[None])[0]
+        snapshots = scaled(snapshots, exponents)
+        s = scaled(s, exponents)
+
+    reduced = reduce(s, t)
+    ordered = snapshots[:, reduced.order]
+    return mcwhirter_shepherd(ordered, with_identity(reduced), reduced.response, forget, loading).residuals
 
 
 def alongside(values: Array, exact: Array) -> Array:

@@ -31,13 +31,14 @@ class Adapted(NamedTuple):
     """The beamformer's answers, in the problems' own units.
 
     The residuals, the estimates of their absolute errors and their flags are (problem, snapshot). The last weights are
-    (problem, sensor, 1).
+    (problem, sensor, 1). `lsb`, (problem, snapshot), is the step to which each snapshot was rounded on its way in.
     """
 
     residual: Array
     estimate: Array
     residual_flags: Array
     weights: Solved
+    lsb: Array
 
 
 class _Job(NamedTuple):
@@ -58,6 +59,7 @@ def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: floa
     residual = np.zeros(shape, complex)
     estimate = np.zeros(shape)
     residual_flags = np.zeros(shape, np.uint8)
+    lsb = np.zeros(shape)
 
     def attempt(which: Array, shrink_bits: int) -> Prepared[Solved]:
         chosen = [problems[index] for index in which]
@@ -73,6 +75,7 @@ def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: floa
                 residual[:] = scaled(core_residual.reshape(shape), -residual_exponent)
                 estimate[:] = scaled(core_estimate.reshape(shape), -residual_exponent)
                 residual_flags[:] = snapshot_flags.reshape(shape)
+                lsb[:] = np.ldexp(core.format.lsb, -data_exponent)
 
             core_x = _in_sensor_order(core_weights, chosen)[:, :, None]
             core_errors = absolute_errors(core.estimates(answer), core_x, core.format)
@@ -83,7 +86,7 @@ def prepare_adaptation(engine: Engine, problems: Sequence[Problem], forget: floa
         return Prepared(core, Beats.join([job.beats for job in jobs]), finish)
 
     prepared = retrying_overflows(engine, len(problems), attempt)
-    return prepared.then(lambda weights: Adapted(residual, estimate, residual_flags, weights))
+    return prepared.then(lambda weights: Adapted(residual, estimate, residual_flags, weights, lsb))
 
 
 def _in_sensor_order(weights: Array, problems: Sequence[Problem]) -> Array:
@@ -97,7 +100,7 @@ def _job(core: Beamformer, problem: Problem, forget: float, shrink_bits: int) ->
     order, matrix, response = problem.constraints
     response_exponent = int(exponent_for(abs(response).max(), target=1)) - shrink_bits
     response = scaled(response, response_exponent)
-    settings = core.configure(matrix, response, forget)
+    settings = core._configure(matrix, response, forget)
 
     rows = np.vstack([problem.loading, problem.snapshots])[:, order]
     loading_count = len(problem.loading)
@@ -139,12 +142,18 @@ def _largest_norm(channels: Array, loading_count: int, forget: float) -> float:
     if forget == 1:
         return float(np.sqrt(energy.sum(axis=0).max()))
 
-    # SciPy is slow to import.
-    from scipy.signal import lfilter
-
     # Nothing is forgotten between loading rows, so together they are one step.
     loading_energy = energy[:loading_count].sum(axis=0)
     steps = np.vstack([loading_energy, energy[loading_count:]])
-    # stored[i] = forget * stored[i - 1] + steps[i]
-    stored = lfilter([1], [1, -forget], steps, axis=0)
-    return float(np.sqrt(stored.max()))
+    return float(np.sqrt(window_sums(steps, forget).max()))
+
+
+def window_sums(steps: Array, forget: float) -> Array:
+    """For steps of shape (..., time, channel), give sums[i] = forget * sums[i - 1] + steps[i] along the time."""
+    if forget == 1:
+        return steps.cumsum(axis=-2)
+
+    # SciPy is slow to import.
+    from scipy.signal import lfilter
+
+    return lfilter([1], [1, -forget], steps, axis=-2)

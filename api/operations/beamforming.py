@@ -7,18 +7,24 @@ from numpy.typing import ArrayLike
 
 from qrhdl.models.beam import bounds
 from qrhdl.models.beam.constraints import reduce
+from qrhdl.models.beam.window import changed_window
 from qrhdl.models.core import MAX_SIZE
 from qrhdl.models.errors import InputError
+from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.options import ESTIMATE
+from qrhdl.models.ports import flag_bits
 from qrhdl.models.powers import peak_exponent, scaled
 from qrhdl.operations import packets
 from qrhdl.operations.adapting import Adapted, Problem, prepare_adaptation
+from qrhdl.operations.channels import Balanced, balance, warn_of_lost_channels
 from qrhdl.operations.constraints import checked_constraints, with_identity
 from qrhdl.operations.engine import Dump, Engine, Prepared
 from qrhdl.operations.keywords import takes_options_of
+from qrhdl.operations.notices import notify
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import any_complex, matrices, non_negative, unstack
+from qrhdl.operations.solutions import Solved
 from qrhdl.rtl.cores.beamformer import Beamformer
 
 
@@ -31,6 +37,7 @@ def beamform(
     steering: ArrayLike | None = None,
     forget: float = 1.0,
     loading: float = 0.0,
+    gain: str | None = None,
     sim: str = "auto",
     vcd: Dump = None,
     **options: Any,
@@ -46,13 +53,16 @@ def beamform(
     That is LCMV with the output xᵀw, so those weights are the conjugate of the textbook's. Give `steering` a in place
     of the constraints for the textbook's MVDR weights: the output is wᴴx, and wᴴa = 1 for each row a.
 
+    With packets (bus=32, 64 or 128) the core sets its own gain. By default, gain="hold", that only falls. With
+    gain="follow" adaptation restarts at a higher gain once the input is far quieter, and that snapshot has flag 8.
+
     The core's options are keywords, such as word=24. `sim` names the simulator, or "model", and `vcd` a file for its
     waves.
     """
     engine = Engine(sim, vcd, **options)
     rows = constraint_rows(constraints, response, steering)
     is_steered = steering is not None
-    return engine.complete(prepare_beamforming(engine, x, rows, response, forget, loading, is_steered))
+    return engine.complete(prepare_beamforming(engine, x, rows, response, forget, loading, is_steered, gain))
 
 
 def constraint_rows(constraints: ArrayLike | None, response: ArrayLike | None, steering: ArrayLike | None) -> ArrayLike:
@@ -77,8 +87,14 @@ def prepare_beamforming(
     forget: float = 1.0,
     loading: float = 0.0,
     is_steered: bool = False,
+    gain: str | None = None,
+    *,
+    warns: bool = True,
 ) -> Prepared[Results]:
-    """Prepare what `beamform` does. With `is_steered`, the constraints are steering vectors."""
+    """Prepare what `beamform` does. With `is_steered`, the constraints are steering vectors.
+
+    A caller that only tries a format, and judges the result itself, turns `warns` off.
+    """
     x, leading = matrices("X", given)
     n = x.shape[2]
     if not 2 <= n <= MAX_SIZE:
@@ -89,13 +105,25 @@ def prepare_beamforming(
     s, t = checked_constraints(constraints, response, n)
     loading = non_negative("loading", loading)
     forget = non_negative("forget", forget)
+    hold_gain = _holds_gain(engine, gain)
+    if loading:
+        packets.refuse_in_packets(engine, "--loading")
+
+    loading_rows = _loading_rows(loading, n)
+    balanced = balance(x, loading_rows, s, t[:, 0])
+    raised_x = scaled(x, balanced.exponents)
+    raised_loading = scaled(loading_rows, balanced.exponents)
+    problems = [Problem(*parts) for parts in zip(raised_loading, raised_x, balanced.constraints, strict=True)]
 
     def finish(adapted: Adapted) -> Results:
+        if warns:
+            warn_of_lost_channels(problems, adapted.lsb, forget)
+        solved = _in_callers_units(adapted.weights, balanced.exponents)
         flags = adapted.residual_flags
-        flags[:, -1] |= adapted.weights.flags
+        flags[:, -1] |= solved.flags
 
         residual = adapted.residual
-        weights = adapted.weights.x[:, :, 0]
+        weights = solved.x[:, :, 0]
         if is_steered:
             weights = weights.conj()
         if not any_complex(x, s, t):
@@ -109,15 +137,48 @@ def prepare_beamforming(
         }
         return Results.of(arrays, engine.record(unstack(flags, leading)))
 
-    if loading:
-        packets.refuse_in_packets(engine, "--loading")
     if packets.uses_packets(engine):
-        return packets.prepare_streams(engine, x, s, t, forget).then(finish)
+        prepared = packets.prepare_streams(engine, raised_x, _whole_constraints(balanced, s, t), forget, hold_gain)
+    else:
+        prepared = prepare_adaptation(engine, problems, forget)
 
-    reduced = reduce(s, t[:, 0])
-    loading_rows = _loading_rows(loading, n)
-    problems = [Problem(loading_rows, snapshots, reduced) for snapshots in x]
-    return prepare_adaptation(engine, problems, forget).then(finish)
+    window_warning = changed_window(forget, prepared.core.word)
+    if warns and window_warning:
+        notify(window_warning)
+    return prepared.then(finish)
+
+
+def _holds_gain(engine: Engine, gain: str | None) -> bool:
+    """Check the caller's `gain`, and say whether it is to be held."""
+    if gain is None:
+        return True
+    if gain not in ("hold", "follow"):
+        raise InputError(f"gain must be hold or follow, not {gain!r}")
+    if not packets.uses_packets(engine):
+        raise InputError("only a core with packets sets its own gain; add --bus 32, 64 or 128, or leave out --gain")
+    return gain == "hold"
+
+
+def _whole_constraints(balanced: Balanced, s: Array, t: Array) -> list[tuple[Array, Array]]:
+    """Give each problem's S and T for its raised channels, in the sensors' order. `s` and `t` are the caller's."""
+    constraints = []
+    for exponents, reduced in zip(balanced.exponents, balanced.constraints, strict=True):
+        if exponents.any():
+            # The raised S itself could have columns so unlike that it would seem to have lost rank.
+            in_sensor_order = with_identity(reduced)[:, np.argsort(reduced.order)]
+            constraints.append((in_sensor_order, reduced.response))
+        else:
+            constraints.append((s, t))
+    return constraints
+
+
+def _in_callers_units(weights: Solved, exponents: Array) -> Solved:
+    """Undo the raising of channels by `exponents`, (problem, 1, sensor). Flag the weights whose error that spoils."""
+    # The error may all lie in the weight that is scaled up the most.
+    most_raised = exponents.max(axis=2)
+    solved = Solved(scaled(weights.x, exponents.mT), scaled(weights.errors, most_raised), weights.flags)
+    is_untrusted = (most_raised[:, 0] > 0) & (solved.estimate > LARGEST_TRUSTED_ERROR)
+    return solved._replace(flags=weights.flags | flag_bits(singular=is_untrusted, overflow=False))
 
 
 def _loading_rows(loading: float, n: int) -> Array:

@@ -4,6 +4,8 @@ Data that is int16 already goes as it is. Other data is scaled to fill int16, an
 samples for exact, so the host adds that rounding to the estimates.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qrhdl.models.bus.adapting import BeamPackets
@@ -106,36 +108,43 @@ def _magnification(x: Array, row_exponent: Array) -> Array:
     return np.maximum(ratio, 1)
 
 
-def prepare_streams(engine: Engine, x: Array, s: Array, t: Array, forget: float) -> Prepared[Adapted]:
-    """Prepare the beamformer's packets for `x`, (problem, snapshot, sensor), under the constraints Sw = T.
+def prepare_streams(
+    engine: Engine, x: Array, constraints: Sequence[tuple[Array, Array]], forget: float, hold_gain: bool
+) -> Prepared[Adapted]:
+    """Prepare the beamformer's packets for `x`, (problem, snapshot, sensor), with each problem's S and T of Sw = T.
 
-    All three are in the caller's units, and so is the result. The scale of the samples shows only in the residuals.
+    They may be in any units, which the result keeps. The scale of the samples shows only in the residuals.
     """
     count, snapshot_count, n = x.shape
-    core = engine.core(Beamformer, n=n, k=len(s))
+    first_s, _ = constraints[0]
+    core = engine.core(Beamformer, n=n, k=len(first_s))
     shell: BeamPackets = core.shell
     exponent, is_rounded = _sample_exponents(x, axis=(1, 2))
 
-    settings = shell.configure(s, t, forget)
     packets = []
-    for samples in scaled(x, exponent):
-        packets.append(settings)
+    for samples, (s, t) in zip(scaled(x, exponent), constraints, strict=True):
+        packets.append(shell._configure(s, t, forget, hold_gain))
         packets += _snapshot_packets(shell, samples)
     beats = Beats.join(packets)
 
     def finish(answer: Beats) -> Adapted:
         residual, estimate, flags, weights, weight_flags = shell.decode(answer)
         shape = (count, snapshot_count)
-        noise_gain = _noise_gains(shell, beats, is_rounded, shape)
+        gains = 2.0 ** np.concatenate([plan.gains for plan in shell._plans(beats)]).reshape(shape)
+        # The core counts its own rounding. The host's is larger by as much as the core scales the samples up.
+        noise_gain = np.where(is_rounded[:, None], np.maximum(gains, 1), 1)
+        lsb = scaled(noise_gain / gains, -exponent[:, 0])
         residual = scaled(residual.reshape(shape).astype(complex), -exponent[:, 0])
         estimate = scaled(estimate.reshape(shape) * noise_gain, -exponent[:, 0])
+        # A long word can be finer than the float32 in which a residual leaves.
+        estimate = np.maximum(estimate, float(np.finfo(np.float32).eps) * abs(residual))
 
         weights = weights.astype(complex)[:, :, None]
         relative_errors = shell.estimates(answer) * noise_gain[:, -1]
         errors = relative_errors * frobenius(weights)
         is_untrusted = relative_errors > LARGEST_TRUSTED_ERROR
         weight_flags = weight_flags | flag_bits(singular=is_untrusted, overflow=False)
-        return Adapted(residual, estimate, flags.reshape(shape), Solved(weights, errors[:, None], weight_flags))
+        return Adapted(residual, estimate, flags.reshape(shape), Solved(weights, errors[:, None], weight_flags), lsb)
 
     return Prepared(core, beats, finish)
 
@@ -148,15 +157,3 @@ def _snapshot_packets(shell: BeamPackets, samples: Array) -> list[Beats]:
         is_last = stop >= len(samples)
         packets.append(shell.encode(samples[start:stop], weights=is_last))
     return packets
-
-
-def _noise_gains(shell: BeamPackets, beats: Beats, is_rounded: Array, shape: tuple[int, int]) -> Array:
-    """Give the factor, as (problem, snapshot), by which the host's rounding raises the noise that the core counts.
-
-    It is the gain with which the core scales those samples up. It is 1 for a problem that was not rounded.
-    """
-    if not is_rounded.any():
-        return np.ones(shape)
-    gain_bits = np.concatenate([plan.gains for plan in shell._plans(beats)]).reshape(shape)
-    gain_bits = np.where(is_rounded[:, None], gain_bits, 0)
-    return 2.0 ** np.maximum(gain_bits, 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from qrhdl.models.beam.bittrue import Adaptation, Settings
 from qrhdl.models.beam.parameters import SETTING_BIT, BeamParameters, Kind
+from qrhdl.models.beam.window import warn_of_changed_window
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import error_of
 from qrhdl.models.formats import Array
@@ -29,7 +30,16 @@ class BeamformerModel(BeamParameters):
     """The model of `beamformer`. It gives a residual for each snapshot, and n weights after each tlast."""
 
     def configure(self, reduced: Array, response: Array, forget: float = 1.0) -> Beats:
-        """Makes the beats that set [I reduced] w = response and the forgetting factor, and restart adaptation."""
+        """Makes the beats that set [I reduced] w = response and the forgetting factor, and restart adaptation.
+
+        It warns with a `Notice` if rounding the factor to the word changes its window by more than a tenth.
+        """
+        beats = self._configure(reduced, response, forget)
+        warn_of_changed_window(forget, self.word)
+        return beats
+
+    def _configure(self, reduced: Array, response: Array, forget: float) -> Beats:
+        """Does what `configure` does, without its warning."""
         if np.shape(reduced) != (self.k, self.n - self.k) or np.shape(response) != (self.k,):
             raise InputError(f"this core takes {self.k}×{self.n - self.k} reduced constraints and {self.k} response(s)")
         if not 0.5 < forget <= 1:

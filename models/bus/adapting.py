@@ -11,6 +11,7 @@ from qrhdl.models.bus.beam import (
     ESTIMATE_WORD,
     FLAGS_WORD,
     FORGETTING_ROW,
+    HOLD_GAIN_BIT,
     IMAGINARY_ROWS,
     LEAK_WORDS,
     ORDERING_ROW,
@@ -49,6 +50,8 @@ class Plan(NamedTuple):
     response_exponent: int
     # The user's number of the sensor in each of the core's places.
     order: list[int]
+    # Adaptation would have restarted in this packet, had the settings not held the gain.
+    withholds_restart: bool = False
 
 
 def _signed(words: Array | int, bits: int) -> Array:
@@ -113,7 +116,8 @@ class _Planner:
         # The leak's sign bit is not read.
         leak = int(leaks[0]) & core.inner.format.highest
         headroom = headroom_half % (1 << HEADROOM_BITS)
-        self._control = GainControl(core.word, leak, headroom)
+        holds_gain = bool(ordering[-1] & (1 << HOLD_GAIN_BIT))
+        self._control = GainControl(core.word, leak, headroom, holds_gain)
         self._gain = None
 
         # These are (constraint, element, part).
@@ -127,7 +131,9 @@ class _Planner:
         # The samples are (snapshot, sensor, part).
         x = as_samples(request.rows).reshape(-1, n, 2)
         loudest = sizes.magnitude(x).max(axis=1)
+        withheld_before = self._control.withheld_restarts
         kinds, gains, restarts = self._follow_gain(sizes.energy(loudest))
+        withholds_restart = self._control.withheld_restarts > withheld_before
 
         asks_weights = request.content == Content.WEIGHTS and request.is_complete
         if asks_weights and not len(kinds):
@@ -142,7 +148,7 @@ class _Planner:
 
         flags = self._record_flags(request.is_wrong)
         flags[1:] |= np.where(restarts, RESTARTED, 0)
-        return Plan(request, beats, flags, gains, self._response_exponent, self._order)
+        return Plan(request, beats, flags, gains, self._response_exponent, self._order, withholds_restart)
 
     def _follow_gain(self, energies: Array) -> tuple[Array, Array, Array]:
         """Runs the gain control on each snapshot's energy.

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrhdl.models.beam.constraints import RANK_TOLERANCE, reduce
+from qrhdl.models.beam.window import warn_of_changed_window
 from qrhdl.models.bus.gain import HEADROOM_BITS
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, PacketModel, as_floats, as_packets
 from qrhdl.models.errors import InputError
@@ -33,14 +34,16 @@ TYPICAL_SNAPSHOTS = 100
 FORGETTING_ROW = 0
 LEAK_WORDS = 2
 # The second begins with k swaps of sensors. Its last word has the response's exponent in the low half, and the
-# headroom in the high half.
+# headroom in the high half. That word's top bit holds the gain: it forbids the restarts by which the gain rises.
 ORDERING_ROW = 1
 SWAP_BITS = 4
 RESPONSE_EXPONENT = Format(7, 0)
+HOLD_GAIN_BIT = WORD_BITS - 1
 # Then each constraint has a row of real parts, and a row of imaginary ones.
 FIRST_CONSTRAINT_ROW = 2
+FIRST_IMAGINARY_ROW = FIRST_CONSTRAINT_ROW + 1
 REAL_ROWS = slice(FIRST_CONSTRAINT_ROW, None, 2)
-IMAGINARY_ROWS = slice(FIRST_CONSTRAINT_ROW + 1, None, 2)
+IMAGINARY_ROWS = slice(FIRST_IMAGINARY_ROW, None, 2)
 
 # The words of a record: I and Q, the estimate, and the flags.
 VALUE_WORDS = slice(0, 2)
@@ -146,6 +149,7 @@ class BeamLayout(PacketModel):
             "MAGIC": MAGIC,
             "Content": Content,
             "HEADROOM_BITS": HEADROOM_BITS,
+            "HOLD_GAIN_BIT": HOLD_GAIN_BIT,
             "RANK_TOLERANCE": RANK_TOLERANCE,
             "RESPONSE_EXPONENT": RESPONSE_EXPONENT,
             "TYPICAL_SNAPSHOTS": TYPICAL_SNAPSHOTS,
@@ -166,11 +170,21 @@ class BeamLayout(PacketModel):
         values = np.concatenate([header, samples.ravel()])
         return as_packets(self.inputs, values[None])
 
-    def configure(self, constraints: Array, response: Array | None = None, forget: float = 1.0) -> Beats:
+    def configure(
+        self, constraints: Array, response: Array | None = None, forget: float = 1.0, hold_gain: bool = False
+    ) -> Beats:
         """Makes the packet that sets Sw = response and the forgetting factor, and restarts adaptation.
 
         S is k×n, with the sensors in the order of the snapshots. The response is all ones by default.
+        With `hold_gain`, adaptation never restarts when the input gets quieter, and so the gain never rises.
+        It warns with a `Notice` if rounding the factor to the word changes its window by more than a tenth.
         """
+        packet = self._configure(constraints, response, forget, hold_gain)
+        warn_of_changed_window(forget, self.word)
+        return packet
+
+    def _configure(self, constraints: Array, response: Array | None, forget: float, hold_gain: bool) -> Beats:
+        """Does what `configure` does, without its warning."""
         s, t = self._checked_constraints(constraints, response)
         order, reduced, t = reduce(s, t)
 
@@ -182,8 +196,10 @@ class BeamLayout(PacketModel):
             )
         t = scaled(t, -exponent)
 
-        rows = self._settings_words(self.inner.configure(reduced, t, forget), order)
+        rows = self._settings_words(self.inner._configure(reduced, t, forget), order)
         rows[ORDERING_ROW, -1] = join_halves(exponent, _headroom(reduced, t))
+        if hold_gain:
+            rows[ORDERING_ROW, -1] |= 1 << HOLD_GAIN_BIT
         return self._packet(Content.SETTINGS, 0, as_samples(rows))
 
     def _checked_constraints(self, constraints: Array, response: Array | None) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 It keeps a bound on the energy of the loudest sensor over the window, as a level (`models.estimate`). It sums that
 energy in *blocks* of about half a window, and fades the earlier blocks each time that one ends. The gain only falls
 while adaptation goes on, and the array scales what it holds to match. It rises at a restart, which comes once a
-whole block has been far quieter.
+whole block has been far quieter, unless the settings hold the gain.
 """
 
 import math
@@ -86,9 +86,12 @@ class GainControl:
     """The gain control's state, from one packet of settings to the next.
 
     `leak` is 1 - L with `word` fractional bits. `headroom` is the levels that the constraints may add.
+    With `holds_gain` it never restarts, and `withheld_restarts` counts the times that it would have.
     """
 
-    def __init__(self, word: int, leak: int = 0, headroom: int = 0) -> None:
+    def __init__(self, word: int, leak: int = 0, headroom: int = 0, holds_gain: bool = False) -> None:
+        self._holds_gain = holds_gain
+        self.withheld_restarts = 0
         self._phase_step = min(leak, largest_leak(word))
         self._block_length = block_length(word)
         self._most_energy = most_energy(word)
@@ -121,7 +124,11 @@ class GainControl:
     def _end_block(self) -> bool:
         """Adds the block to the older ones, or forgets them all if it was far quieter. Gives whether it forgot."""
         self._peak = max(self._peak, self._older)
-        restarts = self._block_level + QUIETER < self._peak
+        is_quiet = self._block_level + QUIETER < self._peak
+        restarts = is_quiet and not self._holds_gain
+        if is_quiet and self._holds_gain:
+            self.withheld_restarts += 1
+
         if restarts:
             self._older = SILENT
             self._peak = SILENT

@@ -17,6 +17,11 @@ from qrhdl.scripts.commands.output import Exit
 @options.response_option
 @click.option("--forget", type=float, default=1.0, metavar="L", help="The forgetting factor, above 0.5.  [default: 1]")
 @click.option("--loading", type=float, default=0.0, metavar="D", help="Initial diagonal loading.  [default: 0]")
+@click.option(
+    "--gain",
+    type=click.Choice(["hold", "follow"]),
+    help="With packets: keep adapting when the input gets far quieter, or restart at a higher gain.  [default: hold]",
+)
 @click.option("--plot", type=options.FILE, help="Draw power, error and beam pattern: .png, .svg or .pdf.")
 @click.option("--geometry", metavar="P", help="For the pattern: a row of x[,y] per sensor, in wavelengths.")
 @options.settings_for("beamformer", without=[ESTIMATE])
@@ -30,6 +35,7 @@ def command(
     response: str | None,
     forget: float,
     loading: float,
+    gain: str | None,
     plot: Path | None,
     geometry: str | None,
     settings: dict[str, Any],
@@ -49,7 +55,7 @@ def command(
     """
     from qrhdl.operations.accuracy import exact_residuals
     from qrhdl.operations.beamforming import constraint_rows, perturbation_bounds, prepare_beamforming
-    from qrhdl.scripts.reporting import beam_report, plots
+    from qrhdl.scripts.reporting import beam_advice, beam_report, plots
 
     snapshots = compute.read(x, reading)
     s = compute.read_or_list(constraints, reading)
@@ -68,15 +74,16 @@ def command(
         raise click.UsageError("--geometry is for the picture; add --plot FILE")
 
     with compute.running(settings, output) as engine:
-        result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered))
+        result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered, gain))
 
     # Of a stack, the bounds and the picture are those of the first matrix.
     stack = snapshots.reshape(-1, *snapshots.shape[-2:])
     first = stack[0]
-    exact = exact_residuals(snapshots, s, t, forget, loading)
+    exact = exact_residuals(snapshots, s, t, forget, loading, result.run.flags)
     # One LSB, as a share of the format's range.
     epsilon = 2.0 ** (1 - result.run.core.word)
-    bounds = perturbation_bounds(first, s, t, epsilon=epsilon, forget=forget, loading=loading)
+    adapted_on = beam_report.since_last_restart(first, result)
+    bounds = perturbation_bounds(adapted_on, s, t, epsilon=epsilon, forget=forget, loading=loading)
     figures = beam_report.figures(result, exact, bounds)
     if plot:
         beam_report.draw(plot, first, result, exact, positions, is_steered)
@@ -92,7 +99,7 @@ def command(
         more_facts=convention | beam_report.facts(figures),
         unprinted=("residual", "estimate"),
     )
-    warning = beam_report.warning(figures)
+    warning = beam_advice.warning(beam_advice.Request(stack, s, t, forget, loading, gain), result)
     if warning:
         click.echo(warning, err=True)
     return status

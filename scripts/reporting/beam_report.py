@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qrhdl.models.beam.bounds import PerturbationBounds
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up
+from qrhdl.models.ports import RESTARTED
 from qrhdl.operations.accuracy import alongside
 from qrhdl.operations.results import Results
 from qrhdl.operations.scaling import numbers
@@ -22,6 +23,7 @@ LEAST_MARGIN_DB = 20
 # The margin is the one that all but this share of the snapshots keep.
 _MARGIN_QUANTILE = 0.1
 _ENVELOPE_SNAPSHOTS = 8
+_RESTARTS_SHOWN = 8
 # Stands for a power of zero, which has no logarithm.
 _LEAST_POWER = 1e-300
 
@@ -40,34 +42,36 @@ def _decibels(power: ArrayLike) -> Array:
     return 10 * np.log10(np.maximum(power, _LEAST_POWER))
 
 
-def _margin(result: Results) -> float:
+def margin(result: Results) -> float:
     """How far the residual stands above its estimated error, in dB, from the hardware's figures alone.
 
     Nine snapshots in ten keep this margin, so a loud passage cannot hide a quiet one.
     """
     from scipy.ndimage import maximum_filter1d
 
-    # Until there have been as many snapshots as weights, the residual is rightly zero.
-    weight_count = result.weights.shape[-1]
-    last_snapshot = result.residual.shape[-1] - 1
-    first_settled = min(weight_count, last_snapshot)
-    residual = result.residual[..., first_settled:]
-    estimate = result.estimate[..., first_settled:]
+    # Until there have been as many snapshots as weights, since the start or a restart, the residual is rightly zero.
+    times = np.arange(result.residual.shape[-1])
+    latest_start = np.maximum.accumulate(np.where(result.run.flags & RESTARTED, times, 0), axis=-1)
+    is_settled = times - latest_start >= result.weights.shape[-1]
+    # A run too short to settle is judged by its end.
+    is_settled[..., -1] |= ~is_settled.any(axis=-1)
 
-    envelope = maximum_filter1d(abs(residual), _ENVELOPE_SNAPSHOTS)
+    envelope = maximum_filter1d(np.where(is_settled, abs(result.residual), 0), _ENVELOPE_SNAPSHOTS)
     # Both are amplitudes, which have twice the decibels of a power.
-    margins = 2 * (_decibels(envelope) - _decibels(estimate))
-    return float(np.quantile(margins, _MARGIN_QUANTILE))
+    margins = 2 * (_decibels(envelope) - _decibels(result.estimate))
+    return float(np.quantile(margins[is_settled], _MARGIN_QUANTILE))
 
 
-def warning(found: dict[str, Any]) -> str | None:
-    """The warning to print if the `figures` that were found show too small a margin, and otherwise None."""
-    if found["residual_to_estimate_db"] >= LEAST_MARGIN_DB:
-        return None
-    return (
-        f"Warning: the residual stands less than {LEAST_MARGIN_DB} dB above its estimated error in a tenth of the run "
-        "or more. Use a longer --word, or run quiet and loud passages apart."
-    )
+def _restarts(flags: Array) -> list[Any]:
+    """List where adaptation restarted: each snapshot's number, or in a stack, its whole index."""
+    places = np.argwhere(flags & RESTARTED)
+    return places[:, 0].tolist() if flags.ndim == 1 else places.tolist()
+
+
+def since_last_restart(snapshots: Array, result: Results) -> Array:
+    """Of the first matrix's `snapshots`, give those that its final weights were adapted on."""
+    start = max(_restarts(_first_run(result.run.flags)), default=0)
+    return snapshots[start:]
 
 
 def convention(is_steered: bool) -> str:
@@ -91,7 +95,8 @@ def figures(result: Results, exact: Array, bounds: PerturbationBounds | None = N
         "residual_to_error_db": float(_decibels(residual_power) - _decibels(error_power)),
         "estimate_coverage": float(np.mean(error <= estimate)),
         "median_estimate": float(np.median(estimate)),
-        "residual_to_estimate_db": _margin(result),
+        "residual_to_estimate_db": margin(result),
+        "restarts": _restarts(result.run.flags),
         "bounds": bounds._asdict() if bounds else None,
     }
 
@@ -105,7 +110,20 @@ def facts(found: dict[str, Any]) -> dict[str, str]:
         "κ(C)": "{condition:.3g}",
         "a-priori bounds": "weights {weights:.1e} (relative), residuals {residuals:.1e}, the last {last_residual:.1e}",
     }
-    return {label: line.format(**found, **found["bounds"]) for label, line in lines.items()}
+    filled = {label: line.format(**found, **found["bounds"]) for label, line in lines.items()}
+    if found["restarts"]:
+        filled["restarts"] = _describe_restarts(found["restarts"])
+    return filled
+
+
+def _describe_restarts(restarts: list[Any]) -> str:
+    places = ", ".join(map(str, restarts[:_RESTARTS_SHOWN]))
+    if len(restarts) > _RESTARTS_SHOWN:
+        places += ", ..."
+    return (
+        f"{len(restarts):,}, where the input had become far quieter: adaptation restarted at snapshot {places}\n"
+        "the error is against float64 that restarts there too; --gain hold keeps the nulls instead"
+    )
 
 
 def positions(given: Any, sensors: int) -> Array:

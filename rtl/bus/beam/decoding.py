@@ -6,7 +6,19 @@ A packet is a header and then its body, in rows of n words. The header is the la
 from typing import NamedTuple
 
 from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.bus.beam import CONTENT_BITS, MAGIC, RESPONSE_EXPONENT, SWAP_BITS, Content
+from qrhdl.models.bus.beam import (
+    CONTENT_BITS,
+    FIRST_CONSTRAINT_ROW,
+    FIRST_IMAGINARY_ROW,
+    FORGETTING_ROW,
+    HALF_BITS,
+    HOLD_GAIN_BIT,
+    MAGIC,
+    ORDERING_ROW,
+    RESPONSE_EXPONENT,
+    SWAP_BITS,
+    Content,
+)
 from qrhdl.models.bus.gain import HEADROOM_BITS
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
 from qrhdl.models.formats import Format
@@ -27,12 +39,6 @@ from qrhdl.rtl.compiler.net import (
     update,
 )
 from qrhdl.rtl.compiler.net.complex import Complex
-
-# The rows of a packet of settings, in order. The last two repeat for each constraint.
-_FORGETTING_ROW = 0
-_ORDERING_ROW = 1
-_REAL_ROW = 2
-_IMAGINARY_ROW = 3
 
 
 class Role(NamedTuple):
@@ -80,6 +86,8 @@ class Settings(NamedTuple):
     response_exponent: Value
     # The levels by which the constraints may raise the energy.
     headroom: Value
+    # Adaptation never restarts for a higher gain.
+    holds_gain: Bit
 
 
 class DecoderOutputs(NamedTuple):
@@ -92,7 +100,7 @@ class DecoderOutputs(NamedTuple):
 
 def _content(header: Value) -> Value:
     """Gives a header's `Content`, which is 0, for UNKNOWN, if the magic number is missing."""
-    magic = header.bits(SAMPLE.word, CONTENT_BITS)
+    magic = header.bits(HALF_BITS, CONTENT_BITS)
     is_known = magic.equals(MAGIC >> CONTENT_BITS).named("has_magic")
     return mux(is_known, header.bits(CONTENT_BITS), 0)
 
@@ -100,7 +108,7 @@ def _content(header: Value) -> Value:
 def snapshot_count(header: Value, content: Value) -> Value:
     """Gives the number of snapshots in a packet: the header's upper half, if the packet holds snapshots at all."""
     has_snapshots = content >= Content.SNAPSHOTS
-    return mux(has_snapshots, header.bits(WORD_BITS, SAMPLE.word), 0)
+    return mux(has_snapshots, header.bits(WORD_BITS, HALF_BITS), 0)
 
 
 def packet_words(core: BeamPackets, header: Value) -> Value:
@@ -140,11 +148,13 @@ def _settings(core: BeamPackets, words: list[Value], is_forgetting_row: Bit, is_
 
     swaps = [_swap_distance(core, place, words[place]) for place in range(core.k)]
     exponent = field(words[-1], 0, RESPONSE_EXPONENT)
-    headroom = words[-1].bits(SAMPLE.word + HEADROOM_BITS, SAMPLE.word)
+    headroom = words[-1].bits(HALF_BITS + HEADROOM_BITS, HALF_BITS)
+    holds_gain = words[-1].bit(HOLD_GAIN_BIT)
     swaps = register("swap", swaps, enable=is_ordering_row, reset=True)
     exponent = register("response_exponent", exponent, enable=is_ordering_row, reset=True)
     headroom = register("headroom", headroom, enable=is_ordering_row, reset=True)
-    return Settings(leaks, swaps, exponent, headroom)
+    holds_gain = register("holds_gain", holds_gain, enable=is_ordering_row, reset=True)
+    return Settings(leaks, swaps, exponent, headroom, holds_gain)
 
 
 @unit
@@ -157,7 +167,7 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     in_body = state("in_body", LOW)
     has_settings = state("has_settings", LOW)
     packet_content = state("packet_content", count(Content.WEIGHTS))
-    settings_row = state("settings_row", count(_IMAGINARY_ROW))
+    settings_row = state("settings_row", count(FIRST_IMAGINARY_ROW))
     packets_inside = state("packets_inside", count(2 * core.tags))
 
     # Outside a body, the row is a header. That of settings waits for the shell to empty.
@@ -172,18 +182,19 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     update(packets_inside, (packets_inside + change).unsigned(packets_inside.width - 1), clear=RST)
     update((in_body, packet_content), (~row.last, content), enable=taken, clear=RST)
 
-    following_row = mux(settings_row.equals(_IMAGINARY_ROW), _REAL_ROW, settings_row + 1)
-    following_row = mux(in_body, following_row, _FORGETTING_ROW)
+    # Every constraint has its two rows counted as those of the first.
+    following_row = mux(settings_row.equals(FIRST_IMAGINARY_ROW), FIRST_CONSTRAINT_ROW, settings_row + 1)
+    following_row = mux(in_body, following_row, FORGETTING_ROW)
     update(settings_row, following_row.unsigned(settings_row.width - 1), enable=taken)
     update(has_settings, ~row.is_malformed, enable=taken & is_settings & row.last, clear=RST)
 
     def takes_setting(number: int) -> Bit:
         return taken & in_body & is_settings & settings_row.equals(number)
 
-    forgetting = takes_setting(_FORGETTING_ROW).named("takes_forgetting")
-    ordering = takes_setting(_ORDERING_ROW).named("takes_ordering")
-    real_parts = takes_setting(_REAL_ROW)
-    imaginary_parts = takes_setting(_IMAGINARY_ROW)
+    forgetting = takes_setting(FORGETTING_ROW).named("takes_forgetting")
+    ordering = takes_setting(ORDERING_ROW).named("takes_ordering")
+    real_parts = takes_setting(FIRST_CONSTRAINT_ROW)
+    imaginary_parts = takes_setting(FIRST_IMAGINARY_ROW)
     settings = _settings(core, row.words, forgetting, ordering)
 
     # The answer to settings waits for their end, as it says whether they were whole.

@@ -124,7 +124,8 @@ def gain_control(core: BeamPackets, row: DecodedRow, settings: Settings, enable:
     Levels are logarithms of energy, with 4 steps to a factor of two. `block_energy` sums the loudest sensor's energy
     for about half of the forgetting window. When a block ends it joins `older_level`, which fades. `bound_level` is the
     most that the two have been together, and the exponent is the largest at which that fits the core's range.
-    A block that is far quieter than the older ones have been causes a restart, which lets the exponent rise.
+    A block that is far quieter than the older ones have been causes a restart, which lets the exponent rise,
+    unless the settings hold the gain.
     """
     term = _loudest_energy(row.payload.words, enable)
 
@@ -145,7 +146,8 @@ def gain_control(core: BeamPackets, row: DecodedRow, settings: Settings, enable:
     # When a block ends, it either restarts adaptation or joins the older ones.
     is_below_older = (previous + gain.QUIETER < older).named("is_below_older")
     is_below_peak = (previous + gain.QUIETER < peak).named("is_below_peak")
-    restarts = (opens & (is_below_older | is_below_peak)).named("block_is_quiet")
+    is_quiet = (opens & (is_below_older | is_below_peak)).named("block_is_quiet")
+    restarts = (is_quiet & ~settings.holds_gain).named("block_restarts")
     joined = _added(previous, older - gain.FADE).named("joined_level")
     highest = maximum(peak, older)
     carried_on = mux(opens, (joined, highest), (older, peak))

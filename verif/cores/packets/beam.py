@@ -7,13 +7,15 @@ import numpy as np
 
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets, Plan
-from qrhdl.models.bus.beam import MAGIC, Content
+from qrhdl.models.bus.beam import Content, as_samples, header_word
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
+from qrhdl.models.formats import Array
 from qrhdl.models.norms import TINY
 from qrhdl.models.ports import RESTARTED, Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, STEADY_ROWS, Accuracy, AnswerShape, DataChoice, ProofPlan
 from qrhdl.verif.cores.beam_oracle import Oracle
+from qrhdl.verif.cores.beam_residuals import JobResiduals
 from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
 from qrhdl.verif.stimulus import matrices
@@ -21,7 +23,9 @@ from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, soak_s
 
 # The headers that a proof sends: an unknown one, and each known one with this many snapshots.
 _PROVED_SNAPSHOTS = {Content.SETTINGS: 0, Content.SNAPSHOTS: 2, Content.WEIGHTS: 1}
-_PROVED_HEADERS = [0, *(MAGIC + content + (count << SAMPLE.word) for content, count in _PROVED_SNAPSHOTS.items())]
+_PROVED_HEADERS = [0, *(header_word(content, count) for content, count in _PROVED_SNAPSHOTS.items())]
+# The share of the random settings that hold the gain.
+_HOLDING_SHARE = 0.35
 
 
 class BeamExercise(PacketExercise):
@@ -31,7 +35,7 @@ class BeamExercise(PacketExercise):
     goals = {
         **PACKET_GOALS,
         "content": tuple(each.name.lower() for each in Content),
-        "gain": ("steady", "fell", "restarted"),
+        "gain": ("steady", "fell", "restarted", "held"),
     }
 
     def random_job(self, core: Core, rng: np.random.Generator) -> Beats:
@@ -68,13 +72,16 @@ class BeamExercise(PacketExercise):
             yield Beats.join(packets)
 
     def long_jobs(self, core: Core, rng: np.random.Generator) -> list[Beats]:
-        """Full scale for long enough to fill the window, and then silence."""
+        """Full scale for long enough to fill the window, and then silence, through which the gain is also held."""
         shell: BeamPackets = core.shell
         loud = rng.choice([SAMPLE.lowest, SAMPLE.highest], (1500, shell.n, 2)) @ [1, 1j]
         silent = np.zeros((500, shell.n))
         steering = np.exp(7j * rng.random((shell.k, shell.n)))
         stream = shell.encode(np.vstack([loud, silent]), weights=True)
-        return [shell.configure(steering, None, 1), stream, shell.configure(steering, None, 0.997), stream]
+        jobs = []
+        for forget, hold_gain in (1, False), (0.997, False), (0.997, True):
+            jobs += [shell._configure(steering, None, forget, hold_gain), stream]
+        return jobs
 
     def accuracy(self, core: Core, jobs: Beats, results: Beats) -> Accuracy:
         """Against float64 on the samples as they were sent, which knows of restarts but of no gain."""
@@ -116,7 +123,8 @@ def _random_settings(shell: BeamPackets, rng: np.random.Generator) -> Beats:
         constraints = np.ones((1, shell.n))
     forget = rng.choice([1, 0.99, 0.9, 0.9, rng.uniform(0.51, 1)])
     response = matrices.gaussian(rng, (shell.k,), is_complex=True)
-    return shell.configure(constraints, response, forget)
+    hold_gain = rng.random() < _HOLDING_SHARE
+    return shell._configure(constraints, response, forget, hold_gain)
 
 
 def _oracles(shell: BeamPackets, plans: list[Plan]) -> Iterator[Oracle]:
@@ -128,12 +136,34 @@ def _oracles(shell: BeamPackets, plans: list[Plan]) -> Iterator[Oracle]:
         yield from repeat(Oracle(inner, settings), int(answered))
 
 
+def _snapshots(shell: BeamPackets, plan: Plan) -> Array:
+    """A packet's snapshots as they were sent, (snapshot, sensor)."""
+    request = plan.request
+    samples = as_samples(request.rows[: request.snapshots])
+    return samples.reshape(-1, shell.n, 2) @ [1, 1j]
+
+
+def packet_residuals(shell: BeamPackets, jobs: Beats, results: Beats) -> Iterator[JobResiduals]:
+    """Gives each packet's residuals beside those of float64, which restarts where the shell did."""
+    plans = shell._plans(jobs)
+    oracles = _oracles(shell, plans)
+    for plan, answer in zip(plans, results.jobs(), strict=True):
+        snapshots = _snapshots(shell, plan)
+        residuals, _, flags, weights, _ = shell.decode(answer)
+        exact = [next(oracles).add(x[plan.order], is_snapshot=True)[0] for x in snapshots]
+        if len(weights) and not len(snapshots):
+            # A request for the weights alone has a beat of its own.
+            next(oracles)
+
+        unit = 2.0**plan.response_exponent
+        is_flagged = bool(np.any((flags | RESTARTED) != RESTARTED))
+        yield JobResiduals(snapshots, residuals / np.float64(unit), np.array(exact), is_flagged, condition=np.nan)
+
+
 def _compared(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> Iterator[Comparison]:
     """Each residual in an answer, and then its weights. The bounds are those that the hardware's estimates give."""
-    request = plan.request
     unit = 2.0**plan.response_exponent
-    samples = request.rows[: request.snapshots].astype("<u4").view("<i2")
-    snapshots = samples.reshape(-1, shell.n, 2) @ [1, 1j]
+    snapshots = _snapshots(shell, plan)
     residuals, estimates, flags, weights, weight_flags = shell.decode(answer)
 
     for x, residual, estimate, flag in zip(snapshots, residuals, estimates, flags, strict=True):
@@ -160,4 +190,6 @@ def _gain_class(plan: Plan) -> str:
     kinds = plan.beats.user
     if plan.request.snapshots and Kind.FORGETTING in kinds:
         return "restarted"
+    if plan.withholds_restart:
+        return "held"
     return "fell" if Kind.HALVING in kinds else "steady"

@@ -112,6 +112,18 @@ def test_snapshots_keep_the_stated_pace(core, rng, need):
     assert (records[-1] - records[-201]) / 200 == core.shell.snapshot_clocks
 
 
+def test_the_circuit_holds_its_gain_until_the_next_settings(rng, need):
+    need("verilator")
+    core = BEAM_BUILDS[0]
+    levels = np.repeat([8000, 50], 40)[:, None]
+    burst = core.encode(levels * np.exp(7j * rng.random((80, core.n))))
+    packets = []
+    for hold_gain in False, True, False:
+        packets += [core.configure([1, 1], None, 0.9, hold_gain=hold_gain), burst]
+    flags = core.decode(run(core, Beats.join(packets), "verilator")[0].delivered)[2]
+    assert np.count_nonzero(flags.reshape(3, -1) & RESTARTED, axis=1).tolist() == [1, 0, 1]
+
+
 def test_an_overflow_goes_through_again_and_keeps_its_place(rng, need):
     need("verilator")
     core = GivensSolve(**BUILDS["givens-solve"][1])

@@ -137,4 +137,12 @@ def test_the_c_header_steers_a_beamformer(compiled):
         exact = qrhdl.beamform(x, s, t, forget=0.97, word=32, sim="model").weights
         assert np.allclose([complex(each.re, each.im) for each in weights], exact, atol=2e-3 * abs(exact).max())
         assert library.my_flags(answer, ctypes.c_size_t(len(answer))) == 0
+
+    assert set_to(s, t) == 0
+    expected = settings.view("<u4").copy()
+    library.my_hold_gain(pointer(settings))
+    following, holding = (core.inputs.to_bytes(core.configure(s, t, hold_gain=each))[0] for each in (False, True))
+    expected |= np.frombuffer(following, "<u4") ^ np.frombuffer(holding, "<u4")
+    assert following != holding and settings.tobytes() == expected.tobytes()
+
     assert [set_to(s, t, 0.5), set_to(s[[0, 1, 0]], t), set_to(0 * s, t), set_to(s, t * 1e40)] == [-1] * 4
