@@ -8,9 +8,9 @@ import numpy as np
 
 from qrhdl.exporting.vectors import Vectors
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import OVERFLOW, SINGULAR, WRONG_LENGTH, Stream
+from qrhdl.models.ports import Stream
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores import exercise
+from qrhdl.workloads.quoting import quoted_errors
 
 _NAMES_SHOWN = 4
 
@@ -124,27 +124,36 @@ def resources(core: Core) -> dict[str, Any]:
 
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
-    """Give the model's error against float64 on the unflagged jobs, by condition number."""
-    description = exercise(core)
-    jobs, results = vectors.measured()
-    judged = description.accuracy(core, jobs, results)
-    job_flags = core._flags(results)[results.last]
-    is_flagged = (job_flags & (SINGULAR | OVERFLOW | WRONG_LENGTH)) != 0
+    """Give the model's error against float64 by condition number, and count the jobs that are left out of it."""
+    quoted = quoted_errors(core, *vectors.measured())
+
+    # A job is left out for the first reason that applies.
+    is_counted = ~quoted.is_flagged
+    also_left_out = {}
+    for reason, applies in quoted.left_out.items():
+        count = int(np.count_nonzero(is_counted & applies))
+        if count:
+            also_left_out[reason] = count
+        is_counted &= ~applies
 
     groups = []
-    for label, is_member in _groups(judged.condition, judged.tolerance).items():
-        errors = judged.error[is_member & ~is_flagged]
+    for label, is_member in _groups(quoted.condition, quoted.has_bound).items():
+        errors = quoted.error[is_member & is_counted]
         if len(errors):
             median = _rounded(np.median(errors))
             worst = _rounded(errors.max())
             groups.append({"group": label, "jobs": len(errors), "median": median, "worst": worst})
-    flagged = int(is_flagged.sum())
-    return {"error": description.error_name, "jobs": len(is_flagged), "flagged": flagged, "groups": groups}
+    return {
+        "error": quoted.name,
+        "jobs": len(is_counted),
+        "flagged": int(quoted.is_flagged.sum()),
+        "also_left_out": also_left_out,
+        "groups": groups,
+    }
 
 
-def _groups(condition: Array, tolerance: Array) -> dict[str, Array]:
+def _groups(condition: Array, has_bound: Array) -> dict[str, Array]:
     """Sort the jobs into the rows of the accuracy table: for each row's label, give a mask of its jobs."""
-    has_bound = np.isfinite(tolerance)
     return {
         "condition number below 10": has_bound & (condition < 10),
         "condition number 10 to 100": has_bound & (condition >= 10) & (condition < 100),

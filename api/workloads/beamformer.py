@@ -6,14 +6,17 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import relative_error
-from qrhdl.models.ports import Beats
+from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
 from qrhdl.operations import accuracy
 from qrhdl.operations.beamforming import prepare_beamforming
 from qrhdl.operations.engine import Engine, Prepared
 from qrhdl.operations.results import Results
 from qrhdl.rtl.cores.beamformer import Beamformer
+from qrhdl.verif.cores.beam_residuals import job_residuals
+from qrhdl.verif.cores.packets.beam import packet_residuals
 from qrhdl.verif.stimulus.matrices import conditioned
 from qrhdl.workloads.base import Outcome, RowRate, Workload
+from qrhdl.workloads.quoting import QuotedErrors
 
 _EXAMPLE_STREAMS = 4
 _EXAMPLE_SNAPSHOTS = 500
@@ -30,17 +33,41 @@ class BeamWorkload(Workload[Beamformer]):
         s = arrays[1] if len(arrays) == 2 else np.ones(x.shape[-1])
 
         def judge(result: Results) -> Outcome:
-            exact = accuracy.exact_residuals(x, s)
+            exact = accuracy.exact_residuals(x, s, flags=result.run.flags)
             residuals = accuracy.alongside(result.residual, exact)
-            flags = accuracy.alongside(result.run.flags, exact)
+            # A restart is no fault of the format.
+            flags = accuracy.alongside(result.run.flags, exact) & (SINGULAR | OVERFLOW)
             return Outcome(relative_error(residuals[:, None], exact[:, None]), np.bitwise_or.reduce(flags, axis=1))
 
-        return prepare_beamforming(engine, x, s).then(judge)
+        return prepare_beamforming(engine, x, s, warns=False).then(judge)
 
     def example(self, core: Beamformer, condition: float, rng: np.random.Generator) -> list[Array]:
         snapshots = conditioned(rng, (_EXAMPLE_STREAMS, _EXAMPLE_SNAPSHOTS, core.n), condition, is_complex=True)
         constraints = np.exp(7j * rng.random((core.k, core.n)))
         return [snapshots, constraints]
+
+    def quoted_errors(self, core: Beamformer, jobs: Beats, results: Beats) -> QuotedErrors:
+        """The regression judges a job by its worst result beside a tolerance, which tells a user little."""
+        if core.has_packets:
+            compared = list(packet_residuals(core.shell, jobs, results))
+        elif core.bus:
+            compared = list(job_residuals(core.shell.inner, core.shell.unpadded(jobs), results))
+        else:
+            compared = list(job_residuals(core, jobs, results))
+
+        is_empty = np.array([len(job.snapshots) == 0 for job in compared])
+        cancels = np.array([job.cancels(core.word) for job in compared])
+        return QuotedErrors(
+            name="the relative error of its residuals e, ‖e − exact‖/‖exact‖. The weights and their flags do not count",
+            error=np.array([job.error for job in compared]),
+            condition=np.array([job.condition for job in compared]),
+            has_bound=np.ones(len(compared), bool),
+            is_flagged=np.array([job.is_flagged for job in compared]),
+            left_out={
+                "they hold no snapshots": is_empty,
+                "their exact residuals are zero, or below an LSB with the snapshots at full scale": cancels,
+            },
+        )
 
     def row_rate(self, core: Beamformer, beats: Beats) -> RowRate:
         """Snapshots flow without end, and packets also pay for the width of their bus."""
