@@ -88,6 +88,7 @@ def command(
     if plot:
         beam_report.draw(plot, first, result, exact, positions, is_steered)
 
+    request = beam_advice.Request(stack, s, t, forget, loading, gain)
     convention = {"convention": beam_report.convention(is_steered)}
     status = summary.finish(
         dict(zip(result.names, result, strict=True)),
@@ -98,8 +99,9 @@ def command(
         more_json=convention | figures,
         more_facts=convention | beam_report.facts(figures),
         unprinted=("residual", "estimate"),
+        longer_word_helps=beam_advice.longer_word_helps(request, result),
     )
-    warning = beam_advice.warning(beam_advice.Request(stack, s, t, forget, loading, gain), result)
+    warning = beam_advice.warning(request, result)
     if warning:
         click.echo(warning, err=True)
     return status

@@ -32,11 +32,13 @@ def finish(
     more_json: Mapping[str, Any] | None = None,
     more_facts: Mapping[str, str] | None = None,
     unprinted: Collection[str] = (),
+    longer_word_helps: bool = True,
 ) -> Exit:
     """Write the results `arrays` to `output`, if there is one, and report on them. Give the exit status.
 
     `errors` have a value for each matrix, by name. `more_json` is added to the JSON, and `more_facts` to the text.
-    The text leaves out the arrays that are named in `unprinted`.
+    The text leaves out the arrays that are named in `unprinted`. A command that knows that a longer word would not
+    clear the flags turns `longer_word_helps` off.
     """
     import numpy as np
 
@@ -71,12 +73,19 @@ def finish(
         facts["written"] = ", ".join(map(str, written))
     print_facts(facts)
 
-    if status == Exit.FLAGGED:
-        click.echo(
-            "Do not use flagged results. If the problems are sound, a longer --word with the same --frac helps.",
-            err=True,
-        )
+    # A restart of the beamformer has a flag too, but spoils no result.
+    if counts["singular"] or counts["overflow"]:
+        _warn_of_flags(run, longer_word_helps)
     return status
+
+
+def _warn_of_flags(run: "Run", longer_word_helps: bool) -> None:
+    from qrhdl.models.core import MAX_WORD
+
+    text = "Do not use flagged results."
+    if longer_word_helps and run.core.word < MAX_WORD:
+        text += " If the problems are sound, a longer --word with the same --frac helps."
+    click.echo(text, err=True)
 
 
 def _write(output: Path, arrays: Mapping[str, "Array"], run: "Run") -> list[Path]:
@@ -130,26 +139,17 @@ def _run_report(run: "Run") -> dict[str, Any]:
 
 
 def _run_facts(run: "Run", counts: Mapping[str, int]) -> dict[str, str]:
-    import numpy as np
-
-    from qrhdl.models.ports import RESTARTED
-
     if run.cycles is None:
         clocks = f"latency {run.latency} by formula"
     else:
         clocks = f"latency {run.latency}, {run.cycles:,} simulated"
     kinds = f"{counts['singular']:,} singular, {counts['overflow']:,} overflow"
-    facts = {
+    return {
         "core": str(run.core),
         "simulator": run.simulator,
         "clocks": clocks,
         "flags": f"{counts['flagged']:,} of {run.flags.size:,} flagged ({kinds})",
     }
-
-    restarts = np.count_nonzero(run.flags & RESTARTED)
-    if restarts:
-        facts["restarts"] = f"{restarts:,}, where the input had become far quieter"
-    return facts
 
 
 def _print_array(name: str, array: "Array") -> None:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qrhdl.models.core import MAX_WORD
 from qrhdl.models.formats import Array, divided_up
-from qrhdl.models.ports import RESTARTED
+from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR
 from qrhdl.operations.beamforming import prepare_beamforming
 from qrhdl.operations.engine import Engine
 from qrhdl.operations.results import Results
@@ -47,6 +47,20 @@ def warning(request: Request, result: Results) -> str | None:
     if remedies:
         text += f" {remedies[0].upper()}{remedies[1:]}."
     return text
+
+
+def longer_word_helps(request: Request, result: Results) -> bool:
+    """Say whether a longer word may clear the flags. With packets it is tried, as their int16 may be the limit."""
+    core = result.run.core
+    if not core.has_packets or not _spoilt_share(result):
+        return True
+    longest = _tried(_thinned(request), core, **_longest_format(core))
+    return _spoilt_share(longest) < _spoilt_share(result)
+
+
+def _spoilt_share(result: Results) -> float:
+    is_spoilt = (result.run.flags & (SINGULAR | OVERFLOW)) != 0
+    return float(is_spoilt.mean())
 
 
 def _remedies(request: Request, result: Results) -> list[str]:

@@ -110,7 +110,7 @@ def _random_settings(core: Beamformer, rng: np.random.Generator) -> Beats:
 
     any_factor = rng.uniform(0.51, 1)
     forget = rng.choice([1, 1, 0.99, 0.9, any_factor])
-    return core.configure(reduced=values[:, :-1], response=values[:, -1], forget=forget)
+    return core._configure(reduced=values[:, :-1], response=values[:, -1], forget=forget)
 
 
 def _with_random_requests(x: Array, rng: np.random.Generator) -> Beats:

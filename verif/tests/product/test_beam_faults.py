@@ -110,7 +110,7 @@ def test_the_summary_says_where_it_restarted_and_compares_like_with_like(beamfor
     assert report["restarts"] == [first, second]
     assert report["residual_to_error_db"] > 80 and report["estimate_coverage"] >= 0.99
     done = beamform(x, *options)
-    assert f"restarted at snapshot {first}, {second}" in done.out and "Warning" not in done.err
+    assert f"restarted at snapshot {first}, {second}" in done.out and not done.err
 
     stacked = json.loads(beamform(np.stack([x[100:400], x[:300]]), *options, "--json").out)
     assert stacked["restarts"] == [[1, first]] and stacked["residual_to_error_db"] > 80
@@ -237,6 +237,25 @@ def test_a_window_that_is_kept_is_not_reported(forget, word):
     with warnings.catch_warnings(record=True, action="always") as caught:
         Beamformer(word=word).configure(np.zeros((1, 3)), [1], forget)
     assert not caught
+
+
+def test_random_settings_are_not_reported():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for n in 2, 3, 4:
+            make_vectors(Beamformer(n=n, word=12))
+    assert not caught
+
+
+@pytest.mark.parametrize(
+    ("gap", "options", "is_advised"),
+    [(1e-5, [], True), (1e-12, ["--word", "32"], False), (1e-5, ["--word", "24", "--bus", "32"], False)],
+)
+def test_flags_bring_advice_of_a_longer_word_only_if_it_can_help(beamform, rng, gap, options, is_advised):
+    x = noise(rng, 50, 4)
+    # Rounding hides the difference between two sensors.
+    x[:, 3] = x[:, 2] + gap * noise(rng, 50)
+    flagged = beamform(x, *options).err.partition("Do not use flagged results.")
+    assert flagged[1] and ("longer --word" in flagged[2]) == is_advised
 
 
 def test_random_packets_hold_the_gain_and_keep_their_estimate(rng):
