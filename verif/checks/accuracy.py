@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qrhdl.verif.checks.tolerance import Status
 from qrhdl.verif.checks.transcript import Mismatch, Transcript
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN
 
@@ -32,3 +33,11 @@ def check_estimates(run: Transcript) -> None:
             job = wrong_jobs[0]
             fault = f"the error against float64 is {shares[job]:.3g} times the hardware's estimate"
             raise Mismatch("estimate", stretch.timing.end_clocks[job], f"{fault}, and no flag is set")
+
+
+def check_tolerance(run: Transcript) -> None:
+    """No job fails by the tolerance that the user gave."""
+    for stretch, verdicts in zip(run.stretches, run.verdicts, strict=True):
+        for job, verdict in enumerate(verdicts):
+            if verdict.status == Status.FAILED:
+                raise Mismatch("tolerance", stretch.timing.end_clocks[job], f"job {job}: {verdict.reason}")

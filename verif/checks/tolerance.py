@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.errors import CheckError
+from qrhdl.models.errors import CheckError, InputError
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.ports import FLAGS, Beats
 from qrhdl.rtl.cores import Core
@@ -65,16 +65,27 @@ def judge_by_tolerance(core: Core, jobs: Beats, results: Beats, tolerance: float
 
     jobs = jobs.first_jobs(count)
     their_jobs = exercise(core).comparisons(core, jobs, results.first_jobs(count))
-    our_jobs = exercise(core).comparisons(core, jobs, ours.first_jobs(count))
-    verdicts = [_judge_job(*pair, tolerance) for pair in zip(their_jobs, our_jobs, strict=True)]
+    verdicts = []
+    # A design may give any bits, such as an estimate of zero or a float that is no number.
+    with np.errstate(all="ignore"):
+        for our_job in exercise(core).comparisons(core, jobs, ours.first_jobs(count)):
+            try:
+                verdicts.append(_judge_job(next(their_jobs), our_job, tolerance))
+            except InputError as error:
+                return [*verdicts, Verdict(Status.FAILED, f"the answer cannot be decoded: {error}")]
     return verdicts + malformed
 
 
 def require_judged(verdicts: Sequence[Verdict], tolerance: float) -> None:
     """Raise CheckError if every job of a run was excused, since such a run shows nothing."""
     if all(verdict.status == Status.EXCUSED for verdict in verdicts):
-        cause = f"none of {len(verdicts)} job(s) could be judged at a tolerance of {tolerance:g}"
-        raise CheckError(f"{cause}: all were excused; run more jobs, or raise the tolerance")
+        raise nothing_judged(len(verdicts), tolerance)
+
+
+def nothing_judged(excused: int, tolerance: float) -> CheckError:
+    """Make the error for a run that had only this many excused jobs."""
+    cause = f"none of {excused} job(s) could be judged at a tolerance of {tolerance:g}"
+    return CheckError(f"{cause}: all were excused; run more jobs, or raise the tolerance")
 
 
 def _fault_of_form(core: Core, expected: Beats, delivered: Beats) -> str:

@@ -11,6 +11,7 @@ from qrhdl.models.errors import CheckError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.checks.tolerance import Verdict, judge_by_tolerance
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.sim.script import Epoch, Script, Seen, Trace
@@ -38,6 +39,8 @@ class JobTiming:
     end_clocks: Array
     # Nothing held it up, so that its latency must be the stated one.
     is_timed: Array
+    # No earlier job was still inside.
+    is_alone: Array
     # The source idled within it.
     has_gaps: Array
     # It came straight after the job before.
@@ -126,6 +129,7 @@ class Stretch:
             latency=rise_clocks - start_clocks,
             end_clocks=end_clocks,
             is_timed=is_undisturbed & ~is_held_up,
+            is_alone=is_alone,
             has_gaps=has_gaps,
             is_back_to_back=(starts > 0) & ~waited_before,
             is_stalled=_any_between(stalls, start_clocks, end_clocks + 1),
@@ -144,6 +148,14 @@ class Transcript:
     core: Core
     script: Script
     trace: Trace
+    # If it is given, the results are judged by it, and their bits and latency are free.
+    tolerance: float | None = None
+
+    @cached_property
+    def verdicts(self) -> list[list[Verdict]]:
+        """For each stretch, how its jobs fare against the tolerance."""
+        assert self.tolerance
+        return [judge_by_tolerance(self.core, each.jobs, each.results, self.tolerance) for each in self.stretches]
 
     @cached_property
     def stretches(self) -> list[Stretch]:

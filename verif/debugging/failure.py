@@ -4,6 +4,7 @@ import hashlib
 import re
 import shlex
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import CheckError, InputError
+from qrhdl.verif.checks.tolerance import nothing_judged
 from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.probes import WrongSignal, first_wrong_signal
 from qrhdl.verif.debugging.replay import Replay
@@ -88,11 +90,12 @@ def run_case(case: Case, evidence: Evidence) -> None:
     A mismatch is shrunk and diagnosed, and raises RegressionError.
     """
     core = case.design.core
+    tolerance = case.design.terms.tolerance
     try:
-        for script in case.scripts(evidence.hits):
+        for script in _scripts_by_tolerance(case, evidence) if tolerance else case.scripts(evidence.hits):
             trace = simulate(case.design.watched, script, case.simulator)
-            evidence.check(core, script, trace)
-        for script in case.soaks():
+            evidence.check(core, script, trace, tolerance)
+        for script in () if tolerance else case.soaks():
             trace = simulate(case.design.watched, script, case.simulator)
             judge(core, script, trace, QUICK_CHECKS)
             evidence.jobs += int(trace.delivered.last.sum())
@@ -102,6 +105,16 @@ def run_case(case: Case, evidence: Evidence) -> None:
         suspect = _jobs_up_to(script, trace, mismatch.clock)
         replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect))
         raise RegressionError(diagnose(replay, mismatch)) from None
+    if tolerance and not evidence.judged:
+        raise nothing_judged(evidence.jobs, tolerance)
+
+
+def _scripts_by_tolerance(case: Case, evidence: Evidence) -> Iterator[Script]:
+    """With a tolerance, no check is quicker than another, and the last scripts suit the latency measured so far."""
+    yield from case.scripts(evidence.hits)
+    yield from case.soaks()
+    latencies = [latency for _, latency in evidence.latencies]
+    yield from case.slow_drills(max([case.design.core.latency(), *latencies]))
 
 
 def _jobs_up_to(script: Script, trace: Trace, clock: int) -> Script:
@@ -127,7 +140,7 @@ def mismatch_in(replay: Replay) -> Mismatch | None:
 
 def _first_mismatch(replay: Replay, trace: Trace) -> Mismatch | None:
     try:
-        judge(replay.design.core, replay.script, trace)
+        judge(replay.design.core, replay.script, trace, tolerance=replay.design.terms.tolerance)
     except Mismatch as mismatch:
         return mismatch
     return None
@@ -161,10 +174,11 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
         # A crash can leave a dump without a single clock.
         with suppress(InputError):
             dump = Dump(vcd)
-            wrong = first_wrong_signal(design.core, script, trace, dump)
+            if not design.terms.tolerance:
+                wrong = first_wrong_signal(design.core, script, trace, dump)
             files[".vcd"] = vcd.read_text()
 
-        if design.own and dump:
+        if _has_twin(design) and dump:
             simulate(Design(design.core), script, replay.simulator, vcd=vcd)
             files[".good.vcd"] = vcd.read_text()
 
@@ -176,6 +190,12 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
     return Failure(message, stem, mismatch.clock, [], files)
 
 
+def _has_twin(design: Design) -> bool:
+    """Whether a design is a user's whose ports should match those of our own at every clock."""
+    terms = design.terms
+    return bool(design.own) and not terms.tolerance and all(terms.ports.values())
+
+
 def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path) -> str:
     """Say what failed, and give the commands that look into it. `stem` is the path of its files."""
     beats = replay.script.beats
@@ -185,8 +205,8 @@ def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump
         "seed": f"{replay.seed}, shrunk to {beats.last.sum()} job(s) of {len(beats)} beat(s) in all",
         "mismatch": str(mismatch),
     }
-    if isinstance(own, Path):
-        facts["core"] += f", from {own}"
+    if replay.design.files:
+        facts["core"] += f", from {replay.design.origin}"
 
     clock = mismatch.clock
     signals = []
@@ -202,7 +222,7 @@ def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump
         first = max(clock - _CLOCKS_BEFORE, 0)
         last = min(clock, dump.clocks - 1)
         facts["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *signals, "--clocks", f"{first}:{last}"])
-        if own:
+        if _has_twin(replay.design):
             facts["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
         facts["view"] = f"gtkwave {stem}.gtkw"
     return "\n".join(f"{label:<12}{fact}" for label, fact in facts.items())

@@ -52,6 +52,6 @@ def selected(selection: Selection) -> list[Proof]:
         name = core_type(given_name).name
         builds = describe(name).proof_builds if selection.parameters is None else [selection.parameters]
         for parameters in builds:
-            design = Design(make_core(name, parameters), selection.own_file)
+            design = selection.design(make_core(name, parameters))
             proofs += [Proof(design, claim) for claim in harness.claims(design.core)]
     return proofs

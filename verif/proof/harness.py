@@ -1,5 +1,6 @@
 """What is claimed of a core, as Verilog around it."""
 
+from functools import partial
 from pathlib import Path
 
 from jinja2 import StrictUndefined, Template
@@ -9,7 +10,8 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.cores.base import AnswerShape
 from qrhdl.verif.proof.engines.netlist import Net, Netlist
-from qrhdl.verif.sim.design import Design, port_facts
+from qrhdl.verif.sim.design import INSTANCE, Design, port_facts
+from qrhdl.verif.sim.wiring import Port
 from qrhdl.verif.tools.processes import MissingToolError
 
 TOP = "harness"
@@ -56,20 +58,30 @@ def render(core: Core, top: str, bound: int = 0) -> str:
 
 def around(design: Design, bound: int = 0) -> Netlist:
     """Give the netlist of a design in its harness. A user's file of which a proof would be untrue is refused."""
-    netlist = _synthesise(design, bound)
+    lacking = [port for port in design.terms.ports if design.terms.lacks(port)]
+    if lacking:
+        raise InputError(f"the proofs need every port of the core; give the design {lacking[0]}, or simulate it")
+
+    source, top = design.fitted_hdl("verilog", partial(_find_ports, design))
+    netlist = _synthesise(design, f"{source}\n{render(design.core, top, bound)}", TOP)
+    # A proof's plan knows the wires of a design by the names that they have without a wrapper.
+    for name, nets in list(netlist.wires.items()):
+        netlist.wires.setdefault(name.replace(f"{_CORE}{INSTANCE}.", _CORE), nets)
     core_wires = {name.removeprefix(_CORE): nets for name, nets in netlist.wires.items() if name.startswith(_CORE)}
-    design.check_ports({name: len(nets) for name, nets in core_wires.items()})
     _check_clocking(design, netlist, core_wires)
     return netlist
 
 
-def _synthesise(design: Design, bound: int) -> Netlist:
-    source, top = design.hdl("verilog")
-    source = f"{source}\n{render(design.core, top, bound)}"
+def _find_ports(design: Design, source: str, top: str) -> list[Port]:
+    alone = _synthesise(design, source, top)
+    return [Port(name, direction == "input", len(alone.wires[name])) for name, direction in alone.directions.items()]
+
+
+def _synthesise(design: Design, source: str, top: str) -> Netlist:
     is_own = bool(design.own)
-    is_system_verilog = str(design.own).lower().endswith(".sv")
+    is_system_verilog = any(file.suffix.lower() == ".sv" for file in design.files)
     try:
-        return Netlist(source, TOP, is_checked=is_own, is_system_verilog=is_system_verilog)
+        return Netlist(source, top, is_checked=is_own, is_system_verilog=is_system_verilog)
     except ToolError as error:
         if not is_own or isinstance(error, MissingToolError):
             raise
@@ -83,6 +95,6 @@ def _check_clocking(design: Design, netlist: Netlist, core_wires: dict[str, list
     names = [name for name, nets in core_wires.items() if netlist.off_clock.intersection(nets)]
     place = f", at {min(names, key=len)}" if names else ""
     raise InputError(
-        f"{design.own} has a latch, or a register that is not on the clock's rising edge{place}; "
+        f"{design.origin} has a latch, or a register that is not on the clock's rising edge{place}; "
         "the proofs cannot model that, so use an enable, or simulate it"
     )

@@ -19,6 +19,7 @@ from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.drills import JobSource, drills
+from qrhdl.verif.stimulus.slow_designs import drills_at_latency
 from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, under_stalls, with_traffic
 
 # The fast simulator. The others are the slow ones.
@@ -135,8 +136,13 @@ class Case:
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
         if self.jobs >= FEWEST_JOBS and (is_fast or self.design.own):
             yield from drills(core, self._next_job, self.jobs, rng)
-        if is_fast and self.jobs >= SOAK_FROM_JOBS and not self.source:
+        if is_fast and self.jobs >= SOAK_FROM_JOBS and not self.source and not self.design.terms.tolerance:
             yield from self._bulk(rng)
+
+    def slow_drills(self, latency: int) -> Iterator[Script]:
+        """Give stalls and resets that are timed for a design of this measured latency."""
+        rng = generator(self.seed, f"{self.design.core} slow")
+        return drills_at_latency(self._next_job, latency, rng)
 
     def _bulk(self, rng: np.random.Generator) -> Iterator[Script]:
         core = self.design.core

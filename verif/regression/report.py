@@ -17,6 +17,8 @@ from qrhdl.verif.regression.summary import Outcome, Summary
 
 # Nearly singular problems beyond this would squeeze the others into a corner of the plot.
 _HIGHEST_PLOTTED_CONDITION = 1e9
+# So would the relative errors of answers that are nearly zero.
+_HIGHEST_PLOTTED_ERROR = 10
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -64,6 +66,7 @@ def _core_section(summary: Summary, core: str) -> dict[str, Any]:
         "evidence": summary.evidence(core),
         "groups": _coverage_groups(summary, core),
         "plot": _error_plot(summary, core),
+        "comparison": _comparison_plot(summary, core),
         "error_name": describe(core).error_name,
     }
 
@@ -90,7 +93,34 @@ def _error_plot(summary: Summary, core: str) -> str | None:
     relative.loglog(condition, error / tolerance, ".", markersize=4)
     relative.axhline(1, color="tab:red")
     relative.set(xlabel="condition number", ylabel="error / tolerance")
+    return _as_png(figure)
 
+
+def _comparison_plot(summary: Summary, core: str) -> str | None:
+    """Plot a design's error beside our core's on the same jobs, as `_error_plot` does. It needs a tolerance."""
+    from matplotlib.figure import Figure
+
+    points = [point for evidence in summary.evidence(core) for point in evidence.compared]
+    condition, theirs, ours, was_judged = np.array(points).reshape(-1, 4).T
+    is_plotted = (theirs > 0) & (ours > 0) & (condition < _HIGHEST_PLOTTED_CONDITION)
+    if not is_plotted.any():
+        return None
+    judged = is_plotted & (was_judged == 1)
+    excused = is_plotted & (was_judged == 0)
+
+    figure = Figure(figsize=(9, 3.6), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    axes.loglog(condition[is_plotted], ours[is_plotted], "+", color="tab:orange", markersize=5, label="our core")
+    axes.loglog(condition[judged], theirs[judged], ".", color="tab:blue", markersize=5, label="your design, judged")
+    axes.loglog(condition[excused], theirs[excused], ".", color="0.6", markersize=5, label="your design, excused")
+    axes.axhline(summary.selection.tolerance or 0, color="tab:red", label="the tolerance")
+    axes.set(xlabel="condition number", ylabel="relative error")
+    axes.set_ylim(top=_HIGHEST_PLOTTED_ERROR, bottom=min(ours[is_plotted].min(), theirs[is_plotted].min(), 1) / 2)
+    figure.legend(loc="outside right upper")
+    return _as_png(figure)
+
+
+def _as_png(figure: Any) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png")
     return base64.b64encode(image.getvalue()).decode()

@@ -1,6 +1,7 @@
 """From the options of `qrhdl verify` to a selection. Whatever is wrong with them is found here, and not by a test."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from qrhdl.verif.regression.cases import FAST
 from qrhdl.verif.regression.selection import PROOF, Selection
 from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
 from qrhdl.verif.sim.script import Script
+from qrhdl.verif.sim.terms import Terms
 
 
 def select(
@@ -20,13 +22,14 @@ def select(
     count: int | None,
     simulator: str | None,
     parameters: dict[str, Any],
-    hdl: Path | None,
+    hdl: Sequence[Path],
+    terms: Terms,
 ) -> Selection:
     """Make a selection. By default it has all cores, and the full profile, or the smoke one without Verilator."""
     if hdl and len(cores) != 1:
         raise InputError("name the one core whose ports the file has, as in: qrhdl verify mgs-inverse --hdl FILE")
 
-    is_one_build = bool(parameters or hdl)
+    is_one_build = bool(parameters or hdl) or terms != Terms()
     if profile is None:
         can_run_full = simulator or is_one_build or is_installed(FAST)
         profile = "full" if can_run_full else "smoke"
@@ -39,7 +42,8 @@ def select(
         count,
         simulator,
         parameters=parameters if is_one_build else None,
-        hdl=str(hdl.absolute()) if hdl else None,
+        hdl=[str(file.absolute()) for file in dict.fromkeys(hdl)],
+        terms=asdict(terms),
     )
 
 
@@ -55,6 +59,8 @@ def _check_proofs(selection: Selection) -> None:
     not_for_proofs = "proofs are of Verilog, and simulate nothing; leave out --sim, --count and any VHDL file"
     if selection.simulator or selection.count:
         raise InputError(not_for_proofs)
+    if selection.tolerance:
+        raise InputError("proofs are of the handshakes, and judge no result; leave out --tolerance")
     designs = [proof.design for proof in builds.selected(selection)]
     if selection.hdl and designs[0].language != "verilog":
         raise InputError(not_for_proofs)

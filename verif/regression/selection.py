@@ -1,6 +1,6 @@
 """Which builds a regression runs in which simulators, and with how many jobs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from qrhdl.verif.cores import describe, exercise
 from qrhdl.verif.regression.cases import FAST, FEWEST_JOBS, PROFILES, Case, fixed_builds, generator
 from qrhdl.verif.sim import SIMULATORS, simulators_for
 from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.terms import Terms
 
 # The profile that simulates nothing.
 PROOF = "proof"
@@ -28,9 +29,11 @@ class Selection:
     seed: int = 1
     count: int | None = None
     simulator: str | None = None
-    # One build, and optionally a user's file for it, in place of the regression's own builds.
+    # One build, and optionally a user's files for it, in place of the regression's own builds.
     parameters: dict[str, Any] | None = None
-    hdl: str | None = None
+    hdl: Sequence[str] = ()
+    # The fields of a `Terms`.
+    terms: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_whole(self) -> bool:
@@ -38,9 +41,14 @@ class Selection:
         return self.profile in ("full", "overnight") and self.simulator is None and self.parameters is None
 
     @property
-    def own_file(self) -> Path | None:
-        """The user's HDL file, if there is one."""
-        return Path(self.hdl) if self.hdl else None
+    def tolerance(self) -> float | None:
+        """The relative error by which results are judged, or None if their bits are compared."""
+        return self.terms.get("tolerance")
+
+    def design(self, core: Core) -> Design:
+        """Give what is to be tested as this build: the user's files if there are any, and otherwise the core."""
+        files = tuple(Path(name) for name in self.hdl)
+        return Design(core, files or None, terms=Terms(**self.terms))
 
     def cases(self) -> list[Case]:
         """List what is to be simulated, core by core."""
@@ -56,7 +64,7 @@ class Selection:
         return cases
 
     def _cases_of_one_build(self, core: Core) -> list[Case]:
-        design = Design(core, self.own_file)
+        design = self.design(core)
         simulators = [self.simulator] if self.simulator else simulators_for(design)
         return [self._case(design, simulator) for simulator in simulators]
 

@@ -29,8 +29,7 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
     if report:
         _make_folder(report)
         arguments += _junit_arguments(selection, report)
-    own_file = selection.own_file
-    hdl_digest = hashlib.sha256(own_file.read_bytes()).hexdigest() if own_file else None
+    hdl_digests = [hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in selection.hdl]
 
     ending = _SessionEnding()
     with _own_environment():
@@ -45,7 +44,7 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
         cause = pytest.ExitCode(status).name.lower()
         raise ToolError(f"the regression did not finish ({cause}); see the lines above")
 
-    summary.hdl_digest = hdl_digest
+    summary.hdl_digests = hdl_digests
     summary.fail_what_is_unchecked()
     return summary
 
@@ -78,8 +77,9 @@ def _make_folder(report: Path) -> None:
 
 def _junit_arguments(selection: Selection, report: Path) -> list[str]:
     arguments = [f"--junitxml={report / 'junit.xml'}"]
-    if selection.own_file:
-        arguments.append(f"-ojunit_suite_name=qrhdl on {selection.own_file.name}")
+    if selection.hdl:
+        names = ", ".join(Path(name).name for name in selection.hdl)
+        arguments.append(f"-ojunit_suite_name=qrhdl on {names}")
     return arguments
 
 

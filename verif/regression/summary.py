@@ -35,8 +35,8 @@ class Summary:
 
     selection: Selection
     outcomes: list[Outcome] = field(default_factory=list)
-    # The SHA-256 of the user's file, as the run found it.
-    hdl_digest: str | None = None
+    # The SHA-256 of each of the user's files, as the run found it.
+    hdl_digests: list[str] = field(default_factory=list)
 
     def with_status(self, status: str) -> list[Outcome]:
         """Give the outcomes that are "passed", "failed" or "skipped"."""
@@ -117,11 +117,14 @@ class Summary:
     def as_json(self) -> dict[str, Any]:
         """Give the totals as `qrhdl verify --json` prints them."""
         selection = self.selection
+        files = [{"file": name, "sha256": digest} for name, digest in zip(selection.hdl, self.hdl_digests, strict=True)]
         return {
             "format_version": FORMAT_VERSION,
             "profile": selection.profile,
             "seed": selection.seed,
-            "hdl": {"file": selection.hdl, "sha256": self.hdl_digest} if selection.hdl else None,
+            "hdl": files[0] if files else None,
+            "hdl_files": files,
+            "tolerance": selection.tolerance,
             "passed": self.count("passed"),
             "failed": self.count("failed") + len(self.failing_holes),
             "skipped": self.count("skipped"),
@@ -140,4 +143,19 @@ class Summary:
             "coverage": self.covered([core]),
             "holes": self.holes(core),
             "stimulus": [evidence.stimulus for evidence in cases],
+            **(_tolerance_totals(cases) if self.selection.tolerance else {}),
         }
+
+
+def _tolerance_totals(cases: list[Evidence]) -> dict[str, Any]:
+    """The jobs that were judged and excused, and the least and the most latency that was measured."""
+    excuses = Counter[str]()
+    for evidence in cases:
+        excuses.update(evidence.excuses)
+    latencies = [latency for evidence in cases for _, latency in evidence.latencies]
+    return {
+        "judged": sum(evidence.judged for evidence in cases),
+        "excused": excuses.total(),
+        "excuses": dict(excuses.most_common()),
+        "latency": {"least": min(latencies), "most": max(latencies)} if latencies else None,
+    }

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from qrhdl.models.atomic import check_writable, replacing
@@ -11,6 +12,7 @@ from qrhdl.verif.sim.base import DUMP, Progress, SimulationRequest, ignore_progr
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.ghdl import GHDL
 from qrhdl.verif.sim.icarus import ICARUS
+from qrhdl.verif.sim.lacking import completed
 from qrhdl.verif.sim.python_bench import MYHDL
 from qrhdl.verif.sim.script import Program, Script, Trace
 from qrhdl.verif.sim.verilator import VERILATOR
@@ -71,7 +73,12 @@ def simulate(
     if vcd:
         check_writable(vcd)
 
+    if not design.terms.has_back_pressure:
+        script = replace(script, sink=Script.plain(script.beats).sink)
     program = Program.compile(design.core, script)
+    if design.own and design.terms.tolerance:
+        program = program.for_slow_design(design.core)
+
     with tempfile.TemporaryDirectory(prefix="qrhdl-") as folder:
         request = SimulationRequest(
             design, program, Path(folder), tracing=vcd is not None, progress=progress or ignore_progress
@@ -82,7 +89,7 @@ def simulate(
             raise ToolError(design.renamed(str(error))) from error
         if vcd:
             _save_dump(design.core, Path(folder, DUMP), vcd)
-    return trace
+    return completed(design, script, trace)
 
 
 def _save_dump(core: Core, dump: Path, target: Path) -> None:

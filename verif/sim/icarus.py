@@ -21,6 +21,7 @@ from qrhdl.verif.sim.base import ENDED, SimulationRequest, Simulator, complaint,
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.python_bench import HALF_PERIOD, drive, own_signals
 from qrhdl.verif.sim.script import Seen, Trace
+from qrhdl.verif.sim.wiring import Port
 from qrhdl.verif.tools import processes
 from qrhdl.verif.tools.cache import cached
 
@@ -29,6 +30,8 @@ from qrhdl.verif.tools.cache import cached
 _IN_FOLDER = 'trap "" PIPE; cd "$1" && shift && echo $$ >pid && exec "$@" >log.txt 2>&1 </dev/null'
 # Icarus prints this straight after whatever the design last wrote, so it need not start a line.
 _ASSERTION = r"(ERROR|FATAL): .+?:\d+:"
+# A port in the file for vvp: its direction, its bits and its name.
+_PORT = r'\.port_info \d+ /(\w+) (\d+) "(.*)"'
 _PERIOD_PS = 2 * HALF_PERIOD * 1000
 _CHARACTERS_QUOTED = 400
 
@@ -49,22 +52,32 @@ def _bridge() -> Path:
     return cached("vpi", (_version(), metadata.version("myhdl")), build) / "myhdl.vpi"
 
 
+def _compile(folder: Path, top: str, *files: str) -> None:
+    processes.run([processes.find("iverilog"), "-g2012", "-s", top, "-o", "bench.vvp", *files], folder)
+
+
+def _find_ports(source: str, top: str) -> list[Port]:
+    """Compile a design alone, and read its ports from the top's scope in the file for vvp."""
+
+    def build(folder: Path) -> None:
+        (folder / "design.v").write_text(source)
+        _compile(folder, top, "design.v")
+
+    compiled = cached("icarus", (_version(), source, top), build) / "bench.vvp"
+    _, _, from_top = compiled.read_text(errors="replace").partition(f'.scope module, "{top}" "{top}"')
+    top_scope, _, _ = from_top.partition(".scope ")
+    return [Port(name, direction == "INPUT", int(bits)) for direction, bits, name in re.findall(_PORT, top_scope)]
+
+
 def _compiled(design: Design) -> Path:
     """Compile the design and its bench into a file for vvp."""
-    source, top = design.hdl("verilog")
+    source, top = design.fitted_hdl("verilog", _find_ports)
     bench = design.bench("cosimulation.v.j2", top)
 
     def build(folder: Path) -> None:
         (folder / "design.v").write_text(source)
         (folder / "bench.v").write_text(bench)
-        command = [processes.find("iverilog"), "-g2012", "-s", "bench", "-o", "bench.vvp", "bench.v", "design.v"]
-        printed = processes.run(command, folder)
-
-        # To Icarus, a port of the wrong width is only a warning.
-        for line in printed.splitlines():
-            if line.startswith("bench.v") and "expects" in line:
-                _, _, warning = line.partition("warning: ")
-                raise design.wrong_ports(warning.rstrip("."))
+        _compile(folder, "bench", "bench.v", "design.v")
 
     return cached("icarus", (_version(), source, bench), build) / "bench.vvp"
 

@@ -22,6 +22,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.rtl.compiler.net.speedup import replaced
 from qrhdl.rtl.compiler.top import Ports
 from qrhdl.verif.sim.base import DUMP, ENDED, Offer, SimulationRequest, Simulator, trace_of
+from qrhdl.verif.sim.own_block import instantiate
 from qrhdl.verif.sim.script import Command, Sink, SourceStep, Trace
 
 # In nanoseconds.
@@ -193,7 +194,10 @@ def _run(request: SimulationRequest) -> Trace:
     design = request.design
     with own_signals():
         ports = design.core.ports()
-        dut = design.own(*ports) if callable(design.own) else design.core._elaborate().with_scopes(ports)
+        if callable(design.own):
+            dut = instantiate(design.own, design.core, design.terms, ports)
+        else:
+            dut = design.core._elaborate().with_scopes(ports)
         if dut is None:
             raise InputError("the design returned nothing; a MyHDL block must return its instances")
         if request.tracing:

@@ -1,7 +1,7 @@
 """What a bench does and what it sees, the same for every simulator."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
 from functools import cached_property
 from itertools import pairwise
@@ -15,6 +15,9 @@ from qrhdl.models.ports import Beats, Stream
 
 # A bench waits this many clocks longer than the core and the sink can account for.
 _SPARE_CLOCKS = 8
+# A design whose latency is its own may be silent for this many times as long as the core, and this many clocks more.
+_SLOWER_BY = 32
+_SLOW_CLOCKS = 4096
 
 
 class Command(IntEnum):
@@ -112,6 +115,12 @@ class Program:
         # Even a core that never stops talking must end the run. No good one comes near this limit.
         clock_limit = (len(commands) + 2) * 4 * patience
         return cls(commands, beats, script.sink.astype(np.uint8), patience, clock_limit)
+
+    def for_slow_design(self, core: CoreModel) -> "Program":
+        """The same program, with the patience for a design that is far slower than the core."""
+        longer = _SLOWER_BY * core._longest_silence + _SLOW_CLOCKS
+        clock_limit = self.clock_limit + (int(np.count_nonzero(self.commands == Command.SEND)) + 2) * longer
+        return replace(self, patience=self.patience + longer, clock_limit=clock_limit)
 
     def steps(self, inputs: Stream) -> list[SourceStep]:
         """Give the steps as Python numbers, with the fields of each beat packed into one."""

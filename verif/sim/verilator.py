@@ -18,6 +18,7 @@ from qrhdl.verif.sim import claims, stepping, watchdog
 from qrhdl.verif.sim.base import DUMP, Progress, SimulationRequest, Simulator, complaint, ignore_progress
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Program, Trace
+from qrhdl.verif.sim.wiring import Port
 from qrhdl.verif.tools import processes
 from qrhdl.verif.tools.cache import cached
 
@@ -43,8 +44,8 @@ _VERILATE = (
     "-fno-table",
     "--assert",
 )  # fmt: skip
-# A port in Verilator's header, such as VL_IN8(&clk,0,0): its name, its highest bit and its lowest.
-_PORT = r"VL_(?:IN|OUT)\w*\(&?(\w+),(\d+),(\d+)"
+# A port in Verilator's header, such as VL_IN8(&clk,0,0): its direction, its name, its highest bit and its lowest.
+_PORT = r"VL_(INOUT|IN|OUT)\w*\(&?(\w+),(\d+),(\d+)"
 
 
 class Installation(NamedTuple):
@@ -140,9 +141,30 @@ def _merge_sources(folder: Path) -> list[Path]:
     return [Path(name) for name in groups]
 
 
-def _port_widths(header: Path) -> dict[str, int]:
-    ports = re.findall(_PORT, header.read_text())
-    return {name: abs(int(high) - int(low)) + 1 for name, high, low in ports}
+def _find_ports(source: str, top: str) -> list[Port]:
+    """Verilate a design alone, and read its ports from the header."""
+
+    def build(folder: Path) -> None:
+        (folder / "design.v").write_text(source)
+        verilate([*_VERILATE, "--top-module", top, "design.v"], folder)
+        _keep_only(folder, "Vtop.h")
+
+    header = cached("verilator", (_toolchain(), _VERILATE, source, top), build) / "Vtop.h"
+    return [
+        Port(_verilog_name(name), direction == "IN", abs(int(high) - int(low)) + 1)
+        for direction, name, high, low in re.findall(_PORT, header.read_text())
+    ]
+
+
+def _verilog_name(name: str) -> str:
+    """Undo what Verilator does to a name for C++: a mark before a keyword, and a code in place of some characters."""
+    return re.sub("__0([0-9a-fA-F]{2})", lambda code: chr(int(code[1], 16)), name.removeprefix("__SYM__"))
+
+
+def _keep_only(folder: Path, name: str) -> None:
+    for path in list(folder.iterdir()):
+        if path.name != name:
+            path.unlink()
 
 
 def _make_library(folder: Path, tracing: bool) -> None:
@@ -154,14 +176,12 @@ def _make_library(folder: Path, tracing: bool) -> None:
 
     objects = [*folder.glob("*.o"), *_runtime()]
     processes.run([*processes.compiler(), "-shared", "-pthread", "-o", "bench.so", *objects, *_libraries()], folder)
-    for path in list(folder.iterdir()):
-        if path.name != "bench.so":
-            path.unlink()
+    _keep_only(folder, "bench.so")
 
 
 def library(design: Design, *, tracing: bool = False) -> Path:
     """Give the shared library of a design and its bench, building it unless it is cached."""
-    source, top = design.hdl("verilog")
+    source, top = design.fitted_hdl("verilog", _find_ports)
     if design.is_watched:
         source += claims.monitor(design.core).verilog
     bench = design.bench("bench.cpp.j2", top)
@@ -173,7 +193,6 @@ def library(design: Design, *, tracing: bool = False) -> Path:
         (folder / "design.v").write_text(source)
         (folder / "bench.cpp").write_text(bench)
         verilate([*options, "design.v"], folder)
-        design.check_ports(_port_widths(folder / "Vtop.h"))
         _make_library(folder, tracing)
 
     return cached("verilator", (_toolchain(), _SMALL_BYTES, options, source, bench), build) / "bench.so"

@@ -40,15 +40,15 @@ def watching(request: SimulationRequest, work_done: Callable[[], float], stop: C
                 stop()
                 return
 
-    own = request.design.own
-    if own:
+    design = request.design
+    if design.own:
         Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
         has_ended.set()
     if stopped_after is not None:
-        raise CheckError(f"{own} made no progress for {stopped_after} s; look for a loop with no delay in it")
+        raise CheckError(f"{design.origin} made no progress for {stopped_after} s; look for a loop with no delay in it")
 
 
 def attempt(request: SimulationRequest, command: Sequence[str | Path], growing_file: str) -> tuple[int, str]:

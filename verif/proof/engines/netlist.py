@@ -131,7 +131,7 @@ class Netlist:
 
     `wires` has the nets of every name, as `instance.signal`, and `drivers` the cell and the bit of its result that
     drive each net. `off_clock` has the outputs of the registers that are not on the rising edge of `clk`. With
-    `is_checked`, a net with two drivers or a combinational loop is a ToolError.
+    `is_checked`, a net with two drivers or a combinational loop is a ToolError. `directions` has those of the ports.
     """
 
     def __init__(self, source: str, top: str, *, is_checked: bool = False, is_system_verilog: bool = False) -> None:
@@ -150,6 +150,7 @@ class Netlist:
         self.cells = [_read_cell(described) for described in module["cells"].values()]
         self.drivers = {net: (cell, place) for cell in self.cells for place, net in enumerate(cell.result)}
         self.wires: dict[str, list[Net]] = {name: wire["bits"] for name, wire in module["netnames"].items()}
+        self.directions: dict[str, str] = {name: port["direction"] for name, port in module["ports"].items()}
         self.off_clock: set[Net] = set()
         for described in module["cells"].values():
             if _is_register(described) and _rising_clock(described) != self.wires.get("clk"):

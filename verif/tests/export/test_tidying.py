@@ -159,7 +159,7 @@ def test_the_top_of_a_file_with_another_name_is_found(language, tmp_path):
     source = converted(RECORDER, language, "Mine")
     renamed = tmp_path / f"edited{source.suffix}"
     renamed.write_text(source.read_text())
-    assert Design(RECORDER, renamed).hdl(language)[1] == "Mine"
+    assert Design(RECORDER, renamed).hdl(language)[1] == {"verilog": "Mine", "vhdl": "mine"}[language]
     renamed.write_text(source.read_text() + converted(RECORDER, language).read_text())
     assert Design(RECORDER, renamed).hdl(language)[1] == "recorder"
     with pytest.raises(InputError, match="cannot tell the top"):

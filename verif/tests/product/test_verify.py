@@ -145,7 +145,7 @@ def test_a_replay_file_of_format_1_opens(cli):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [('{"format": "qrhdl-replay", "format_version": 2}', "newer qrhdl"), ('{"format": "qrhdl-re', "not a whole")],
+    [('{"format": "qrhdl-replay", "format_version": 3}', "newer qrhdl"), ('{"format": "qrhdl-re', "not a whole")],
 )
 def test_other_replay_files_are_refused(cli, text, cause):
     Path("saved.json").write_text(text)
