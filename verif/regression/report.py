@@ -17,8 +17,9 @@ from qrhdl.verif.regression.summary import Outcome, Summary
 
 # Nearly singular problems beyond this would squeeze the others into a corner of the plot.
 _HIGHEST_PLOTTED_CONDITION = 1e9
-# So would the relative errors of answers that are nearly zero.
-_HIGHEST_PLOTTED_ERROR = 10
+# So would relative errors below the first of these, and jobs on which even our core's is above the second.
+_EXACT = 1e-13
+_NO_ANSWER = 0.5
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -102,7 +103,7 @@ def _comparison_plot(summary: Summary, core: str) -> str | None:
 
     points = [point for evidence in summary.evidence(core) for point in evidence.compared]
     condition, theirs, ours, was_judged = np.array(points).reshape(-1, 4).T
-    is_plotted = (theirs > 0) & (ours > 0) & (condition < _HIGHEST_PLOTTED_CONDITION)
+    is_plotted = (np.minimum(theirs, ours) > _EXACT) & (ours < _NO_ANSWER) & (condition < _HIGHEST_PLOTTED_CONDITION)
     if not is_plotted.any():
         return None
     judged = is_plotted & (was_judged == 1)
@@ -115,7 +116,6 @@ def _comparison_plot(summary: Summary, core: str) -> str | None:
     axes.loglog(condition[excused], theirs[excused], ".", color="0.6", markersize=5, label="your design, excused")
     axes.axhline(summary.selection.tolerance or 0, color="tab:red", label="the tolerance")
     axes.set(xlabel="condition number", ylabel="relative error")
-    axes.set_ylim(top=_HIGHEST_PLOTTED_ERROR, bottom=min(ours[is_plotted].min(), theirs[is_plotted].min(), 1) / 2)
     figure.legend(loc="outside right upper")
     return _as_png(figure)
 
