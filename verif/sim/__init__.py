@@ -1,7 +1,10 @@
 """One interface over four simulators."""
 
+import os
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +23,8 @@ from qrhdl.verif.tools.processes import MissingToolError
 from qrhdl.waves.legend import Legend
 
 SIMULATORS = {"myhdl": MYHDL, "icarus": ICARUS, "ghdl": GHDL, "verilator": VERILATOR}
+# More than a disk's block, so that it needs a new one.
+_PROBE_BYTES = 1 << 16
 
 
 def is_installed(simulator: str) -> bool:
@@ -79,23 +84,42 @@ def simulate(
     if design.own and design.terms.tolerance:
         program = program.for_slow_design(design.core)
 
-    with tempfile.TemporaryDirectory(prefix="qrhdl-") as folder:
+    with _scratch_folder() as folder:
         request = SimulationRequest(
-            design, program, Path(folder), tracing=vcd is not None, progress=progress or ignore_progress
+            design, program, folder, tracing=vcd is not None, progress=progress or ignore_progress
         )
         try:
             trace = SIMULATORS[simulator].run(request)
         except ToolError as error:
             raise ToolError(design.renamed(str(error))) from error
+        finally:
+            _check_room(folder)
         if vcd:
-            _save_dump(design.core, Path(folder, DUMP), vcd)
+            _save_dump(design.core, folder / DUMP, vcd)
     return completed(design, script, trace)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    """Yield a temporary folder for a simulator's files. A failure to write there becomes a ToolError."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="qrhdl-") as folder:
+            yield Path(folder)
+    except OSError as error:
+        raise ToolError(f"cannot simulate in the temporary folder: {error}; free some space, or set TMPDIR") from error
+
+
+def _check_room(folder: Path) -> None:
+    """Raise OSError if the dump cannot grow. A simulator that runs out of room may cut its files short in silence."""
+    dump = folder / DUMP
+    with dump.open("ab") as file:
+        size = file.tell()
+        file.write(bytes(_PROBE_BYTES))
+    os.truncate(dump, size)
 
 
 def _save_dump(core: Core, dump: Path, target: Path) -> None:
     """Copy a simulator's dump to `target`, with the core's legend before it."""
-    # A design that crashes at once leaves no dump.
-    dump.touch()
     legend = legend_of(core)
     with replacing(target) as scratch, scratch.open("wb") as saved, dump.open("rb") as waves:
         saved.write(legend.comment().encode())

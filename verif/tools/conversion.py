@@ -52,4 +52,7 @@ def _main() -> None:
 
 
 if __name__ == "__main__":
-    _main()
+    try:
+        _main()
+    except OSError as error:
+        sys.exit(f"cannot convert: {error}; free some space, or set TMPDIR and QRHDL_CACHE to folders that have it")
