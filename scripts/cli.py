@@ -1,5 +1,6 @@
 """The `qrhdl` command. Command modules import nothing heavy until they run, which keeps --help quick."""
 
+import errno
 import json
 import os
 import signal
@@ -10,6 +11,7 @@ import click
 
 from qrhdl.models.errors import CheckError, QrhdlError
 from qrhdl.scripts.commands.output import Exit, showing_notices
+from qrhdl.scripts.commands.streams import forgiving_streams
 
 COMMANDS = ("invert", "qr", "solve", "pinv", "beamform", "size", "export", "synth", "verify", "waves")
 
@@ -46,6 +48,29 @@ def qrhdl() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run the command with these words, which follow `qrhdl`, and give its exit status. An error becomes a message."""
+    with forgiving_streams() as output:
+        status = _run_reporting_errors(arguments)
+        output.flush()
+        # A closed pipe is no fault: its reader, such as `head`, has what it wanted.
+        if output.failure is None or isinstance(output.failure, BrokenPipeError):
+            return status
+        click.echo(f"qrhdl: cannot write standard output: {_cause(output.failure)}; send it elsewhere", err=True)
+        return Exit.BAD_INPUT
+
+
+def _cause(error: OSError) -> str:
+    return error.strerror or str(error)
+
+
+def _system_message(error: OSError) -> str:
+    """Describe a failure that no writer has put in its own words, which leaves the temporary folder and the tools."""
+    place = f"{error.filename}: " if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"{place}{_cause(error)}; free some space, or set TMPDIR to a folder that has it"
+    return f"{place}{_cause(error)}"
+
+
+def _run_reporting_errors(arguments: list[str]) -> int:
     try:
         with showing_notices():
             status = qrhdl.main(arguments, "qrhdl", standalone_mode=False)
@@ -63,7 +88,11 @@ def run(arguments: list[str]) -> int:
         message = str(error)
         click.echo(f"qrhdl: a check failed: {message}", err=True)
         status = Exit.CHECK_FAILED
-    except click.Abort:
+    except OSError as error:
+        message = _system_message(error)
+        click.echo(f"qrhdl: {message}", err=True)
+        status = Exit.BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
         return Exit.INTERRUPTED
 
     if "--json" in arguments:
@@ -77,17 +106,22 @@ def _terminate(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _drop_unwritable_output() -> None:
+    """Send what a stream could not take to nowhere. Python would otherwise complain when it flushes on exit."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream:
+                stream.flush()
+        except OSError:
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, stream.fileno())
+
+
 def main() -> None:
     """Run the process's own command line, and exit with its status."""
     signal.signal(signal.SIGTERM, _terminate)
-    try:
-        status = run(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader, such as `head`, has what it wanted. Python would complain again when it flushes on exit.
-        nowhere = os.open(os.devnull, os.O_WRONLY)
-        os.dup2(nowhere, sys.stdout.fileno())
-        status = Exit.FINE
+    status = run(sys.argv[1:])
+    _drop_unwritable_output()
 
     # The handler removes itself when it runs. The clean-up is done, so the process can die of that signal.
     was_terminated = signal.getsignal(signal.SIGTERM) is not _terminate

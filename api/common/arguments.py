@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,10 @@ def as_core(core: Core | str, options: Mapping[str, Any]) -> Core:
     return core if isinstance(core, Core) else make_core(name, parameters)
 
 
-def as_arrays(named: Iterable[tuple[str, Data]]) -> list[Array]:
+def as_arrays(named: Iterable[tuple[str, Data]]) -> tuple[list[Array], list[Path]]:
     """Read the files, and check the arrays, of one call. Each comes with the name that any message calls it.
 
-    Files must match row by row. Every result has at least one axis.
+    Files must match row by row. Gives the arrays, each of at least one axis, and the files that were read.
     """
     from qrhdl.files import InputFiles, ReadOptions
 
@@ -50,4 +51,4 @@ def as_arrays(named: Iterable[tuple[str, Data]]) -> list[Array]:
             arrays.append(files.read(fspath(data), ReadOptions()))
         else:
             arrays.append(np.atleast_1d(numbers(name, data)))
-    return arrays
+    return arrays, files.paths

@@ -7,8 +7,9 @@ from typing import Any
 
 from qrhdl.common.arguments import Data, as_arrays, as_core, name_and_parameters
 from qrhdl.common.reports import plain
-from qrhdl.exporting.bundle import make_bundle
-from qrhdl.exporting.folder import write_bundle
+from qrhdl.exporting.bundle import export_command, make_bundle
+from qrhdl.exporting.folder import check_folder, write_bundle
+from qrhdl.exporting.names import Names, check_name
 from qrhdl.exporting.vectors import UserData
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
@@ -40,8 +41,8 @@ def export(
         vectors = (vectors,)
 
     sources = [_source_name(data) for data in vectors]
-    arrays = as_arrays(("vectors", data) for data in vectors)
-    return export_with(core, options, folder, lang, name, arrays, sources)
+    arrays, inputs = as_arrays(("vectors", data) for data in vectors)
+    return export_with(core, options, folder, lang, name, arrays, sources, inputs)
 
 
 def _source_name(data: Data) -> str:
@@ -56,8 +57,12 @@ def export_with(
     top: str | None,
     arrays: Sequence[Array],
     sources: Sequence[str],
+    inputs: Sequence[Path],
 ) -> dict[str, Any]:
-    """Do what `export` does, for arrays that are read already. `sources` name them for the data sheet."""
+    """Do what `export` does, for arrays that are read already.
+
+    `sources` name them for the data sheet, and `inputs` are their files, which must not be replaced.
+    """
     if language not in list(EXTENSIONS):
         raise InputError(f"lang must be {' or '.join(EXTENSIONS)}, not {language!r}")
     if not isinstance(folder, str | PathLike) or not fspath(folder):
@@ -69,9 +74,14 @@ def export_with(
         name, parameters = name_and_parameters(core, options)
         sized_core, jobs = core_and_jobs(name, parameters, arrays)
         exported = core if isinstance(core, Core) else sized_core
-        bundle = make_bundle(exported, language, top, UserData(jobs, sources))
+        data = UserData(jobs, sources)
     else:
-        bundle = make_bundle(as_core(core, options), language, top)
+        exported = as_core(core, options)
+        data = None
 
+    names = Names(exported.top if top is None else top, language)
+    check_name(names.top)
+    check_folder(Path(folder), names, export_command(exported, names), inputs)
+    bundle = make_bundle(exported, language, top, data)
     files = write_bundle(bundle, Path(folder))
     return plain(bundle.record | {"folder": fspath(folder), "files": files})

@@ -77,7 +77,7 @@ def _template_context(core: Core, names: Names, vectors: Vectors, record: dict[s
     }
 
 
-def _command(core: Core, names: Names) -> str:
+def export_command(core: Core, names: Names) -> str:
     """Give the command that makes the same HDL again. The folder and the vectors have no part in that."""
     words = ["qrhdl", "export", *core.arguments, "--lang", names.language]
     if names.top != core.top:
@@ -94,7 +94,7 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
         "core": core.name,
         "parameters": core.parameters,
         "qrhdl_version": version("qrhdl"),
-        "command": _command(core, names),
+        "command": export_command(core, names),
         "ports": {port.name: {"direction": port.direction, "bits": port.bits} for port in facts.ports(core)},
         "fields": {"s_axis_tdata": facts.layout(core.inputs), "m_axis_tdata": facts.layout(core.outputs)},
         "timing": facts.timing(core),

@@ -130,3 +130,8 @@ class Names:
     def data_sheet(self) -> str:
         """The Markdown file that describes ports, timing and accuracy."""
         return f"{self.stem}.md"
+
+    @property
+    def common_files(self) -> tuple[str, ...]:
+        """The files that every export has of its own. Some also have a C header, or assertions."""
+        return self.hdl, self.bench, self.inputs, self.expected, self.fusesoc_file, self.data_sheet

@@ -2,15 +2,17 @@
 
 from qrhdl.files.inputs import InputFiles
 from qrhdl.files.options import ReadOptions
-from qrhdl.files.reading import read_array, read_described
-from qrhdl.files.writing import check_destination, holds_several, write_results
+from qrhdl.files.reading import is_a_path, read_array, read_described
+from qrhdl.files.writing import check_destination, holds_several, side_files, write_results
 
 __all__ = [
     "InputFiles",
     "ReadOptions",
     "check_destination",
     "holds_several",
+    "is_a_path",
     "read_array",
     "read_described",
+    "side_files",
     "write_results",
 ]

@@ -19,6 +19,7 @@ from qrhdl.files.readers.numpy_files import read_npy, read_npz
 from qrhdl.files.readers.octave import OCTAVE_HEADER, read_octave
 from qrhdl.files.readers.samples import read_samples
 from qrhdl.files.readers.sigmf import is_sigmf, read_sigmf
+from qrhdl.files.readers.sigmf_finding import DATA, META, files_beside
 from qrhdl.files.readers.wav import is_wav, read_wav
 from qrhdl.files.steps import STEPS, ReadingStep, apply_step, split_steps
 from qrhdl.files.stored import MAX_FILE_BYTES, Stored
@@ -78,15 +79,38 @@ def read_stored(source: str, options: ReadOptions) -> tuple[Stored, list[Reading
         raise InputError(f"{source}: does not fit in memory; split it into smaller files") from error
 
 
+def is_a_path(text: str) -> bool:
+    """Say whether a file or a folder has this path. Unlike `Path.exists`, it takes text of any length."""
+    return os.path.exists(text)  # noqa: PTH110
+
+
+def files_of(source: str, options: ReadOptions) -> list[Path]:
+    """List the files behind a source that has been read: the one that it names first, and none of its steps'."""
+    path, _, _ = _parsed(source)
+    if not is_sigmf(path):
+        return [path]
+    if _is_read_raw(path, options):
+        return [path, path.with_suffix(META)]
+    return [path, *files_beside(path)]
+
+
+def _parsed(source: str) -> tuple[Path, str | None, list[ReadingStep]]:
+    """Split FILE[:NAME][@STEP...] into those three."""
+    if is_a_path(source):
+        return Path(source), None, []
+    file, steps = split_steps(source)
+    path, name = _locate(file)
+    return path, name, steps
+
+
+def _is_read_raw(path: Path, options: ReadOptions) -> bool:
+    """Say whether --raw takes a recording's samples without their metadata."""
+    return options.raw is not None and path.suffix == DATA
+
+
 def _read(source: str, options: ReadOptions, read_other: Callable[[str], Stored]) -> Stored:
     """Read the file, then apply its steps and --shape in their order."""
-    if Path(source).exists():
-        file = source
-        steps: list[ReadingStep] = []
-    else:
-        file, steps = split_steps(source)
-    path, name = _locate(file)
-
+    path, name, steps = _parsed(source)
     columns = steps[0].argument if steps and steps[0].verb == "columns" else None
     stored = _read_known_format(path, name, options, columns)
     if stored is None:
@@ -116,8 +140,7 @@ def _read(source: str, options: ReadOptions, read_other: Callable[[str], Stored]
 def _read_known_format(path: Path, name: str | None, options: ReadOptions, columns: str | None) -> Stored | None:
     """Read a file that has a format of its own. None leaves the file to --raw."""
     head = _checked_head(path)
-    is_read_raw = options.raw and path.suffix == ".sigmf-data"
-    is_recording = is_sigmf(path) and not is_read_raw
+    is_recording = is_sigmf(path) and not _is_read_raw(path, options)
     if not is_recording:
         stored = _read_container(path, head, name)
         if stored is not None:
@@ -132,13 +155,13 @@ def _read_known_format(path: Path, name: str | None, options: ReadOptions, colum
 
 def _locate(source: str) -> tuple[Path, str | None]:
     """Split FILE[:NAME] into a path that exists and the variable's name, if there is one."""
-    if source and Path(source).exists():
+    if is_a_path(source):
         return Path(source), None
     file, _, name = source.rpartition(":")
     before, _, step = source.rpartition("@")
-    if file and Path(file).exists() and "@" not in name:
+    if is_a_path(file) and "@" not in name:
         return Path(file), name or None
-    if any(part and Path(part).is_file() for part in (file, before)):
+    if any(is_a_path(part) and Path(part).is_file() for part in (file, before)):
         raise InputError(f"@{step} is not a step; they are {STEPS}")
     raise InputError("there is no such file; check the path")
 

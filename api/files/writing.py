@@ -1,6 +1,6 @@
 """Writing results in the format that the extension names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,10 +18,14 @@ def check_destination(path: Path) -> None:
     """Refuse before a long run what `write_results` would refuse after it."""
     if path.suffix.lower() not in _BUNDLE_WRITERS | _SINGLE_WRITERS:
         raise InputError(f"cannot write {path}: the extension sets the format; use .npz, .mat, .npy or .csv")
-    try:
-        check_writable(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    check_writable(path)
+
+
+def side_files(path: Path, names: Sequence[str]) -> list[Path]:
+    """List the other files that `write_results` may write or remove, for results with these names and their flags."""
+    if holds_several(path):
+        return []
+    return [_sibling(path, key) for key in (*names[1:], FLAGS_KEY)]
 
 
 def holds_several(path: Path) -> bool:
@@ -48,10 +52,12 @@ def write_results(path: Path, arrays: Arrays) -> list[Path]:
             files[_sibling(path, key)] = arrays[key]
 
     flags_path = _sibling(path, FLAGS_KEY)
+    for destination in (*files, flags_path):
+        check_writable(destination)
+
     # No file is replaced until all are written, so a full disk cannot mix two runs.
     with ExitStack() as pending:
         for destination, values in files.items():
-            check_destination(destination)
             scratch = pending.enter_context(replacing(destination))
             with scratch.open("wb") as file:
                 _SINGLE_WRITERS[suffix](file, values)

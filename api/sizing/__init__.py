@@ -78,7 +78,7 @@ def size(
             parameters.pop("fold", None)
 
     named = [("A" if index == 0 else "B", data) for index, data in enumerate(arrays)]
-    given = as_arrays(named)
+    given, _ = as_arrays(named)
     sizing = find_format(name, parameters, given, error, share, cond, sim, rate=rate, clock=clock)
     return sizing.report()
 

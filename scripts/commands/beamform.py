@@ -73,7 +73,7 @@ def command(
     elif geometry:
         raise click.UsageError("--geometry is for the picture; add --plot FILE")
 
-    with compute.running(settings, output) as engine:
+    with compute.running(settings, output, ("residual", "estimate", "weights"), plot) as engine:
         result = engine.complete(prepare_beamforming(engine, snapshots, s, t, forget, loading, is_steered, gain))
 
     # Of a stack, the bounds and the picture are those of the first matrix.

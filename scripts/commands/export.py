@@ -56,8 +56,9 @@ def command(
 
     arrays = [compute.read(source, reading) for source in sources]
     source_names = [Path(source).name for source in sources]
+    inputs = compute.input_files().paths
     with progress_bar("Exporting"):
-        report = export_with(core, parameters, folder, language, top, arrays, source_names)
+        report = export_with(core, parameters, folder, language, top, arrays, source_names, inputs)
 
     if as_json:
         if sources:

@@ -95,7 +95,7 @@ def _shape(_context: click.Context, _option: click.Parameter, text: str | None) 
     if text is None:
         return None
     sizes = re.split("[x×,]", text.lower())
-    if not all(re.fullmatch(r"-?\d+", size) for size in sizes):
+    if not all(re.fullmatch(r"-?\d{1,18}", size) for size in sizes):
         raise click.BadParameter(f"{text!r} is not a shape such as 4x4 or -1x4")
     return tuple(int(size) for size in sizes)
 

@@ -40,7 +40,8 @@ def command(
     from qrhdl.operations.factorising import prepare_factors
 
     matrices = compute.read(a, reading)
-    with compute.running(settings, output) as engine:
+    # The form spells the names of the factors.
+    with compute.running(settings, output, names=list(form)) as engine:
         factors = engine.complete(prepare_factors(engine, matrices, method, form, full))
 
     misfit, orthogonality = factor_errors(matrices, factors)

@@ -68,9 +68,8 @@ def command(
     """
     from qrhdl.sizing import find_format
 
-    if plot:
-        plots.check_destination(plot)
     arrays = [compute.read(file, reading, is_main=index == 0) for index, file in enumerate(files)]
+    compute.check_outputs(plot=plot)
     with progress_bar("Searching") as progress:
         sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
     if plot:

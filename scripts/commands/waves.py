@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qrhdl.models.atomic import check_spares, check_writable
 from qrhdl.models.errors import QrhdlError
 from qrhdl.scripts.commands import options
 from qrhdl.scripts.commands.output import Exit, print_facts, print_json
@@ -191,6 +192,8 @@ def draw(path: Path, patterns: tuple[str, ...], clocks: str | None, output: Path
     from qrhdl.waves.table import clock_span
 
     drawing.check_format(output)
+    check_spares(output, [path])
+    check_writable(output)
     dump = Dump(path)
     chosen = select(dump, patterns)
     span = clock_span(dump, clocks or f":{_CLOCKS_DRAWN - 1}")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from qrhdl.models.atomic import check_spares, check_writable
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.verif.regression.selection import PROOF, Selection
 from qrhdl.verif.regression.summary import Summary
@@ -28,6 +29,7 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
     arguments = _suite_arguments(selection) + _worker_arguments(workers, gateways)
     if report:
         _make_folder(report)
+        _check_report(selection, report)
         arguments += _junit_arguments(selection, report)
     hdl_digests = [hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in selection.hdl]
 
@@ -73,6 +75,13 @@ def _make_folder(report: Path) -> None:
         report.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the report folder {report}: {error.strerror}") from error
+
+
+def _check_report(selection: Selection, report: Path) -> None:
+    """Refuse before the run a report that would replace the user's HDL, or a write-protected file."""
+    for name in ("junit.xml", "index.html"):
+        check_spares(report / name, map(Path, selection.hdl))
+        check_writable(report / name)
 
 
 def _junit_arguments(selection: Selection, report: Path) -> list[str]:

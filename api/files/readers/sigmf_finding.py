@@ -53,6 +53,32 @@ def opened(path: Path) -> Iterator[Contents]:
             yield Contents([_recording(_on_disk, path.with_suffix(META))], [])
 
 
+def files_beside(path: Path) -> list[Path]:
+    """List the other files on disk that a recording or a collection stands for."""
+    if path.name.endswith(ARCHIVE_ENDINGS):
+        return []
+    if path.suffix != COLLECTION:
+        return _pair(path.with_suffix(META))
+
+    files = []
+    for stream in _streams(_on_disk, path):
+        meta = _stream_meta(_on_disk, path.parent, stream)
+        if meta is None:
+            files.append(path.parent / f"{stream.name}.sigmf")
+        else:
+            files += _pair(Path(meta))
+    return files
+
+
+def _pair(meta: Path) -> list[Path]:
+    """Give a recording's two files."""
+    return [meta, meta.parent / _data_name(meta, _json(_on_disk, meta))]
+
+
+def _data_name(meta: PurePath, metadata: Any) -> str:
+    return metadata["global"].get("core:dataset") or meta.with_suffix(DATA).name
+
+
 def _in_collection(path: Path, archives: ExitStack) -> Contents:
     """Each recording of a collection on disk is a pair of files, or an archive of its own."""
     contents = Contents([], [])
@@ -164,7 +190,7 @@ def _packed_meta(members: dict[PurePath, Member], folder: PurePath, stream: _Str
 
 def _recording(find: _Find, meta: PurePath, sha512: str | None = None) -> Recording:
     metadata = _json(find, meta, sha512)
-    data_name = metadata["global"].get("core:dataset") or meta.with_suffix(DATA).name
+    data_name = _data_name(meta, metadata)
     data = find(meta.parent / data_name)
     if data is None:
         raise InputError(f"has no samples for {meta.name}; put {data_name} beside it")

@@ -5,6 +5,8 @@ import json
 
 import pytest
 
+import qrhdl
+from qrhdl.exporting import folder as folder_module
 from qrhdl.exporting.rendering import markdown_text
 
 FILES = ["vectorer.v", "vectorer_verilog_input.hex", "Makefile", "manifest.json"]
@@ -74,6 +76,51 @@ def test_an_edited_file_is_kept_until_it_is_moved_away(export, tmp_path, name):
     path.unlink()
     status, _ = export()
     assert status == 0
+
+
+def interrupted_export(monkeypatch, folder, writes, **options):
+    """Export the vectorer, with Ctrl-C after so many files are written. Says whether that came before the end."""
+    write_text = folder_module.write_text
+    allowed = iter(range(writes))
+
+    def write(path, text):
+        if next(allowed, None) is None:
+            raise KeyboardInterrupt
+        write_text(path, text)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder_module, "write_text", write)
+        try:
+            qrhdl.export("vectorer", folder, real=True, **options)
+        except KeyboardInterrupt:
+            return True
+    return False
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_any_export_can_follow_interrupted_ones(tmp_path, monkeypatch, is_first):
+    qrhdl.export("vectorer", tmp_path / "fresh", real=True, word=12)
+    for writes in range(20):
+        folder = tmp_path / str(writes)
+        if not is_first:
+            qrhdl.export("vectorer", folder, real=True, word=12)
+        if not interrupted_export(monkeypatch, folder, writes, word=13):
+            break
+        interrupted_export(monkeypatch, folder, 2, word=12, frac=5)
+        qrhdl.export("vectorer", folder, real=True, word=12)
+        assert contents(folder) == contents(tmp_path / "fresh")
+    assert 7 <= writes < 19
+
+
+def test_an_interrupted_export_outlasts_another_and_still_keeps_edits(tmp_path, monkeypatch):
+    assert interrupted_export(monkeypatch, tmp_path, 3, word=13)
+    qrhdl.export("vectorer", tmp_path, real=True, word=12, name="second")
+    bench = tmp_path / "vectorer_tb.v"
+    bench.write_text(bench.read_text() + "// mine")
+    with pytest.raises(qrhdl.InputError, match=r"^\S*vectorer_tb.v has been edited; move it"):
+        qrhdl.export("vectorer", tmp_path, real=True, word=12)
+    bench.unlink()
+    qrhdl.export("vectorer", tmp_path, real=True, word=12)
 
 
 def test_a_link_is_kept(export, tmp_path):
