@@ -38,8 +38,12 @@ class Terms:
         """Read the options as a user gives them. `port` is a mapping, or strings of the form OURS=THEIRS."""
         if isinstance(port, Mapping):
             ports = {ours: "" if theirs is None else theirs for ours, theirs in port.items()}
+        elif port is None:
+            ports = {}
+        elif isinstance(port, Iterable) and not isinstance(port, str):
+            ports = _read_pairs(port)
         else:
-            ports = _read_pairs([port] if isinstance(port, str) else port or [])
+            ports = _read_pairs([port])
         if tolerance is not None:
             tolerance = float(tolerance) if isinstance(tolerance, Real) else math.nan
         return cls(top, ports, tolerance)
