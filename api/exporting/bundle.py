@@ -1,5 +1,6 @@
 """The text of every file of one export."""
 
+import math
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -8,13 +9,10 @@ from qrhdl.exporting import facts
 from qrhdl.exporting.core_texts import c_header, usage
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
-from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_bits, make_vectors
+from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_bits, make_vectors, patience
 from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.tools.conversion import converted
-
-# Clocks that the bench waits on top of twice the core's longest silence, before it gives up.
-_SPARE_PATIENCE = 8
 
 
 @dataclass(frozen=True)
@@ -99,13 +97,13 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
         "fields": {"s_axis_tdata": facts.layout(core.inputs), "m_axis_tdata": facts.layout(core.outputs)},
         "timing": facts.timing(core),
         "resources": facts.resources(core),
-        "vectors": _vectors_record(core, vectors, data),
+        "vectors": _vectors_record(core, names, vectors, data),
         "accuracy": facts.accuracy(core, vectors),
     }
 
 
-def _vectors_record(core: Core, vectors: Vectors, data: UserData | None) -> dict[str, Any]:
-    """Count the bench's jobs and beats, and how many of the user's it had room for."""
+def _vectors_record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -> dict[str, Any]:
+    """Count the bench's jobs, beats and clocks, and how many of the user's it had room for."""
     user_inputs = vectors.inputs.first_jobs(vectors.user_jobs)
     return {
         "jobs": vectors.job_count,
@@ -116,6 +114,11 @@ def _vectors_record(core: Core, vectors: Vectors, data: UserData | None) -> dict
         "user_jobs": vectors.user_jobs,
         "user_beats": len(user_inputs),
         "user_beats_given": len(data.jobs) if data else 0,
+        "extent": vectors.schedule.extent,
+        "clocks": vectors.schedule.clocks,
+        "seconds": math.ceil(vectors.schedule.seconds),
+        "clock_limit": vectors.schedule.clock_limit,
+        "runs_in_verilator": vectors.schedule.suits_verilator and names.language == "verilog",
     }
 
 
@@ -126,7 +129,9 @@ def _bench_constants(core: Core, vectors: Vectors) -> dict[str, int]:
         "timed_outputs": vectors.timed_outputs,
         "least_latency": timed_job.least_latency[0],
         "latency": timed_job.most_latency[0],
-        "patience": 2 * core._longest_silence + _SPARE_PATIENCE,
+        "patience": patience(core),
+        "filling_clocks": vectors.schedule.filling_clocks,
+        "closing_clocks": vectors.schedule.closing_clocks,
         "input_bits": hex_bits(core.inputs.width),
         "output_bits": hex_bits(core.outputs.width),
         "input_user_bits": hex_bits(core.inputs.user_bits),

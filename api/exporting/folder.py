@@ -70,7 +70,8 @@ def _write(bundle: Bundle, folder: Path) -> list[str]:
 
     records[bundle.names] = bundle.record | {"files": _hashes(bundle.files)}
     exports = sorted(records, key=lambda names: names.stem)
-    shared_files = {MAKEFILE: render("Makefile", exports=exports)}
+    vectors = {names: record["vectors"] for names, record in records.items()}
+    shared_files = {MAKEFILE: render("Makefile", exports=exports, vectors=vectors)}
     files = bundle.files | shared_files
     _check_replaceable(folder, files, own_hashes)
 

@@ -15,6 +15,16 @@ def markdown_text(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(lambda special: "\\" + special.group(), printable)
 
 
+def duration(seconds: float) -> str:
+    """Put an estimated time in words, as roughly as it is known."""
+    minutes = seconds / 60
+    if minutes > 100:
+        return f"about {minutes / 60:.0f} hours"
+    if minutes > 1.5:
+        return f"about {minutes:.0f} minutes"
+    return "about a minute" if minutes > 0.5 else "less than a minute"
+
+
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     undefined=StrictUndefined,
@@ -23,6 +33,7 @@ _TEMPLATES = Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["markdown_text"] = markdown_text
+_TEMPLATES.filters["duration"] = duration
 _TEMPLATES.filters["number"] = "{:g}".format
 
 

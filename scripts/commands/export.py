@@ -83,9 +83,21 @@ def _print_summary(report: dict[str, Any]) -> None:
             "data sheet": folder / names.data_sheet,
             "latency": f"{timing['latency_clocks']} clocks for a job of {timing['beats_per_job']} beat(s)",
             "vectors": _origin(report["vectors"]),
+            **_bench_facts(report["vectors"]),
             "to test": f"make -C {shlex.quote(str(folder))} test",
         }
     )
+
+
+def _bench_facts(vectors: dict[str, Any]) -> dict[str, str]:
+    """Give the fact "bench", if it had to be cut down."""
+    if vectors["extent"] == "shortened":
+        return {"bench": "shortened to about a minute; the data sheet says what it leaves out"}
+    if vectors["runs_in_verilator"]:
+        return {"bench": "one long job, which make runs in Verilator; without that it checks no result"}
+    if vectors["extent"] == "partial":
+        return {"bench": "stops before its one long job ends, and checks no result, unless you give make WHOLE=1"}
+    return {}
 
 
 def _origin(vectors: dict[str, Any]) -> str:
