@@ -20,11 +20,12 @@ if TYPE_CHECKING:
     from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
+    from qrhdl.verif.board.scoreboard import Scoreboard
     from qrhdl.verif.regression.own import check
 
 __all__ = [
-    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Vectorer",
-    "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
+    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Scoreboard",
+    "Vectorer", "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -43,6 +44,7 @@ _HOMES = {
     "rtl.cores.vectorer": ("Vectorer",),
     "sizing": ("size",),
     "synthesis": ("synth",),
+    "verif.board.scoreboard": ("Scoreboard",),
     "verif.regression.own": ("check",),
 }
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.formats import Array
+from qrhdl.models.meanings import Meaning, named_element
 from qrhdl.models.options import BUS_WIDTHS
 from qrhdl.models.ports import Beats, Stream, flags_of
 
@@ -68,6 +69,15 @@ class Behaviour(ABC):
     def _flags(self, results: Beats) -> Array:
         """The flags that each output beat carries."""
         return flags_of(results.user)
+
+    def _meanings(self, answer: Beats) -> list[Meaning]:
+        """What each field holds in the latest beat of an answer, which is given from its start up to that beat."""
+        return [named_element(field, len(answer) - 1) for field in self.outputs.fields]
+
+    def _remembered(self, beats: Beats) -> Beats:
+        """Those of the beats since a reset that later answers depend on. By default, a job that has not ended."""
+        ended_jobs = beats.first_jobs(int(beats.last.sum()))
+        return beats[len(ended_jobs) :]
 
     def model(self, beats: Beats) -> Beats:
         """Every beat that the hardware gives for these, starting from reset."""

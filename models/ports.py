@@ -20,6 +20,7 @@ FLAG_BITS = 2
 # Only in packets.
 WRONG_LENGTH = 4
 RESTARTED = 8
+_FLAG_NAMES = {SINGULAR: "singular", OVERFLOW: "overflow", WRONG_LENGTH: "wrong length", RESTARTED: "restarted"}
 
 
 @dataclass(frozen=True)
@@ -381,7 +382,9 @@ def as_stack(values: Array, rows: int | None, columns: int) -> Array:
     return stack
 
 
-def flag_names(user: int) -> str:
-    """The flags of one tuser in words."""
-    names = [name for name, bit in (("singular", SINGULAR), ("overflow", OVERFLOW)) if user & bit]
+def flag_names(flags: int) -> str:
+    """The flags of a result or of a packet, in words."""
+    names = [name for bit, name in _FLAG_NAMES.items() if flags & bit]
+    if flags & ~sum(_FLAG_NAMES):
+        names.append("bits that are no flags")
     return " and ".join(names) or "no flag"

@@ -13,6 +13,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import error_of
 from qrhdl.models.formats import Array
 from qrhdl.models.givens.cells import pairs
+from qrhdl.models.meanings import ESTIMATE, PART_NAMES, Form, Meaning, beam_place
 from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
 
 # The fields of an output beat: the two parts of a residual or a weight, and then any estimate.
@@ -104,6 +105,22 @@ class BeamformerModel(BeamParameters):
         if not self.estimate:
             raise InputError("this beamformer keeps its estimate inside; build it with estimate=True")
         return error_of(beats.data[beats.last, _ESTIMATE_FIELD])
+
+    def _meanings(self, answer: Beats) -> list[Meaning]:
+        is_weight = self.outputs.read_sideband(answer.user, "is_weight") == 1
+        place = beam_place(len(answer) - 1, residuals=int(np.count_nonzero(~is_weight)))
+        meanings = [Meaning(part, Form.FIXED_POINT, place) for part in PART_NAMES]
+        if self.estimate:
+            meanings.append(Meaning(ESTIMATE, Form.ERROR_CODE if is_weight[-1] else Form.FIXED_POINT, place))
+        return meanings
+
+    def _remembered(self, beats: Beats) -> Beats:
+        """The settings in force, and all that has come since the latest of them restarted adaptation."""
+        forgetting = np.flatnonzero(beats.user == Kind.FORGETTING)[-1:]
+        constraints = np.flatnonzero(beats.user == Kind.CONSTRAINT)[-self.k :]
+        settings = np.concatenate([forgetting, constraints])
+        since_restart = np.arange(settings.max(initial=0), len(beats))
+        return beats[np.union1d(settings, since_restart)]
 
     def _runs(self, beats: Beats) -> Iterator[tuple[Settings, Beats]]:
         """Cuts the beats before each setting, which restarts adaptation. Gives each run with the settings in force."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from qrhdl.models.bus.shell import Shell
 from qrhdl.models.formats import divided_up
+from qrhdl.models.meanings import Meaning
 from qrhdl.models.ports import Beats, Sideband, Stream
 
 
@@ -69,6 +70,12 @@ class AlignedModel(Shell):
         stream = self.inner.inputs
         last = beats.last if stream.has_last else True
         return Beats.of(stream.wrapped(beats.data), last, stream.wrapped_user(beats.user))
+
+    def _meanings(self, answer: Beats) -> list[Meaning]:
+        return self.inner._meanings(answer)
+
+    def _remembered(self, beats: Beats) -> Beats:
+        return self.inner._remembered(self.unpadded(beats))
 
     def _respond(self, beats: Beats) -> Beats:
         return self.inner.model(self.unpadded(beats))

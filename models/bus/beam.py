@@ -19,6 +19,7 @@ from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, PacketModel, as_floats, 
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, Format, divided_up
+from qrhdl.models.meanings import FLAGS_OF_PACKET, FLOAT_ESTIMATE, PADDING, PART_NAMES, Form, Meaning, beam_place
 from qrhdl.models.ports import Beats, as_stack, quantize
 from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 
@@ -50,6 +51,8 @@ VALUE_WORDS = slice(0, 2)
 ESTIMATE_WORD = 2
 FLAGS_WORD = 3
 RECORD_WORDS = 4
+_HEADER_MEANINGS = (Meaning("header", Form.PLAIN_BITS), PADDING, PADDING, FLAGS_OF_PACKET)
+_RESULT_MEANINGS = (*(Meaning(part, Form.FLOAT32) for part in PART_NAMES), FLOAT_ESTIMATE, FLAGS_OF_PACKET)
 
 # A headroom that is a whole number of levels, but for float rounding, is not rounded up to the next.
 _LEVEL_SLACK = 1e-6
@@ -292,6 +295,20 @@ class BeamLayout(PacketModel):
         words_so_far = (np.arange(len(results)) + 1) * self.bus_words
         ends_record = words_so_far % RECORD_WORDS == 0
         return np.where(ends_record, results.data[:, -1], 0).astype(np.uint8)
+
+    def _word_meaning(self, word: int, header: int) -> Meaning:
+        record, part = divmod(word, RECORD_WORDS)
+        if record == 0:
+            return _HEADER_MEANINGS[part]
+        _, snapshots = split_halves(header)
+        return _RESULT_MEANINGS[part]._replace(place=beam_place(record - 1, snapshots))
+
+    def _remembered(self, beats: Beats) -> Beats:
+        """A whole packet of settings replaces all that came before it."""
+        starts, _ = beats.job_spans()
+        headers = _as_words(beats.data[starts])[:, 0].tolist()
+        contents = np.array([_read_header(header)[0] for header in headers])
+        return beats[starts[contents == Content.SETTINGS].max(initial=0) :]
 
     def _requests(self, beats: Beats) -> Iterator[Request]:
         """Reads each packet, and as much as the shell passes on of a last one that has not ended."""

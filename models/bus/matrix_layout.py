@@ -12,6 +12,7 @@ import numpy as np
 from qrhdl.models.bus.packets import PACKING_CLOCKS, SAMPLE, PacketModel, as_floats, as_packets
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up, growth
+from qrhdl.models.meanings import FLAGS_OF_PACKET, FLOAT_ESTIMATE, PADDING, PART_NAMES, Form, Meaning, matrix_place
 from qrhdl.models.ports import Beats, as_stack, quantize
 
 # The words that follow the result, counted from its end.
@@ -178,6 +179,15 @@ class MatrixLayout(PacketModel):
         flags = np.zeros(len(results), np.uint8)
         flags[results.last] = job_flags
         return flags
+
+    def _word_meaning(self, word: int, header: int) -> Meaning:
+        if word >= self.result_words:
+            trailer = {_ESTIMATE_WORD: FLOAT_ESTIMATE, _FLAGS_WORD: FLAGS_OF_PACKET}
+            return trailer.get(word - self.result_words, PADDING)
+        element, part = divmod(word, self.parts)
+        row, column = divmod(element, self.result_columns)
+        name = PART_NAMES[part] if self.inner.is_complex else "value"
+        return Meaning(name, Form.FLOAT32, matrix_place(row, column))
 
     def _framed(self, beats: Beats) -> tuple[Array, Array]:
         """Cuts or pads each complete packet. Gives the samples, (job, row, column, part), and where that was needed."""

@@ -9,6 +9,7 @@ import numpy as np
 from qrhdl.models.bus.shell import Shell
 from qrhdl.models.estimate import CODE_OF_ONE, NO_ANSWER, STEP_BITS, STEPS
 from qrhdl.models.formats import Array, Format, bit_length, divided_up, round_off, shift
+from qrhdl.models.meanings import Form, Meaning
 from qrhdl.models.ports import Beats, Field, Stream
 
 SAMPLE = Format(16, 0)
@@ -90,6 +91,15 @@ class PacketModel(Shell):
     def constants(self) -> dict[str, Any]:
         """What the data sheet and the C header need of the packets' layout, beside the shell's own attributes."""
         return {}
+
+    def _meanings(self, answer: Beats) -> list[Meaning]:
+        header = int(answer.data[0, 0])
+        words = range(answer.data.size - self.bus_words, answer.data.size)
+        return [self._word_meaning(word, header) for word in words]
+
+    def _word_meaning(self, word: int, header: int) -> Meaning:
+        """Says what the word with this number holds, in an answer whose first word is `header`."""
+        return Meaning(f"word {word}", Form.PLAIN_BITS)
 
     @abstractmethod
     def _flags(self, results: Beats) -> Array:

@@ -51,6 +51,8 @@ class Core(CoreModel):
         estimates = _AtThePorts()
         model = _AtThePorts()
         _predict = _AtThePorts()
+        _meanings = _AtThePorts()
+        _remembered = _AtThePorts()
         _flags = _AtThePorts()
         _longest_silence = _AtThePorts()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qrhdl.models.ports import Beats, Stream, flag_names
+from qrhdl.verif.checks.difference import describe_difference
 from qrhdl.verif.checks.transcript import Mismatch, Transcript
 
 
@@ -15,22 +15,11 @@ def check_bits(run: Transcript) -> None:
         wrong_beats = np.flatnonzero(expected[:count].differs(delivered[:count]))
         if len(wrong_beats):
             beat = wrong_beats[0]
-            kind, detail = _difference(run.core.outputs, expected, delivered, beat)
-            raise Mismatch(kind, stretch.delivery_clocks[beat], f"output beat {beat}, {detail}")
-
-
-def _difference(stream: Stream, expected: Beats, delivered: Beats, beat: int) -> tuple[str, str]:
-    """The kind of mismatch in one beat, and the first thing in it that is wrong."""
-    for field, wanted, got in zip(stream.fields, expected.data[beat], delivered.data[beat], strict=True):
-        if wanted != got:
-            lsb = 2.0**-field.frac
-            values = f"expected {wanted * lsb:.10g} (raw {wanted}), got {got * lsb:.10g} (raw {got})"
-            return "bits", f"element {field.name}: {values}"
-    wanted = expected.user[beat]
-    got = delivered.user[beat]
-    if wanted != got:
-        return "flags", f"tuser: expected {wanted:b} ({flag_names(wanted)}), got {got:b} ({flag_names(got)})"
-    return "bits", f"tlast: expected {expected.last[beat]:d}, got {delivered.last[beat]:d}"
+            job = int(expected.last[:beat].sum())
+            answer_start = len(expected.first_jobs(job))
+            answer = expected[answer_start : beat + 1]
+            kind, detail = describe_difference(run.core, answer, delivered[beat : beat + 1])
+            raise Mismatch(kind, stretch.delivery_clocks[beat], f"output beat {beat}, job {job}, {detail}")
 
 
 def check_counts(run: Transcript) -> None:

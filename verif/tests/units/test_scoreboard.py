@@ -39,7 +39,7 @@ def test_a_wrong_bit_is_named_with_its_clock_element_and_real_values():
     seen, offered, clocks = traced(PLAIN)
     offered.data[0, 2] += 1
     assert verdict(PLAIN, seen, offered).startswith(
-        f"bits at clock {clocks[0]}: output beat 0, element x_1_0: expected -0.111"
+        f"bits at clock {clocks[0]}: output beat 0, job 0, row 1, column 0, element x_1_0: expected -0.111"
     )
 
 
