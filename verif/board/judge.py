@@ -1,14 +1,14 @@
 """Gathers a bench's jobs and answers into batches for `judge_by_tolerance`."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 
-from qrhdl.models.errors import CheckError, InputError
+from qrhdl.models.errors import CheckError
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.board.predictor import worthwhile_beats
 from qrhdl.verif.board.transfers import Transfer, as_beats
-from qrhdl.verif.checks.tolerance import Status, Verdict, judge_by_tolerance, require_judged
+from qrhdl.verif.checks.tolerance import Status, judge_by_tolerance, nothing_judged
 
 
 class ToleranceJudge:
@@ -18,9 +18,7 @@ class ToleranceJudge:
         self._core = core
         self._tolerance = tolerance
         self._beats_judged = 0
-        # Kept only until a job has passed.
-        self._verdicts: list[Verdict] = []
-        self._has_passed = False
+        self._job_counts = Counter[Status]()
         self.start_from_reset(first_job=0)
 
     def start_from_reset(self, first_job: int) -> None:
@@ -76,23 +74,17 @@ class ToleranceJudge:
 
     def require_a_pass(self) -> None:
         """Raise CheckError if every job was excused."""
-        if not self._has_passed:
-            require_judged(self._verdicts, self._tolerance)
+        if not self._job_counts[Status.PASSED]:
+            raise nothing_judged(self._job_counts[Status.EXCUSED], self._tolerance)
 
     def _judge(self, jobs: Beats, answers: Beats) -> None:
         """Judge the jobs that come after the history. The model's answers stand for those to the history itself."""
         all_jobs = Beats.join([self._history, jobs])
         all_answers = Beats.join([self._core.model(self._history), answers])
-        try:
-            verdicts = judge_by_tolerance(self._core, all_jobs, all_answers, self._tolerance)
-        except InputError as error:
-            raise CheckError(f"job {self._first_job} or a later one: its answer cannot be judged: {error}") from None
+        verdicts = judge_by_tolerance(self._core, all_jobs, all_answers, self._tolerance)
 
         earlier_jobs = int(self._history.last.sum())
         for job, verdict in enumerate(verdicts[earlier_jobs:], self._first_job):
             if verdict.status == Status.FAILED:
                 raise CheckError(f"job {job}: {verdict.reason}")
-            if verdict.status == Status.PASSED:
-                self._has_passed = True
-            if not self._has_passed:
-                self._verdicts.append(verdict)
+            self._job_counts[verdict.status] += 1

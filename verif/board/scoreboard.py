@@ -1,6 +1,5 @@
 """The scoreboard for a bench of the user's own."""
 
-import math
 from collections import deque
 from numbers import Real
 from typing import Any, SupportsIndex, SupportsInt
@@ -33,9 +32,9 @@ class _FaultKeeper:
 
 
 def _checked_tolerance(tolerance: float) -> float:
-    is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
-    if not is_number or not 0 < tolerance < math.inf:
-        raise InputError(f"tolerance must be a relative error above 0, such as 0.01; not {tolerance!r}")
+    is_number = isinstance(tolerance, Real)
+    if not is_number or not 0 < tolerance < 1:
+        raise InputError(f"tolerance must be a relative error above 0 and below 1, such as 0.01; not {tolerance!r}")
     return float(tolerance)
 
 

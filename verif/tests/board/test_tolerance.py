@@ -68,7 +68,7 @@ def test_jobs_keep_their_numbers_over_a_reset():
     ids=str,
 )
 def test_our_own_cores_pass_and_tlast_still_counts(core):
-    jobs = random_jobs(core, 12)
+    jobs = random_jobs(core, 12, seed=2)
     results = core.model(jobs)
     assert run(core, jobs, results, TOLERANCE) == 12
     results.last[-1] = False
