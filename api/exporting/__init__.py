@@ -9,11 +9,10 @@ from qrhdl.common.arguments import Data, as_arrays, as_core, name_and_parameters
 from qrhdl.common.reports import plain
 from qrhdl.exporting.bundle import export_command, make_bundle
 from qrhdl.exporting.folder import check_folder, write_bundle
-from qrhdl.exporting.names import Names, check_name
+from qrhdl.exporting.names import EXTENSIONS, Names, check_name
 from qrhdl.exporting.vectors import UserData
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.rtl.compiler.conversion import EXTENSIONS
 from qrhdl.rtl.cores import Core
 from qrhdl.workloads import core_and_jobs
 
@@ -29,9 +28,9 @@ def export(
 ) -> dict[str, Any]:
     """Write a core's HDL into `folder`, with a test bench, build files and a data sheet.
 
-    `core` is a core object, or a core's name with the core's options as keywords. `lang` is "verilog" or "vhdl", and
-    `name` is the top module's. `vectors` are matrices for the bench, as an array or a file, and set any size that was
-    not given; a tuple adds B or S.
+    `core` is a core object, or a core's name with the core's options as keywords. `lang` is "verilog" or "vhdl", or
+    "c" for a bit-true model, and `name` is the top module's. `vectors` are matrices for the bench, as an array or a
+    file, and set any size that was not given; a tuple adds B or S.
 
     Returns the dictionary that `qrhdl export --json` prints, whose `files` are those of this export in the folder.
     """

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from qrhdl.exporting import facts
+from qrhdl.exporting.c_model import c_files
 from qrhdl.exporting.core_texts import c_header, usage
 from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
@@ -25,23 +26,18 @@ class Bundle:
 
 
 def make_bundle(core: Core, language: str, top: str | None = None, data: UserData | None = None) -> Bundle:
-    """Make the export of a core in "verilog" or "vhdl", as the module `top`. Its bench sends any `data` first."""
+    """Make the export of a core in a language, as the module or C type `top`. Its bench sends any `data` first."""
     names = Names(core.top if top is None else top, language)
     check_name(names.top)
-    source = converted(core, language, names.top).read_text()
-    check_unused(names.top, source)
 
     vectors = make_vectors(core, data)
     record = _record(core, names, vectors, data)
     context = _template_context(core, names, vectors, record)
 
-    extension = EXTENSIONS[language]
-    files = {
-        names.hdl: render(f"core{extension}", source=source.strip(), **context),
-        names.bench: render(f"bench{extension}", **context),
+    files = c_files(core, context) if language == "c" else _hdl_files(core, names, context)
+    files |= {
         names.inputs: as_hex(core.inputs, vectors.inputs, vectors.gaps),
         names.expected: as_hex(core.outputs, vectors.expected, vectors.stalls),
-        names.fusesoc_file: render("fusesoc.core", **context),
         names.data_sheet: render("data_sheet.md", usage=usage(core, context), **context),
     }
     if language == "verilog":
@@ -49,6 +45,18 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     if core.has_packets:
         files[names.c_header] = c_header(core, context)
     return Bundle(names, files, record)
+
+
+def _hdl_files(core: Core, names: Names, context: dict[str, Any]) -> dict[str, str]:
+    """Give the core and its bench in Verilog or VHDL, and their description for FuseSoC."""
+    source = converted(core, names.language, names.top).read_text()
+    check_unused(names.top, source)
+    extension = EXTENSIONS[names.language]
+    return {
+        names.hdl: render(f"core{extension}", source=source.strip(), **context),
+        names.bench: render(f"bench{extension}", **context),
+        names.fusesoc_file: render("fusesoc.core", **context),
+    }
 
 
 def _template_context(core: Core, names: Names, vectors: Vectors, record: dict[str, Any]) -> dict[str, Any]:

@@ -28,3 +28,8 @@ def usage(core: Core, context: Mapping[str, Any]) -> str:
 def c_header(core: Core, context: Mapping[str, Any]) -> str:
     """The C that packs and unpacks a core's packets."""
     return _render_own(core, ".h", {**context, "macro": context["top"].upper()})
+
+
+def owed_beats(core: Core, context: Mapping[str, Any]) -> str:
+    """The body of the C model's function that says how many output beats an input beat calls for."""
+    return _render_own(core, "_packets.c" if core.has_packets else ".c", context).strip()

@@ -4,8 +4,11 @@ import re
 from dataclasses import dataclass
 
 from qrhdl.models.errors import InputError
-from qrhdl.rtl.compiler.conversion import EXTENSIONS
+from qrhdl.rtl.compiler import conversion
+from qrhdl.rtl.compiler.c import keywords as c_keywords
 from qrhdl.rtl.compiler.netlist import keywords
+
+EXTENSIONS = conversion.EXTENSIONS | {"c": ".c"}
 
 # Verilator shortens names beyond 127 characters, and file names add a suffix.
 MAX_NAME_LENGTH = 100
@@ -18,6 +21,9 @@ _VHDL_INSTANCE = r"\bwork\.\w+"
 _VERILOG_INSTANCE = r"^ +\w+(?=\s+\w+ \(\s*\.)"
 # Where a module's name belongs: in its definition, and at the start of an instance.
 _PROPER_MENTION = f"{_DEFINITION}|{_ARCHITECTURE}|{_VHDL_INSTANCE}|{_VERILOG_INSTANCE}"
+
+_C_COMMENT_OR_LITERAL = r'//.*|/\*(?s:.*?)\*/|"[^"\n]*"|#include.*'
+_C_FUNCTIONS = ("new", "reset", "free", "send", "receive")
 
 
 def check_name(top: str) -> None:
@@ -58,6 +64,21 @@ def check_unused(top: str, source: str) -> None:
         is_taken = module.lower() in other_words or module.lower() in keywords.KEYWORDS
         if module != top and is_taken:
             raise _taken(top, f"the start of the inner module's name {module}, which is taken")
+
+
+def check_c_name(top: str, source: str) -> None:
+    """Refuse a name that cannot be the type of a C model, whose `source` is given without that name."""
+    words = set(re.findall(r"\w+", re.sub(_C_COMMENT_OR_LITERAL, "", source)))
+    declared = {top, *(f"{top}_{function}" for function in _C_FUNCTIONS)}
+    taken = {
+        "a C keyword": top in c_keywords.C,
+        "a C++ keyword": top in c_keywords.CPP,
+        "a name of the C library": c_keywords.is_in_library(top),
+        "a name inside this C model": not declared.isdisjoint(words),
+    }
+    for what, is_taken in taken.items():
+        if is_taken:
+            raise _taken(top, what)
 
 
 def _taken(top: str, what: str) -> InputError:
@@ -127,6 +148,21 @@ class Names:
         return f"{self.stem}.h"
 
     @property
+    def model_header(self) -> str:
+        """The C file that declares the functions of a C model."""
+        return f"{self.top}.h"
+
+    @property
+    def dpi_package(self) -> str:
+        """The SystemVerilog package around a C model."""
+        return f"{self.top}_dpi"
+
+    @property
+    def dpi_example_top(self) -> str:
+        """The module that shows that package in use."""
+        return f"{self.top}_dpi_tb"
+
+    @property
     def data_sheet(self) -> str:
         """The Markdown file that describes ports, timing and accuracy."""
         return f"{self.stem}.md"
@@ -134,4 +170,7 @@ class Names:
     @property
     def common_files(self) -> tuple[str, ...]:
         """The files that every export has of its own. Some also have a C header, or assertions."""
-        return self.hdl, self.bench, self.inputs, self.expected, self.fusesoc_file, self.data_sheet
+        files = (self.hdl, self.bench, self.inputs, self.expected, self.data_sheet)
+        if self.language == "c":
+            return *files, self.model_header, f"{self.dpi_package}.sv", f"{self.dpi_example_top}.sv"
+        return *files, self.fusesoc_file

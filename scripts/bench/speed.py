@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from qrhdl import Beamformer, MgsInverse
+from qrhdl import Beamformer, MgsInverse, export
 from qrhdl.models.beam.reference import mcwhirter_shepherd
-from qrhdl.models.errors import ToolError
+from qrhdl.models.errors import CheckError, ToolError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.scripts.bench.pages import Pages
@@ -21,6 +21,7 @@ from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Program, Script, Trace
 from qrhdl.verif.sim.verilator import Session
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
+from qrhdl.verif.tools import c_library
 from qrhdl.verif.tools.conversion import converted
 
 MILLION = 1_000_000
@@ -95,6 +96,28 @@ def simulators(pages: Pages) -> None:
 
     rows = [[name, _two_figures(rate), _two_figures(rate / baseline)] for name, rate in rates.items()]
     pages.table("simulators", ["Bench", "Checked 4×4 inversions a second", "Against the baseline"], rows)
+    _c_model(pages, core, beats)
+
+
+def _c_model(pages: Pages, core: MgsInverse, beats: Beats) -> None:
+    """Measure the exported C model in CPU time, which includes the calls from Python but not the check."""
+    with tempfile.TemporaryDirectory() as folder:
+        export(core, folder, lang="c")
+        library = c_library.load(Path(folder, f"{core.top}.c"), "-O2")
+
+    expected = core.model(beats)
+    seconds = []
+    for _ in range(RUNS):
+        with c_library.CModel(core, library) as c_model:
+            started = time.process_time()
+            c_model.send(beats)
+            results = c_model.receive()
+            seconds.append(time.process_time() - started)
+        if results != expected:
+            raise CheckError("the C model differs from the NumPy model")
+
+    rate = len(beats) / min(seconds)
+    pages.table("c-model", ["Matrices", "Inversions a second of CPU time"], [[f"{len(beats):,}", _two_figures(rate)]])
 
 
 def _cocotb_rate(core: MgsInverse, beats: Beats) -> float:

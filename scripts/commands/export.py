@@ -13,7 +13,7 @@ from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
 
 @click.command("export", cls=options.CoreCommand)
 @click.argument("core")
-@click.option("--lang", "language", type=click.Choice(["verilog", "vhdl"]), required=True)
+@click.option("--lang", "language", type=click.Choice(["verilog", "vhdl", "c"]), required=True)
 @click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The folder; it is made if need be.")
 @options.core_options
 @click.option("--name", "top", metavar="TOP", help="The top module.  [default: the core's name, with underscores]")
@@ -36,7 +36,7 @@ def command(
     reading: dict[str, Any],
     as_json: bool,
 ) -> None:
-    """Write a core's HDL, with a test bench, build files and a data sheet.
+    """Write a core's HDL or C model, with a test bench, build files and a data sheet.
 
     Several exports can share a folder. A file that export did not write, or that you have edited, is never replaced.
 
@@ -79,7 +79,7 @@ def _print_summary(report: dict[str, Any]) -> None:
         {
             **compute.read_facts(),
             "core": make_core(report["core"], report["parameters"]),
-            "HDL": folder / names.hdl,
+            "C model" if names.language == "c" else "HDL": folder / names.hdl,
             "data sheet": folder / names.data_sheet,
             "latency": f"{timing['latency_clocks']} clocks for a job of {timing['beats_per_job']} beat(s)",
             "vectors": _origin(report["vectors"]),
