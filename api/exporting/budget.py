@@ -20,16 +20,18 @@ MOST_VERILATED_SIGNALS = 12_000
 # What Icarus or GHDL, whichever is slower, spends on a signal: at every clock, and again on each row or matrix.
 _SECONDS_PER_CLOCK = 0.15e-6
 _SECONDS_PER_TURN = 0.6e-6
+# What a C model spends on a signal at every clock.
+_C_SECONDS_PER_CLOCK = 1e-9
 
 
 class Budget:
-    """Turns the clocks of one core's bench into seconds of Icarus or GHDL, and back."""
+    """Turns the clocks of one core's bench into seconds of Icarus or GHDL, or of a C model, and back."""
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, *, is_c: bool = False) -> None:
         self.signals = len(core._elaborate().netlist.names)
         # Most of a folded core's signals change only once in a turn.
         per_signal = _SECONDS_PER_CLOCK + _SECONDS_PER_TURN / core.clocks_per_turn
-        self._seconds_per_clock = self.signals * per_signal
+        self._seconds_per_clock = self.signals * (_C_SECONDS_PER_CLOCK if is_c else per_signal)
 
     def seconds(self, clocks: int) -> float:
         """Give the time that so many clocks take."""

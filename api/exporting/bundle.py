@@ -30,7 +30,7 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     names = Names(core.top if top is None else top, language)
     check_name(names.top)
 
-    vectors = make_vectors(core, data)
+    vectors = make_vectors(core, data, is_c=language == "c")
     record = _record(core, names, vectors, data)
     context = _template_context(core, names, vectors, record)
 

@@ -118,13 +118,13 @@ class Vectors:
         return self.inputs.first_jobs(jobs), self.expected.first_jobs(jobs)
 
 
-def make_vectors(core: Core, data: UserData | None = None) -> Vectors:
+def make_vectors(core: Core, data: UserData | None = None, *, is_c: bool = False) -> Vectors:
     """Give a core's vectors, the same every time: the user's jobs, then random ones and some that raise each flag.
 
-    If they would take much over a minute, only some of them are sent.
+    If they would take much over a minute, only some of them are sent. `is_c` says that a C model runs them.
     """
     rng = np.random.default_rng(_SEED)
-    budget = Budget(core)
+    budget = Budget(core, is_c=is_c)
     random_job = partial(exercise(core).random_job, core)
     user_jobs = _capped(core, data.jobs, budget) if data else []
     generated_count = GENERATED_AFTER_USERS if user_jobs else GENERATED_JOBS
