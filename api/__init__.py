@@ -1,12 +1,15 @@
 """QR-decomposition hardware in MyHDL. The names in `__all__` are the public interface.
 
 They are imported on first use, so that the command line starts quickly.
+
+PYTEST_DONT_REWRITE: without this word, pytest warns of our plug-in in any program that has imported qrhdl before it.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qrhdl.checking import check
     from qrhdl.exporting import export
     from qrhdl.models.errors import InputError, QrhdlError
     from qrhdl.models.ports import Beats
@@ -21,7 +24,6 @@ if TYPE_CHECKING:
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
     from qrhdl.verif.board.scoreboard import Scoreboard
-    from qrhdl.verif.regression.own import check
 
 __all__ = [
     "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Scoreboard",
@@ -31,6 +33,7 @@ __all__ = [
 # The module that each public name comes from.
 # No module may share a name with them: importing it would hide the function.
 _HOMES = {
+    "checking": ("check",),
     "exporting": ("export",),
     "models.errors": ("InputError", "QrhdlError"),
     "models.ports": ("Beats",),
@@ -45,7 +48,6 @@ _HOMES = {
     "sizing": ("size",),
     "synthesis": ("synth",),
     "verif.board.scoreboard": ("Scoreboard",),
-    "verif.regression.own": ("check",),
 }
 
 

@@ -49,10 +49,7 @@ def command(
 
     if not folder:
         raise InputError("-o is empty; name a folder, or . for this one")
-    if reading and not sources:
-        first_option = next(iter(reading))
-        flag = "--" + first_option.replace("_", "-")
-        raise InputError(f"{flag} says how to read a file; add --vectors FILE")
+    options.require_files(reading, sources)
 
     arrays = [compute.read(source, reading) for source in sources]
     source_names = [Path(source).name for source in sources]

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from qrhdl.models.errors import InputError
 from qrhdl.models.options import Option, options_of, settings_of
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -118,6 +119,14 @@ _SIMULATION: dict[str, Decorator] = {
     ),
     "vcd": click.option("--vcd", type=FILE, help="Dump waves to this file."),
 }
+
+
+def require_files(reading: Mapping[str, Any], vectors: Sequence[str]) -> None:
+    """Refuse options for `reading`, in a command that was given no --vectors to read."""
+    if reading and not vectors:
+        first_option = next(iter(reading))
+        flag = "--" + first_option.replace("_", "-")
+        raise InputError(f"{flag} says how to read a file; add --vectors FILE")
 
 
 def _all_options(cores: Mapping[str, Any]) -> list[Option]:

@@ -1,6 +1,6 @@
 """Any core with --bus aligned."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, Exercise, ProofPlan
 from qrhdl.verif.cores.comparison import Comparison
+from qrhdl.verif.cores.spaces.base import Aim, JobSpace, Property
 
 
 class AlignedExercise(Exercise[Core]):
@@ -28,6 +29,9 @@ class AlignedExercise(Exercise[Core]):
 
     def random_job(self, core: Core, rng: np.random.Generator) -> Beats:
         return _padded(core, self._inner.random_job(core.shell.inner, rng), rng)
+
+    def job_space(self, core: Core) -> JobSpace[Core]:
+        return _AlignedSpace(core, self._inner.job_space(core.shell.inner))
 
     def steady_job(self, core: Core) -> Beats:
         return self._inner.steady_job(core.shell.inner)
@@ -54,6 +58,34 @@ class AlignedExercise(Exercise[Core]):
 
     def proof_plan(self, core: Core) -> ProofPlan:
         return self._inner.proof_plan(core.shell.inner)
+
+
+class _AlignedSpace(JobSpace[Core]):
+    """The inner core's jobs, measured without their padding."""
+
+    def __init__(self, core: Core, inner: JobSpace[Any]) -> None:
+        super().__init__(core)
+        self._inner = inner
+
+    def properties(self) -> dict[str, Property]:
+        inner: dict[str, Any] = self._inner.properties()
+        return {name: replace(each, measure=self._without_padding(each.measure)) for name, each in inner.items()}
+
+    def _without_padding(self, measure: Callable[[Beats], Any]) -> Callable[[Beats], Any]:
+        return lambda job: measure(self.core.shell.unpadded(job))
+
+    def input(self, job: Beats) -> Array:
+        return self._inner.input(self.core.shell.unpadded(job))
+
+    def result(self, answer: Beats) -> Any:
+        return self._inner.result(answer)
+
+    def flags(self, answer: Beats) -> int:
+        return self._inner.flags(answer)
+
+    def aimed_job(self, aim: Aim, rng: np.random.Generator) -> Beats | None:
+        job = self._inner.aimed_job(aim, rng)
+        return None if job is None else _padded(self.core, job, rng)
 
 
 def _noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -12,6 +12,7 @@ from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.comparison import Comparison
+from qrhdl.verif.cores.spaces.base import JobSpace
 
 # The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
 ESTIMATE_MARGIN = 4
@@ -123,6 +124,10 @@ class Exercise(ABC, Generic[C]):
     @abstractmethod
     def answer_shape(self, core: C) -> AnswerShape:
         """What the proofs claim of the number of beats."""
+
+    def job_space(self, core: C) -> JobSpace[Any]:
+        """What a user can constrain of the jobs, and how their coverage bins see one. By default, only the flags."""
+        return JobSpace(core)
 
     def proof_plan(self, core: C) -> ProofPlan:
         """By default, the proofs are unbounded and leave nothing out."""

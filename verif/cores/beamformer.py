@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from qrhdl.verif.cores.goals import (
     table_goals,
 )
 from qrhdl.verif.cores.packets.beam import BeamExercise
+from qrhdl.verif.cores.spaces.beam import BeamSpace
 from qrhdl.verif.stimulus import matrices
 from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, scene_of, soak_streams
 
@@ -187,6 +189,9 @@ class BeamformerDescription(Description[Beamformer]):
         fold = random_fold(rng)
         return Beamformer(n=n, k=k, estimate=estimate, fold=fold, **matrices.random_format(rng))
 
+    def job_space(self, core: Beamformer) -> BeamSpace:
+        return BeamSpace(core, core.format, partial(_random_settings, core))
+
     def steady_job(self, core: Beamformer) -> Beats:
         return job_of_zeros(core)
 
@@ -246,7 +251,7 @@ class BeamformerDescription(Description[Beamformer]):
         shares = []
         for job in _checked_jobs(core, jobs, results):
             worst = max(job.checks, key=lambda check: check.error / check.tolerance)
-            judged.append((worst.error, worst.tolerance, job.condition, scene_of(core, job.snapshots)))
+            judged.append((worst.error, worst.tolerance, job.condition, scene_of(job.snapshots, core.format)))
             shares.append(max(check.estimate_share for check in job.checks))
         return Accuracy.of(judged, estimate_share=np.array(shares))
 

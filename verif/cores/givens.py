@@ -27,6 +27,7 @@ from qrhdl.verif.cores.goals import (
     table_goals,
 )
 from qrhdl.verif.cores.packets.matrix import MatrixExercise
+from qrhdl.verif.cores.spaces.matrix import RowSpace
 from qrhdl.verif.stimulus import matrices, soak
 
 G = TypeVar("G", GivensQr, GivensSolve)
@@ -147,6 +148,9 @@ class _ArrayDescription(Description[G]):
 
     def random_job(self, core: G, rng: np.random.Generator) -> Beats:
         return core.encode(_random_rows(core, rng))
+
+    def job_space(self, core: G) -> RowSpace:
+        return RowSpace(core, is_solver=isinstance(core, GivensSolve))
 
     def steady_job(self, core: G) -> Beats:
         return job_of_zeros(core)

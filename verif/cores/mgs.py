@@ -25,6 +25,7 @@ from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
 from qrhdl.verif.cores.comparison import Comparison, Facts, has_full_rank, rounding_of, unique_qr
 from qrhdl.verif.cores.goals import MATRIX_GOALS, table_goals
 from qrhdl.verif.cores.packets.matrix import MatrixExercise
+from qrhdl.verif.cores.spaces.matrix import OneBeatSpace
 from qrhdl.verif.stimulus import matrices, soak
 
 M = TypeVar("M", MgsInverse, MgsQr)
@@ -82,6 +83,9 @@ class _MgsDescription(PipelinedDescription[M]):
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
         a = matrices.random_matrix(rng, core.rows, core.n, core.format, is_complex=core.is_complex)
         return core.encode(a)
+
+    def job_space(self, core: M) -> OneBeatSpace:
+        return OneBeatSpace(core)
 
     def soak(self, core: M, rng: np.random.Generator) -> Iterator[Beats]:
         products = core.rows * (core.n * core.parts) ** 2

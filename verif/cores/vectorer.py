@@ -15,6 +15,7 @@ from qrhdl.rtl.cores.vectorer import Vectorer
 from qrhdl.verif.cores.base import Accuracy, PipelinedDescription
 from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.goals import DECADES, NUMBER_GOALS, number_trait, table_goals
+from qrhdl.verif.cores.spaces.vectorer import PairSpace
 from qrhdl.verif.stimulus import matrices, soak
 
 # A pair counts as tiny if r is below this many LSB.
@@ -98,6 +99,9 @@ class VectorerDescription(PipelinedDescription[Vectorer]):
             above_lowest, low, high = words >> dropped_bits
             job.data[0, -FIELDS_AFTER_X0:] = (number.lowest + above_lowest, low, high)
         return job
+
+    def job_space(self, core: Vectorer) -> PairSpace:
+        return PairSpace(core, self)
 
     def soak(self, core: Vectorer, rng: np.random.Generator) -> Iterator[Beats]:
         """First x1 comes with its own square, and then, in half as many jobs, with any other."""

@@ -18,12 +18,14 @@ from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.debugging.probes import WrongSignal, first_wrong_signal
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.debugging.shrink import shrink
+from qrhdl.verif.regression import bins
 from qrhdl.verif.regression.cases import Case
 from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script, Trace
+from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.waves.dump import Dump
 from qrhdl.waves.gtkwave import write_save_file
 from qrhdl.waves.legend import Legend
@@ -94,17 +96,20 @@ def run_case(case: Case, evidence: Evidence) -> None:
     try:
         for script in _scripts_by_tolerance(case, evidence) if tolerance else case.scripts(evidence.hits):
             trace = simulate(case.design.watched, script, case.simulator)
-            evidence.check(core, script, trace, tolerance)
+            run = evidence.check(core, script, trace, tolerance)
+            bins.count(case.points, run, evidence.bins)
         for script in () if tolerance else case.soaks():
             trace = simulate(case.design.watched, script, case.simulator)
-            judge(core, script, trace, QUICK_CHECKS)
+            run = judge(core, script, trace, QUICK_CHECKS)
+            bins.count(case.points, run, evidence.bins)
             evidence.jobs += int(trace.delivered.last.sum())
             evidence.clocks += len(trace.seen)
     except Mismatch as mismatch:
         # What was sent after the mismatch cannot have caused it.
         suspect = _jobs_up_to(script, trace, mismatch.clock)
-        replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect))
-        raise RegressionError(diagnose(replay, mismatch)) from None
+        replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect), case.stimulus)
+        is_shrunk = len(replay.script.beats) < len(script.beats)
+        raise RegressionError(diagnose(replay, mismatch, is_shrunk=is_shrunk)) from None
     if tolerance and not evidence.judged:
         raise nothing_judged(evidence.jobs, tolerance)
 
@@ -125,11 +130,11 @@ def _jobs_up_to(script: Script, trace: Trace, clock: int) -> Script:
     return script.select(job_numbers <= job_numbers[next_beat])
 
 
-def _shrunk(replay: Replay) -> Replay:
+def _shrunk(replay: Replay, stimulus: Stimulus) -> Replay:
     def fails(script: Script) -> bool:
         return mismatch_in(replace(replay, script=script)) is not None
 
-    return replace(replay, script=shrink(replay.script, fails))
+    return replace(replay, script=shrink(replay.design.core, stimulus, replay.script, fails))
 
 
 def mismatch_in(replay: Replay) -> Mismatch | None:
@@ -146,17 +151,17 @@ def _first_mismatch(replay: Replay, trace: Trace) -> Mismatch | None:
     return None
 
 
-def rerun(replay: Replay) -> str | None:
-    """Run a saved failure again. If it still fails, save its files and give its message, and otherwise None."""
-    mismatch = mismatch_in(replay)
-    if mismatch is None:
-        return None
-    failure = diagnose(replay, mismatch)
-    why_unsaved = failure.save()
-    return failure.message + why_unsaved
+def rerun(replay: Replay, evidence: Evidence) -> Failure | None:
+    """Run a saved failure again, as it is. If it still fails, give its failure, and otherwise add to `evidence`."""
+    trace = simulate(replay.design.watched, replay.script, replay.simulator)
+    try:
+        evidence.check(replay.design.core, replay.script, trace, replay.design.terms.tolerance)
+    except Mismatch as mismatch:
+        return diagnose(replay, mismatch, is_shrunk=False)
+    return None
 
 
-def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
+def diagnose(replay: Replay, fallback: Mismatch, *, is_shrunk: bool) -> Failure:
     """Run a failing replay with tracing, and describe its failure. A user's design is also set beside qrhdl's own.
 
     `fallback` is reported if the fault does not show this time.
@@ -184,7 +189,7 @@ def diagnose(replay: Replay, fallback: Mismatch) -> Failure:
 
     digest = hashlib.sha256(files[".json"].encode()).hexdigest()
     stem = f"{design.core.top}-{replay.simulator}-seed{replay.seed}-{digest[:_HASH_DIGITS]}"
-    message = _message(replay, mismatch, wrong, dump, FOLDER / stem)
+    message = _message(replay, mismatch, wrong, dump, FOLDER / stem, is_shrunk)
     if wrong:
         return Failure(message, stem, wrong.clock, [wrong.name], files)
     return Failure(message, stem, mismatch.clock, [], files)
@@ -196,13 +201,16 @@ def _has_twin(design: Design) -> bool:
     return bool(design.own) and not terms.tolerance and all(terms.ports.values())
 
 
-def _message(replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path) -> str:
+def _message(
+    replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path, is_shrunk: bool
+) -> str:
     """Say what failed, and give the commands that look into it. `stem` is the path of its files."""
     beats = replay.script.beats
     own = replay.design.own
+    size = f"{beats.last.sum()} job(s) of {len(beats)} beat(s) in all"
     facts = {
         "core": f"{replay.design.core}, in {replay.simulator}",
-        "seed": f"{replay.seed}, shrunk to {beats.last.sum()} job(s) of {len(beats)} beat(s) in all",
+        "seed": f"{replay.seed}, shrunk to {size}" if is_shrunk else f"{replay.seed}, {size}",
         "mismatch": str(mismatch),
     }
     if replay.design.files:

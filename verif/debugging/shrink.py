@@ -6,19 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from qrhdl.models.formats import Array
+from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.script import Script
+from qrhdl.verif.stimulus.choices import Stimulus
+from qrhdl.verif.stimulus.patterns import without_cut_jobs
 
 # Bounds the time that shrinking takes in a slow simulator.
 MOST_RUNS = 80
+# Bounds the time spent on measuring candidates that break a constraint.
+_MOST_REFUSALS = 500
 
 
-def shrink(script: Script, fails: Callable[[Script], bool]) -> Script:
-    """Give the simplest part of a failing script that is found to fail too. `fails` simulates a candidate."""
-    shrinker = _Shrinker(script, fails)
+def shrink(core: Core, stimulus: Stimulus, script: Script, fails: Callable[[Script], bool]) -> Script:
+    """Give the simplest part of a failing script that is found to fail too. `fails` simulates a candidate.
+
+    The part stays within the `stimulus`: it meets its constraints, keeps its patterns, and has the user's jobs whole.
+    """
+    shrinker = _Shrinker(core, stimulus, script, fails)
     shrinker.simplify_traffic()
     shrinker.drop(_job_numbers)
     shrinker.simplify_traffic()
-    shrinker.drop(_beat_numbers)
+    if not stimulus.has_own_jobs:
+        shrinker.drop(_beat_numbers)
     return shrinker.script
 
 
@@ -33,13 +42,25 @@ def _beat_numbers(script: Script) -> Array:
 class _Shrinker:
     """Holds the smallest failing `script` so far, and counts the runs that have been spent on it."""
 
-    def __init__(self, script: Script, fails: Callable[[Script], bool]) -> None:
+    def __init__(self, core: Core, stimulus: Stimulus, script: Script, fails: Callable[[Script], bool]) -> None:
+        self._core = core
+        self._stimulus = stimulus
         self.script = script
         self._fails = fails
         self._runs = 0
+        self._refusals = 0
+
+    @property
+    def _can_go_on(self) -> bool:
+        return self._runs < MOST_RUNS and self._refusals < _MOST_REFUSALS
 
     def _attempt(self, candidate: Script) -> bool:
         """Keep the candidate if it still fails, and say whether it was kept."""
+        candidate = self._stimulus.patterns.in_step(candidate)
+        if not self._stimulus.allows(self._core, candidate):
+            self._refusals += 1
+            return False
+
         self._runs += 1
         if self._runs > MOST_RUNS or len(candidate.beats) == 0 or not self._fails(candidate):
             return False
@@ -47,13 +68,20 @@ class _Shrinker:
         return True
 
     def simplify_traffic(self) -> None:
-        """Try the script without its resets, then without its stalls, then without its gaps."""
+        """Try the script without its resets, then without its stalls, then without its gaps.
+
+        Stalls and gaps that the user chose stay. So does their choice of where a reset may come, as none is moved.
+        """
+        if self.script.resets.any():
+            # A job that a reset has cut off would otherwise run on into the next.
+            whole = without_cut_jobs(self.script) if self._stimulus.limits_jobs else self.script
+            self._attempt(replace(whole, resets=np.zeros_like(whole.resets)))
+
+        patterns = self._stimulus.patterns
         plain = Script.plain(self.script.beats)
-        if not np.array_equal(self.script.resets, plain.resets):
-            self._attempt(replace(self.script, resets=plain.resets))
-        if not np.array_equal(self.script.sink, plain.sink):
+        if patterns.stalls is None and not np.array_equal(self.script.sink, plain.sink):
             self._attempt(replace(self.script, sink=plain.sink))
-        if not np.array_equal(self.script.gaps, plain.gaps):
+        if patterns.idle is None and not np.array_equal(self.script.gaps, plain.gaps):
             self._attempt(replace(self.script, gaps=plain.gaps))
 
     def drop(self, numbering: Callable[[Script], Array]) -> None:
@@ -66,9 +94,9 @@ class _Shrinker:
             return int(numbering(self.script).max()) + 1
 
         span = max(remaining() // 2, 1)
-        while span > 0 and self._runs < MOST_RUNS:
+        while span > 0 and self._can_go_on:
             start = 0
-            while start < remaining() and self._runs < MOST_RUNS:
+            while start < remaining() and self._can_go_on:
                 numbers = numbering(self.script)
                 candidate = self.script.select((numbers < start) | (numbers >= start + span))
                 # Whatever beat has become the final one must end its job.

@@ -3,9 +3,8 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,14 +12,15 @@ from qrhdl.models.formats import divided_up
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.cores import describe, exercise
-from qrhdl.verif.regression import coverage
+from qrhdl.verif.regression import bins, coverage
 from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
-from qrhdl.verif.stimulus.drills import JobSource, drills
+from qrhdl.verif.stimulus.choices import Stimulus
+from qrhdl.verif.stimulus.drills import drills
 from qrhdl.verif.stimulus.slow_designs import drills_at_latency
-from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, under_stalls, with_traffic
+from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, mixed_sink, under_stalls, with_traffic
 
 # The fast simulator. The others are the slow ones.
 FAST = "verilator"
@@ -62,13 +62,20 @@ PROFILES = {
 
 @dataclass(frozen=True)
 class Case:
-    """One design in one simulator, with about this many `jobs`. By default they are the core's own random ones."""
+    """One design in one simulator, with about this many `jobs`. By default they are the core's own random ones.
+
+    If the `stimulus` has given jobs, those are all sent, and `jobs` sizes only the drills.
+    """
 
     design: Design
     simulator: str
     jobs: int
     seed: int
-    source: JobSource | None = None
+    stimulus: Stimulus = field(default_factory=Stimulus)
+    # The user's own coverage points.
+    points: Sequence[bins.Point] = ()
+    # Whether a slow simulator drills even a build of ours.
+    is_thorough: bool = False
 
     def __str__(self) -> str:
         return f"{self.design.core} in {self.simulator}"
@@ -76,15 +83,19 @@ class Case:
     def empty_evidence(self) -> Evidence:
         """Make the record that running this case fills in."""
         core = self.design.core
-        return Evidence(core.name, str(core), self.simulator)
-
-    @property
-    def _next_job(self) -> JobSource:
-        core = self.design.core
-        return self.source or partial(exercise(core).random_job, core)
+        return Evidence(core.name, str(core), self.simulator, bins=bins.no_hits(self.points))
 
     def _draw(self, count: int, rng: np.random.Generator) -> list[Beats]:
-        return [self._next_job(rng) for _ in range(count)]
+        next_job = self.stimulus.job_source(self.design.core)
+        return [next_job(rng) for _ in range(count)]
+
+    def _script(
+        self, jobs: list[Beats], rng: np.random.Generator, sink: str, sources: Sequence[str] = SOURCES
+    ) -> Script:
+        """Lay traffic over the jobs: these patterns, or any that the user chose in their place."""
+        core = self.design.core
+        script = with_traffic(core, jobs, rng, sink, sources)
+        return self.stimulus.shaped(core, script, rng, may_reset="resets" in sources)
 
     def scripts(self, hits: Counter[str]) -> Iterator[Script]:
         """Give jobs under each sink, and then jobs aimed at the coverage that `hits` still lacks.
@@ -93,29 +104,40 @@ class Case:
         transactions with any number of workers.
         """
         rng = generator(self.seed, str(self.design.core))
-        if self.simulator == FAST or self.jobs >= _JOBS_FOR_EVERY_SINK:
+        if self.stimulus.given is not None:
+            yield from self._in_order(self.stimulus.given, rng)
+        elif self.simulator == FAST or self.jobs >= _JOBS_FOR_EVERY_SINK:
             yield from self._under_each_sink(rng)
         else:
             yield from self._short_runs(hits, rng)
-        if self.simulator == FAST:
+        # Most goals are out of reach of constrained jobs, so steering would only waste its large pools.
+        if self.simulator == FAST and not self.stimulus.limits_jobs:
             yield from self._steered(hits, rng)
+
+    def _in_order(self, given: Beats, rng: np.random.Generator) -> Iterator[Script]:
+        """A reset would lose some of the user's jobs. So any that the user asks for come in a second run."""
+        core = self.design.core
+        script = with_traffic(core, given.jobs(), rng, "in turn", _WITHOUT_RESETS)
+        script = replace(script, sink=np.append(script.sink, mixed_sink(core, rng)))
+        yield self.stimulus.shaped(core, script, rng, may_reset=False)
+        if self.stimulus.patterns.resets not in (None, "none"):
+            yield self.stimulus.shaped(core, script, rng, may_reset=True)
 
     def _under_each_sink(self, rng: np.random.Generator) -> Iterator[Script]:
         for sink in SINKS:
             jobs = self._draw(divided_up(self.jobs, len(SINKS)), rng)
-            yield with_traffic(self.design.core, jobs, rng, sink)
+            yield self._script(jobs, rng, sink)
 
     def _short_runs(self, hits: Counter[str], rng: np.random.Generator) -> Iterator[Script]:
         """The slow simulators spend most of a short run starting up, so they get one run if that is enough."""
-        core = self.design.core
-        yield with_traffic(core, self._draw(self.jobs, rng), rng, "in turn")
+        yield self._script(self._draw(self.jobs, rng), rng, "in turn")
 
         # In so short a run, a reset may cut off most jobs, and the stalls may meet no beat.
         checked = hits["traffic=back to back"] + hits["traffic=after idling"]
         fewest = 0 if hits["traffic=stalled"] else 1
         lacking = max(self.jobs // 2 - checked, fewest)
         if lacking:
-            yield with_traffic(core, self._draw(lacking, rng), rng, "patient", _WITHOUT_RESETS)
+            yield self._script(self._draw(lacking, rng), rng, "patient", _WITHOUT_RESETS)
 
     def _steered(self, hits: Counter[str], rng: np.random.Generator) -> Iterator[Script]:
         core = self.design.core
@@ -123,7 +145,7 @@ class Case:
             chosen = coverage.steer(core, self._draw(STEERING_POOL, rng), hits)
             if not chosen:
                 break
-            yield with_traffic(core, chosen, rng, "random", _WITHOUT_RESETS)
+            yield self._script(chosen, rng, "random", _WITHOUT_RESETS)
 
     def soaks(self) -> Iterator[Script]:
         """Give the drills, and then many more of the core's own jobs. All are meant for the quick checks alone.
@@ -132,17 +154,31 @@ class Case:
         """
         core = self.design.core
         rng = generator(self.seed, f"{core} soak")
+        for script in self._drills_and_bulk(rng):
+            yield self.stimulus.patterns.with_pauses(core, script, rng)
+
+    def _drills_and_bulk(self, rng: np.random.Generator) -> Iterator[Script]:
         is_fast = self.simulator == FAST
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
-        if self.jobs >= FEWEST_JOBS and (is_fast or self.design.own):
-            yield from drills(core, self._next_job, self.jobs, rng)
-        if is_fast and self.jobs >= SOAK_FROM_JOBS and not self.source and not self.design.terms.tolerance:
+        if self.jobs >= FEWEST_JOBS and (is_fast or self.design.own or self.is_thorough):
+            yield from drills(self.design.core, self.stimulus, self.jobs, rng)
+        if (
+            is_fast
+            and self.jobs >= SOAK_FROM_JOBS
+            and not self.stimulus.limits_jobs
+            and not self.design.terms.tolerance
+        ):
             yield from self._bulk(rng)
 
     def slow_drills(self, latency: int) -> Iterator[Script]:
         """Give stalls and resets that are timed for a design of this measured latency."""
-        rng = generator(self.seed, f"{self.design.core} slow")
-        return drills_at_latency(self._next_job, latency, rng)
+        core = self.design.core
+        patterns = self.stimulus.patterns
+        rng = generator(self.seed, f"{core} slow")
+        for script in drills_at_latency(self.stimulus.job_source(core), latency, rng):
+            is_ruled_out = patterns.resets == "none" and script.resets.any()
+            if not is_ruled_out:
+                yield patterns.with_pauses(core, script, rng)
 
     def _bulk(self, rng: np.random.Generator) -> Iterator[Script]:
         core = self.design.core

@@ -10,13 +10,14 @@ from itertools import product
 import numpy as np
 
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
+from qrhdl.models.ports import OVERFLOW, Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.checks.transcript import JobTiming, Transcript
 from qrhdl.verif.cores import describe, exercise
 from qrhdl.verif.cores.aligned import AlignedExercise
 from qrhdl.verif.cores.base import Accuracy
 from qrhdl.verif.cores.goals import DECADES
+from qrhdl.verif.cores.spaces.base import flag_labels
 from qrhdl.verif.stimulus.matrices import format_class
 
 _SHARED_GOALS = {
@@ -27,7 +28,6 @@ _SHARED_GOALS = {
 }
 _SHARED_CROSSES = (("format", "flag"), ("flag", "traffic"), ("format", "traffic"), ("format", "saturation"))
 _BUS_CROSSES = (("bus", "traffic"),)
-_FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
 # The condition numbers at which one of DECADES gives way to the next.
 _DECADE_EDGES = (10, 100, 1000)
 
@@ -72,20 +72,15 @@ def _data_samples(core: Core, jobs: Beats, results: Beats, accuracy: Accuracy, p
         flags = core._flags(result)
         if core.bus:
             # A shell must not stand in for the core's own builds, so its flags are a point of their own.
-            points["answer"] = _flag_names(flags)
+            points["answer"] = flag_labels(flags)
         else:
             points["format"] = [format_class(core.format)]
-            points["flag"] = _flag_names(flags)
+            points["flag"] = flag_labels(flags)
             points["saturation"] = _rails_reached(core, result, flags)
             points["structure"] = [accuracy.structure[job]]
             points["condition"] = [DECADES[decades[job]]]
             points["length"] = [_length_class(core, length)]
         yield points
-
-
-def _flag_names(flags: Array) -> list[str]:
-    raised = [name for name, bit in _FLAGS.items() if (flags & bit).any()]
-    return raised or ["none"]
 
 
 def _rails_reached(core: Core, result: Beats, flags: Array) -> list[str]:

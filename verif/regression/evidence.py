@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.checks.tolerance import Status
 from qrhdl.verif.checks.transcript import Stretch, Transcript
 from qrhdl.verif.regression import coverage
+from qrhdl.verif.regression.bins import BinHits
 from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim.script import Script, Trace
 
@@ -38,22 +40,36 @@ class Evidence:
     errors: list[list[float]] = field(default_factory=list)
     # Each distinct [beats, measured latency] among the jobs that nothing held up.
     latencies: list[list[int]] = field(default_factory=list)
+    # The relative error by which results were judged, or None if their bits were compared.
+    tolerance: float | None = None
     # With a tolerance: the jobs that met it, and how many were excused for each reason.
     judged: int = 0
     excuses: dict[str, int] = field(default_factory=dict)
     # With a tolerance: [condition number, the design's error, our core's, whether it was judged] for each plotted job.
     compared: list[list[float]] = field(default_factory=list)
+    # The hits of the user's own coverage bins.
+    bins: BinHits = field(default_factory=dict)
 
-    def check(self, core: Core, script: Script, trace: Trace, tolerance: float | None = None) -> None:
-        """Put a run through every check, and count what it shows. A failed check raises Mismatch."""
+    def as_plain(self) -> dict[str, Any]:
+        """Give the fields in Python's built-in types."""
+        return {**vars(self), "hits": dict(self.hits)}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Evidence":
+        """Undo `as_plain`."""
+        return cls(**{**plain, "hits": Counter(plain["hits"])})
+
+    def check(self, core: Core, script: Script, trace: Trace, tolerance: float | None = None) -> Transcript:
+        """Put a run through every check, count what it shows, and give it back. A failed check raises Mismatch."""
         with observing() as observation:
             run = judge(core, script, trace, tolerance=tolerance)
         self.jobs += run.job_count
         self.clocks += len(trace.seen)
         self._add_to_fingerprint(script)
         if tolerance:
+            self.tolerance = tolerance
             self._add_verdicts(run)
-            return
+            return run
         self.hits.update(coverage.sample(run, observation.segments))
 
         # With a bus, errors and latencies are of other things than those in the core's plot and table.
@@ -61,6 +77,7 @@ class Evidence:
             for stretch in run.stretches:
                 self._add_errors(stretch)
                 self._add_latencies(stretch, stretch.timing.is_timed)
+        return run
 
     def _add_verdicts(self, run: Transcript) -> None:
         # The design's estimates may be anything, and it need not have our tables.

@@ -1,66 +1,92 @@
-"""The regression's stimulus and scoreboard, on hardware of the user's own."""
+"""Runs outside the suite: one case with a design and a stimulus of the user's own, or one replay."""
 
-from collections.abc import Callable, Iterable, Mapping
-from os import PathLike
-from pathlib import Path
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 
-from qrhdl.models.errors import InputError
-from qrhdl.rtl.cores import Core
-from qrhdl.verif.debugging.failure import RegressionError, run_case
+from qrhdl.verif.debugging.failure import RegressionError, rerun, run_case
+from qrhdl.verif.debugging.replay import Replay
+from qrhdl.verif.regression import budget, coverage
+from qrhdl.verif.regression.bins import BinHits, Point
 from qrhdl.verif.regression.cases import Case
-from qrhdl.verif.sim import simulators_for
+from qrhdl.verif.regression.evidence import Evidence
+from qrhdl.verif.regression.selection import REPLAY, Selection, simulators_to_use
+from qrhdl.verif.regression.summary import Outcome, Summary
+from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.sim.design import Design
-from qrhdl.verif.sim.terms import Terms
+from qrhdl.verif.stimulus.choices import Stimulus
 
-_File = str | PathLike[str]
-_Own = _File | Iterable[_File] | Callable[..., Any]
+DEFAULT_COUNT = 20
+# Each is told how every check of this process ends. The pytest plug-in adds one.
+listeners: list[Callable[[Outcome], None]] = []
 
 
-def check(
-    core: Core,
-    design: _Own | None = None,
-    *,
-    count: int = 20,
-    seed: int = 1,
-    sim: str | None = None,
-    hdl: _Own | None = None,
-    top: str | None = None,
-    port: Mapping[str, str | None] | Iterable[str] | None = None,
-    tolerance: float | None = None,
-) -> int:
-    """Send `count` random jobs, with stalls and resets, and return how many were checked.
+class Checked(int):
+    """The number of jobs that were checked, with the hits of each of the core's `coverage` bins and the user's `bins`.
 
-    `design`, or `hdl`, is a Verilog or VHDL file, several files, or a MyHDL block taking (clk, rst, s_axis, m_axis);
-    by default, the core itself. `top` names its top unit, and `port` its ports, as {"rst": "~rstn"} or ["rst=~rstn"].
-    With a `tolerance`, results are judged by their relative error against float64, and bits and latency are free.
-    A mismatch raises AssertionError, and leaves its files in waves/out.
+    A bin that is wanted and was not hit has 0.
     """
-    if count < 1:
-        raise InputError(f"count must be at least 1, not {count}")
 
-    under_test = Design(core, _own(design, hdl), terms=Terms.of(top, port, tolerance))
-    simulator = sim or simulators_for(under_test)[0]
-    case = Case(under_test, simulator, count, seed)
+    coverage: dict[str, int]
+    bins: BinHits
 
+
+def check_design(
+    design: Design, stimulus: Stimulus, points: Sequence[Point], count: int | None, seed: int, simulator: str | None
+) -> Checked:
+    """Run one case. A mismatch raises RegressionError, and leaves its files in waves/out."""
+    core = design.core
+    stimulus.require_feasible(core)
+    simulator = simulator or simulators_to_use(design, stimulus)[0]
+    if count is None and stimulus.given is not None and simulator in SIMULATORS:
+        # The count sizes only the drills then, and the user's jobs may be very long.
+        count = budget.affordable_jobs(core, stimulus, simulator, budget.SECONDS, most=DEFAULT_COUNT)
+    elif count is None:
+        count = DEFAULT_COUNT
+
+    evidence = _run(Case(design, simulator, count, seed, stimulus, points))
+    checked = Checked(evidence.jobs)
+    checked.coverage = dict.fromkeys(coverage.goals(core.name), 0) | evidence.hits
+    checked.bins = evidence.bins
+    return checked
+
+
+def _run(case: Case) -> Evidence:
+    """Run a case, save the files of any failure, and tell the listeners how it ended."""
     evidence = case.empty_evidence()
+    outcome = Outcome("", f"{case}, seed {case.seed}", "failed", seconds=0, evidence=evidence)
+    start = time.perf_counter()
     try:
         run_case(case, evidence)
+        outcome.status = "passed"
     except RegressionError as error:
         why_unsaved = error.failure.save()
         error.args = (str(error) + why_unsaved,)
+        outcome.detail = str(error)
+        outcome.failure = error.failure
         raise
-    return evidence.jobs
+    except Exception as error:
+        outcome.detail = f"{type(error).__name__}: {error}"
+        raise
+    finally:
+        outcome.seconds = time.perf_counter() - start
+        for listener in listeners:
+            listener(outcome)
+    return evidence
 
 
-def _own(design: _Own | None, hdl: _Own | None) -> tuple[Path, ...] | Callable[..., Any] | None:
-    """The user's files or block, from whichever of the two arguments has them."""
-    if design is not None and hdl is not None:
-        raise InputError("design and hdl are two names for one thing; give only one")
-    given = hdl if design is None else design
-    if given is None or callable(given):
-        return given
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not names or not all(isinstance(name, str | PathLike) for name in names):
-        raise InputError(f"a design is a file, a list of files or a MyHDL block, not {given!r}")
-    return tuple(Path(name) for name in names)
+def check_replay(replay: Replay) -> Summary:
+    """Run a saved failure again, and give a summary with one outcome. If it still fails, its files are saved."""
+    core = replay.design.core
+    evidence = Evidence(core.name, str(core), replay.simulator)
+    start = time.perf_counter()
+    failure = rerun(replay, evidence)
+
+    seconds = time.perf_counter() - start
+    outcome = Outcome("", f"{core} in {replay.simulator}", "passed", seconds, evidence=evidence, failure=failure)
+    if failure:
+        why_unsaved = failure.save()
+        outcome.status = "failed"
+        outcome.detail = failure.message + why_unsaved
+    selection = Selection([core.name], REPLAY, replay.seed, terms=asdict(replay.design.terms))
+    return Summary(selection, [outcome])

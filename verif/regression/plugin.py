@@ -1,7 +1,6 @@
-"""The pytest plug-in: hands out the cases, and brings coverage and failure files back to the controller."""
+"""The plug-in of our own suite: it hands out the cases, and brings coverage and failure files to the controller."""
 
 import json
-from collections import Counter
 from collections.abc import Generator
 from dataclasses import asdict
 from typing import Any
@@ -73,8 +72,7 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
     report = yield
     report.qrhdl_test = _name_in_plan(item)
     if call.when == "call" and _EVIDENCE in item.stash:
-        record = item.stash[_EVIDENCE]
-        report.qrhdl_evidence = {**vars(record), "hits": dict(record.hits)}
+        report.qrhdl_evidence = item.stash[_EVIDENCE].as_plain()
 
     error = call.excinfo.value if call.excinfo else None
     if isinstance(error, RegressionError):
@@ -106,8 +104,7 @@ def _outcome(report: pytest.TestReport) -> Outcome:
 
     record = getattr(report, "qrhdl_evidence", None)
     if record:
-        outcome.evidence = Evidence(**record)
-        outcome.evidence.hits = Counter(record["hits"])
+        outcome.evidence = Evidence.from_plain(record)
     failure = getattr(report, "qrhdl_failure", None)
     if failure:
         outcome.failure = Failure(**failure)

@@ -2,17 +2,20 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from qrhdl.models.atomic import write_text
+from qrhdl.models.atomic import check_spares, check_writable, write_text
+from qrhdl.models.errors import InputError
 from qrhdl.rtl.cores import CORES
 from qrhdl.verif.cores import describe
 from qrhdl.verif.regression import coverage, plan
-from qrhdl.verif.regression.selection import PROOF, Selection
+from qrhdl.verif.regression.selection import CHECKS, PROOF, REPLAY, Selection
 from qrhdl.verif.regression.summary import Outcome, Summary
 
 # Nearly singular problems beyond this would squeeze the others into a corner of the plot.
@@ -37,16 +40,42 @@ class PlanRow(NamedTuple):
     test_statuses: list[str]
 
 
+def prepare_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
+    """Make a report's folder before the run. Refuse one that would replace any `inputs`, or a write-protected file."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the report folder {folder}: {error.strerror}") from error
+    for name in ("junit.xml", "index.html"):
+        check_spares(folder / name, inputs)
+        check_writable(folder / name)
+
+
+def write_junit(outcome: Outcome, folder: Path) -> None:
+    """Write junit.xml for one outcome that did not come from pytest."""
+    has_failed = outcome.status == "failed"
+    suites = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(suites, "testsuite", name="qrhdl", tests="1", failures=f"{has_failed:d}")
+    case = ElementTree.SubElement(suite, "testcase", classname="qrhdl", name=outcome.name)
+    if has_failed:
+        ElementTree.SubElement(case, "failure").text = outcome.detail
+    write_text(folder / "junit.xml", ElementTree.tostring(suites, encoding="unicode"))
+
+
 def write_report(summary: Summary, folder: Path) -> Path:
     """Write index.html and the files of any failures into `folder`. Gives the page's path."""
-    failures = [(outcome, _write_failure(outcome, folder)) for outcome in summary.with_status("failed")]
+    failed = summary.with_status("failed") + summary.with_status("expected")
+    failures = [(outcome, _write_failure(outcome, folder)) for outcome in failed]
+    has_profile = summary.selection.profile not in (CHECKS, REPLAY)
     simulated_cores = [] if summary.selection.profile == PROOF else summary.selection.cores
     text = _TEMPLATES.get_template("index.html.j2").render(
         totals=summary.as_json(),
         cores={core: _core_section(summary, core) for core in simulated_cores},
         failures=failures,
         holes=summary.failing_holes,
-        plan=plan_rows(summary),
+        has_profile=has_profile,
+        constraints=summary.selection.constraints,
+        plan=plan_rows(summary) if has_profile else [],
         outcomes=sorted(summary.outcomes, key=lambda outcome: outcome.name),
     )
     page = folder / "index.html"
@@ -66,6 +95,8 @@ def _core_section(summary: Summary, core: str) -> dict[str, Any]:
     return {
         "evidence": summary.evidence(core),
         "groups": _coverage_groups(summary, core),
+        "bins": summary.bin_hits(core),
+        "bin_holes": summary.bin_holes(core),
         "plot": _error_plot(summary, core),
         "comparison": _comparison_plot(summary, core),
         "error_name": describe(core).error_name,

@@ -1,18 +1,20 @@
 """From the options of `qrhdl verify` to a selection. Whatever is wrong with them is found here, and not by a test."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from qrhdl.models.errors import InputError
-from qrhdl.rtl.cores import CORES
+from qrhdl.models.ports import Beats
+from qrhdl.rtl.cores import CORES, Core
 from qrhdl.verif.proof import builds, harness
 from qrhdl.verif.regression.cases import FAST
-from qrhdl.verif.regression.selection import PROOF, Selection
+from qrhdl.verif.regression.selection import PROOF, Selection, simulators_to_use
 from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.sim.terms import Terms
+from qrhdl.verif.stimulus.sources import jobs_as_text
 
 
 def select(
@@ -45,6 +47,21 @@ def select(
         hdl=[str(file.absolute()) for file in dict.fromkeys(hdl)],
         terms=asdict(terms),
     )
+
+
+def with_stimulus(selection: Selection, core: Core, constraints: Sequence[str], jobs: Beats | None) -> Selection:
+    """Narrow a selection to one build, which is sent the user's `jobs`, or else random ones within `constraints`."""
+    if selection.profile == PROOF:
+        raise InputError("a proof holds for all inputs; leave out --constrain and --vectors")
+    vectors = None if jobs is None else jobs_as_text(core, jobs)
+    selection = replace(selection, parameters=core.parameters, constraints=list(constraints), vectors=vectors)
+    stimulus = selection.stimulus(core)
+    stimulus.require_feasible(core)
+
+    if jobs is None or selection.simulator:
+        return selection
+    simulators = simulators_to_use(selection.design(core), stimulus)
+    return replace(selection, simulator=simulators[0]) if len(simulators) == 1 else selection
 
 
 def check_runnable(selection: Selection) -> None:

@@ -9,14 +9,20 @@ import numpy as np
 
 from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.verif.cores import describe, exercise
+from qrhdl.verif.regression import budget
 from qrhdl.verif.regression.cases import FAST, FEWEST_JOBS, PROFILES, Case, fixed_builds, generator
-from qrhdl.verif.sim import SIMULATORS, simulators_for
+from qrhdl.verif.sim import SIMULATORS, is_installed, simulators_for
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.terms import Terms
+from qrhdl.verif.stimulus.choices import Stimulus
+from qrhdl.verif.stimulus.sources import jobs_from_text
 
 # The profile that simulates nothing.
 PROOF = "proof"
-# The jobs for a user's file in a slow simulator, which may be the only one that can run it.
+# These take the place of a profile in the report of a user's own pytest run, and in that of a replay.
+CHECKS = "checks"
+REPLAY = "replay"
+# The fewest jobs for a user's file in a slow simulator, which may be the only one that can run it.
 OWN_JOBS = 40
 
 
@@ -34,6 +40,9 @@ class Selection:
     hdl: Sequence[str] = ()
     # The fields of a `Terms`.
     terms: dict[str, Any] = field(default_factory=dict)
+    # For that one build: the user's constraints, or their own jobs as `jobs_as_text` gives them.
+    constraints: list[str] = field(default_factory=list)
+    vectors: str | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -65,8 +74,37 @@ class Selection:
 
     def _cases_of_one_build(self, core: Core) -> list[Case]:
         design = self.design(core)
+        stimulus = self.stimulus(core)
         simulators = [self.simulator] if self.simulator else simulators_for(design)
-        return [self._case(design, simulator) for simulator in simulators]
+        is_thorough = not self.count and PROFILES[self.profile].fast_jobs > 0
+
+        cases = []
+        for simulator in simulators:
+            jobs = self._job_count(design, simulator)
+            if is_thorough:
+                jobs = self._thorough_count(design, stimulus, simulator, simulators)
+            cases.append(Case(design, simulator, jobs, self.seed, stimulus, is_thorough=is_thorough))
+        return cases
+
+    def _thorough_count(self, design: Design, stimulus: Stimulus, simulator: str, simulators: list[str]) -> int:
+        """The jobs for one build in one of the `simulators`. The slow ones share a minute or so."""
+        usual = self._job_count(design, simulator)
+        sharing = 1 if simulator == FAST else sum(name != FAST for name in simulators)
+        most = self._job_count(design, FAST)
+        if stimulus.given is not None:
+            # The count sizes only the drills, which have little to add for a few jobs.
+            most = int(np.clip(stimulus.given.last.sum(), OWN_JOBS, most))
+        affordable = budget.affordable_jobs(design.core, stimulus, simulator, budget.SECONDS / sharing, most)
+
+        # The user's jobs may be far longer than ours, so the usual count may be out of reach.
+        if stimulus.given is not None:
+            return affordable
+        return max(affordable, FEWEST_JOBS if stimulus.constraints else usual)
+
+    def stimulus(self, core: Core) -> Stimulus:
+        """Give what the user has chosen of the one build's stimulus."""
+        given = jobs_from_text(core, self.vectors) if self.vectors else None
+        return Stimulus(self.constraints, given=given)
 
     def _fixed_cases(self, name: str) -> Iterator[Case]:
         """The fast simulator runs all the fixed builds, and the slow ones only the smallest."""
@@ -115,3 +153,13 @@ class Selection:
         # The slow simulators keep their share of a lower count.
         share = usual * self.count // profile.fast_jobs
         return int(np.clip(share, FEWEST_JOBS, usual))
+
+
+def simulators_to_use(design: Design, stimulus: Stimulus) -> list[str]:
+    """Name the simulators that can run a design. If the given jobs are too many for some, name only the fastest."""
+    usable = simulators_for(design)
+    given = stimulus.given
+    if given is None or all(budget.can_afford(design.core, given, simulator) for simulator in usable):
+        return usable
+    installed = [simulator for simulator in usable if is_installed(simulator)]
+    return [budget.fastest(installed or usable)]

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from qrhdl.models.atomic import check_spares, check_writable
-from qrhdl.models.errors import InputError, ToolError
+from qrhdl.models.errors import ToolError
+from qrhdl.verif.regression.report import prepare_folder
 from qrhdl.verif.regression.selection import PROOF, Selection
 from qrhdl.verif.regression.summary import Summary
 
@@ -28,8 +28,7 @@ def run(selection: Selection, workers: int, gateways: Sequence[str], report: Pat
     """
     arguments = _suite_arguments(selection) + _worker_arguments(workers, gateways)
     if report:
-        _make_folder(report)
-        _check_report(selection, report)
+        prepare_folder(report, [Path(name) for name in selection.hdl])
         arguments += _junit_arguments(selection, report)
     hdl_digests = [hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in selection.hdl]
 
@@ -68,20 +67,6 @@ def _worker_arguments(workers: int, gateways: Sequence[str]) -> list[str]:
     local_gateways = ["popen"] * workers
     transports = [f"--tx={gateway}" for gateway in (*gateways, *local_gateways)]
     return ["--dist=load", "--maxschedchunk=1", *transports]
-
-
-def _make_folder(report: Path) -> None:
-    try:
-        report.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the report folder {report}: {error.strerror}") from error
-
-
-def _check_report(selection: Selection, report: Path) -> None:
-    """Refuse before the run a report that would replace the user's HDL, or a write-protected file."""
-    for name in ("junit.xml", "index.html"):
-        check_spares(report / name, map(Path, selection.hdl))
-        check_writable(report / name)
 
 
 def _junit_arguments(selection: Selection, report: Path) -> list[str]:

@@ -1,12 +1,13 @@
 """The results of a regression, merged from all its workers."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from qrhdl.verif.debugging.failure import Failure
 from qrhdl.verif.proof.builds import Proof, selected
-from qrhdl.verif.regression import coverage
+from qrhdl.verif.regression import bins, coverage
 from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.regression.selection import PROOF, Selection
 
@@ -17,6 +18,7 @@ FORMAT_VERSION = 1
 class Outcome:
     """How one test ended: its `status` is "passed", "failed" or "skipped", and `detail` says why.
 
+    A user's check that failed within a test that passed is "expected".
     `test` is its name in the test plan, "file::function". `name` is the function with its parameters.
     """
 
@@ -27,6 +29,19 @@ class Outcome:
     detail: str = ""
     evidence: Evidence | None = None
     failure: Failure | None = None
+
+    def as_plain(self) -> dict[str, Any]:
+        """Give the fields in Python's built-in types, which xdist can send home."""
+        evidence = self.evidence.as_plain() if self.evidence else None
+        failure = asdict(self.failure) if self.failure else None
+        return {**vars(self), "evidence": evidence, "failure": failure}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Outcome":
+        """Undo `as_plain`."""
+        evidence = Evidence.from_plain(plain["evidence"]) if plain["evidence"] else None
+        failure = Failure(**plain["failure"]) if plain["failure"] else None
+        return cls(**{**plain, "evidence": evidence, "failure": failure})
 
 
 @dataclass
@@ -71,11 +86,12 @@ class Summary:
                 self._add_failure(str(proof), "this proof was never run")
 
     def _fail_lost_cases(self) -> None:
-        reported_names = "".join(outcome.name for outcome in self.outcomes)
-        for case in self.selection.cases():
-            # pytest numbers cases of the same name, so the closing bracket need not come next.
-            if f"[{case}" not in reported_names:
-                self._add_failure(str(case), "this case was never run")
+        # A test can report twice, if its tear-down fails or is skipped.
+        test_names = {outcome.name for outcome in self.outcomes}
+        reported = Counter(_case_name(name) for name in test_names)
+        wanted = Counter(str(case) for case in self.selection.cases())
+        for lost in (wanted - reported).elements():
+            self._add_failure(lost, "this case was never run")
 
     def _fail_idle_cores(self) -> None:
         for core in self.selection.cores:
@@ -97,6 +113,19 @@ class Summary:
             total += evidence.hits
         return total
 
+    @property
+    def jobs(self) -> int:
+        """The jobs that were checked in all."""
+        return sum(outcome.evidence.jobs for outcome in self.outcomes if outcome.evidence)
+
+    def bin_hits(self, core: str) -> bins.BinHits:
+        """Add up the hits of the user's own bins, over all cases of the named core."""
+        return bins.merged([evidence.bins for evidence in self.evidence(core)])
+
+    def bin_holes(self, core: str) -> list[str]:
+        """Give the labels that the user wants of the named core, and that no case hit."""
+        return bins.holes(self.bin_hits(core))
+
     def holes(self, core: str) -> list[str]:
         """Give the coverage goals of the named core that no case hit."""
         return coverage.holes(core, self.hits(core))
@@ -105,7 +134,7 @@ class Summary:
         """Give the share of these cores' coverage goals that were hit."""
         hole_count = sum(len(self.holes(core)) for core in cores)
         goal_count = sum(len(coverage.goals(core)) for core in cores)
-        return 1 - hole_count / goal_count
+        return 1 - hole_count / goal_count if goal_count else 0
 
     @property
     def failing_holes(self) -> dict[str, list[str]]:
@@ -128,6 +157,7 @@ class Summary:
             "passed": self.count("passed"),
             "failed": self.count("failed") + len(self.failing_holes),
             "skipped": self.count("skipped"),
+            "jobs": self.jobs,
             "coverage": self.covered(selection.cores),
             "cores": {core: self._core_totals(core) for core in selection.cores},
             "proved": [str(proof) for proof in self.proved],
@@ -159,3 +189,9 @@ def _tolerance_totals(cases: list[Evidence]) -> dict[str, Any]:
         "excuses": dict(excuses.most_common()),
         "latency": {"least": min(latencies), "most": max(latencies)} if latencies else None,
     }
+
+
+def _case_name(test_name: str) -> str:
+    """The case in "function[case]", without the number that pytest adds where several have one name."""
+    _, _, parameters = test_name.partition("[")
+    return re.sub(r"\d*]$", "", parameters)

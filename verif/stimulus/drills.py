@@ -1,6 +1,6 @@
 """Short runs for what random traffic would leave to chance. They grow with the `jobs` of their case."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,9 @@ from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.sim.script import Script, Sink
+from qrhdl.verif.stimulus.choices import Stimulus
+from qrhdl.verif.stimulus.sources import JobSource
 from qrhdl.verif.stimulus.traffic import reset_storm
-
-# Gives the input of one job each time that it is called.
-JobSource = Callable[[np.random.Generator], Beats]
 
 # The random jobs that the drills choose from.
 _POOL = 100
@@ -29,30 +28,42 @@ _SPARE_JOBS = 8
 _SPARE_CLOCKS = 4
 
 
-def drills(core: Core, next_job: JobSource, jobs: int, rng: np.random.Generator) -> Iterator[Script]:
-    """Give scripts for a full core, a starved one, a storm of resets, and steady jobs at the full rate."""
+def drills(core: Core, stimulus: Stimulus, jobs: int, rng: np.random.Generator) -> Iterator[Script]:
+    """Give scripts for a full core, a starved one, a storm of resets, and steady jobs at the full rate.
+
+    A drill is left out if it needs jobs or resets that the `stimulus` rules out.
+    """
+    next_job = stimulus.job_source(core)
     pool = [next_job(rng) for _ in range(_POOL)]
-    yield _filled(core, next_job, pool, jobs, rng)
+    queued = _more_than_fit(core, pool, jobs)
+    if not stimulus.limits_jobs:
+        queued = with_every_flag(core, next_job, queued, rng)
+    yield _filled(core, queued, jobs)
 
     longest = max(pool, key=len)
     if len(longest) > 1:
         yield _starved(core, longest)
 
-    reset_count = min(2 * jobs, _MOST_RESETS)
-    yield reset_storm(core, Beats.join(pool), rng, reset_count)
+    if stimulus.patterns.resets in (None, "anywhere"):
+        reset_count = min(2 * jobs, _MOST_RESETS)
+        yield reset_storm(core, Beats.join(pool), rng, reset_count)
 
-    steady_count = int(np.clip(jobs // 2, _FEWEST_STEADY, _MOST_STEADY))
-    steady_jobs = [exercise(core).steady_job(core)] * steady_count
-    yield Script.plain(Beats.join(steady_jobs))
+    if not stimulus.limits_jobs:
+        steady_count = int(np.clip(jobs // 2, _FEWEST_STEADY, _MOST_STEADY))
+        steady_jobs = [exercise(core).steady_job(core)] * steady_count
+        yield Script.plain(Beats.join(steady_jobs))
 
 
-def _filled(core: Core, next_job: JobSource, pool: list[Beats], jobs: int, rng: np.random.Generator) -> Script:
-    """One long stall, with more jobs behind it than the core holds, and both flags among them."""
+def _more_than_fit(core: Core, pool: list[Beats], jobs: int) -> list[Beats]:
+    """Take more jobs from the pool than the core holds at once."""
     usual_length = int(np.median([len(job) for job in pool]))
     most_held = int(2 * core.latency() / core.interval(usual_length))
     count = min(most_held + _SPARE_JOBS, 4 * jobs)
-    sent = with_every_flag(core, next_job, pool[:count], rng)
+    return pool[:count]
 
+
+def _filled(core: Core, sent: list[Beats], jobs: int) -> Script:
+    """One long stall, with the `sent` jobs behind it."""
     stall_clocks = 2 * core.latency(len(sent[0])) + min(_STALL_PER_JOB * jobs, _LONGEST_STALL)
     # The sink's pattern repeats, so it then stays ready for as long as the jobs take.
     ready_clocks = int(sum(core.interval(len(job)) for job in sent)) + stall_clocks

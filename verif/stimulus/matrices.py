@@ -67,10 +67,15 @@ def random_size(rng: Generator, number: Format) -> float:
     return 2 ** rng.uniform(-number.frac, number.whole + 2)
 
 
+def random_condition(rng: Generator) -> float:
+    """Draw a condition number. Most are below 10, and the others up to 10,000."""
+    most_decades = 1 if rng.random() < 0.5 else 4
+    return 10 ** rng.uniform(0, most_decades)
+
+
 def random_matrix(rng: Generator, rows: int, columns: int, number: Format, *, is_complex: bool = False) -> Array:
     """Draw one matrix that the format holds. Its condition, its size and its kind, often a corner case, are random."""
-    most_decades = 1 if rng.random() < 0.5 else 4
-    condition = 10 ** rng.uniform(0, most_decades)
+    condition = random_condition(rng)
     dense = conditioned(rng, (rows, columns), condition, is_complex=is_complex) * random_size(rng, number)
     return on_grid(_of_random_kind(rng, dense, number), number)
 

@@ -22,10 +22,23 @@ _SCENE_OF_STRUCTURE = {"zero column": "dead sensor", "repeated column": "duplica
 
 def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Array:
     """Draws the snapshots, (time, sensor), of one of SCENES. The core's format holds them."""
-    lengths = range(1, core.n) if scene == "start-up" else range(core.n + 2, 30)
-    count = int(rng.integers(lengths.start, lengths.stop))
-    x = matrices.gaussian(rng, (count, core.n), is_complex=True)
-    one, other = rng.permutation(core.n)[:2]
+    x = unscaled_scene(rng, scene, random_length(core.n, rng, scene), core.n)
+    if scene == "extreme":
+        return matrices.on_grid(x * core.format.limit, core.format)
+    size = matrices.random_size(rng, core.format) / 8
+    return matrices.on_grid(x * size, core.format)
+
+
+def random_length(sensors: int, rng: np.random.Generator, scene: str) -> int:
+    """Draws the number of snapshots in one of SCENES."""
+    lengths = range(1, sensors) if scene == "start-up" else range(sensors + 2, 30)
+    return int(rng.integers(lengths.start, lengths.stop))
+
+
+def unscaled_scene(rng: np.random.Generator, scene: str, count: int, sensors: int) -> Array:
+    """Draws `count` snapshots of one of SCENES, with values of about 1."""
+    x = matrices.gaussian(rng, (count, sensors), is_complex=True)
+    one, other = rng.permutation(sensors)[:2]
 
     match scene:
         case "silence then burst":
@@ -37,17 +50,15 @@ def random_scene(core: Beamformer, rng: np.random.Generator, scene: str) -> Arra
         case "jammer":
             noise = x * 10 ** -rng.uniform(1, 4)
             waveform = matrices.gaussian(rng, (count, 1), is_complex=True)
-            steering = np.exp(2j * np.pi * rng.random(core.n))
+            steering = np.exp(2j * np.pi * rng.random(sensors))
             x = noise + waveform * steering
         case "noise":
             # Sensors of very different gain make large weights, which bring out each term of the estimate.
             spread_decades = rng.choice([0, 3])
-            x = x * 10 ** -rng.uniform(0, spread_decades, core.n)
+            x = x * 10 ** -rng.uniform(0, spread_decades, sensors)
         case "extreme":
-            return matrices.on_grid(np.rint(x) * core.format.limit, core.format)
-
-    size = matrices.random_size(rng, core.format) / 8
-    return matrices.on_grid(x * size, core.format)
+            x = np.rint(x)
+    return x
 
 
 def soak_streams(core: Beamformer, number: Format, rng: np.random.Generator) -> Iterator[Array]:
@@ -93,11 +104,12 @@ def _random_envelope(rng: np.random.Generator, number: Format, is_burst: bool) -
     return envelope
 
 
-def scene_of(core: Beamformer, x: Array) -> str:
-    """Names the one of SCENES that the snapshots, (time, sensor), look like."""
-    if len(x) < core.n:
+def scene_of(x: Array, number: Format) -> str:
+    """Names the one of SCENES that the snapshots, (time, sensor), look like. They have this format."""
+    count, sensors = np.atleast_2d(x).shape
+    if not x.size or count < sensors:
         return "start-up"
-    structure = matrices.structure_of(x[None], core.format)[0]
+    structure = matrices.structure_of(x[None], number)[0]
     if structure in _SCENE_OF_STRUCTURE:
         return _SCENE_OF_STRUCTURE[structure]
     if not x[0].any():

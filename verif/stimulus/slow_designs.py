@@ -7,7 +7,7 @@ import numpy as np
 
 from qrhdl.models.ports import Beats
 from qrhdl.verif.sim.script import Script, Sink
-from qrhdl.verif.stimulus.drills import JobSource
+from qrhdl.verif.stimulus.sources import JobSource
 
 _JOBS = 12
 # A stall lasts this many latencies, so that later results come up behind the one that waits.

@@ -32,7 +32,7 @@ _GAPPY_CHANCE = 0.4
 _SOAK_GAP_CHANCE = 0.05
 
 
-def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
+def named_sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
     """The Sink mode for each clock of the named pattern. It ends with READY, so that every run can finish."""
     match pattern:
         case "random":
@@ -47,7 +47,7 @@ def _sink(pattern: str, rng: np.random.Generator, latency: int) -> Array:
         case "in turn":
             # For a case with one run: the first job is timed, and then the core fills up and drains unevenly.
             ready_then_stalled = np.repeat([Sink.READY, Sink.STALL], latency + _SPARE_CLOCKS)
-            modes = np.append(ready_then_stalled, _sink("random", rng, latency))
+            modes = np.append(ready_then_stalled, named_sink("random", rng, latency))
         case _:
             modes = np.array([], int)
     return np.append(modes, Sink.READY)
@@ -89,14 +89,14 @@ def with_traffic(
     gaps = np.select([resets, starts_sparse_job, has_short_gap], [long_gap, long_gap + latency // 2, short_gap])
 
     sink_latency = core.latency(lengths[0]) if sink == "in turn" else latency
-    return Script(beats, gaps, resets, _sink(sink, rng, sink_latency))
+    return Script(beats, gaps, resets, named_sink(sink, rng, sink_latency))
 
 
 def mixed_sink(core: Core, rng: np.random.Generator) -> Array:
     """Make a sink with stalls of every length and then every pattern, so that each state of the core meets a stall."""
     chance_to_end = rng.choice([0.5, 0.1, 0.03], 2 * _MIXED_STALLS)
     stalls = _stalled_and_ready(rng.geometric(chance_to_end))
-    patterns = [_sink(pattern, rng, core.latency()) for pattern in SINKS]
+    patterns = [named_sink(pattern, rng, core.latency()) for pattern in SINKS]
     return np.concatenate([stalls, *patterns])
 
 

@@ -41,6 +41,21 @@ def sometimes_damaged(packet: Beats, rng: np.random.Generator) -> Beats:
     return Beats.one_job(data)
 
 
+def with_length(packet: Beats, length: str) -> Beats:
+    """The packet as it is if `length` is "whole", and otherwise one beat too "short" or too "long"."""
+    data = packet.data
+    if length == "short" and len(data) > 1:
+        data = data[:-1]
+    elif length == "long":
+        data = np.vstack([data, data[-1:]])
+    return Beats.one_job(data)
+
+
+def usual_level(rng: np.random.Generator) -> float:
+    """Draw a magnitude for samples, from full scale to nine bits below it."""
+    return SAMPLE.limit * 2 ** rng.uniform(-9, 0)
+
+
 def length_class(beats: int, expected: int) -> str:
     """The value of the coverage point "packet"."""
     if beats == expected:

@@ -1,6 +1,7 @@
 """The packets of the beamformer."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -18,6 +19,7 @@ from qrhdl.verif.cores.beam_oracle import Oracle
 from qrhdl.verif.cores.beam_residuals import JobResiduals
 from qrhdl.verif.cores.comparison import Comparison, Facts
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
+from qrhdl.verif.cores.spaces.beam import BeamPacketSpace
 from qrhdl.verif.stimulus import matrices
 from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, soak_streams
 
@@ -53,6 +55,9 @@ class BeamExercise(PacketExercise):
                 snapshots = snapshots[:0]
             packet = shell.encode(snapshots, weights=rng.random() < 0.5)
         return sometimes_damaged(packet, rng)
+
+    def job_space(self, core: Core) -> BeamPacketSpace:
+        return BeamPacketSpace(core, SAMPLE, partial(_random_settings, core.shell))
 
     def steady_job(self, core: Core) -> Beats:
         """Silence, which leaves the gain as it is."""

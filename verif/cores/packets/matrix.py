@@ -14,6 +14,7 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, DataChoice, ProofPlan
 from qrhdl.verif.cores.comparison import Comparison, Facts, has_full_rank
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
+from qrhdl.verif.cores.spaces.matrix import MatrixPacketSpace
 from qrhdl.verif.stimulus import matrices, soak
 
 # A format in which the usual sizes of a matrix nearly fill a sample.
@@ -51,6 +52,9 @@ class MatrixExercise(PacketExercise):
         row_sizes = 2 ** -rng.uniform(0, spread_bits, (rows, 1))
         values = np.hstack([a, b])[:, : shell.columns] * row_sizes
         return sometimes_damaged(shell.encode(at_any_level(values, _AS_INT16, rng)), rng)
+
+    def job_space(self, core: Core) -> MatrixPacketSpace:
+        return MatrixPacketSpace(core)
 
     def steady_job(self, core: Core) -> Beats:
         """An identity, which needs no second pass."""

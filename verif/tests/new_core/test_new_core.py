@@ -90,7 +90,9 @@ def test_its_export_passes_its_bench(language, simulator, options, command, tmp_
 def test_a_fault_in_it_is_caught_and_shown_in_waves(command, tmp_path, need):
     need("icarus")
     command("export", "adder", "--subtract", "--lang", "verilog", "-o", "out")
-    failure = command("verify", "adder", "--hdl", "out/adder.v", "--sim", "icarus", "-n", "1", status=1)
+    failure = command(
+        "verify", "adder", "--hdl", "out/adder.v", "--sim", "icarus", "--count", "40", "-n", "1", status=1
+    )
     assert "element sum" in failure
     dump = re.search(r"waves table (\S+)", failure)[1]
     assert "s_axis_tdata.carry" in command("waves", "table", dump, "s_axis_tdata*")

@@ -40,6 +40,7 @@ def test_the_users_pytest_settings_cannot_hide_a_fault(workers, need):
     Path("installed-1.dist-info/entry_points.txt").write_text("[pytest11]\ninstalled = installed\n")
     settings = {"PYTEST_ADDOPTS": "--collect-only", "PYTEST_PLUGINS": "named", "PYTHONPATH": ".", "PYTHONOPTIMIZE": "1"}
     words = [*CORE.arguments, "--hdl", with_statement("verilog", '$error("my rule")'), "--sim", "icarus", "-n", workers]
+    words += ["--count", "8"]
     done = subprocess.run([*VERIFY, *words], env=os.environ | settings, capture_output=True, text=True)
     assert done.returncode == 1 and "my rule" in json.loads(done.stdout)["failures"][0]
 
@@ -73,7 +74,7 @@ def in_mid_run(*words):
     os.mkfifo("gate")
     design = with_statement("verilog", 'begin : wait_here integer f; f = $fopen("%s", "r"); f = $fgetc(f); end if (0)')
     design.write_text(design.read_text().replace("%s", str(Path("gate").absolute())))
-    command = [*VERIFY, *CORE.arguments, "--hdl", design, "--sim", "icarus", *words]
+    command = [*VERIFY, *CORE.arguments, "--hdl", design, "--sim", "icarus", "--count", "40", *words]
     process = subprocess.Popen(
         command,
         stdout=subprocess.PIPE,
@@ -140,7 +141,7 @@ def test_two_runs_share_one_build_after_an_interrupted_one(need, tmp_path):
     need("icarus")
     environment = os.environ | {"QRHDL_CACHE": str(tmp_path / "cache")}
     command = [*VERIFY, *CORE.arguments]
-    command += ["--sim", "icarus"]
+    command += ["--sim", "icarus", "--count", "8"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, start_new_session=True) as killed:
         while killed.poll() is None and not list(tmp_path.glob("cache/hdl/*.partial")):
             time.sleep(0.02)

@@ -1,7 +1,6 @@
 """Slips of integration, which a few random jobs would find only by luck."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +8,9 @@ import pytest
 
 import qrhdl
 from qrhdl.verif.checks.transcript import Mismatch
-from qrhdl.verif.cores import exercise
 from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
 from qrhdl.verif.sim import Design, simulate
+from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.verif.stimulus.drills import drills
 from qrhdl.verif.tools.conversion import converted
 
@@ -54,7 +53,7 @@ def wrapped(changes):
 
 
 def drill(design):
-    for script in drills(CORE, partial(exercise(CORE).random_job, CORE), 20, np.random.default_rng(1)):
+    for script in drills(CORE, Stimulus(), 20, np.random.default_rng(1)):
         judge(CORE, script, simulate(design, script, "icarus"), QUICK_CHECKS)
 
 

@@ -163,7 +163,7 @@ def test_a_failure_stands_where_it_cannot_be_saved_and_the_report_names_the_file
     need("icarus")
     Path("waves").touch()
     design = edited(r"assign m_axis_tuser = ", r"\g<0>~")
-    status, result = verify(*CORE.arguments, "--hdl", design, "--sim", "icarus", "--report", "out")
+    status, result = verify(*CORE.arguments, "--hdl", design, "--sim", "icarus", "--count", "40", "--report", "out")
     assert status == 1 and re.search("flags at clock.*not saved", result["failures"][0], re.DOTALL)
     assert result["hdl"]["sha256"] == hashlib.sha256(design.read_bytes()).hexdigest()
     assert all("mine.v" in Path("out", name).read_text() for name in ("index.html", "junit.xml"))

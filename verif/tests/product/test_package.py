@@ -35,27 +35,20 @@ OTHER_DRAWN_BUILDS = {"givens-solve": [{"forward": True}], "mgs-inverse": [{"sch
 
 
 @pytest.mark.slow
-def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout, tmp_path):
-    source = tmp_path / "source"
+def test_the_wheel_is_whole_and_runs_the_main_job_outside_the_checkout(checkout, wheel, installed, tmp_path):
+    source = wheel.parent / "source"
     wanted = set()
     for folder, package in FOLDERS.items():
-        shutil.copytree(checkout / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "out", ".*"))
         files = [path for path in (source / folder).rglob("*") if path.is_file() and path.name not in SHELL_SCRIPTS]
         wanted |= {f"{package}/{path.relative_to(source / folder)}" for path in files}
-    for name in ("setup.cfg", "pyproject.toml", "README.md"):
-        shutil.copy(checkout / name, source)
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source], check=True)
-    (wheel,) = tmp_path.glob("*.whl")
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name} == wanted
 
-    subprocess.run([*pip, "install", "--no-deps", "--no-compile", "--target", tmp_path / "site", wheel], check=True)
     script = "import sys, qrhdl.scripts.cli as cli; print(cli.__file__); sys.exit(cli.run(sys.argv[1:]))"
     command = [sys.executable, "-c", script, "invert", checkout / "docs" / "examples" / "channel.csv"]
     printed = subprocess.check_output(
-        command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path / "site")}, text=True
+        command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(installed)}, text=True
     )
-    assert printed.startswith(str(tmp_path / "site")) and "latency 18" in printed
+    assert printed.startswith(str(installed)) and "latency 18" in printed
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ def buggy(cli, need):
     need("icarus")
     source = converted(CORE, "verilog").read_text()
     Path("buggy.v").write_text(re.sub(r"(incoming_im <= \w+) -", r"\1 +", source))
-    return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus"]
+    return ["givens-qr", "--n", "2", "--hdl", "buggy.v", "--sim", "icarus", "--count", "40"]
 
 
 def test_every_point_of_the_plan_has_tests_that_exist():
@@ -88,7 +88,7 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
 
     replay, look, compare = (shlex.split(line)[2:] for line in failure.splitlines() if " qrhdl " in line)
     again = cli(*replay)
-    assert again.status == 1 and again.out.strip() in failure
+    assert again.status == 1 and again.out.strip() in failure.replace("shrunk to ", "")
     assert "row0_cell1_stored" in cli(*look).out
     assert re.search(r"first difference +row0_cell1_incoming_im", cli(*compare).out)
     links = re.findall(r'href="(failures/[^"]+)"', Path("out/index.html").read_text())

@@ -16,6 +16,7 @@ from qrhdl.verif.scoreboard import ALL_CHECKS, judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script, Seen, Sink, Trace
+from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.verif.tests.cores.helpers import run
 
 CORE = MgsInverse(n=2)
@@ -122,7 +123,7 @@ def test_a_case_takes_any_source_of_jobs():
         return CORE.encode(np.diag(rng.uniform(4, 8, 2)))
 
     evidence = Evidence(CORE.name, str(CORE), "myhdl")
-    run_case(Case(Design(CORE), "myhdl", jobs=6, seed=1, source=diagonal), evidence)
+    run_case(Case(Design(CORE), "myhdl", jobs=6, seed=1, stimulus=Stimulus(source=diagonal)), evidence)
     assert evidence.jobs == evidence.hits["condition=1 to 10"] == evidence.hits["flag=none"] >= 3
 
 

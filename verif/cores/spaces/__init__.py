@@ -1,0 +1,1 @@
+"""For each kind of job: its properties that a user can constrain, and how it reads as arrays."""
