@@ -9,10 +9,12 @@ import numpy as np
 from qrhdl.exporting.vectors import Vectors
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Stream
+from qrhdl.operations.engine import Engine
 from qrhdl.rtl.cores import Core
-from qrhdl.workloads.quoting import quoted_errors
+from qrhdl.workloads import workload_of
 
 _NAMES_SHOWN = 4
+_TYPICAL_SEED = 1
 
 
 class Port(NamedTuple):
@@ -125,7 +127,14 @@ def resources(core: Core) -> dict[str, Any]:
 
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
     """Give the model's error against float64 by condition number, and count the jobs that are left out of it."""
-    quoted = quoted_errors(core, *vectors.measured())
+    workload = workload_of(core.name)
+    typical = None if vectors.user_jobs else workload.typical_data(core, np.random.default_rng(_TYPICAL_SEED))
+    if typical:
+        engine = Engine("model", **workload.measurable(core.parameters))
+        jobs = workload.prepare(engine, typical.arrays).beats
+        quoted = workload.quoted_errors(core, jobs, core.model(jobs))
+    else:
+        quoted = workload.quoted_errors(core, *vectors.measured())
 
     # A job is left out for the first reason that applies.
     is_counted = ~quoted.is_flagged
@@ -145,6 +154,7 @@ def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
             groups.append({"group": label, "jobs": len(errors), "median": median, "worst": worst})
     return {
         "error": quoted.name,
+        "typical_data": typical.description if typical else None,
         "jobs": len(is_counted),
         "flagged": int(quoted.is_flagged.sum()),
         "also_left_out": also_left_out,

@@ -14,6 +14,7 @@ from qrhdl.operations.factorising import prepare_factors
 from qrhdl.operations.results import Results
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.stimulus.matrices import conditioned
+from qrhdl.workloads.quoting import QuotedErrors, judged_errors
 
 EXAMPLE_MATRICES = 500
 
@@ -32,6 +33,13 @@ class RowRate(NamedTuple):
 
     clocks_per_row: float
     rows_per_job: int | None
+
+
+class TypicalData(NamedTuple):
+    """Arrays as a user might give them, and the words that describe them."""
+
+    arrays: list[Array]
+    description: str
 
 
 class Workload(ABC, Generic[C]):
@@ -53,6 +61,14 @@ class Workload(ABC, Generic[C]):
     def measurable(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
         """The parameters of a build that has the same error as this one, and shows it."""
         return parameters
+
+    def quoted_errors(self, core: C, jobs: Beats, results: Beats) -> QuotedErrors:
+        """The errors for the data sheet, of the complete `jobs` since a reset. By default, the regression's."""
+        return judged_errors(core, jobs, results)
+
+    def typical_data(self, core: C, rng: np.random.Generator) -> TypicalData | None:
+        """Data for the data sheet's accuracy, where too few of the bench's random jobs are like a user's."""
+        return None
 
     def row_rate(self, core: C, beats: Beats) -> RowRate:
         """For jobs as long as the first of these. A job also pays for whatever ends it."""

@@ -1,6 +1,7 @@
 """`beamformer`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,17 @@ from qrhdl.operations.results import Results
 from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.verif.cores.beam_residuals import job_residuals
 from qrhdl.verif.cores.packets.beam import packet_residuals
-from qrhdl.verif.stimulus.matrices import conditioned
-from qrhdl.workloads.base import Outcome, RowRate, Workload
+from qrhdl.verif.stimulus.matrices import conditioned, gaussian
+from qrhdl.workloads.base import Outcome, RowRate, TypicalData, Workload
 from qrhdl.workloads.quoting import QuotedErrors
 
 _EXAMPLE_STREAMS = 4
 _EXAMPLE_SNAPSHOTS = 500
+_TYPICAL_STREAMS = 8
+_TYPICAL_SNAPSHOTS = 64
+_JAMMER_DB = 20
+# In the codes of an ADC, so that packets carry the snapshots as they are.
+_NOISE_CODES = 100
 
 
 class BeamWorkload(Workload[Beamformer]):
@@ -45,6 +51,20 @@ class BeamWorkload(Workload[Beamformer]):
         snapshots = conditioned(rng, (_EXAMPLE_STREAMS, _EXAMPLE_SNAPSHOTS, core.n), condition, is_complex=True)
         constraints = np.exp(7j * rng.random((core.k, core.n)))
         return [snapshots, constraints]
+
+    def measurable(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The host needs the estimate, which changes neither the inputs nor the residuals."""
+        return {**parameters, "estimate": True}
+
+    def typical_data(self, core: Beamformer, rng: np.random.Generator) -> TypicalData:
+        """Most of the bench's jobs are settings, damaged packets, or scenes that are meant to break the arithmetic."""
+        noise = gaussian(rng, (_TYPICAL_STREAMS, _TYPICAL_SNAPSHOTS, core.n), is_complex=True)
+        jammer = gaussian(rng, (_TYPICAL_STREAMS, _TYPICAL_SNAPSHOTS, 1), is_complex=True) * 10 ** (_JAMMER_DB / 20)
+        directions = np.exp(2j * np.pi * rng.random((_TYPICAL_STREAMS, 1, core.n)))
+        snapshots = np.rint(_NOISE_CODES * (noise + jammer * directions))
+        constraints = np.exp(2j * np.pi * rng.random((core.k, core.n)))
+        scenes = f"{_TYPICAL_STREAMS} random scenes of {_TYPICAL_SNAPSHOTS} snapshots"
+        return TypicalData([snapshots, constraints], f"{scenes}, with a jammer {_JAMMER_DB} dB above the noise")
 
     def quoted_errors(self, core: Beamformer, jobs: Beats, results: Beats) -> QuotedErrors:
         """The regression judges a job by its worst result beside a tolerance, which tells a user little."""

@@ -1,7 +1,7 @@
 """The errors that a data sheet quotes: those that the regression judges, unless a core's workload has plainer ones."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from qrhdl.models.formats import Array
 from qrhdl.models.ports import OVERFLOW, SINGULAR, WRONG_LENGTH, Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
-from qrhdl.workloads import workload_of
 
 
 class QuotedErrors(NamedTuple):
@@ -26,17 +25,8 @@ class QuotedErrors(NamedTuple):
     left_out: Mapping[str, Array]
 
 
-@runtime_checkable
-class _QuotesErrors(Protocol):
-    def quoted_errors(self, core: Any, jobs: Beats, results: Beats) -> QuotedErrors: ...
-
-
-def quoted_errors(core: Core, jobs: Beats, results: Beats) -> QuotedErrors:
-    """Measure the `results` of the complete `jobs` since a reset."""
-    workload = workload_of(core.name)
-    if isinstance(workload, _QuotesErrors):
-        return workload.quoted_errors(core, jobs, results)
-
+def judged_errors(core: Core, jobs: Beats, results: Beats) -> QuotedErrors:
+    """The errors by which the regression judges the `results` of the complete `jobs` since a reset."""
     description = exercise(core)
     judged = description.accuracy(core, jobs, results)
     job_flags = core._flags(results)[results.last]

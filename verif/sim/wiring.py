@@ -83,7 +83,8 @@ def connect(core: Core, terms: Terms, found: Sequence[Port], *, is_vhdl: bool = 
         wires.append(Wire(ours, theirs, is_inverted=terms.ports.get(ours.name, "").startswith(INVERTED)))
 
     open_inputs = [port.name for port in spare.values() if port.is_input]
-    if open_inputs and not is_vhdl:
+    # With a port map, a spare input is likely one that the map forgot. Without, the design has all of ours besides.
+    if open_inputs and terms.ports and not is_vhdl:
         raise left_open(core, open_inputs[0])
     return wires
 

@@ -284,5 +284,5 @@ def test_the_data_sheet_accounts_for_every_job(bus):
     found = facts.accuracy(core, make_vectors(core))
     counted = sum(group["jobs"] for group in found["groups"])
     assert counted + found["flagged"] + sum(found["also_left_out"].values()) == found["jobs"]
-    assert found["also_left_out"]["they hold no snapshots"] and counted
-    assert all(group["median"] < 0.5 for group in found["groups"])
+    assert counted == 8 and "jammer" in found["typical_data"]
+    assert all(group["worst"] < 0.01 for group in found["groups"])

@@ -14,6 +14,7 @@ from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.sim.terms import Terms
+from qrhdl.verif.sim.wiring import Port, connect, core_ports
 from qrhdl.verif.tests.product.test_verify import verify
 from qrhdl.verif.tools.conversion import converted
 
@@ -206,3 +207,9 @@ def test_a_failure_replays_with_its_files_and_ports(cli, need):
     assert cli("verify", "--replay", saved).status == 1
     files_for("icarus")
     assert cli("verify", "--replay", saved).status == 0
+
+
+def test_without_a_port_map_a_spare_verilog_input_stays_open():
+    ours = core_ports(CORE)
+    wires = connect(CORE, Terms(), [*ours.values(), Port("scan_enable", is_input=True, bits=1)])
+    assert [wire.theirs.name for wire in wires] == list(ours)
