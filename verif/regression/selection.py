@@ -24,6 +24,8 @@ CHECKS = "checks"
 REPLAY = "replay"
 # The fewest jobs for a user's file in a slow simulator, which may be the only one that can run it.
 OWN_JOBS = 40
+# Constrained jobs can be so long that only a job and the one behind it fit the time.
+_FEWEST_CONSTRAINED_JOBS = 2
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Selection:
             jobs = self._job_count(design, simulator)
             if is_thorough:
                 jobs = self._thorough_count(design, stimulus, simulator, simulators)
-            cases.append(Case(design, simulator, jobs, self.seed, stimulus, is_thorough=is_thorough))
+            # A simulator that has no time for more than the fewest jobs has none for the drills.
+            is_drilled = is_thorough and jobs > FEWEST_JOBS
+            cases.append(Case(design, simulator, jobs, self.seed, stimulus, is_thorough=is_drilled))
         return cases
 
     def _thorough_count(self, design: Design, stimulus: Stimulus, simulator: str, simulators: list[str]) -> int:
@@ -99,7 +103,7 @@ class Selection:
         # The user's jobs may be far longer than ours, so the usual count may be out of reach.
         if stimulus.given is not None:
             return affordable
-        return max(affordable, FEWEST_JOBS if stimulus.constraints else usual)
+        return max(affordable, _FEWEST_CONSTRAINED_JOBS if stimulus.constraints else usual)
 
     def stimulus(self, core: Core) -> Stimulus:
         """Give what the user has chosen of the one build's stimulus."""

@@ -280,6 +280,13 @@ def test_one_build_of_ours_is_drilled_in_a_slow_simulator_unless_it_has_a_count(
     assert case(count=9).jobs == 9 and case(profile="smoke").jobs == 8
 
 
+def test_very_long_jobs_are_few_in_a_slow_simulator():
+    selection = Selection(["givens-solve"], parameters={}, constraints=["length=500..600"])
+    cases = {case.simulator: case for case in selection.cases()}
+    assert cases["myhdl"].jobs == 2 and not list(cases["myhdl"].soaks())
+    assert cases["verilator"].jobs > 100
+
+
 def test_a_lost_case_is_not_hidden_by_another_of_its_name(monkeypatch):
     twice = [Case(Design(PAIRS), "icarus", 8, seed) for seed in (1, 2)]
     monkeypatch.setattr(Selection, "cases", lambda _: twice)
