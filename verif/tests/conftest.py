@@ -1,5 +1,8 @@
 import json
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +13,8 @@ from qrhdl.scripts.cli import run
 from qrhdl.verif.regression.session import PLUGIN
 from qrhdl.verif.sim import SIMULATORS
 from qrhdl.verif.tools.processes import MissingToolError
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 settings.register_profile("qrhdl", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("qrhdl")
@@ -67,3 +72,25 @@ def checkout():
     if not (root / "setup.cfg").is_file():
         pytest.skip("this test needs the checkout")
     return root
+
+
+@pytest.fixture(scope="session")
+def wheel(checkout, tmp_path_factory):
+    """The wheel. Beside it is `source`, the copy of the checkout from which it was built."""
+    folder = tmp_path_factory.mktemp("wheel")
+    source = folder / "source"
+    for name in ("api", "models", "rtl", "waves", "verif", "scripts"):
+        shutil.copytree(checkout / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "out", ".*"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(checkout / name, source)
+    subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
+    (built,) = folder.glob("*.whl")
+    return built
+
+
+@pytest.fixture(scope="session")
+def installed(wheel):
+    """A folder for PYTHONPATH, into which the wheel is installed."""
+    site = wheel.parent / "site"
+    subprocess.run([*PIP, "install", "--no-deps", "--no-compile", "--target", site, wheel], check=True)
+    return site

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -160,28 +159,12 @@ def test_the_manual_shows_each_example_as_it_is(example, checkout):
     assert (docs / "examples" / example).read_text() in (docs / "how-to" / "c-model.md").read_text(encoding="utf-8")
 
 
-def install(checkout, folder):
-    """Install a copy of the checkout, and give the folder that holds the package."""
-    source = folder / "source"
-    for name in ("api", "models", "rtl", "waves", "verif", "scripts"):
-        shutil.copytree(checkout / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "out", ".*"))
-    for name in ("setup.cfg", "pyproject.toml", "README.md"):
-        shutil.copy(checkout / name, source)
-    site = folder / "site"
-    subprocess.run(
-        [sys.executable, "-m", "pip", "-q", "install", "--no-deps", "--no-compile", "--target", site, source],
-        check=True,
-    )
-    return site
-
-
 @pytest.mark.slow
 def test_the_manuals_dpi_bench_passes_from_an_installed_package_and_finds_a_fault(
-    checkout, verilator_on_path, shell, tmp_path, tmp_path_factory, monkeypatch
+    checkout, verilator_on_path, shell, tmp_path, installed, monkeypatch
 ):
-    site = install(checkout, tmp_path_factory.mktemp("installed"))
-    monkeypatch.setenv("PYTHONPATH", str(site))
-    assert shell(sys.executable, "-c", "import qrhdl; print(qrhdl.__file__)")[1].startswith(str(site))
+    monkeypatch.setenv("PYTHONPATH", str(installed))
+    assert shell(sys.executable, "-c", "import qrhdl; print(qrhdl.__file__)")[1].startswith(str(installed))
     shutil.copy(checkout / "docs" / "examples" / "dpi_bench.sv", tmp_path)
 
     page = (checkout / "docs" / "how-to" / "c-model.md").read_text(encoding="utf-8")
