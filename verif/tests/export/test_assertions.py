@@ -152,14 +152,16 @@ def test_the_rules_on_unknown_bits_fire_in_icarus(tmp_path, need, shell):
 def test_make_runs_them_on_the_core_and_fails_if_one_fires(tmp_path, need, shell, monkeypatch):
     need("verilator")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    # Optimising would only slow the build.
+    make = ["make", "assertions", "OPT_FAST=", "OPT_GLOBAL="]
     qrhdl.export(Vectorer(word=12, real=True), tmp_path)
-    status, printed = shell("make", "assertions")
+    status, printed = shell(*make)
     assert (status, "PASS: " in printed, "%Warning" in printed) == (0, True, False), printed
 
     # The bench goes on offering a beat in its reset, which nothing but the assertions notices.
     bench = tmp_path / "vectorer_tb.v"
     bench.write_text(bench.read_text().replace("s_axis_tvalid <= 0;", "", 1))
-    status, printed = shell("make", "assertions")
+    status, printed = shell(*make)
     assert status != 0
     assert "s_axis_tvalid is high during reset" in printed
 
