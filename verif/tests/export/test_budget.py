@@ -1,5 +1,9 @@
 """An exported bench takes about a minute for any build, and says what it leaves out."""
 
+import os
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -86,3 +90,13 @@ def test_a_partial_bench_says_so_and_can_be_run_whole(slow_export, shell, tmp_pa
     low = "0" if names.language == "verilog" else "'0'"
     edit(tmp_path / names.hdl, r"\b(s_axis_tready <?=) [^;]*;", rf"\1 {low};")
     assert "FAIL: no input beat" in shell(*make)[1]
+
+
+@pytest.mark.slow
+def test_make_runs_a_million_clocks_in_verilator(export, shell, need, monkeypatch):
+    need("verilator")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    export(core=qrhdl.GivensSolve(n=2, m=4096, fold=256, bus=32).arguments)
+    status, printed = shell("make", "test")
+    assert status == 0, printed
+    assert "6 output beats match" in printed
