@@ -121,14 +121,17 @@ def _judge_result(theirs: Comparison, ours: Comparison, tolerance: float) -> Ver
     excuse = _excuse(ours, tolerance)
     is_plainly_sound = ours.fill <= _ROOM and ours.bound <= _ROOM * min(tolerance, LARGEST_TRUSTED_ERROR)
     if excuse:
-        status, reason = Status.EXCUSED, excuse
+        status = Status.EXCUSED
+        reason = excuse
     elif theirs.is_flagged and is_plainly_sound:
         status = Status.FAILED
         reason = f"a flag is set on a job that is plainly sound, whose condition number is {ours.condition:.3g}"
     elif theirs.is_flagged:
-        status, reason = Status.EXCUSED, "the design flags a job that is near the limits of the format"
+        status = Status.EXCUSED
+        reason = "the design flags a job that is near the limits of the format"
     elif theirs.error <= tolerance:
-        status, reason = Status.PASSED, ""
+        status = Status.PASSED
+        reason = ""
     else:
         status = Status.FAILED
         reason = f"the relative error against float64 is {theirs.error:.3g}; the tolerance is {tolerance:g}"
