@@ -1,9 +1,10 @@
 """Gathers a bench's jobs and answers into batches for `judge_by_tolerance`."""
 
+import warnings
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from qrhdl.models.errors import CheckError
+from qrhdl.models.errors import CheckError, Notice
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.board.predictor import worthwhile_beats
@@ -73,9 +74,14 @@ class ToleranceJudge:
         self._judge(job, Beats.join([as_beats(core.outputs, answer), modelled[len(answer) :]]))
 
     def require_a_pass(self) -> None:
-        """Raise CheckError if every job was excused."""
-        if not self._job_counts[Status.PASSED]:
-            raise nothing_judged(self._job_counts[Status.EXCUSED], self._tolerance)
+        """Raise CheckError if every job was excused, and warn if most were."""
+        passed = self._job_counts[Status.PASSED]
+        excused = self._job_counts[Status.EXCUSED]
+        if not passed:
+            raise nothing_judged(excused, self._tolerance)
+        if excused > passed:
+            counts = f"only {passed} job(s) could be judged at a tolerance of {self._tolerance:g}"
+            warnings.warn(f"{counts}, and {excused} were excused; a larger one judges more", Notice, stacklevel=3)
 
     def _judge(self, jobs: Beats, answers: Beats) -> None:
         """Judge the jobs that come after the history. The model's answers stand for those to the history itself."""

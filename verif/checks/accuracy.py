@@ -4,7 +4,7 @@ import numpy as np
 
 from qrhdl.verif.checks.tolerance import Status
 from qrhdl.verif.checks.transcript import Mismatch, Transcript
-from qrhdl.verif.cores.base import ESTIMATE_MARGIN
+from qrhdl.verif.cores.comparison import ESTIMATE_MARGIN
 
 
 def check_accuracy(run: Transcript) -> None:

@@ -36,7 +36,7 @@ def check_protocol(run: Transcript) -> None:
     output_changed[np.flatnonzero(m_valid)[1:]] = trace.offered[1:].differs(trace.offered[:-1])
 
     breaches = {
-        "an output is X or Z": is_running & trace.levels(Seen.UNKNOWN),
+        "an output is X or Z; check the reset and its polarity": is_running & trace.levels(Seen.UNKNOWN),
         "m_axis_tvalid is high straight after reset": is_after_reset & m_valid,
         "m_axis_tvalid fell before its beat was taken": output_waited & ~m_valid & ~is_bus_reset,
         "m_axis changed while its beat was waiting": output_waited & output_changed,

@@ -14,8 +14,6 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.comparison import Comparison
 from qrhdl.verif.cores.spaces.base import JobSpace
 
-# The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
-ESTIMATE_MARGIN = 4
 # The most rows in a steady job.
 STEADY_ROWS = 4
 

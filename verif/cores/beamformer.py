@@ -11,9 +11,9 @@ from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
-from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
+from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
 from qrhdl.verif.cores.beam_oracle import Oracle
-from qrhdl.verif.cores.comparison import Comparison, Facts
+from qrhdl.verif.cores.comparison import Comparison, Facts, estimated_bound
 from qrhdl.verif.cores.goals import (
     DECADES,
     FOLD_CROSSES,
@@ -54,9 +54,9 @@ class _CheckedJob(NamedTuple):
     condition: float
 
 
-def _tighter(tolerance: float, estimate: float) -> float:
+def _tighter(tolerance: float, estimate: float, error: float) -> float:
     """Gives the tighter of our two bounds on an error. The derived one grows too fast to judge by alone."""
-    return min(tolerance, ESTIMATE_MARGIN * estimate)
+    return min(tolerance, estimated_bound(estimate, error))
 
 
 def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_CheckedJob]:
@@ -80,9 +80,10 @@ def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_Ch
             elif kind == Kind.SNAPSHOT:
                 expected, tolerance = oracle.add(x, is_snapshot=True)
                 residual, flags, estimate = next(given_residuals)
-                bound = _tighter(tolerance, estimate)
+                error = abs(residual - expected)
+                bound = _tighter(tolerance, estimate, error)
                 comparison = Facts(oracle.condition).compare(residual, expected, core.format, bound, flags)
-                checks.append(_Check.of(abs(residual - expected), tolerance, estimate, comparison))
+                checks.append(_Check.of(error, tolerance, estimate, comparison))
                 snapshots.append(x)
 
             if asks_weights:
@@ -90,7 +91,7 @@ def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_Ch
                 actual, flags, relative_estimate = next(given_weights)
                 error = np.linalg.norm(actual - exact)
                 size = max(np.linalg.norm(exact), core.format.lsb)
-                bound = _tighter(tolerance, relative_estimate * size)
+                bound = _tighter(tolerance, relative_estimate * size, float(error))
                 comparison = Facts(oracle.condition).compare(actual, exact, core.format, bound, flags)
                 checks.append(_Check.of(error, tolerance, relative_estimate * size, comparison))
                 yield _CheckedJob(checks, np.array(snapshots), oracle.condition)

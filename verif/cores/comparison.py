@@ -7,6 +7,9 @@ import numpy as np
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import TINY
 
+# The hardware's estimate is statistical: it covers 99 errors in 100, and no error may pass it by this factor.
+ESTIMATE_MARGIN = 4
+
 
 class Comparison(NamedTuple):
     """How a matrix, a vector or a number that a design delivered compares with float64."""
@@ -45,6 +48,11 @@ class Facts(NamedTuple):
             fill = float(max(abs(answer.real).max(), abs(answer.imag).max())) / number.limit
             bound = max(float(bound), rounding_of(answer, number))
         return Comparison(error / size, float(bound) / size, fill, float(self.condition), self.is_unique, bool(flags))
+
+
+def estimated_bound(estimate: float, error: float) -> float:
+    """A bound from our core's estimate. It gets its margin only as far as our core's own error comes near it."""
+    return min(ESTIMATE_MARGIN * estimate, max(estimate, ESTIMATE_MARGIN * error))
 
 
 def has_full_rank(a: Array) -> bool:

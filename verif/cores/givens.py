@@ -206,7 +206,9 @@ class _ArrayDescription(Description[G]):
     def comparisons(self, core: G, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
         for job, result in zip(jobs.jobs(), results.jobs(), strict=True):
             rows = dequantize(job.data, core.format, is_complex=core.is_complex)
-            (values,), (flags,) = core.decode(result)
+            (values,), _ = core.decode(result)
+            # A flag counts on whichever beat it comes.
+            flags = int(np.bitwise_or.reduce(core._flags(result)))
             a = _array_rows(core, rows)[:, : core.n]
             if len(a) < core.n or not has_full_rank(a):
                 yield [NO_UNIQUE_ANSWER]

@@ -14,10 +14,10 @@ from qrhdl.models.formats import Array
 from qrhdl.models.norms import TINY
 from qrhdl.models.ports import RESTARTED, Beats
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores.base import ESTIMATE_MARGIN, STEADY_ROWS, Accuracy, AnswerShape, DataChoice, ProofPlan
+from qrhdl.verif.cores.base import STEADY_ROWS, Accuracy, AnswerShape, DataChoice, ProofPlan
 from qrhdl.verif.cores.beam_oracle import Oracle
 from qrhdl.verif.cores.beam_residuals import JobResiduals
-from qrhdl.verif.cores.comparison import Comparison, Facts
+from qrhdl.verif.cores.comparison import ESTIMATE_MARGIN, Comparison, Facts, estimated_bound
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
 from qrhdl.verif.cores.spaces.beam import BeamPacketSpace
 from qrhdl.verif.stimulus import matrices
@@ -108,7 +108,8 @@ class BeamExercise(PacketExercise):
         plans = shell._plans(jobs)
         oracles = _oracles(shell, plans)
         for plan, answer in zip(plans, results.jobs(), strict=True):
-            yield list(_compared(shell, plan, answer, oracles))
+            compared = _compared(shell, plan, answer, oracles)
+            yield [each._replace(bound=estimated_bound(each.bound, each.error)) for each in compared]
 
     def answer_shape(self, core: Core) -> AnswerShape:
         """An answer's length depends on its header, so only the ends of answers are counted."""
@@ -166,7 +167,7 @@ def packet_residuals(shell: BeamPackets, jobs: Beats, results: Beats) -> Iterato
 
 
 def _compared(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> Iterator[Comparison]:
-    """Each residual in an answer, and then its weights. The bounds are those that the hardware's estimates give."""
+    """Each residual in an answer, and then its weights. The bounds are the hardware's estimates."""
     unit = 2.0**plan.response_exponent
     snapshots = _snapshots(shell, plan)
     residuals, estimates, flags, weights, weight_flags = shell.decode(answer)
@@ -174,20 +175,19 @@ def _compared(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[O
     for x, residual, estimate, flag in zip(snapshots, residuals, estimates, flags, strict=True):
         oracle = next(oracles)
         exact, _ = oracle.add(x[plan.order], is_snapshot=True)
-        bound = ESTIMATE_MARGIN * estimate
-        yield Facts(oracle.condition).compare(residual, unit * exact, None, bound, int(flag) & ~RESTARTED)
+        yield Facts(oracle.condition).compare(residual, unit * exact, None, estimate, int(flag) & ~RESTARTED)
     if len(weights):
         if not len(snapshots):
             oracle = next(oracles)
         exact_weights = unit * oracle.weights()[0]
-        bound = ESTIMATE_MARGIN * shell.estimates(answer)[0] * max(np.linalg.norm(exact_weights), TINY)
+        bound = shell.estimates(answer)[0] * max(np.linalg.norm(exact_weights), TINY)
         yield Facts(oracle.condition).compare(weights[0, plan.order], exact_weights, None, bound, weight_flags[0])
 
 
 def _worst_share(shell: BeamPackets, plan: Plan, answer: Beats, oracles: Iterator[Oracle]) -> float:
     """The largest error in an answer, as a multiple of the hardware's estimate. Flagged results do not count."""
     unflagged = [result for result in _compared(shell, plan, answer, oracles) if not result.is_flagged]
-    return max((ESTIMATE_MARGIN * result.error / max(result.bound, TINY) for result in unflagged), default=0.0)
+    return max((result.error / max(result.bound, TINY) for result in unflagged), default=0.0)
 
 
 def _gain_class(plan: Plan) -> str:

@@ -11,8 +11,8 @@ from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import condition_number, frobenius, relative_error
 from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.cores.base import ESTIMATE_MARGIN, Accuracy, AnswerShape, DataChoice, ProofPlan
-from qrhdl.verif.cores.comparison import Comparison, Facts, has_full_rank
+from qrhdl.verif.cores.base import Accuracy, AnswerShape, DataChoice, ProofPlan
+from qrhdl.verif.cores.comparison import ESTIMATE_MARGIN, Comparison, Facts, estimated_bound, has_full_rank
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
 from qrhdl.verif.cores.spaces.matrix import MatrixPacketSpace
 from qrhdl.verif.stimulus import matrices, soak
@@ -99,7 +99,7 @@ class MatrixExercise(PacketExercise):
         for a, exact, x, flags, estimate in answers:
             facts = Facts(condition_number(a), has_full_rank(a))
             input_rounding = facts.condition * core.format.lsb / core.format.limit
-            relative_bound = max(ESTIMATE_MARGIN * estimate, input_rounding)
+            relative_bound = max(estimated_bound(estimate, float(relative_error(x, exact))), input_rounding)
             bound = relative_bound * frobenius(exact) if exact.any() else np.inf
             yield [facts.compare(x, exact, None, bound, flags)]
 

@@ -95,3 +95,34 @@ def test_an_answer_with_a_wrong_header_is_a_fault():
     results.data[2, 0] = 0
     with pytest.raises(AssertionError, match="job 1"):
         run(core, jobs, results, TOLERANCE)
+
+
+@pytest.mark.parametrize("core", [GivensSolve(n=2, real=True), GivensQr(n=2, real=True)], ids=str)
+def test_a_flag_counts_on_any_beat_of_an_answer(core):
+    jobs = core.encode([[8, 0, 4], [0, 8, 4]])
+    results = core.model(jobs)
+    assert run(core, jobs, results, 0.01) == 1
+    with pytest.raises(AssertionError, match="a flag is set"):
+        run(core, jobs, Beats.of(results.data, results.last, [1, 0]), 0.01)
+
+
+def test_a_well_conditioned_packet_is_judged_at_one_percent():
+    core = MgsInverse(n=2, bus=32)
+    jobs = core.encode(6000 * np.eye(2))
+    assert run(core, jobs, core.model(jobs), 0.01) == 1
+
+
+def test_flagging_only_the_weights_does_not_pass():
+    core = Beamformer(n=2)
+    jobs = Beats.join([core.configure(np.ones((1, 1)), np.ones(1)), core.encode(SNAPSHOTS[:32], weights=True)])
+    results = core.model(jobs)
+    is_weight = core.outputs.read_sideband(results.user, "is_weight")
+    with pytest.raises(AssertionError, match="a flag is set"):
+        run(core, jobs, Beats.of(results.data, results.last, results.user | is_weight), 0.01)
+
+
+def test_a_run_of_mostly_excused_jobs_says_so():
+    too_small = INVERTER.encode(np.eye(2) / 100)
+    jobs = Beats.join([too_small, too_small, JOBS[:1]])
+    with pytest.warns(UserWarning, match="only 1 job.* 2 were excused"):
+        run(INVERTER, jobs, INVERTER.model(jobs), TOLERANCE)
