@@ -12,7 +12,7 @@ import numpy as np
 from qrhdl.models.beam import estimate
 from qrhdl.models.beam.parameters import WEIGHT, BeamParameters, Kind
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off
-from qrhdl.models.givens import cells
+from qrhdl.models.givens import cells, repeats
 from qrhdl.models.givens.estimate import Evidence, diagonal_level, residual_energies, residual_level
 from qrhdl.models.givens.substitution import substitute_backward
 from qrhdl.models.ports import Beats, flag_bits
@@ -138,6 +138,7 @@ class Adaptation:
         self.core = core
         self.settings = settings
         self._forgetting = _forgetting(core, settings, kinds)
+        self._repeats = repeats.of_stream(core, x, self._forgetting.counts[:-1], self._forgetting.fade)
 
         # What enters the next row of the array, at each time: the columns that are left, whether anything has
         # saturated on their way, minus the product of cosines, and the estimate's state.
@@ -256,4 +257,4 @@ class Adaptation:
             negligible[i] = cells.is_negligible(root, counts)
             _, diagonal_overflow = cells.diagonal(core, root)
             overflow[i] = history.overflow[after] | diagonal_overflow
-        return cells.Triangle(rows, roots, negligible, overflow, counts)
+        return cells.Triangle(rows, roots, negligible, overflow, counts, self._repeats[after])

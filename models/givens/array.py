@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.formats import Array, exact, growth
-from qrhdl.models.givens import cells
+from qrhdl.models.givens import cells, repeats
 from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.root import Root
 
@@ -60,6 +60,8 @@ def triangularise(
     """
     count, jobs, columns, _ = x.shape
     solving = core.skips_dead_columns
+    # Only a solver estimates its error.
+    repeat_bits = repeats.of_jobs(core, x) if solving else np.zeros(jobs, np.int64)
     rows = np.zeros((n, jobs, columns, 2), np.int64)
     roots = Root(*np.zeros((len(Root._fields), n, jobs), np.int64))
     overflow = np.zeros((n, jobs), bool)
@@ -92,7 +94,7 @@ def triangularise(
         tainted = (tainted | rotated.passed_overflow)[first_leaving:]
 
     negligible = cells.is_negligible(roots, min(count, core.most_rows))
-    triangle = cells.Triangle(rows, roots, negligible, overflow, np.full(jobs, count))
+    triangle = cells.Triangle(rows, roots, negligible, overflow, np.full(jobs, count), repeat_bits)
 
     # The columns that have been eliminated are zeros in what falls out.
     leftover = np.zeros((len(x), jobs, columns, 2), np.int64)

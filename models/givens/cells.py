@@ -231,8 +231,9 @@ class Triangle(NamedTuple):
     root: Root
     negligible: Array
     overflow: Array
-    # The number of rows that each job had.
+    # The number of rows that each job had, and the bit length of the number that repeated a value; see `repeats`.
     length: Array
+    repeats: Array
 
     def singular(self, core: GivensParameters) -> Array:
         """Says, for each (row, job), whether the diagonal is negligible or the job was too long to trust."""

@@ -8,6 +8,12 @@ for a residual of norm ρ, and rounding each unknown moves it by ‖R⁻¹D‖ h
 Two *probes* go through the substitution beside the data, in coarse polar form, and measure those two norms. The
 *plain* probe solves for a right-hand side whose elements have size 1, and the *weighted* one for D times such a one.
 
+σ is that of independent errors, or √g roundings' worth where values come g times each; see `repeats`.
+
+A solver's estimate is cautious: its σ grows with the rows, whatever they hold. That of a beamformer's weights must be
+within a factor of ten of their error, so that weights good to 1% are not flagged. So it has a smaller safety factor
+and no such growth, it measures the residual's term more closely, and it has a term for the bias that noise leaves.
+
 Everything here is a level of raw values; see `models.estimate`. So a sum stands for a product, a difference for a
 quotient, and 0 for 1. Arrays have one value for each job, unless their axes are given.
 """
@@ -16,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrhdl.models.beam.parameters import BeamParameters
 from qrhdl.models.estimate import STEPS, level, level_of, quadrature
 from qrhdl.models.formats import Array, Format, bit_length, exact, growth
 from qrhdl.models.givens.cells import Triangle, rough_abs
@@ -23,8 +30,11 @@ from qrhdl.models.givens.parameters import GivensParameters
 from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
 from qrhdl.models.root import Root
 
-# The estimate is this many times the rms error that the model above predicts.
+# The estimate is this many times the rms error that the model above predicts: for a solver, and for weights.
 SAFETY = 6
+WEIGHTS_SAFETY = 3
+# The same for the errors of repeated values. They are few and bounded, so they have no long tail.
+REPEATS_SAFETY = 3
 # Probes and norms saturate here, at 2**±64, far beyond any result that is not flagged.
 LEVEL = Format(9, 0)
 
@@ -39,6 +49,14 @@ def probe_angles(k: int) -> list[int]:
     return [plain % ANGLES, weighted % ANGLES]
 
 
+class WeightsTerms(NamedTuple):
+    """The constants that only the estimate of a beamformer's weights needs, as levels."""
+
+    # The factors of the residual's term, and of the bias for each row.
+    residual: int
+    bias: int
+
+
 class Noise(NamedTuple):
     """The constants of a build's estimate, as levels."""
 
@@ -47,16 +65,52 @@ class Noise(NamedTuple):
     rounding: int
     # The root of the number of right-hand sides.
     columns: int
+    # In LSB, with its safety factor: σ for each root of the number of repeats.
+    repeated: int
+    # Only a beamformer has these.
+    weights: WeightsTerms | None = None
 
 
 def noise_of(core: GivensParameters, n: int, rhs: int) -> Noise:
     """Gives the constants for n unknowns and `rhs` right-hand sides."""
     parts = 2 if core.is_complex else 1
     # Rounding leaves an error with a variance of 1/12 LSB² in each part.
-    rounding = SAFETY * np.sqrt(parts / 12)
+    rounding = np.sqrt(parts / 12)
+    if isinstance(core, BeamParameters):
+        return _noise_of_weights(n, core.k, rounding)
+
     # An element is rounded on the way in, and meets n/2 rotations, each of which rounds it and two coefficients.
     data = rounding * np.sqrt(2 + n)
-    return Noise(level_of(data), level_of(rounding), level_of(np.sqrt(rhs)))
+    return Noise(
+        data=level_of(SAFETY * data),
+        rounding=level_of(SAFETY * rounding),
+        columns=level_of(np.sqrt(rhs)),
+        repeated=level_of(REPEATS_SAFETY * rounding),
+    )
+
+
+def _noise_of_weights(n: int, k: int, rounding: float) -> Noise:
+    """Gives the constants for n weights under k constraints, from the rms error of one rounding."""
+    # An element is rounded on the way in, by the constraints, and by n/2 rotations on average. The errors of their
+    # coefficients meet one column of R, whose norm fits the format, so together they count as one more rounding.
+    data = rounding * np.sqrt(3 + n / 2)
+    # Of those, the first two are sure to repeat with the data.
+    repeated = rounding * np.sqrt(2)
+
+    # Both terms below have ‖R⁻¹D‖ in them, where its rms over the n directions is meant.
+    rms_share = 1 / np.sqrt(n)
+    # The rounding of each constraint meets the residual too, through a sensor that may be far stronger than R.
+    residual = rms_share * np.sqrt(k)
+    # The noise adds σ² for each row to the diagonal of RᴴR, as loading would. That moves w by as many times
+    # R⁻¹R⁻ᴴw, which is ‖R⁻¹R⁻ᴴ‖‖w‖ at most, and √n times less for a w at random. This is midway.
+    bias = rms_share * data**2 / n**0.25
+    return Noise(
+        data=level_of(WEIGHTS_SAFETY * data),
+        rounding=level_of(WEIGHTS_SAFETY * rounding),
+        columns=0,
+        repeated=level_of(REPEATS_SAFETY * repeated),
+        weights=WeightsTerms(residual=level_of(residual), bias=level_of(bias)),
+    )
 
 
 def peak(raw: Array) -> Array:
@@ -96,6 +150,14 @@ def clip(levels: Array) -> Array:
     return LEVEL.saturate(levels)[0]
 
 
+def _sigma(noise: Noise, age: Array, repeats: Array) -> Array:
+    """Gives σ in LSB, from the bit lengths of the number of rows and of the number of repeats."""
+    # A solver allows for errors that are alike though no value repeats. They would grow as the root of the row
+    # count, and random ones not at all. Half a step for each bit of the count is midway.
+    growth_steps = age // 2 if noise.weights is None else 0
+    return np.maximum(noise.data + growth_steps, noise.repeated + STEPS // 2 * repeats)
+
+
 class Evidence(NamedTuple):
     """What the array knows of each job, beside its triangle."""
 
@@ -120,10 +182,8 @@ class Estimator:
         self.diagonal = diagonal_level(core, triangle.root)
 
         self.noise = noise_of(core, n, rhs=self.c.shape[2])
-        # Rounding errors that are alike in every row would grow as the root of the row count, and random ones not
-        # at all. Half a step for each bit of the count is midway.
-        rows = np.minimum(triangle.length, core.most_rows)
-        self.sigma = self.noise.data + bit_length(rows) // 2
+        self.age = bit_length(np.minimum(triangle.length, core.most_rows))
+        self.sigma = _sigma(self.noise, self.age, triangle.repeats)
 
     def start(self, k: int) -> Polar:
         """Gives element k of the probes' right-hand sides, with size 1. `divide` does the weighting."""
@@ -189,10 +249,21 @@ def of_backward(estimator: Estimator, numerators: Array) -> Array:
     # The term in ‖X‖ is relative already. The others are absolute, and are divided by ‖X‖.
     noise = estimator.noise
     noise_gain = estimator.sigma + inverse_norm
-    from_noise = noise_gain + estimator.spread(inverse_norm)
+    relative = noise_gain
+
+    # The residual meets R⁻¹R⁻ᴴ, whose norm is ‖R⁻¹‖ times a second gain. That is ‖R⁻¹‖ again at most, but √n times
+    # less above a floor of noise. For weights it is taken as the rms gain of R⁻¹D, over the least diagonal.
+    residual_gain = inverse_norm
+    if noise.weights:
+        second_gain = weighted_norm - estimator.diagonal.min(axis=0)
+        residual_gain = second_gain + noise.weights.residual
+        from_bias = noise.weights.bias + STEPS * estimator.age + inverse_norm + second_gain
+        relative = quadrature(noise_gain, from_bias)
+
+    from_noise = noise_gain + estimator.spread(residual_gain)
     from_rounding = weighted_norm + noise.rounding + noise.columns - STEPS * estimator.core.frac
     absolute = quadrature(from_noise, from_rounding)
-    return estimator.unless_trivial(quadrature(noise_gain, absolute - x_norm))
+    return estimator.unless_trivial(quadrature(relative, absolute - x_norm))
 
 
 def of_forward(estimator: Estimator, numerators: Array, result: Array) -> Array:

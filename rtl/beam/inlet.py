@@ -23,6 +23,7 @@ from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.givens.entry import Drain
 from qrhdl.rtl.givens.forgetting import Leaks
+from qrhdl.rtl.givens.repeats import repeat_counter
 from qrhdl.rtl.givens.slot import Divisor, Slot, Token
 
 
@@ -84,8 +85,9 @@ def inlet(core: BeamParameters, beat: Beat, enable: Bit, is_empty: Bit) -> Admit
         halves=as_number(halves),
     )
     lanes = mux(moving, x, [Complex(ZERO)] * core.n)
+    repeats = repeat_counter(core, pipe, x, rotate, counts.rows, token.fade, restarts=setting)
     token, lanes = Slot(token, lanes).delayed(pipe, "entered")
-    slot = Slot(token._replace(age=counts.age), lanes)
+    slot = Slot(token._replace(age=counts.age, repeats=repeats), lanes)
 
     restarts = pipe.cut("entered_setting", setting, reset=True)
     loads = pipe.cut("entered_constraint", setting & held.user.equals(Kind.CONSTRAINT), reset=True)
@@ -99,8 +101,9 @@ def _as_leak(core: BeamParameters, value: Value) -> Value:
 
 
 class _RowCounts(NamedTuple):
-    # Within the clock: this row completes another half of the window.
+    # Within the clock: this row completes another half of the window; and the number of rows in the window before it.
     fade: Bit
+    rows: Value
     # A clock later: the bit length of the number of rows in the window, and the low bits of this row's number.
     age: Value
     number: Value
@@ -123,7 +126,7 @@ def _count_rows(core: BeamParameters, pipe: Clocked, rotate: Bit, leak: Value, r
     pipe.update(phase, _as_leak(core, next_phase), clear=restarts)
     pipe.update(half_windows, (half_windows + 1).unsigned(2), when=fade & is_filling, clear=restarts)
     pipe.update(number, (number + 1).bits(ANGLE_BITS), when=rotate, clear=restarts)
-    return _RowCounts(fade, bit_length(rows), pipe.cut("entered_row_number", number))
+    return _RowCounts(fade, rows, bit_length(rows), pipe.cut("entered_row_number", number))
 
 
 class Occupancy:

@@ -15,7 +15,9 @@ def token_pattern(core: GivensParameters, n: int) -> Token:
     inverse_bits = frac + 2
     divisor = Divisor(exponent=count(core.word), inverse=count((1 << inverse_bits) - 1, frac))
     halves = count(1) if core.rescales else ZERO
-    return Token(LOW, LOW, index=count(n - 1), age=count(core.row_count_bits), divisor=divisor, halves=halves)
+    age = count(core.row_count_bits)
+    repeats = count(core.row_count_bits) if core.skips_dead_columns else ZERO
+    return Token(LOW, LOW, index=count(n - 1), age=age, repeats=repeats, divisor=divisor, halves=halves)
 
 
 def sample_pattern(core: GivensParameters) -> Sample:

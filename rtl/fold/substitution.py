@@ -147,7 +147,8 @@ def _accumulate_probes(core: GivensParameters, n: int, pipe: Pipe, operands: Ope
     totals = pipe.update(totals, mux(starts, first, reduced), when=actions.start | actions.subtract)
 
     divisor = operands.token.divisor
-    return estimate.divide_probes(totals, divisor.exponent, inverse_level(core, divisor.inverse))
+    diagonal = estimate.diagonal_level(divisor.exponent, inverse_level(core, divisor.inverse))
+    return estimate.divide_probes(totals, diagonal)
 
 
 @unit
@@ -202,7 +203,7 @@ def _forward_error(core: GivensParameters, n: int, rhs: int, pipe: Pipe, term: T
     inverse = inverse_level(core, term.token.divisor.inverse)
     y = estimate.unknown_level(core, term.numerator, inverse)
     norms = estimate.forward_norms(pipe, term.known.probes, level(largest), y, actions.first, actions.close)
-    error = estimate.forward_error(core, noise_of(core, n, rhs), term.token.age, term.norm, norms)
+    error = estimate.forward_error(core, noise_of(core, n, rhs), term.token, term.norm, norms)
     return error - level(largest)
 
 
@@ -213,8 +214,8 @@ def _backward_error(core: GivensParameters, n: int, rhs: int, pipe: Pipe, term: 
     inverse = inverse_level(core, term.token.divisor.inverse)
     unknown = estimate.unknown_level(core, largest, inverse)
 
-    plain_norm = estimate.norm(pipe, "plain_norm", probes.plain.level, actions.first, actions.close)
-    weighted_norm = estimate.norm(pipe, "weighted_norm", probes.weighted.level, actions.first, actions.close)
+    diagonal = estimate.diagonal_level(term.token.divisor.exponent, inverse)
+    norms = estimate.backward_norms(pipe, probes, diagonal, actions.first, actions.close)
     x_norm = estimate.norm(pipe, "x_norm", unknown, actions.first, actions.close)
-    error = estimate.backward_error(core, noise_of(core, n, rhs), term.token.age, term.norm, plain_norm, weighted_norm)
+    error = estimate.backward_error(core, noise_of(core, n, rhs), term.token, term.norm, norms)
     return error.relative_to(x_norm)

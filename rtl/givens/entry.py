@@ -21,6 +21,7 @@ from qrhdl.rtl.compiler.net import (
 from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, elements
 from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.compiler.top import Beat
+from qrhdl.rtl.givens.repeats import repeat_counter
 from qrhdl.rtl.givens.slot import Slot, Token
 
 
@@ -73,25 +74,33 @@ def entry(core: ArrayModel, beat: Beat, enable: Bit) -> Entered:
     bypass = (accepted & beat.last) if core.last_beat_bypasses else LOW
     rotate = accepted & ~bypass
     drain_starts = drain.follow(accepted & beat.last, enable)
-    age = _age(core, rotate, drain_starts, enable)
+    rows, age = _count_rows(core, rotate, drain_starts, enable)
 
     # Empty slots carry zeros, which the rotators multiply: whatever is on an idle bus must not get in.
     data = [mux(accepted, value, ZERO) for value in beat.data]
     lanes = elements(data, core.is_complex)
-    is_trivial = _is_trivial(core, elements(beat.data, core.is_complex), rotate, bypass, drain_starts, enable)
+    row = elements(beat.data, core.is_complex)
+    is_trivial = _is_trivial(core, row, rotate, bypass, drain_starts, enable)
+
+    pipe = Clocked(enable)
+    token = Token(rotate, drain.active, drain.index, bypass, age, is_trivial=is_trivial)
+    if core.skips_dead_columns:
+        # No row comes during a solver's drain, so the count stands still until the last of its slots.
+        last_drained_row = 0 if core.drains_in_reverse else core.n - 1
+        job_ends = token.collects(last_drained_row)
+        token = token._replace(repeats=repeat_counter(core, pipe, row, rotate, rows, fade=LOW, restarts=job_ends))
 
     ready = enable & ~blocked
-    token = Token(rotate, drain.active, drain.index, bypass, age, is_trivial)
-    return Entered(ready, Slot(token, lanes).delayed(Clocked(enable), "entered"))
+    return Entered(ready, Slot(token, lanes).delayed(pipe, "entered"))
 
 
-def _age(core: ArrayModel, rotate: Bit, drain_starts: Bit, enable: Bit) -> Value:
-    """The bit length of the number of rows in the job that is being drained. The count saturates."""
+def _count_rows(core: ArrayModel, rotate: Bit, drain_starts: Bit, enable: Bit) -> tuple[Value, Value]:
+    """The number of rows so far, which saturates, and the bit length of that of the job that is being drained."""
     rows = state("rows", count(core.most_rows))
     is_counted = rotate & (rows < core.most_rows)
     counted = (rows + as_number(is_counted)).unsigned(core.row_count_bits)
     update(rows, mux(drain_starts, 0, counted), enable=enable, clear=RST)
-    return bit_length(register("drained_rows", counted, enable=enable & drain_starts))
+    return rows, bit_length(register("drained_rows", counted, enable=enable & drain_starts))
 
 
 def _is_trivial(core: ArrayModel, row: list[Complex], rotate: Bit, bypass: Bit, drain_starts: Bit, enable: Bit) -> Bit:

@@ -31,6 +31,8 @@ class Token(NamedTuple):
     bypass: Bit = LOW
     # The bit length of the number of rows that have gone into the triangle.
     age: Value = ZERO
+    # The bit length of the number of those rows that repeated a value. Only the error estimate needs it.
+    repeats: Value = ZERO
     # The job's right-hand side is zero, so its answer is exact.
     is_trivial: Bit = LOW
     # Beamformer: the row is a snapshot, so the triangle shrinks by the forgetting factor as it takes the row in.

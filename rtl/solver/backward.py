@@ -192,9 +192,10 @@ def backward_estimator(
     known = pipe.cut("known", select(column, probes))
     factor = pipe.cut("factor", to_polar(element))
     inverse = inverse_level(core, token.divisor.inverse).named("inverse_level")
+    diagonal = estimate.diagonal_level(token.divisor.exponent, inverse)
 
     # The sums rest at their starting values, lose a term at each adding, and are divided in place at scaling.
-    divided = estimate.divide_probes(totals, token.divisor.exponent, inverse)
+    divided = estimate.divide_probes(totals, diagonal)
     next_totals = mux(step.scaling, divided, estimate.first_probes(token.index, n))
     reduced = estimate.reduce_probes(totals, known, factor)
     is_reducing = step.adding if n > 1 else LOW
@@ -203,12 +204,11 @@ def backward_estimator(
         update(stored, totals, enable=pipe.enable & step.dividing & token.index.equals(index))
 
     is_first_row = token.index.equals(n - 1).named("is_first_row")
-    plain_norm = estimate.norm(pipe, "plain_norm", totals.plain.level, is_first_row, step.dividing)
-    weighted_norm = estimate.norm(pipe, "weighted_norm", totals.weighted.level, is_first_row, step.dividing)
+    norms = estimate.backward_norms(pipe, totals, diagonal, is_first_row, step.dividing)
     unknown = pipe.cut("unknown_level", estimate.unknown_level(core, peak(numerators), inverse))
     x_norm = estimate.norm(pipe, "x_norm", unknown, is_first_row, step.storing)
 
     noise = noise_of(core, n, rhs=len(numerators))
-    error = estimate.backward_error(core, noise, token.age, residual_norm, plain_norm, weighted_norm)
+    error = estimate.backward_error(core, noise, token, residual_norm, norms)
     error = pipe.cut("error", error)
     return error.relative_to(x_norm).named("level")

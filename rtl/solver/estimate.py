@@ -16,6 +16,7 @@ from qrhdl.models.polar import ANGLES
 from qrhdl.rtl.compiler.net import ZERO, Bit, Value, count, maximum, mux, saturate, select, word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.rounding import halved
+from qrhdl.rtl.givens.slot import Token
 from qrhdl.rtl.lib.estimate import level, quadrature
 from qrhdl.rtl.lib.polar import Polar, less_product
 
@@ -60,12 +61,16 @@ def reduce_probes(totals: Probes, known: Probes, element: Polar) -> Probes:
     return Probes(reduced(totals.plain, known.plain), reduced(totals.weighted, known.weighted))
 
 
-def divide_probes(totals: Probes, exponent: Value, inverse: Value) -> Probes:
-    """Each probe's finished sum over the diagonal, which is given as its exponent and the level of its inverse.
+def diagonal_level(exponent: Value, inverse: Value) -> Value:
+    """The level of a diagonal in LSB, from its exponent and the level of its inverse."""
+    return ((exponent << STEP_BITS) - inverse).named("diagonal_level")
+
+
+def divide_probes(totals: Probes, diagonal: Value) -> Probes:
+    """Each probe's finished sum over the diagonal, which is given as its level.
 
     No sum counts as less than its right-hand side, 1 or the diagonal, whatever chance has cancelled.
     """
-    diagonal = ((exponent << STEP_BITS) - inverse).named("diagonal_level")
     plain = maximum(totals.plain.level, ZERO) - diagonal
     weighted = maximum(totals.weighted.level - diagonal, ZERO)
     return Probes(Polar(_clip(plain), totals.plain.angle), Polar(_clip(weighted), totals.weighted.angle))
@@ -83,9 +88,15 @@ def norm(pipe: Pipe, name: str, term: Value, is_first: Bit, when: Bit) -> Value:
     return pipe.update(held, _clip(with_term), when=when)
 
 
-def _sigma(noise: Noise, age: Value) -> Value:
-    """σ in LSB. It rises by a step each time that the number of rows grows fourfold."""
-    return (halved(age) + noise.data).named("sigma")
+def _sigma(noise: Noise, token: Token) -> Value:
+    """σ in LSB: that of independent rounding errors, or that of the repeated ones if it is larger."""
+    independent = Value.constant(noise.data)
+    if noise.weights is None:
+        # A solver's rises by a step each time that the number of rows grows fourfold.
+        independent = halved(token.age) + noise.data
+    # The root of a count has two steps for each of the count's bits.
+    repeated = (token.repeats << 1) + noise.repeated
+    return maximum(independent, repeated.named("repeated_sigma")).named("sigma")
 
 
 def _spread(noise: Noise, inverse_norm: Value, residual_norm: Value) -> Value:
@@ -109,15 +120,47 @@ class BackwardError(NamedTuple):
         return quadrature(self.relative, self.absolute - x_norm)
 
 
+class BackwardNorms(NamedTuple):
+    """The sizes that the error of a back-substitution depends on, apart from that of X."""
+
+    # ‖R⁻¹‖ and ‖R⁻¹D‖, for which the probes' norms stand.
+    plain: Value
+    weighted: Value
+    # Only a beamformer's estimate reads this.
+    least_diagonal: Value
+
+
+def backward_norms(pipe: Pipe, probes: Probes, diagonal: Value, is_first: Bit, when: Bit) -> BackwardNorms:
+    """The sizes with one more row in them, a clock after `when`. `diagonal` is that row's level of r."""
+    plain = norm(pipe, "plain_norm", probes.plain.level, is_first, when)
+    weighted = norm(pipe, "weighted_norm", probes.weighted.level, is_first, when)
+    least = pipe.state("least_diagonal", diagonal)
+    is_least = is_first | (diagonal < least)
+    return BackwardNorms(plain, weighted, pipe.update(least, diagonal, when=when & is_least))
+
+
 def backward_error(
-    core: GivensParameters, noise: Noise, age: Value, residual_norm: Value, plain_norm: Value, weighted_norm: Value
+    core: GivensParameters, noise: Noise, token: Token, residual_norm: Value, norms: BackwardNorms
 ) -> BackwardError:
-    """The error of a back-substitution, within the clock. The probes' norms stand for ‖R⁻¹‖ and ‖R⁻¹D‖."""
-    magnified_noise = _sigma(noise, age) + plain_norm
+    """The error of a back-substitution, within the clock."""
+    magnified_noise = _sigma(noise, token) + norms.plain
+    relative = magnified_noise
+
+    # The residual meets R⁻¹R⁻ᴴ, whose norm is ‖R⁻¹‖ times a second gain.
+    second_gain = norms.plain
+    if noise.weights:
+        # For weights, that is ‖R⁻¹D‖ over the least diagonal. Its constants go on the other factors, in parallel.
+        second_gain = (norms.weighted - norms.least_diagonal).named("second_gain")
+        residual_norm = residual_norm + noise.weights.residual
+        # The noise loads the diagonal, in proportion to the number of rows.
+        loading = (token.age << STEP_BITS) + noise.weights.bias
+        from_bias = (loading + norms.plain) + second_gain
+        relative = quadrature(magnified_noise, from_bias.named("error_from_bias"))
+
     # Each unknown is rounded, and the substitution magnifies that by ‖R⁻¹D‖. `frac` turns LSB into real units.
-    from_rounding = weighted_norm + (noise.rounding + noise.columns - STEPS * core.frac)
-    from_data = magnified_noise + _spread(noise, plain_norm, residual_norm)
-    return BackwardError(relative=magnified_noise, absolute=_combined(from_data, from_rounding))
+    from_rounding = norms.weighted + (noise.rounding + noise.columns - STEPS * core.frac)
+    from_data = magnified_noise + _spread(noise, second_gain, residual_norm)
+    return BackwardError(relative=relative, absolute=_combined(from_data, from_rounding))
 
 
 class ForwardNorms(NamedTuple):
@@ -144,7 +187,9 @@ def forward_norms(pipe: Pipe, probes: Probes, c: Value, y: Value, is_first: Bit,
     )
 
 
-def forward_error(core: GivensParameters, noise: Noise, age: Value, residual_norm: Value, norms: ForwardNorms) -> Value:
+def forward_error(
+    core: GivensParameters, noise: Noise, token: Token, residual_norm: Value, norms: ForwardNorms
+) -> Value:
     """The level of a forward result's error in LSB, within the clock."""
     # Noise in R and in b is magnified by ‖R⁻¹C‖ √(‖y‖² + 1), and the rest by ‖y‖.
     through_x = norms.x + quadrature(norms.y, ZERO)
@@ -154,5 +199,5 @@ def forward_error(core: GivensParameters, noise: Noise, age: Value, residual_nor
     # The rounding of y is magnified by ‖DR⁻¹C‖, and the result is rounded once more.
     rounding_gain = quadrature(norms.weighted_x - STEPS * core.frac, ZERO)
     from_rounding = rounding_gain + (noise.rounding + noise.columns)
-    from_data = _sigma(noise, age) + noise_gain
+    from_data = _sigma(noise, token) + noise_gain
     return _combined(from_data, from_rounding)

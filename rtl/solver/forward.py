@@ -142,7 +142,8 @@ def forward_estimator(
     totals = state("total", [PROBES_PATTERN] * n)
     inverse = inverse_level(core, token.divisor.inverse).named("inverse_level")
     picked = pipe.cut("picked", select(token.index, totals))
-    probes = pipe.cut("probe", estimate.divide_probes(picked, token.divisor.exponent, inverse))
+    diagonal = estimate.diagonal_level(token.divisor.exponent, inverse)
+    probes = pipe.cut("probe", estimate.divide_probes(picked, diagonal))
 
     for column, total in enumerate(totals):
         # Column 0 has no element above its diagonal, so nothing is taken off its sum.
@@ -158,4 +159,4 @@ def forward_estimator(
     y = pipe.cut("y_level", estimate.unknown_level(core, peak([numerator]), inverse))
     norms = estimate.forward_norms(pipe, probes, c, y, is_first=token.index.equals(0), when=step.storing)
     noise = noise_of(core, n, rhs=len(row.lanes) - n)
-    return pipe.cut("level", estimate.forward_error(core, noise, token.age, residual_norm, norms))
+    return pipe.cut("level", estimate.forward_error(core, noise, token, residual_norm, norms))
