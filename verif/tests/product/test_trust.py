@@ -9,8 +9,9 @@ import scipy.io
 import qrhdl
 from qrhdl.files import ReadOptions, read_array
 from qrhdl.models.norms import relative_error
-from qrhdl.scripts.bench import trust
-from qrhdl.verif.stimulus import families
+from qrhdl.scripts.bench import trust, trust_repeats, trust_weights
+from qrhdl.scripts.bench.judged import Judged
+from qrhdl.verif.stimulus import families, repeated
 from qrhdl.verif.stimulus.matrices import gaussian
 
 MODEL = {"sim": "model"}
@@ -43,6 +44,53 @@ def test_the_beamformers_estimate_is_tight_and_covers(n, scene, rng):
 def test_the_beamformers_estimate_on_radar(public_data):
     found = trust.residuals([np.load(public_data / "array" / "radar_8.npy")], 18, 1)
     assert found.covered >= 0.99 and found.slack <= 30
+
+
+def test_good_weights_from_16_sensors_are_not_flagged(rng):
+    jammers = np.exp(1j * np.pi * np.outer(np.sin(np.radians([-50, 25, 60])), np.arange(16)))
+    x = gaussian(rng, (768, 16), is_complex=True) + 10 * gaussian(rng, (768, 3), is_complex=True) @ jammers
+    beam = qrhdl.beamform(x, steering=np.ones(16), **MODEL)
+    exact = np.linalg.solve(x.T @ x.conj(), np.ones(16))
+    exact /= exact.sum()
+    assert np.linalg.norm(beam.weights - exact) < 0.01 * np.linalg.norm(exact)
+    assert not beam.run.flags.any()
+
+
+@pytest.mark.slow
+def test_weights_are_flagged_when_wrong_and_seldom_when_good(rng):
+    by_scene = {scene: trust_weights.measure(rng, scene, range(2, 17), 80) for scene in trust_weights.SCENES}
+    found = Judged.join(list(by_scene.values()))
+    assert np.mean(found.errors > 0.1) > 0.05 and found.missed <= 1e-3
+    assert found.covered >= 0.99 and found.worst <= 4
+
+    repeated_fits = by_scene.pop(trust_weights.REPEATED_FITS)
+    assert repeated_fits.flagged_within(trust_weights.USEFUL_ERROR) <= 0.15
+    assert Judged.join(list(by_scene.values())).flagged_within(trust_weights.USEFUL_ERROR) <= 0.02
+
+
+def test_the_errors_of_a_constant_column_add_up_and_are_covered(rng):
+    level, slope = rng.uniform(1, 2, (2, 6, 1, 1))
+    a = level * np.ones((6, 30_000, 1))
+    x = qrhdl.solve(a, a * slope, word=24, **MODEL)
+    shares = abs(np.asarray(x) / slope - 1).ravel() / x.run.estimate
+    assert not x.run.flags.any() and 0.1 < shares.max() <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", trust_repeats.ROUTES)
+def test_repeated_values_are_covered(route, rng):
+    patterns = list(repeated.PATTERNS) * 4
+    found = Judged.join([trust_repeats.measure(rng, route, patterns, 16, 4000, n) for n in (1, 2)])
+    assert found.flagged < 0.1 and found.covered >= 0.99 and found.worst <= 4 and found.slack <= 15
+
+
+def test_only_rows_that_repeat_pay_for_it(rng):
+    varied = gaussian(rng, (20_000, 1))
+    # The same norm, and so the same R.
+    constant = np.full(varied.shape, np.sqrt(np.mean(varied**2)))
+    of_varied = qrhdl.solve(varied, varied, **MODEL).run.estimate
+    of_constant = qrhdl.solve(constant, constant, **MODEL).run.estimate
+    assert of_constant > 3 * of_varied
 
 
 def test_a_residual_makes_the_condition_count_twice(rng):
