@@ -77,7 +77,7 @@ def _where(condition: Array, a: Polar, b: Polar) -> Polar:
     return Polar(np.where(condition, a.level, b.level), np.where(condition, a.angle, b.angle))
 
 
-def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
+def minus_product(total: Polar, a: Polar, b: Polar) -> Polar:
     """Gives total - a·b."""
     # Multiplying adds levels and angles, and half a turn negates.
     term = Polar(a.level + b.level, a.angle + b.angle + HALF_TURN)

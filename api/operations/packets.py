@@ -140,7 +140,9 @@ def prepare_streams(
         estimate = np.maximum(estimate, float(np.finfo(np.float32).eps) * abs(residual))
 
         weights = weights.astype(complex)[:, :, None]
-        relative_errors = shell.estimates(answer) * noise_gain[:, -1]
+        # The weights' estimate already allows for 3 + n/2 roundings of each element, and the host's is only one.
+        weight_noise_gain = np.maximum(noise_gain[:, -1] / np.sqrt(3 + n / 2), 1)
+        relative_errors = shell.estimates(answer) * weight_noise_gain
         errors = relative_errors * frobenius(weights)
         is_untrusted = relative_errors > LARGEST_TRUSTED_ERROR
         weight_flags = weight_flags | flag_bits(singular=is_untrusted, overflow=False)

@@ -23,7 +23,7 @@ from qrhdl.models.estimate import STEPS, level, level_of, quadrature
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.givens.cells import rough_abs
 from qrhdl.models.givens.estimate import peak
-from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
+from qrhdl.models.polar import ANGLES, Polar, minus_product, to_polar
 
 # Every level that is kept saturates here.
 LEVEL = Format(8, 0)
@@ -154,7 +154,7 @@ def _eliminated(probes: Polar, row: RowActivity) -> Polar:
 
     over_r = clip(pivot.level - row.diagonal[:, None])
     over_r = np.where(row.is_dead[:, None], LEVEL.lowest, over_r)
-    left = less_product(others, Polar(over_r, pivot.angle), to_polar(row.stored))
+    left = minus_product(others, Polar(over_r, pivot.angle), to_polar(row.stored))
     return Polar(clip(left.level), left.angle)
 
 

@@ -27,7 +27,7 @@ from qrhdl.models.estimate import STEPS, level, level_of, quadrature
 from qrhdl.models.formats import Array, Format, bit_length, exact, growth
 from qrhdl.models.givens.cells import Triangle, rough_abs
 from qrhdl.models.givens.parameters import GivensParameters
-from qrhdl.models.polar import ANGLES, Polar, less_product, to_polar
+from qrhdl.models.polar import ANGLES, Polar, minus_product, to_polar
 from qrhdl.models.root import Root
 
 # The estimate is this many times the rms error that the model above predicts: for a solver, and for weights.
@@ -194,7 +194,7 @@ class Estimator:
     def reduce(self, total: Polar, known: Polar, k: int, j: int) -> Polar:
         """Gives the probes' sums `total`, less R[k, j] times an element of the probes that is already `known`."""
         element = Polar(self.r.level[k, :, j], self.r.angle[k, :, j])
-        total = less_product(total, known, element)
+        total = minus_product(total, known, element)
         return total._replace(level=clip(total.level))
 
     def divide(self, total: Polar, k: int) -> Polar:

@@ -17,7 +17,7 @@ from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.slot import Divisor
 from qrhdl.rtl.lib.estimate import inverse_level, level, magnitude, peak, quadrature
-from qrhdl.rtl.lib.polar import Polar, less_product, to_polar
+from qrhdl.rtl.lib.polar import Polar, minus_product, to_polar
 
 # The clocks by which the probes follow the slot that they belong to.
 LAG = 1
@@ -181,7 +181,7 @@ def error_cell(pipe: Pipe, probe: Probe, over_r: Polar, stored: Complex) -> Prob
     `stored`, and the result a clock after them.
     """
     element = pipe.cut("element", to_polar(stored))
-    noise = less_product(probe.noise, over_r, element)
+    noise = minus_product(probe.noise, over_r, element)
     noise = Polar(_clip(noise.level), noise.angle)
     return pipe.cut("reduced", Probe(noise, probe.has_signal))
 

@@ -67,7 +67,7 @@ def to_polar(x: Complex) -> Polar:
 
 
 @unit
-def less_product(total: Polar, a: Polar, b: Polar) -> Polar:
+def minus_product(total: Polar, a: Polar, b: Polar) -> Polar:
     """Gives total - a*b. Each is a level, which is a coarse logarithm, and an angle in sixteenths of a turn.
 
     Combinational. The product adds levels and angles. The difference is the larger of the two terms, turned and

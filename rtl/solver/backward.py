@@ -78,7 +78,7 @@ def backward_solver(
     # Fetching and adding. While the solver is idle, the sums follow C in the slot that it may be about to take.
     known = select(column, x)
     element = select(column, lanes[:n])
-    reduced = _less_products(core, n, totals, pipe.cut("factor", element), pipe.cut("unknown", known))
+    reduced = _minus_products(core, n, totals, pipe.cut("factor", element), pipe.cut("unknown", known))
     # A single unknown has no terms to take off, and so needs no multiplier for them.
     is_reducing = busy if n > 1 else LOW
     next_totals = mux(is_reducing, reduced, slot.lanes[n:])
@@ -106,7 +106,7 @@ def backward_solver(
     return SolverOutput(SolutionRow(step.sending, known, progress.is_last_column, status), stays_busy)
 
 
-def _less_products(
+def _minus_products(
     core: GivensParameters, n: int, totals: list[Complex], element: Complex, unknowns: list[Complex]
 ) -> list[Complex]:
     """Each right-hand side's sum, less an element of R times that side's unknown."""

@@ -18,7 +18,7 @@ from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.rounding import halved
 from qrhdl.rtl.givens.slot import Token
 from qrhdl.rtl.lib.estimate import level, quadrature
-from qrhdl.rtl.lib.polar import Polar, less_product
+from qrhdl.rtl.lib.polar import Polar, minus_product
 
 
 class Probes(NamedTuple):
@@ -55,7 +55,7 @@ def reduce_probes(totals: Probes, known: Probes, element: Polar) -> Probes:
     """One term of the substitution: each probe's sum, less its known element times an element of R."""
 
     def reduced(total: Polar, factor: Polar) -> Polar:
-        difference = less_product(total, factor, element)
+        difference = minus_product(total, factor, element)
         return Polar(_clip(difference.level), difference.angle)
 
     return Probes(reduced(totals.plain, known.plain), reduced(totals.weighted, known.weighted))

@@ -113,9 +113,9 @@ FORMULAS = {
         2,
         _parts,
     ),
-    "less_product": Formula(
-        lambda *parts: rtl_polar.less_product(*map(_polar, parts[::2], parts[1::2])),
-        lambda *parts: polar.less_product(*map(polar.Polar, parts[::2], parts[1::2])),
+    "minus_product": Formula(
+        lambda *parts: rtl_polar.minus_product(*map(_polar, parts[::2], parts[1::2])),
+        lambda *parts: polar.minus_product(*map(polar.Polar, parts[::2], parts[1::2])),
         2,
         _terms,
     ),
