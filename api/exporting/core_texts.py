@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from jinja2 import TemplateNotFound
+
 from qrhdl.exporting.rendering import render
 from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.rtl.cores import Core
@@ -13,10 +15,12 @@ _SOFT_BREAK = re.compile(r"(?<=\S)\n(?!\n|- |\|) *")
 
 
 def _render_own(core: Core, ending: str, context: Mapping[str, Any]) -> str:
-    """A core without that template raises TemplateNotFound, with the name of the file to write."""
     own = {"core": core, "shell": core.shell, "trusted_percent": round(100 * LARGEST_TRUSTED_ERROR)}
     constants = core.shell.constants if core.has_packets else {}
-    return render(f"cores/{core.top}{ending}", **{**context, **own, **constants})
+    try:
+        return render(f"cores/{core.top}{ending}", **{**context, **own, **constants})
+    except TemplateNotFound as missing:
+        raise NotImplementedError(f"{core.name} is registered, but has no template {missing.name}") from None
 
 
 def usage(core: Core, context: Mapping[str, Any]) -> str:
