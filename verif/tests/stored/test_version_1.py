@@ -12,6 +12,7 @@ import pytest
 import qrhdl
 from qrhdl.files import ReadOptions, read_array
 from qrhdl.synthesis import osu018
+from qrhdl.verif.debugging.replay import Replay
 
 STORED = Path(__file__).parent
 
@@ -28,6 +29,14 @@ def test_results(suffix):
 
 def test_a_replay_file(cli):
     assert cli("verify", "--replay", STORED / "replay1.json").status == 0
+
+
+def test_a_replay_file_of_version_2():
+    replay = Replay.load(STORED / "replay2.json")
+    terms = replay.design.terms
+    assert [file.name for file in replay.design.files] == ["a.v", "b.v"]
+    assert (terms.top, terms.ports, terms.tolerance) == ("mine", {"rst": "~rstn"}, 0.01)
+    assert len(replay.script.beats.jobs()) == 1
 
 
 def test_an_export_takes_another_beside_it_and_can_be_replaced(cli):
