@@ -108,8 +108,7 @@ def run_case(case: Case, evidence: Evidence) -> None:
         # What was sent after the mismatch cannot have caused it.
         suspect = _jobs_up_to(script, trace, mismatch.clock)
         replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect), case.stimulus)
-        is_shrunk = len(replay.script.beats) < len(script.beats)
-        raise RegressionError(diagnose(replay, mismatch, is_shrunk=is_shrunk)) from None
+        raise RegressionError(diagnose(replay, mismatch, is_shrunk=True)) from None
     if tolerance and not evidence.judged:
         raise nothing_judged(evidence.jobs, tolerance)
 
