@@ -17,6 +17,7 @@ from qrhdl.models.packing import pack_fields, unpack_fields
 SINGULAR = 1
 OVERFLOW = 2
 FLAG_BITS = 2
+FLAG_MASKS = {"singular": SINGULAR, "overflow": OVERFLOW}
 # Only in packets.
 WRONG_LENGTH = 4
 RESTARTED = 8

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from qrhdl.common.durations import rough_duration
+
 # The characters that can start markup, a link or a mention.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&~$!#:@]")
 
@@ -17,12 +19,7 @@ def markdown_text(text: str) -> str:
 
 def duration(seconds: float) -> str:
     """Put an estimated time in words, as roughly as it is known."""
-    minutes = seconds / 60
-    if minutes > 100:
-        return f"about {minutes / 60:.0f} hours"
-    if minutes > 1.5:
-        return f"about {minutes:.0f} minutes"
-    return "about a minute" if minutes > 0.5 else "less than a minute"
+    return f"about {rough_duration(seconds)}" if seconds > 30 else "less than a minute"
 
 
 _TEMPLATES = Environment(

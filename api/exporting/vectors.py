@@ -17,7 +17,7 @@ from qrhdl.exporting.budget import (
     costs,
 )
 from qrhdl.models.formats import Array, divided_up
-from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats, Stream
+from qrhdl.models.ports import FLAG_MASKS, Beats, Stream
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.stimulus.drills import with_every_flag
@@ -27,7 +27,6 @@ MAX_USER_JOBS = 100
 MAX_USER_BEATS = 2000
 GENERATED_JOBS = 32
 GENERATED_AFTER_USERS = 6
-FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
 
 _SEED = 1
 _STALLED_SHARE = 0.3
@@ -110,7 +109,7 @@ class Vectors:
     def flagged_beats(self, core: Core) -> dict[str, int]:
         """Count the expected beats that carry each flag, by the flag's name."""
         flags = core._flags(self.expected)
-        return {name: int(np.count_nonzero(flags & bit)) for name, bit in FLAGS.items()}
+        return {name: int(np.count_nonzero(flags & bit)) for name, bit in FLAG_MASKS.items()}
 
     def measured(self) -> tuple[Beats, Beats]:
         """Give the jobs that accuracy is quoted for, and their results: the user's, if there are any."""

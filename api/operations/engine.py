@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from qrhdl.common.durations import rough_duration
 from qrhdl.models.errors import InputError, ToolError
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
@@ -90,15 +91,6 @@ class _FirstJob(NamedTuple):
     latency: int
 
 
-def _rough_duration(seconds: float) -> str:
-    minutes = seconds / 60
-    if minutes > 100:
-        return f"{minutes / 60:.0f} hours"
-    if minutes > 1.5:
-        return f"{minutes:.0f} minutes"
-    return "a minute"
-
-
 def _simulator_for(core: Core, beats: Beats) -> str:
     """Choose MyHDL for a small run and Verilator for a large one. Without Verilator, warn how long MyHDL will take."""
     job_length = int(beats.job_lengths()[0])
@@ -112,7 +104,7 @@ def _simulator_for(core: Core, beats: Beats) -> str:
     try:
         SIMULATORS["verilator"].require()
     except ToolError as missing:
-        duration = _rough_duration(work / MYHDL_WORK_PER_SECOND)
+        duration = rough_duration(work / MYHDL_WORK_PER_SECOND)
         notify(
             f"this will take roughly {duration} in MyHDL. Verilator is far faster, but {missing}. "
             "--sim model gives the same bits at once, without simulating hardware."

@@ -1,15 +1,17 @@
 """The beamformer's answers in float64."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qrhdl.models.beam.bittrue import Settings
+from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.givens import bounds
 from qrhdl.models.givens.parameters import DEAD_ENERGY
 from qrhdl.models.norms import TINY, first_order
-from qrhdl.models.ports import dequantize
+from qrhdl.models.ports import Beats, dequantize
 from qrhdl.rtl.cores.beamformer import Beamformer
 
 
@@ -88,3 +90,27 @@ class Oracle:
         # A channel's samples are dropped for as long as it counts as dead.
         from_dead_channels = np.sqrt(DEAD_ENERGY * self._rows) * core.format.lsb
         return from_rounding + from_dead_channels
+
+
+class Followed(NamedTuple):
+    """One input beat, with the oracle that has just taken it in."""
+
+    oracle: Oracle
+    x: Array
+    # For a snapshot, its residual and the tolerance of that. Other beats have none.
+    residual: tuple[complex, float] | None
+    asks_weights: bool
+
+
+def follow(core: Beamformer, beats: Beats) -> Iterator[Followed]:
+    """Takes the input beats of a core without packets through an oracle. Each restart brings a new one."""
+    for settings, run in core._runs(beats):
+        oracle = Oracle(core, settings)
+        rows = dequantize(run.data, core.format, is_complex=True)
+        for x, kind, asks_weights in zip(rows, run.user, run.last, strict=True):
+            residual = None
+            if kind == Kind.LOADING:
+                oracle.add(x, is_snapshot=False)
+            elif kind == Kind.SNAPSHOT:
+                residual = oracle.add(x, is_snapshot=True)
+            yield Followed(oracle, x, residual, asks_weights)

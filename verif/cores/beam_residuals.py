@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import TINY
-from qrhdl.models.ports import Beats, dequantize
+from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores.beamformer import Beamformer
-from qrhdl.verif.cores.beam_oracle import Oracle
+from qrhdl.verif.cores.beam_oracle import follow
 
 
 class JobResiduals(NamedTuple):
@@ -40,19 +39,14 @@ def job_residuals(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[Job
     answers = iter(results.jobs())
     snapshots = []
     exact = []
-    for settings, run in core._runs(jobs):
-        oracle = Oracle(core, settings)
-        rows = dequantize(run.data, core.format, is_complex=True)
-        for x, kind, ends_job in zip(rows, run.user, run.last, strict=True):
-            if kind == Kind.LOADING:
-                oracle.add(x, is_snapshot=False)
-            elif kind == Kind.SNAPSHOT:
-                residual, _ = oracle.add(x, is_snapshot=True)
-                exact.append(residual)
-                snapshots.append(x)
+    for oracle, x, expected, ends_job in follow(core, jobs):
+        if expected:
+            residual, _ = expected
+            exact.append(residual)
+            snapshots.append(x)
 
-            if ends_job:
-                actual, _, flags, _, _ = core.decode(next(answers))
-                yield JobResiduals(np.array(snapshots), actual, np.array(exact), bool(flags.any()), oracle.condition)
-                snapshots = []
-                exact = []
+        if ends_job:
+            actual, _, flags, _, _ = core.decode(next(answers))
+            yield JobResiduals(np.array(snapshots), actual, np.array(exact), bool(flags.any()), oracle.condition)
+            snapshots = []
+            exact = []

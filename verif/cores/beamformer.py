@@ -9,10 +9,10 @@ import numpy as np
 
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.formats import Array
-from qrhdl.models.ports import Beats, dequantize
+from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan, job_of_zeros
-from qrhdl.verif.cores.beam_oracle import Oracle
+from qrhdl.verif.cores.beam_oracle import follow
 from qrhdl.verif.cores.comparison import Comparison, Facts, estimated_bound
 from qrhdl.verif.cores.goals import (
     DECADES,
@@ -71,32 +71,27 @@ def _checked_jobs(core: Beamformer, jobs: Beats, results: Beats) -> Iterator[_Ch
 
     checks = []
     snapshots = []
-    for settings, run in core._runs(jobs):
-        oracle = Oracle(core, settings)
-        rows = dequantize(run.data, core.format, is_complex=True)
-        for x, kind, asks_weights in zip(rows, run.user, run.last, strict=True):
-            if kind == Kind.LOADING:
-                oracle.add(x, is_snapshot=False)
-            elif kind == Kind.SNAPSHOT:
-                expected, tolerance = oracle.add(x, is_snapshot=True)
-                residual, flags, estimate = next(given_residuals)
-                error = abs(residual - expected)
-                bound = _tighter(tolerance, estimate, error)
-                comparison = Facts(oracle.condition).compare(residual, expected, core.format, bound, flags)
-                checks.append(_Check.of(error, tolerance, estimate, comparison))
-                snapshots.append(x)
+    for oracle, x, exact_residual, asks_weights in follow(core, jobs):
+        if exact_residual:
+            expected, tolerance = exact_residual
+            residual, flags, estimate = next(given_residuals)
+            error = abs(residual - expected)
+            bound = _tighter(tolerance, estimate, error)
+            comparison = Facts(oracle.condition).compare(residual, expected, core.format, bound, flags)
+            checks.append(_Check.of(error, tolerance, estimate, comparison))
+            snapshots.append(x)
 
-            if asks_weights:
-                exact, tolerance = oracle.weights()
-                actual, flags, relative_estimate = next(given_weights)
-                error = np.linalg.norm(actual - exact)
-                size = max(np.linalg.norm(exact), core.format.lsb)
-                bound = _tighter(tolerance, relative_estimate * size, float(error))
-                comparison = Facts(oracle.condition).compare(actual, exact, core.format, bound, flags)
-                checks.append(_Check.of(error, tolerance, relative_estimate * size, comparison))
-                yield _CheckedJob(checks, np.array(snapshots), oracle.condition)
-                checks = []
-                snapshots = []
+        if asks_weights:
+            exact, tolerance = oracle.weights()
+            actual, flags, relative_estimate = next(given_weights)
+            error = np.linalg.norm(actual - exact)
+            size = max(np.linalg.norm(exact), core.format.lsb)
+            bound = _tighter(tolerance, relative_estimate * size, float(error))
+            comparison = Facts(oracle.condition).compare(actual, exact, core.format, bound, flags)
+            checks.append(_Check.of(error, tolerance, relative_estimate * size, comparison))
+            yield _CheckedJob(checks, np.array(snapshots), oracle.condition)
+            checks = []
+            snapshots = []
 
 
 def _random_settings(core: Beamformer, rng: np.random.Generator) -> Beats:

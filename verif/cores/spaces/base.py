@@ -8,12 +8,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from qrhdl.models.formats import Array, Format
-from qrhdl.models.ports import OVERFLOW, SINGULAR, Beats
+from qrhdl.models.ports import FLAG_MASKS, Beats
 from qrhdl.rtl.cores import Core
 
 # The most rows or snapshots that a job can be asked to have, which is what a packet's header can count.
 MOST_ROWS = 65_535
-_FLAGS = {"singular": SINGULAR, "overflow": OVERFLOW}
 
 C = TypeVar("C", bound=Core)
 # The value that a job should have, for some of its properties.
@@ -53,7 +52,7 @@ class JobSpace(Generic[C]):
 
     def properties(self) -> dict[str, Property]:
         """What can be constrained, by name. They are measured in this order, so the slowest comes last."""
-        return {"flag": Category("a flag that the model raises", self._raised_flags, ("none", *_FLAGS))}
+        return {"flag": Category("a flag that the model raises", self._raised_flags, ("none", *FLAG_MASKS))}
 
     def _raised_flags(self, job: Beats) -> list[str]:
         return flag_labels(self.flags(self.core.model(job)))
@@ -85,7 +84,7 @@ class JobSpace(Generic[C]):
 
 def flag_labels(flags: Array | int) -> list[str]:
     """Name each flag that is raised in any of these, or else give "none"."""
-    raised = [name for name, bit in _FLAGS.items() if np.any(flags & bit)]
+    raised = [name for name, bit in FLAG_MASKS.items() if np.any(flags & bit)]
     return raised or ["none"]
 
 
