@@ -12,6 +12,7 @@ from qrhdl.exporting.names import Names, check_name, check_unused
 from qrhdl.exporting.rendering import render
 from qrhdl.exporting.vectors import UserData, Vectors, as_hex, hex_bits, make_vectors, patience
 from qrhdl.rtl.compiler.conversion import EXTENSIONS
+from qrhdl.rtl.compiler.timing import estimated_mhz
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.tools.conversion import converted
 
@@ -104,6 +105,7 @@ def _record(core: Core, names: Names, vectors: Vectors, data: UserData | None) -
         "ports": {port.name: {"direction": port.direction, "bits": port.bits} for port in facts.ports(core)},
         "fields": {"s_axis_tdata": facts.layout(core.inputs), "m_axis_tdata": facts.layout(core.outputs)},
         "timing": facts.timing(core),
+        "estimated_mhz": estimated_mhz(core._elaborate()),
         "resources": facts.resources(core),
         "vectors": _vectors_record(core, names, vectors, data),
         "accuracy": facts.accuracy(core, vectors),

@@ -12,8 +12,9 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.options import options_of
 from qrhdl.operations.engine import Run
+from qrhdl.rtl.compiler.timing import estimated_mhz
 from qrhdl.rtl.cores import CORES, Core, make_core
-from qrhdl.sizing.pacing import Pace, choose_fold
+from qrhdl.sizing.pacing import Pace, check_rate_and_clock, choose_fold
 from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial, sample
 from qrhdl.verif.sim import SIMULATORS
 from qrhdl.workloads import workload_of
@@ -25,7 +26,7 @@ class Sizing(NamedTuple):
     """What a search found, with the best trial of each word that it tried.
 
     `run` confirmed the last trial on the RTL, and is None if no format met the target. `pace` is None unless a data
-    rate was given.
+    rate was given. `clock` is the user's, in Hz, and `estimated_mhz` is what the chosen build is likely to reach.
     """
 
     target: float
@@ -33,6 +34,15 @@ class Sizing(NamedTuple):
     trials: list[Trial]
     run: Run | None
     pace: Pace | None = None
+    clock: float | None = None
+    estimated_mhz: int | None = None
+
+    @property
+    def reaches_clock(self) -> bool | None:
+        """Whether the estimate is as high as the user's clock, or None if either is unknown."""
+        if self.clock is None or self.estimated_mhz is None:
+            return None
+        return self.estimated_mhz * 1e6 >= self.clock
 
     def report(self) -> dict[str, Any]:
         """Give what `size` returns, and `qrhdl size --json` prints."""
@@ -46,8 +56,9 @@ class Sizing(NamedTuple):
                 "export": f"qrhdl export {core} --lang verilog -o {core.top}",
             }
         pace = self.pace._asdict() if self.pace else {}
+        clock = {"estimated_mhz": self.estimated_mhz, "reaches_clock": self.reaches_clock}
         trials = [trial._asdict() for trial in self.trials]
-        return plain({"target": self.target, "share": self.share, **choice, **pace, "trials": trials})
+        return plain({"target": self.target, "share": self.share, **choice, **pace, **clock, "trials": trials})
 
 
 def size(
@@ -69,6 +80,7 @@ def size(
 
     Returns the dictionary that `qrhdl size --json` prints, in which `word` and `frac` are None if no format will do.
     With a `rate` in rows a second and a `clock` in Hz, its `fold` is the largest that keeps up, or None.
+    `estimated_mhz` is the build's likely clock rate on the slowest ECP5, and `reaches_clock` compares it with `clock`.
     """
     name, parameters = name_and_parameters(core, options)
     if isinstance(core, Core):
@@ -105,11 +117,12 @@ def find_format(
     if has_arrays == has_condition:
         raise InputError("give either a file or an array of matrices, or --cond with a size such as --n 4")
     _check_request(parameters, target, share, sim)
+    check_rate_and_clock(rate, clock)
     if condition is not None:
         arrays = _random_arrays(name, parameters, condition)
 
     pace = None
-    if rate is not None or clock is not None:
+    if rate is not None:
         pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
         # If no fold keeps up, the format is still found, for the unfolded core.
         parameters = {**parameters, "fold": pace.fold or 1}
@@ -121,8 +134,11 @@ def find_format(
         progress(len(trials) / len(search.words))
 
     last = trials[-1]
-    run = search.confirm(last, sim) if last.error <= target else None
-    return Sizing(target, share, trials, run, pace)
+    if not last.error <= target:
+        return Sizing(target, share, trials, None, pace)
+
+    run = search.confirm(last, sim)
+    return Sizing(target, share, trials, run, pace, clock, estimated_mhz(run.core._elaborate()))
 
 
 def _check_request(parameters: Mapping[str, Any], target: float, share: float, sim: str) -> None:

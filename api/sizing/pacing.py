@@ -25,16 +25,22 @@ class Pace(NamedTuple):
     rows_per_job: int | None
 
 
+def check_rate_and_clock(rate: Any, clock: Any) -> None:
+    """Refuse a rate without a clock, and either if it is not a positive number."""
+    if rate is not None and not (_is_positive(rate) and _is_positive(clock)):
+        raise InputError("give both --rate, in rows a second, and --clock, in Hz, above 0: --rate 2e6 --clock 100e6")
+    if clock is not None and not _is_positive(clock):
+        raise InputError(f"--clock is in Hz and above 0, as in --clock 100e6; not {clock}")
+
+
 def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array], rate: Any, clock: Any) -> Pace:
     """Find the named core's pace for `rate` rows a second at `clock` Hz, in jobs like those that `arrays` become."""
-    if not (_is_positive(rate) and _is_positive(clock)):
-        raise InputError("give both --rate, in rows a second, and --clock, in Hz, above 0: --rate 2e6 --clock 100e6")
     if "fold" in parameters:
         raise InputError("with --rate, size chooses the fold itself; leave out fold")
     core, beats = core_and_jobs(name, parameters, arrays)
     foldable = [each for each, core_type in CORES.items() if FOLD in options_of([core_type])]
     if name not in foldable:
-        raise InputError(f"{name} does not fold; --rate and --clock are for {', '.join(foldable)}")
+        raise InputError(f"{name} does not fold; --rate is for {', '.join(foldable)}")
 
     workload = workload_of(name)
     rows_per_second = {}

@@ -34,7 +34,7 @@ _MOST_TICKS = 12
 )
 @click.option("--cond", type=float, help="With no file: use random matrices of this condition number.")
 @click.option("--rate", type=float, help="Rows, or snapshots, a second: also find the largest fold that keeps up.")
-@click.option("--clock", type=float, help="The clock for --rate, in Hz.")
+@click.option("--clock", type=float, help="Your clock, in Hz: for --rate, and to compare with the estimate.")
 @click.option("--plot", type=options.FILE, help="Draw the trade-off: .png, .svg or .pdf.")
 @click.option("--sim", type=click.Choice(["auto", *options.SIMULATORS]), default="auto", help="Confirms the choice.")
 @options.structure_options
@@ -90,7 +90,7 @@ def command(
     _print_trials(sizing)
     click.echo()
     if sizing.run:
-        _print_choice(sizing.run, sizing.pace, report["export"])
+        _print_choice(sizing, sizing.run, report["export"])
     else:
         longest_word = sizing.trials[-1].word
         click.echo(f"No format up to {longest_word} bits meets {target:g}. {_advice(core, longest_word)}.")
@@ -105,13 +105,27 @@ def _print_trials(sizing: "Sizing") -> None:
         click.echo(f"{number_format}  {trial.error:>11.2e}  {trial.median:>9.2e}  {trial.flagged:>7.1%}")
 
 
-def _print_choice(run: "Run", pace: "Pace | None", export_command: str) -> None:
+def _print_choice(sizing: "Sizing", run: "Run", export_command: str) -> None:
     facts = {"choice": f"--word {run.core.word} --frac {run.core.frac}"}
-    if pace:
-        facts["fold"] = _describe(pace)
+    if sizing.pace:
+        facts["fold"] = _describe(sizing.pace)
+    facts["clock"] = f"about {sizing.estimated_mhz} MHz on the slowest ECP5: an estimate, not routed"
+    if sizing.clock and not sizing.reaches_clock:
+        facts["warning"] = f"that is below your {sizing.clock / 1e6:g} MHz. {_clock_advice(run)}"
     facts["confirmed"] = f"{run.flags.size} problem(s) in {run.simulator}, bit for bit"
     facts["export"] = export_command
     print_facts(facts)
+
+
+def _clock_advice(run: "Run") -> str:
+    """Say what to try when the chosen build is likely to miss the user's clock."""
+    parameters = run.core.parameters
+    check = "the build with qrhdl synth or your vendor's tools"
+    if "stages" in parameters:
+        return f"Try more --stages, or time {check}"
+    if parameters.get("fold") == 1:
+        return f"A folded core has a faster clock, so try several of those, or time {check}"
+    return f"Time {check}"
 
 
 def _advice(core_name: str, longest_word: int) -> str:

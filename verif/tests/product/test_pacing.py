@@ -22,6 +22,19 @@ def test_size_confirms_and_exports_the_fold_that_it_chose(cli):
     assert slow.status == 1 and "none keeps up: the most is 100 rows a second" in slow.out
 
 
+def test_size_compares_the_clock_with_its_estimate(cli):
+    words = ["size", "mgs-inverse", "--n", "2", "--cond", "2", "--error", "0.1", "--sim", "myhdl"]
+    alone = cli(*words, "--json").json
+    hertz = alone["estimated_mhz"] * 1e6
+    assert alone["reaches_clock"] is None
+    assert cli(*words, "--clock", str(hertz), "--json").json["reaches_clock"] is True
+
+    too_fast = cli(*words, "--clock", str(2 * hertz))
+    assert too_fast.status == 0
+    assert "an estimate, not routed" in too_fast.out
+    assert "below your" in too_fast.out and "more --stages" in too_fast.out
+
+
 @pytest.mark.parametrize(
     ("name", "shape", "rate", "fold"),
     [
@@ -57,7 +70,7 @@ def test_a_narrow_bus_limits_the_rate():
     ("core", "options", "advice"),
     [
         ("givens-qr", {"rate": 1e6}, "give both --rate"),
-        ("givens-qr", {"clock": 1e6}, "give both --rate"),
+        ("givens-qr", {"clock": -1e6}, "--clock is in Hz"),
         *[("givens-qr", {"rate": bad, "clock": 1e8}, "above 0") for bad in (0, np.nan, np.inf, "2M")],
         ("givens-qr", {"rate": 1e6, "clock": 1e8, "fold": 2}, "leave out fold"),
         ("mgs-inverse", {"rate": 1e6, "clock": 1e8}, "does not fold; .* givens-qr, givens-solve, beamformer"),
