@@ -57,7 +57,8 @@ def unit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         with inside(instance):
             result = function(*bound.args, **bound.kwargs)
         leave = partial(ports.leave, has_fields=hasattr(result, "_fields"))
-        return _map_signals(leave, "", result)
+        instance.result = _map_signals(leave, "", result)
+        return instance.result
 
     return call
 

@@ -35,11 +35,15 @@ def formula_line() -> str:
 
 
 class Instance:
-    """One call of a unit. `inputs` lists its input ports, and `outputs` maps each output port to its end outside."""
+    """One call of a unit. `inputs` lists its input ports, and `outputs` maps each output port to its end outside.
+
+    `arguments` and `result` are what the caller gave and got.
+    """
 
     def __init__(self, function: Callable[..., Any], arguments: dict[str, Any], description: str) -> None:
         self.function = function
         self.arguments = arguments
+        self.result: Any = None
         self.description = description
         self.scope = _Place.scope
         self.inputs: list[Node] = []
@@ -65,11 +69,12 @@ class Node:
     name     What a formula called it, if anything. `scope` has the prefixes, and `frac` the binary point for dumps.
     role     A word for what it does, such as "limit". It ends the node's name if no formula gives it one.
     claim    For a slice that should lose no top bits, the source line that says so.
+    line     The source line that drives it, as module:line.
     """
 
     __slots__ = (
-        "claim", "depth", "frac", "is_signed", "name", "operands", "owner", "primitive", "role", "scope", "serial",
-        "width",
+        "claim", "depth", "frac", "is_signed", "line", "name", "operands", "owner", "primitive", "role", "scope",
+        "serial", "width",
     )  # fmt: skip
 
     def __init__(
@@ -95,6 +100,7 @@ class Node:
                     raise ValueError(_wrong_unit_message(node))
         self.primitive = primitive
         self.operands = operands
+        self.line = formula_line()
 
     def label(self, name: str, frac: int = 0) -> None:
         """Name the node. The first name sticks, as it is the one given where the value is made."""

@@ -146,6 +146,7 @@ class Builder:
             made.frac = node.frac
         made.scope = node.scope
         made.claim = node.claim
+        made.line = node.line
         made.role = node.role
         self._copies.setdefault(node, {})[clock] = made
 
