@@ -69,8 +69,9 @@ def settings_of(core_types: Iterable[Any], without: Iterable[Option] = ()) -> li
     return [option for topic in (Topic.ARITHMETIC, Topic.STRUCTURE) for option in options if option.topic is topic]
 
 
-N = Option("n", Topic.SHAPE, int, "Columns, or sensors.  [default: 4]")
-M = Option("m", Topic.SHAPE, int, "Rows of mgs-qr, or of a solver's packet.  [default: n]")
+N = Option("n", Topic.SHAPE, int, "Columns, sensors or streams.  [default: 4]")
+M = Option("m", Topic.SHAPE, int, "Rows of mgs-qr or of a solver's packet, or antennas.  [default: n]")
+CARRIERS = Option("carriers", Topic.SHAPE, int, "Subcarriers that mmse keeps a filter for.  [default: 256]")
 RHS = Option("rhs", Topic.SHAPE, int, "Right-hand-side columns of a Givens core.  [default: 1]")
 K = Option("k", Topic.SHAPE, int, "Constraints of the beamformer.  [default: 1]")
 REAL = Option("real", Topic.SHAPE, bool, "Leave out the imaginary hardware.")
@@ -96,7 +97,7 @@ FOLD = Option(
     "fold",
     Topic.STRUCTURE,
     int,
-    "Givens cores: a row every F clocks, on less hardware.",
+    "A row or a vector every F clocks, on less hardware.",
     metavar="F",
     is_quiet=True,
 )
