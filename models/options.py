@@ -116,5 +116,5 @@ WORD = Option(
 )
 FRAC = Option("frac", Topic.ARITHMETIC, int, "Fractional bits.  [default: word - 6]", fixes_format=True)
 ARITH = Option("arith", Topic.ARITHMETIC, ("log", "linear"), "MGS arithmetic.  [default: log]")
-STAGES = Option("stages", Topic.ARITHMETIC, int, "MGS clocks per time unit, 1 to 4.  [default: 1]")
+STAGES = Option("stages", Topic.ARITHMETIC, int, "MGS clocks per time unit, 1 to 16.  [default: 1]")
 PRESET = Option("preset", Topic.ARITHMETIC, ("paper",), "The published MGS design, at 16/10.", fixes_format=True)

@@ -19,7 +19,9 @@ _PAPER_EXP_INDEX_BITS = 8
 _PAPER_TABLE_FRAC = 15
 
 MAX_LOG_WORD = 24
-MAX_STAGES = 4
+MAX_STAGES = 16
+# Up to this many stages, the pipeline registers are placed by hand. Beyond, they are placed by delay.
+MOST_SHALLOW_STAGES = 4
 GUARD_BITS = 3
 # The time units that the classic schedule spends on a column. A time unit is `stages` clocks.
 UNITS_PER_COLUMN = 5
@@ -61,6 +63,11 @@ class MgsParameters(CoreModel):
     @property
     def interleaved_jobs(self) -> int:
         return self.stages
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether there are so many stages that their registers are placed by delay."""
+        return self.stages > MOST_SHALLOW_STAGES
 
     @property
     def rows(self) -> int:

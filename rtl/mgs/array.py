@@ -183,9 +183,10 @@ class Array(Generic[Factor, Normalised, Divisor]):
 
         user = flags(singular.named("singular"), overflow, code if with_code else ZERO)
         leaving = self.schedule.leaving
-        result = register("result", result, enable=leaving)
-        user = register("result_flags", user, enable=leaving)
-        return idle, Beat(self.schedule.result_valid, result, user=user)
+        with self.ring.shared():
+            result = register("result", result, enable=leaving)
+            user = register("result_flags", user, enable=leaving)
+        return self.ring.finish((self.schedule.ready, Beat(self.schedule.result_valid, result, user=user)))
 
     def _update_w(self, lanes: list[list[Lane]]) -> None:
         """An empty slot loads A. In `update`, the columns move left and the pivot drops out."""

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
-from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, as_number, count, mux, state, unit, update
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, as_number, count, state, unit, update
+from qrhdl.rtl.mgs.handshake import handshake
 from qrhdl.rtl.mgs.ring import Ring
 
 
@@ -32,20 +33,8 @@ class ClassicSchedule(NamedTuple):
     column: Value
     is_last: Bit
     # As in `Handshake`.
-    leaving: Bit
-    result_valid: Bit
-
-
-class Handshake(NamedTuple):
-    """What happens at the two ports on this clock."""
-
-    # s_axis_tready: the slot can take a matrix.
     ready: Bit
-    # It takes one.
-    accepted: Bit
-    # Its result moves to the output register.
     leaving: Bit
-    # m_axis_tvalid: that register is full.
     result_valid: Bit
 
 
@@ -81,39 +70,4 @@ def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_
         waiting=finished & ~port.leaving,
         busy=port.accepted | (step.busy & ~port.leaving),
     )
-    return ClassicSchedule(next_step, column, is_last, port.leaving, port.result_valid)
-
-
-def handshake(
-    core: MgsParameters, ring: Ring, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, *, refills: bool = False
-) -> Handshake:
-    """From whether the slot that is ending a time unit is `busy` and `finished`, gives both handshakes on that clock.
-
-    With `refills`, the slot takes a matrix on the clock at which one leaves it for an empty output register. Either
-    way, `ready` never depends on `m_ready`.
-    """
-    valid = state("result_valid", LOW)
-
-    # Tickets keep the results in order when several wait. A matrix draws the number `issued` as it enters, takes it
-    # round the ring, and may leave when `served` has reached it. Both counters wrap.
-    number = count(core.stages - 1)
-    ticket = state("ticket", number)
-    issued = state("issued", number)
-    served = state("served", number)
-    own_ticket = ring.carry("ticket", ticket)
-    ticket_bits = ticket.width - 1
-    has_turn = own_ticket.equals(served) if core.stages > 1 else HIGH
-    may_leave = (finished & has_turn).named("may_leave")
-
-    free = (~valid | m_ready).named("free")
-    leaving = (may_leave & free).named("leaving")
-    ready = ~busy
-    if refills:
-        ready = (ready | (may_leave & ~valid)).named("ready")
-    accepted = (ready & s_valid).named("accepted")
-
-    update(valid, leaving, enable=free, clear=RST)
-    update(ticket, mux(ready, issued, own_ticket))
-    update(issued, (issued + 1).bits(ticket_bits), enable=accepted, clear=RST)
-    update(served, (served + 1).bits(ticket_bits), enable=leaving, clear=RST)
-    return Handshake(ready, accepted, leaving, valid)
+    return ClassicSchedule(port.flushed(next_step), column, is_last, port.ready, port.leaving, port.result_valid)

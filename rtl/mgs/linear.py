@@ -7,7 +7,7 @@ from qrhdl.models.mgs.linear import LinearArithmetic
 from qrhdl.models.root import RootUnit
 from qrhdl.rtl.compiler.net import ZERO, Bit, Value, half_lsb, mux, register, saturate, scope, total, unit
 from qrhdl.rtl.lib.arithmetic import Normal, inverse_root, normalise, split_product
-from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.mgs.ring import Ring, ring_of
 
 # By the number of stages: the points that hold registers.
 REGISTERED_POINTS = {1: (), 2: (1,), 3: (1, 2), 4: (1, 2, 3)}
@@ -98,7 +98,7 @@ class LinearLanes:
     def __init__(self, arithmetic: LinearArithmetic, stages: int) -> None:
         self.operand = arithmetic.operand
         self.root_unit = arithmetic.root
-        self.ring = Ring(REGISTERED_POINTS[stages])
+        self.ring = ring_of(stages, REGISTERED_POINTS)
         self.one = Value.constant(1 << self.operand.frac, self.operand.frac)
 
     def prepare(self, x: Value) -> Value:

@@ -11,7 +11,7 @@ from qrhdl.models.mgs.logarithm import LogArithmetic
 from qrhdl.models.tables import Table
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, bit_length, complement_if, mux, register, scope, unit
 from qrhdl.rtl.lib.arithmetic import interpolate, read_table, shift_down
-from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.mgs.ring import Ring, ring_of
 
 # By the number of stages: the points that hold registers.
 REGISTERED_POINTS = {1: (), 2: (2,), 3: (2, 3), 4: (1, 2, 3)}
@@ -158,7 +158,7 @@ class LogLanes:
 
     def __init__(self, tables: LogArithmetic, stages: int) -> None:
         self.tables = tables
-        self.ring = Ring(REGISTERED_POINTS[stages])
+        self.ring = ring_of(stages, REGISTERED_POINTS)
         self.one = LogNumber(neg=LOW, zero=LOW, log=ZERO)
 
     def prepare(self, x: Value) -> LogNumber:

@@ -11,10 +11,18 @@ matrices chase each other round this *ring*, each in a *slot* of its own. The fo
 only `carry` each value past the points that lie between where it is made and where it is used.
 
 A value "at point p" has just passed that point. The last point is on the last clock of the time unit.
+
+The points are placed by hand, and serve up to four stages. A `DeepRing` has more. Its formulas are those of one stage,
+with no register at any point, and `finish` then places the registers by delay, wherever they fall.
 """
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
 from qrhdl.rtl.compiler.net import register
+from qrhdl.rtl.compiler.net.node import Node, next_serial
 from qrhdl.rtl.compiler.net.operators import Bundle
+from qrhdl.rtl.compiler.retiming.interleaving import interleave
 
 LAST_POINT = 3
 
@@ -52,3 +60,48 @@ class Ring:
         for clock in range(1, stages):
             bundle = register(f"held_{name}_d{clock}", bundle)
         return register(f"held_{name}", bundle)
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Registers made within this block belong to no slot. Each matrix reads and writes them on its last clock."""
+        yield
+
+    def finish(self, outputs: Bundle) -> Bundle:
+        """Takes all the outputs of the circuit, once every register is updated, and gives them back."""
+        return outputs
+
+
+class DeepRing(Ring):
+    """A time unit of `stages` clocks whose registers are placed by delay. Make it before any logic of the ring.
+
+    Every register made from then until `finish` holds a matrix's state from one time unit to the next, unless it is
+    `shared`. The registers that `finish` adds have no reset.
+    """
+
+    def __init__(self, stages: int, last: int = LAST_POINT) -> None:
+        super().__init__((), last)
+        self.stages = stages
+        self._first_serial = next_serial()
+        self._shared_serials: list[range] = []
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Registers made within this block belong to no slot. Each matrix reads and writes them on its last clock."""
+        start = next_serial()
+        yield
+        self._shared_serials.append(range(start, next_serial()))
+
+    def finish(self, outputs: Bundle) -> Bundle:
+        """Places the registers in all the logic that leads to the outputs, and gives those back."""
+        interleave(outputs, self.stages, self._first_serial, self._is_shared)
+        return outputs
+
+    def _is_shared(self, register: Node) -> bool:
+        return any(register.serial in serials for serials in self._shared_serials)
+
+
+def ring_of(stages: int, registered_points: Mapping[int, tuple[int, ...]], last: int = LAST_POINT) -> Ring:
+    """Gives the ring with the registered points that are listed for this many stages, or else a deep one."""
+    if stages in registered_points:
+        return Ring(registered_points[stages], last)
+    return DeepRing(stages, last)

@@ -9,7 +9,7 @@ from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bounds
 from qrhdl.models.mgs.fast import bounds as fast_bounds
-from qrhdl.models.mgs.parameters import MAX_LOG_WORD, MAX_STAGES
+from qrhdl.models.mgs.parameters import MAX_LOG_WORD, MAX_STAGES, MOST_SHALLOW_STAGES
 from qrhdl.models.norms import (
     TINY,
     condition_number,
@@ -54,7 +54,7 @@ class _MgsDescription(PipelinedDescription[M]):
         **MATRIX_GOALS,
         **table_goals("log", "exp", "root"),
         "arith": ("log", "linear"),
-        "stages": ("1", "2", "3", "4"),
+        "stages": ("1", "2", "3", "4", "deep"),
         "tables": ("direct", "interpolated"),
     }
     crosses: Sequence[tuple[str, str]] = (
@@ -69,7 +69,7 @@ class _MgsDescription(PipelinedDescription[M]):
         return {
             "size": "small" if core.n <= 3 else "large",
             "arith": core.arith,
-            "stages": str(core.stages),
+            "stages": "deep" if core.is_deep else str(core.stages),
             "tables": "direct" if core.preset else "interpolated",
         }
 
@@ -77,7 +77,9 @@ class _MgsDescription(PipelinedDescription[M]):
         """Draws the parameters that both cores have, but for their sizes."""
         arith = str(rng.choice(["log", "linear"]))
         number = matrices.random_format(rng, MAX_LOG_WORD) if arith == "log" else matrices.random_format(rng)
-        stages = rng.integers(1, MAX_STAGES + 1)
+        # All the deep rings together are drawn as often as one of the others.
+        deep_stages = rng.integers(MOST_SHALLOW_STAGES + 1, MAX_STAGES + 1)
+        stages = rng.choice([*range(1, MOST_SHALLOW_STAGES + 1), deep_stages])
         return {"arith": arith, "stages": stages, **number}
 
     def random_job(self, core: M, rng: np.random.Generator) -> Beats:
@@ -137,11 +139,14 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 3, **_FAST, "arith": "linear", "word": 32, "stages": 2, "estimate": True},
         {"n": 2, **_COMPLEX, "word": 13, "frac": 10, "stages": 4, "estimate": True},
         {"n": 3, **_COMPLEX, "arith": "linear", "estimate": True},
+        {"n": 3, **_COMPLEX, "arith": "linear", "stages": 14, "estimate": True},
+        {"n": 2, "word": 12, "stages": 7, "estimate": True},
     )
     bus_builds = (
         {"n": 2, "word": 12, "bus": 128},
         {"n": 3, "arith": "linear", "stages": 3, "bus": 32},
         {"n": 4, "preset": "paper", "bus": 64},
+        {"n": 2, **_FAST, "word": 12, "stages": 9, "bus": 64},
         {"n": 2, **_COMPLEX, "arith": "linear", "stages": 2, "bus": 128},
         {"n": 2, "word": 14, "estimate": True, "bus": "aligned"},
     )
@@ -151,6 +156,7 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 2, "word": 12, **_FAST},
         {"n": 2, "word": 12, **_FAST, "stages": 2, "bus": "aligned"},
         {"n": 2, "word": 12, **_FAST, "bus": 64},
+        {"n": 2, "word": 12, **_FAST, "stages": 5},
     )
     packets = MatrixExercise()
     large_builds = (
@@ -159,6 +165,8 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 16, "word": 32, "arith": "linear", "estimate": True},
         *({"n": n, **_FAST, "stages": n - 4} for n in (5, 6, 7, 8)),
         {"n": 4, **_COMPLEX, "word": 24, "stages": 3},
+        {"n": 4, **_COMPLEX, "arith": "linear", "stages": 16},
+        {"n": 4, **_COMPLEX, "stages": 12, "estimate": True},
         {"n": 16, **_FAST, "preset": "paper", "estimate": True},
         {"n": 16, **_COMPLEX, "arith": "linear", "estimate": True},
     )
@@ -221,6 +229,8 @@ class MgsQrDescription(_MgsDescription[MgsQr]):
         {"m": 3, "n": 2, "arith": "linear", "word": 32, "stages": 4},
         {"m": 3, "n": 3, "arith": "linear", "word": 14, "frac": 12},
         {"m": 4, "n": 4, "arith": "linear", "word": 24, "frac": 12, "stages": 2},
+        {"m": 2, "n": 2, "word": 12, "stages": 5},
+        {"m": 2, "n": 2, "arith": "linear", "word": 27, "stages": 16},
     )
     bus_builds = ({"m": 2, "n": 1, "word": 13, "bus": "aligned"},)
     proof_builds = ({"n": 2, "word": 12},)

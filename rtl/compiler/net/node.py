@@ -17,6 +17,11 @@ FEWEST_BITS = 2
 _serials = itertools.count()
 
 
+def next_serial() -> int:
+    """Give a number above that of every node made so far."""
+    return next(_serials)
+
+
 def signed_width(low: int, high: int) -> int:
     """Give the number of bits that hold every integer in [low, high] in two's complement. It is at least two."""
     below_zero = (~low).bit_length() if low < 0 else 0
@@ -83,7 +88,7 @@ class Node:
         self.width = width
         self.is_signed = is_signed and width is not None
         self.depth = depth
-        self.serial = next(_serials)
+        self.serial = next_serial()
         self.owner = _Place.instance
         self.scope = _Place.scope
         self.name: str | None = None
@@ -165,4 +170,11 @@ def scope(name: str) -> Iterator[None]:
 def inside(instance: Instance) -> Iterator[None]:
     """Within this block, new nodes belong to the instance, and start with no scope."""
     with _at(instance, ()):
+        yield
+
+
+@contextmanager
+def beside(node: Node) -> Iterator[None]:
+    """Within this block, new nodes belong to the same unit and scopes as `node`."""
+    with _at(node.owner, node.scope):
         yield

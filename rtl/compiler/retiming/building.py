@@ -53,7 +53,7 @@ class Builder:
 
     def build(self, nodes: list[Node], states: list[State]) -> None:
         """Makes the traced nodes, which must each come after their operands, and the RAMs of their states."""
-        self._leads_to = _names_led_to(nodes)
+        self._leads_to = names_led_to(nodes)
         write_backs = [self._read_state(record) for record in states]
 
         for node in nodes:
@@ -241,7 +241,7 @@ class Builder:
         return values
 
 
-def _names_led_to(nodes: list[Node]) -> dict[Node, str]:
+def names_led_to(nodes: list[Node]) -> dict[Node, str]:
     """For each operand of these nodes, the nearest name on the way from it through its first user, if there is one."""
     names: dict[Node, str] = {}
     for node in reversed(nodes):

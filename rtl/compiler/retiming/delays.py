@@ -1,5 +1,7 @@
 """How long each operator takes, in rough nanoseconds of a slow FPGA, wires included. Only the proportions matter."""
 
+import math
+
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import Node
 
@@ -17,8 +19,15 @@ _CARRY_PER_BIT = 0.06
 # The fan-out of a select: to the levels of a shifter, and to each bit of a multiplexer.
 _SHIFT_SELECT = 0.5
 _SELECT_PER_BIT = 0.015
+# The wires to multiplexers all over a chip, for the side of the square that their bits fill.
+_WIRE_PER_SIDE = 0.1
 # A table takes a level of gates for each bit of its address beyond about this many.
 _FREE_ADDRESS_BITS = 2.5
+
+
+def fan_out_delay(loads: int) -> float:
+    """The delay of the wires from one select to this many bits of multiplexer."""
+    return _WIRE_PER_SIDE * math.sqrt(loads)
 
 
 def delay_of(node: Node) -> float:

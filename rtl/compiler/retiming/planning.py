@@ -139,7 +139,7 @@ class Planner:
                 plan = self._with_loop(plan, group, limits)
             else:
                 self._place(plan, node, limits)
-                if registers_tables and node.primitive is primitives.look_up and node in plan.ready:
+                if registers_tables and node in plan.ready:
                     _register_large_table(plan, node)
         return plan
 
@@ -207,16 +207,25 @@ class Planner:
         return frozenset((start + clock) % self._timing.period for start in self._timing.grid)
 
 
+def memory_delay(node: Node) -> float | None:
+    """For a table that synthesis will take for a memory, the delay after its register. For any other node, None."""
+    if node.primitive is not primitives.look_up:
+        return None
+    entries = len(node.operands[1])
+    if entries < _MEMORY_ENTRIES:
+        return None
+    is_block_ram = entries * (node.width or 1) >= _BLOCK_RAM_BITS
+    return BLOCK_RAM_DELAY if is_block_ram else 0
+
+
 def _register_large_table(plan: Plan, table: Node) -> None:
     """Puts a register after a table that synthesis will take for a memory.
 
     Without one, the memory would take its address's register, and so join the stage before.
     """
-    entries = len(table.operands[1])
-    if entries < _MEMORY_ENTRIES:
+    output_delay = memory_delay(table)
+    if output_delay is None:
         return
-    is_block_ram = entries * (table.width or 1) >= _BLOCK_RAM_BITS
-    output_delay = BLOCK_RAM_DELAY if is_block_ram else 0
     plan.ready[table] = Moment(plan.ready[table].clock + 1, output_delay)
     plan.fetched.add(table)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, mux, primitives, state, total
 from qrhdl.rtl.compiler.net.hierarchy import inlined
-from qrhdl.rtl.compiler.net.node import Node
+from qrhdl.rtl.compiler.net.node import Node, next_serial
 from qrhdl.rtl.compiler.net.operators import Bundle, leaves, map_leaves, named
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.net.registers import fitted
@@ -28,7 +28,7 @@ def trace(cell: Callable[[Pipe], Any], clears_state: Bit, *, splits_products: bo
     With `splits_products`, each wide product becomes a sum of products that fit a DSP block.
     """
     # Nodes are numbered as they are made, so those of the cell are the ones after this.
-    last_outside = Node(None, (), None).serial
+    last_outside = next_serial()
     tracer = _Tracer(clears_state)
     with inlined():
         outputs = cell(tracer)

@@ -95,14 +95,14 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
 
     # Their results, or a new matrix, go back to the registers.
     a = elements(incoming.data, core.is_complex)
-    _update_bank(core, w, last_w, lanes, a, last.step.inner, port.ready)
+    _update_bank(core, w, last_w, lanes, a, last.step.inner, port.vacant)
     _update_z(z, last_z, lanes, last.step.inner)
-    _update_head(core, head, lanes, a, last, port.ready)
+    _update_head(core, head, lanes, a, last, port.vacant)
     _update_square(square, lanes)
 
     assert isinstance(core.estimator, FastEstimator)
     singular, code = estimate(
-        core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.ready
+        core.estimator, first.step.update, head, first.finished[:-1], square, held_length, port.vacant
     )
 
     # The overflow flag sticks to its matrix until the slot takes another.
@@ -111,13 +111,15 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     lane_overflows = [lane.overflow for row in lanes for lane in row]
     overflows_now = any_of([division_overflow, *lane_overflows]).named("overflows_now")
     overflow = (ring.carry("overflowed", overflowed) | overflows_now).named("overflow")
-    update(overflowed, overflow, clear=port.ready)
+    update(overflowed, overflow, clear=port.vacant)
 
     # A waiting matrix adds zero, so the sums are the result for as long as it has to wait.
-    result = register("result", _inverse_fields(core, lanes), enable=port.leaving)
+    result = _inverse_fields(core, lanes)
     user = flags(singular.named("singular"), overflow, code if core.estimate else ZERO)
-    user = register("result_flags", user, enable=port.leaving)
-    return port.ready, Beat(port.result_valid, result, user=user)
+    with ring.shared():
+        result = register("result", result, enable=port.leaving)
+        user = register("result_flags", user, enable=port.leaving)
+    return ring.finish((port.ready, Beat(port.result_valid, result, user=user)))
 
 
 def _arithmetic_of(core: MgsInverseModel) -> Arithmetic[Any]:
@@ -157,9 +159,9 @@ def _update_bank(
     lanes: list[list[Lane]],
     a: list[Complex],
     inner: Bit,
-    ready: Bit,
+    vacant: Bit,
 ) -> None:
-    """A `ready` slot loads A. In `inner` the columns move left, and a row of X starts. Otherwise it takes the sums."""
+    """A `vacant` slot loads A. In `inner` the columns move left, and a row of X starts. Otherwise it takes the sums."""
     n = core.n
     start = Complex(*[Value.constant(raw, core.work.frac) for raw in core.start])
     for i, row in enumerate(w):
@@ -167,7 +169,7 @@ def _update_bank(
         moved = [*last_w[i][1:], start]
         sums = [lane.sum for lane in lanes[i]]
         # The sums are ready last, so they pass only one multiplexer.
-        skips_sums = ready | inner
+        skips_sums = vacant | inner
         moved_or_incoming = mux(inner, moved, incoming)
         update(row, mux(skips_sums, moved_or_incoming, sums))
 
@@ -180,7 +182,7 @@ def _update_z(z: list[list[Complex]], last_z: list[list[Complex]], lanes: list[l
 
 
 def _update_head(
-    core: MgsInverseModel, head: list[Complex], lanes: list[list[Lane]], a: list[Complex], last: Progress, ready: Bit
+    core: MgsInverseModel, head: list[Complex], lanes: list[list[Lane]], a: list[Complex], last: Progress, vacant: Bit
 ) -> None:
     """In `inner`, an unfinished column leaves its inner product in `head`. Otherwise `head` follows row 0.
 
@@ -189,7 +191,7 @@ def _update_head(
     for j in range(1, core.n):
         product = named(f"inner_sum_{j}", _inner_product(core, [row[j].term for row in lanes]))
         takes_product = (last.step.inner & ~last.finished[j]).named(f"takes_inner_sum_{j}")
-        first_row = mux(ready, a[j], lanes[0][j].sum)
+        first_row = mux(vacant, a[j], lanes[0][j].sum)
         update(head[j - 1], mux(takes_product, product, first_row))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.rtl.compiler.net import HIGH, LOW, Bit, mux, unit
-from qrhdl.rtl.mgs.control import Handshake, handshake
+from qrhdl.rtl.mgs.handshake import Handshake, handshake
 from qrhdl.rtl.mgs.ring import Ring
 
 
@@ -62,5 +62,5 @@ def control(
 
     # The marks move left with the columns, and are cleared for a new matrix.
     moved = mux(step.inner, [*finished[1:], HIGH], finished)
-    next_finished = [bit & ~port.ready for bit in moved]
-    return FastSchedule(next_step, next_finished, port)
+    next_finished = [bit & ~port.vacant for bit in moved]
+    return FastSchedule(port.flushed(next_step), next_finished, port)

@@ -83,9 +83,10 @@ def estimate(
     The inputs come with `updating` on clock 0 of a time unit. On its last clock, the results include that column, and
     `clear` starts a new matrix.
     """
+    # A deep ring has no register at any point.
     stages = estimator.core.stages
-    before = Ring(REGISTERED_BEFORE_SUM[stages])
-    after = Ring(REGISTERED_AFTER_SUM[stages])
+    before = Ring(REGISTERED_BEFORE_SUM.get(stages, ()))
+    after = Ring(REGISTERED_AFTER_SUM.get(stages, ()))
 
     # Measure the column.
     z, inner = _split_head(estimator, head, finished)

@@ -53,6 +53,8 @@ class Arithmetic(Protocol[Factor]):
     """The operations of the fast array. A `Factor` is an operand of a product, in the arithmetic's own form."""
 
     ring: Ring
+    # A product is exact until its one truncation, so its factors may change places.
+    is_exact: bool
 
     def factors(self, sources: Sources) -> Factors[Factor]:
         """From the registers at point 0, gives every factor at point 2."""

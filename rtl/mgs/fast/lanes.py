@@ -73,17 +73,23 @@ def pick_factors(
     # What a whole column shares. The offers and quotients are made in `update`, and held for Z's update in `inner`.
     held_offers = ring.hold("offered", factors.offered)
     held_quotients = ring.hold("quotient", factors.quotients)
-    # In `inner` column 0 is the pivot, which has no offer.
-    column_factors = [factors.quotients[0], *mux(inner, held_offers[1:], factors.quotients[1:])]
-    z_row_factors = [arithmetic.conjugate(quotient) for quotient in held_quotients]
+    conjugate_quotients = [arithmetic.conjugate(quotient) for quotient in held_quotients]
+    offers_or_quotients = mux(inner, held_offers, factors.quotients)
 
     def pick(i: int, j: int) -> tuple[Factor, Factor]:
         element = factors.elements[i][j]
+        quotient = factors.quotients[j]
         if i >= j:
-            return row_factors[i], mux(inner, element, column_factors[j])
+            return row_factors[i], mux(inner, element, quotient)
+
         finished = progress.finished[j]
-        a = mux(inner & finished, z_row_factors[i], row_factors[i])
-        b = mux(inner & ~finished, element, column_factors[j])
+        if arithmetic.is_exact:
+            # Either order gives the same bits. In this one the factors of each multiplexer share their binary point.
+            a = mux(inner & finished, held_offers[j], row_factors[i])
+            b = mux(inner, mux(finished, conjugate_quotients[i], element), quotient)
+        else:
+            a = mux(inner & finished, conjugate_quotients[i], row_factors[i])
+            b = mux(inner & ~finished, element, offers_or_quotients[j])
         return a, b
 
     return [[pick(i, j) for j in range(n)] for i in range(n)]

@@ -8,7 +8,7 @@ from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, named
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import interpolate, leading_bits, read_table, shift_down
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
-from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.mgs.ring import Ring, ring_of
 
 # By the number of stages: the points that hold registers. Point 2 never does, so what is at point 1 is at point 2.
 REGISTERED_POINTS = {1: (), 2: (3,), 3: (1, 3), 4: (1, 3, 5)}
@@ -135,9 +135,11 @@ def diagonal(model: FastLinear, ring: Ring, length: Value, square: Divisor) -> C
 class LinearLanes:
     """The fast `Arithmetic` whose factors are plain words."""
 
+    is_exact = True
+
     def __init__(self, model: FastLinear, stages: int) -> None:
         self.model = model
-        self.ring = Ring(REGISTERED_POINTS[stages], LAST_POINT)
+        self.ring = ring_of(stages, REGISTERED_POINTS, LAST_POINT)
 
     def factors(self, sources: Sources) -> Factors[Complex]:
         """From the registers at point 0, gives every factor at point 2."""

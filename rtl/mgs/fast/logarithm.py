@@ -10,7 +10,7 @@ from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import leading_bits
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.logarithm import LogNumber, Term, exp_parts, exp_shift, log, log_table
-from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.mgs.ring import Ring, ring_of
 
 # By the number of stages: the points that hold registers.
 REGISTERED_POINTS = {1: (), 2: (3,), 3: (2, 4), 4: (1, 3, 5)}
@@ -98,10 +98,12 @@ class LogLanes:
     elements of Z, which need no units of their own.
     """
 
+    is_exact = False
+
     def __init__(self, model: FastLog, stages: int) -> None:
         self.work = model.work
         self.tables = model.tables
-        self.ring = Ring(REGISTERED_POINTS[stages], LAST_POINT)
+        self.ring = ring_of(stages, REGISTERED_POINTS, LAST_POINT)
 
     def _log(self, name: str, x: Complex) -> LogComplex:
         """From a value at point 0, its logarithms at point 2."""

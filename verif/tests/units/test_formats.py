@@ -68,7 +68,7 @@ def test_raw_beats_outside_the_word_are_refused():
         ("MgsInverse", {"n": 2.0}, "n must be 2 to 16"),
         ("MgsInverse", {"word": 25}, "--arith linear"),
         ("MgsInverse", {"word": 18, "preset": "paper"}, "16/10"),
-        ("MgsInverse", {"stages": 5}, "stages must be 1 to 4"),
+        ("MgsInverse", {"stages": 17}, "stages must be 1 to 16"),
         ("MgsQr", {"m": 2, "n": 3}, "no fewer rows"),
         ("Vectorer", {"word": 33}, "word must be 12 to 32"),
         ("GivensQr", {"frac": 17}, "frac must be 4 to 16"),

@@ -1,0 +1,73 @@
+"""Builds a wide product from parts that a deep pipeline can put registers between.
+
+Left to itself, synthesis gives an 18×18 DSP block what fits it, and adds the rest in logic within the same clock. That
+is slow, and takes three look-up tables or more for each bit of each partial product. Here the few bits that do not fit
+each choose a *row*, which is the other operand or zero. The reset of the row's register does the choosing, so a bit of
+a row costs only its adder.
+"""
+
+from qrhdl.models.formats import Format
+from qrhdl.rtl.compiler.net import Value, field, mux, pack, primitives, tree
+from qrhdl.rtl.compiler.net.node import Node, signed_width
+from qrhdl.rtl.compiler.retiming.planning import DSP_BITS
+from qrhdl.rtl.compiler.retiming.tracing import as_leaf
+
+# The `role` of a row's node.
+ROW = "row"
+
+# The most bits of an operand that become rows. A product that a 25×18 DSP block could take has one multiplier.
+_MOST_ROWS = 7
+# The same for the second operand, if both are too wide. Any DSP block would need a second one for that product.
+_MOST_SECOND_ROWS = 4
+
+
+def split_into_rows(product: Node) -> None:
+    """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it fits one already."""
+    a, b = [as_leaf(operand, operand.width) for operand in product.operands]
+    if max(a.width, b.width) <= DSP_BITS:
+        return
+    exact = _product(a, b, _MOST_ROWS)
+    product.drive(primitives.signed_slice, (exact.signal(product.width or 0), product.width, 0))
+
+
+def _product(a: Value, b: Value, most_rows: int) -> Value:
+    """Gives a·b exactly, by cutting one operand in two until both fit."""
+    narrow, wide = (a, b) if a.width <= b.width else (b, a)
+    if wide.width <= DSP_BITS:
+        return a * b
+    cut, whole = (narrow, wide) if narrow.width > DSP_BITS else (wide, narrow)
+
+    excess = cut.width - DSP_BITS
+    if excess <= most_rows:
+        rows = [_row(cut, place, whole) for place in range(excess)]
+        top = cut.floor(cut.frac - excess)
+        return _add_above(tree(_add_above, rows), _product(top, whole, _MOST_SECOND_ROWS))
+
+    # The low part is unsigned, so one of the DSP block's bits is spent on a zero sign.
+    low_bits = min(cut.width // 2, DSP_BITS - 1)
+    low = cut.bits(low_bits).at(cut.frac)
+    top = cut.floor(cut.frac - low_bits)
+    return _add_above(_product(low, whole, most_rows), _product(top, whole, most_rows))
+
+
+def _row(cut: Value, place: int, whole: Value) -> Value:
+    """Gives `whole` times one bit of `cut`, with that bit's weight."""
+    row = mux(cut.bit(place), whole.at(0), 0)
+    assert isinstance(row.source, Node)
+    row.source.role = ROW
+    return row.at(whole.frac + cut.frac - place)
+
+
+def _add_above(fine: Value, coarse: Value) -> Value:
+    """Gives the exact sum. The bits of `fine` that lie below all of `coarse` go round the adder.
+
+    That also keeps synthesis from merging a tree of these into full adders, which are twice the size of a carry chain.
+    """
+    gap = fine.frac - coarse.frac
+    upper = fine.floor(coarse.frac) + coarse
+    joined = pack([(fine, gap), (upper, upper.width)])
+
+    low = fine.low + (coarse.low << gap)
+    high = fine.high + (coarse.high << gap)
+    signed = field(joined, 0, Format(signed_width(low, high), 0))
+    return Value(signed.source, low, high, fine.frac)
