@@ -1,7 +1,7 @@
-"""Puts a circuit behind AXI4-Stream ports, as a netlist and as one MyHDL block."""
+"""Puts a circuit behind AXI4-Stream ports, as a netlist."""
 
 from collections.abc import Callable
-from types import FrameType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from myhdl import Signal, intbv
@@ -12,7 +12,7 @@ from qrhdl.models.formats import Format
 from qrhdl.models.ports import Stream
 from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit, Value, as_number, field, pack, primitives
 from qrhdl.rtl.compiler.net.node import CLOCK, RESET, Node
-from qrhdl.rtl.compiler.netlist import Netlist, blocks
+from qrhdl.rtl.compiler.netlist import Netlist
 
 
 class Payload(NamedTuple):
@@ -137,20 +137,7 @@ class Elaboration:
         """The signals that the formulas name, in data-flow order, with their fractional bits (None: a flag)."""
         return {name: node.frac if node.width else None for name, node in self.netlist.named_signals().items()}
 
-    def instantiate(self, ports: Ports, parent: FrameType | None = None) -> Any:
-        """One flat block. `parent` is the frame of the block that this one is to be a part of."""
-        instance = blocks.flat_block(self.netlist, self._match(ports), ports)
-        if parent:
-            # MyHDL takes the direct caller for the parent, and looks there for the names of the parent's signals.
-            instance.modctxt = True
-            instance.callinfo.symdict = parent.f_globals | dict(parent.f_locals)
-        return instance
-
-    def with_scopes(self, ports: Ports) -> Any:
-        """A block only to simulate, whose dump has the scopes and signals of the HDL."""
-        return blocks.scoped_block(self.netlist, self._match(ports), ports)
-
-    def _match(self, ports: Ports) -> dict[str, Any]:
+    def match(self, ports: Ports) -> dict[str, Any]:
         """The caller's signal for each port. One of the wrong width or sign is refused."""
         clock, reset = self.core._clock_and_reset
         outside = {clock: ports.clk, reset: ports.rst}

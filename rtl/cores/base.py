@@ -10,6 +10,7 @@ from qrhdl.models.core import CoreModel
 from qrhdl.models.errors import InputError
 from qrhdl.models.options import ALIGNED
 from qrhdl.rtl.bus.aligned import aligned
+from qrhdl.rtl.compiler.python.block import Blocks
 from qrhdl.rtl.compiler.top import Circuit, Elaboration, Ports, make_ports
 
 
@@ -92,7 +93,7 @@ class Core(CoreModel):
 
     def block(self, clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> Any:
         """A MyHDL block instance on these signals, to simulate or convert within your own design."""
-        return self._elaborate().instantiate(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
+        return Blocks(self._elaborate()).flat(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (type(self), self.parameters)

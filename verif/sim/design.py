@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.errors import InputError
+from qrhdl.rtl.compiler.python.block import Blocks
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.sources import Sources, language_of
 from qrhdl.verif.sim.terms import Terms
@@ -46,6 +48,11 @@ class Design:
             raise InputError("--port names the ports of your own design; give it with --hdl")
         if self.terms.ports:
             check_port_map(self.core, self.terms)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """Makes MyHDL blocks of the core's own circuit, which is elaborated once for all the runs of this design."""
+        return Blocks(self.core._elaborate())
 
     @property
     def files(self) -> tuple[Path, ...]:

@@ -1,18 +1,20 @@
 """The bench as a MyHDL generator, and MyHDL's own simulator."""
 
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from myhdl import (
     CosimulationError,
     Simulation,
     StopSimulation,
     TraceSignalsError,
-    _intbv,
+    _Signal,
     _simulator,
     delay,
     traceSignals,
@@ -23,10 +25,12 @@ from qrhdl.rtl.compiler.net.speedup import replaced
 from qrhdl.rtl.compiler.top import Ports
 from qrhdl.verif.sim.base import DUMP, ENDED, Offer, SimulationRequest, Simulator, trace_of
 from qrhdl.verif.sim.own_block import instantiate
-from qrhdl.verif.sim.script import Command, Sink, SourceStep, Trace
+from qrhdl.verif.sim.script import Command, Seen, Sink, SourceStep, Trace
 
 # In nanoseconds.
 HALF_PERIOD = 5
+# A report of progress can take as long as a clock, so they are at least this many seconds apart.
+_REPORT_SECONDS = 0.05
 
 
 @contextmanager
@@ -43,12 +47,38 @@ def own_signals() -> Iterator[None]:
         _simulator._signals[:] = before
 
 
-def _bits(number: int) -> str:
-    """Give the same as myhdl.bin. That builds its string bit by bit, which takes a quarter of a simulation."""
-    if number >= 0:
-        return format(number, "b")
-    width = (~number).bit_length() + 1
-    return format(number + (1 << width), "b")
+def _bits(number: Any, width: int) -> str:
+    """Give a signal's bits as myhdl.bin does. That builds its string bit by bit, which takes half of a traced run."""
+    return format(int(number) % (1 << width), f"0{width}b")
+
+
+class _Controls(NamedTuple):
+    """What the bench drives for a clock, besides the beat."""
+
+    is_reset: bool
+    is_s_valid: bool
+    is_m_ready: bool
+
+
+# This and the next are needed at every clock, and have only a few cases.
+@cache
+def _controls(command: int, sink_mode: int, is_beat_waiting: bool) -> _Controls:
+    is_reset = command == Command.RESET
+    is_sink_ready = sink_mode == Sink.READY or (sink_mode == Sink.PATIENT and is_beat_waiting)
+    return _Controls(is_reset, is_s_valid=command == Command.SEND, is_m_ready=is_sink_ready and not is_reset)
+
+
+@cache
+def _seen(controls: _Controls, is_s_ready: bool, is_m_valid: bool, is_unknown: bool) -> int:
+    levels = {
+        Seen.RESET: controls.is_reset,
+        Seen.S_VALID: controls.is_s_valid,
+        Seen.S_READY: is_s_ready,
+        Seen.M_VALID: is_m_valid,
+        Seen.M_READY: controls.is_m_ready,
+        Seen.UNKNOWN: is_unknown,
+    }
+    return sum(bit for bit, is_high in levels.items() if is_high)
 
 
 class _Bench:
@@ -70,34 +100,46 @@ class _Bench:
         clk, _, s_axis, m_axis = self._ports
         program = self._program
         sink = program.sink.tolist()
+        half_period = delay(HALF_PERIOD)
         step = 0
+        driven_step = None
+        driven_controls = None
         quiet_clocks = 0
         is_beat_waiting = False
+        next_report = 0.0
 
         for clock in range(program.clock_limit):
             has_step = step < len(self._steps)
-            command: int = Command.IDLE
-            if has_step:
-                command = self._steps[step].command
+            command = self._steps[step].command if has_step else Command.IDLE
+            if has_step and step != driven_step:
                 self._drive_beat(self._steps[step])
+                driven_step = step
+            controls = _controls(command, sink[clock % len(sink)], is_beat_waiting)
+            if controls != driven_controls:
+                self._drive_controls(controls)
+                driven_controls = controls
             clk.next = False
-            self._drive_controls(command, sink[clock % len(sink)], is_beat_waiting)
-            yield delay(HALF_PERIOD)
+            yield half_period
 
-            self._sample(is_reset=command == Command.RESET)
-            is_step_done = has_step and (command != Command.SEND or bool(s_axis.tready))
-            is_delivered = bool(m_axis.tvalid and m_axis.tready)
-            is_beat_waiting = bool(m_axis.tvalid and not m_axis.tready)
+            is_s_ready = bool(s_axis.tready)
+            is_m_valid = bool(m_axis.tvalid)
+            self._record(controls, is_s_ready, is_m_valid)
+            is_step_done = has_step and (is_s_ready or not controls.is_s_valid)
+            is_delivered = is_m_valid and controls.is_m_ready
+            is_beat_waiting = is_m_valid and not controls.is_m_ready
             if is_step_done:
                 step += 1
             quiet_clocks = 0 if is_step_done or is_delivered else quiet_clocks + 1
             clk.next = True
-            yield delay(HALF_PERIOD)
+            yield half_period
 
-            self._report_progress(step)
+            if time.monotonic() >= next_report:
+                self._report_progress(step)
+                next_report = time.monotonic() + _REPORT_SECONDS
             if quiet_clocks > program.patience:
                 break
 
+        self._report_progress(step)
         self.has_finished = True
         raise StopSimulation
 
@@ -110,28 +152,23 @@ class _Bench:
         if inputs.user_bits:
             s_axis.tuser.next = step.user
 
-    def _drive_controls(self, command: int, sink_mode: int, is_beat_waiting: bool) -> None:
+    def _drive_controls(self, controls: _Controls) -> None:
         _, rst, s_axis, m_axis = self._ports
-        is_reset = command == Command.RESET
-        is_sink_ready = sink_mode == Sink.READY or (sink_mode == Sink.PATIENT and is_beat_waiting)
         # A bus's reset is active low.
-        rst.next = not is_reset if self._core.bus else is_reset
-        s_axis.tvalid.next = command == Command.SEND
-        m_axis.tready.next = is_sink_ready and not is_reset
+        rst.next = not controls.is_reset if self._core.bus else controls.is_reset
+        s_axis.tvalid.next = controls.is_s_valid
+        m_axis.tready.next = controls.is_m_ready
 
-    def _sample(self, is_reset: bool) -> None:
-        _, _, s_axis, m_axis = self._ports
-        # In the order of the bits of Seen.
-        levels = (is_reset, s_axis.tvalid, s_axis.tready, m_axis.tvalid, m_axis.tready, self._unknown)
-        self.seen.append(sum(int(level) << place for place, level in enumerate(levels)))
-
-        if m_axis.tvalid:
+    def _record(self, controls: _Controls, is_s_ready: bool, is_m_valid: bool) -> None:
+        self.seen.append(_seen(controls, is_s_ready, is_m_valid, bool(self._unknown)))
+        if is_m_valid:
+            m_axis = self._ports.m_axis
             last = int(getattr(m_axis, "tlast", 1))
             user = int(getattr(m_axis, "tuser", 0))
             self.offers.append(Offer(last, user, int(m_axis.tdata)))
 
     def _report_progress(self, step: int) -> None:
-        """Clocks count a little too, so that the share grows at every one of them, as the watchdog needs."""
+        """Clocks count a little too, so that the share grows while any pass, as the watchdog needs."""
         waits = len(self.seen) / self._program.patience
         # After the last step, one wait is left for the answer and one for the silence that ends the run.
         expected = len(self._steps) + 2 + waits
@@ -150,7 +187,7 @@ def drive(
     simulation = Simulation(dut, bench.process())
     why_ended = ENDED
     try:
-        with replaced(_intbv, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
+        with replaced(_Signal, "bin", _bits), suppress(CosimulationError, BrokenPipeError):
             simulation.run(quiet=True)
     except (Exception, SystemExit) as error:
         is_users_block = callable(request.design.own)
@@ -197,7 +234,7 @@ def _run(request: SimulationRequest) -> Trace:
         if callable(design.own):
             dut = instantiate(design.own, design.core, design.terms, ports)
         else:
-            dut = design.core._elaborate().with_scopes(ports)
+            dut = design.blocks.scoped(ports)
         if dut is None:
             raise InputError("the design returned nothing; a MyHDL block must return its instances")
         if request.tracing:

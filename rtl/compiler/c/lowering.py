@@ -1,6 +1,6 @@
 """Turns the nodes of a netlist into terms. This is where each primitive gets its meaning."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -71,15 +71,18 @@ def node_range(node: Node) -> Range:
     return Range.of_bits(node.width or 1, is_signed=node.is_signed)
 
 
-def lower(design: Elaboration, tied: Mapping[str, int]) -> list[Term]:
-    """Give the terms of one clock, each after its operands. `tied` holds some input ports at constant values."""
-    return _Lowering(design, tied).terms.made
+def lower(design: Elaboration, tied: Mapping[str, int], watched: Sequence[Node] = ()) -> list[Term]:
+    """Give the terms of one clock, each after its operands.
+
+    `tied` holds some input ports at constant values. Each `watched` node becomes an output, beside the ports.
+    """
+    return _Lowering(design, tied, watched).terms.made
 
 
 class _Lowering:
     """Makes the terms of a design in the order in which its formulas were written, which keeps related ones close."""
 
-    def __init__(self, design: Elaboration, tied: Mapping[str, int]) -> None:
+    def __init__(self, design: Elaboration, tied: Mapping[str, int], watched: Sequence[Node]) -> None:
         self.terms = Terms()
         self._names = design.netlist.flat_names
         self._reset = design.netlist.top.reset
@@ -92,10 +95,10 @@ class _Lowering:
             if port in tied:
                 self._lowered[node] = self.terms.lift(tied[port])
             # With a bus, RESET is not a port but the inverse of one.
-            elif node is not RESET or self._reset is RESET:
+            elif node is not CLOCK and (node is not RESET or self._reset is RESET):
                 self._lowered[node] = self.terms.new(Operation.INPUT, within=node_range(node), subject=port)
 
-        nodes = reached([*design.drives.values(), self._reset])
+        nodes = reached([*design.drives.values(), self._reset, *watched])
         for node in nodes:
             if node.is_clocked:
                 self._declare(node)
@@ -108,6 +111,15 @@ class _Lowering:
                 self._value(node)
         for port, node in design.drives.items():
             self.terms.new(Operation.OUTPUT, self._value(node), within=node_range(node), subject=port)
+        for node in watched:
+            self.terms.new(Operation.OUTPUT, self._shown(node), within=node_range(node), subject=node)
+
+    def _shown(self, node: Node) -> Term:
+        """Give a node's value. That of an array is its words, which in a delay line start with the oldest."""
+        if not node.depth:
+            return self._value(node)
+        first = self._oldest.get(node, 0)
+        return self.terms.new(Operation.WORDS, first, within=node_range(node), subject=self._lowered[node])
 
     def _register(self, name: str, within: Range) -> Term:
         return self.terms.new(Operation.REGISTER, within=within, subject=name)

@@ -34,9 +34,10 @@ class Operation(Enum):
 
     LOOK_UP = auto()  # index; in a tuple of entries
     READ = auto()  # address; in a memory
+    WORDS = auto()  # address; in a memory, whose words it lists from there on and round. Only a trace uses this.
 
     # These have an effect, and no value.
-    OUTPUT = auto()  # value; to a port
+    OUTPUT = auto()  # value; to a port, or to a node that is watched
     UPDATE = auto()  # value; to a register, from the next clock on
     WRITE = auto()  # clear, enable, address, value; to a memory, whose every word becomes zero on a clear
 

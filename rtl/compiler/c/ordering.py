@@ -57,6 +57,6 @@ def _behind(wanted: Iterable[Term], effects: dict[object, Term]) -> set[Term]:
         pending += term.operands
         if term.operation is Operation.REGISTER:
             pending.append(effects[term])
-        elif term.operation is Operation.READ:
+        elif term.operation in (Operation.READ, Operation.WORDS):
             pending.append(effects[term.subject])
     return found

@@ -72,59 +72,69 @@ def processes(calls: Mapping[str, Call], signals: Mapping[str, Any], ports: Sequ
     instance.subs = [part.subs[0] for part in instance.subs]
     for process, name in zip(instance.subs, calls, strict=True):
         process.func.__name__ = f"{name}_logic"
-    instance.sigdict = {name: signal for name, signal in signals.items() if not isinstance(signal, list)}
-    instance.memdict = {name: _makeMemInfo(signal) for name, signal in signals.items() if isinstance(signal, list)}
+    instance.sigdict, instance.memdict = _sorted_out(signals)
     return instance
 
 
-def flat_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
-    """Give the whole netlist as one MyHDL block with no hierarchy. `outside` has the signal of each port, by name."""
-    instance, _signals = _flatten(netlist, outside, ports)
-    return instance
+class FlatSignals:
+    """A MyHDL signal for each node of a whole netlist. `outside` has the signal of each port, by name.
+
+    of       The signal of each node, or the list of them for an array.
+    named    The signals by their flat names, with the ports.
+    arrays   The arrays by theirs, in the form that MyHDL keeps them.
+    """
+
+    def __init__(self, netlist: Netlist, outside: Mapping[str, Any]) -> None:
+        self._netlist = netlist
+        self.of = {node: outside[name] for name, node in netlist.top.ports.items()}
+        for node in netlist.flat_names:
+            if node not in self.of:
+                # Both ends of a unit's port are one signal, so the hierarchy leaves nothing behind.
+                self.of[node] = self.of[node.operands[0]] if is_alias(node) else new_signal(node)
+            if node is netlist.top.reset:
+                self.of[RESET] = self.of[node]
+
+        inside = {name: self.of[node] for node, name in (netlist.names | netlist.signals).items()}
+        self.named, self.arrays = _sorted_out(dict(outside) | inside)
+
+    def primitives(self, ports: Sequence[Any]) -> list[Any]:
+        """Give a process for each operator, on these signals. `ports` are (clk, rst, s_axis, m_axis)."""
+        calls = {name: call_of(node, self.of) for node, name in self._netlist.names.items()}
+        return processes(calls, {}, ports).subs
+
+    def scopes(self) -> Any:
+        """Give empty blocks that nest as the instances do, and that name the signals which the HDL has in each."""
+        netlist = self._netlist
+        scopes = _nested_scopes(netlist)
+
+        # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside,
+        # so the innermost instances choose first.
+        unplaced = {name: self.of[node] for node, name in netlist.signals.items()}
+        for placement in reversed(netlist.placements):
+            module = placement.module
+            for node in in_written_order(module.signals):
+                flat_name = placement.flat_name(node)
+                if unplaced.get(flat_name) is self.of[placement.own(node)]:
+                    scopes[placement.path].sigdict[module.names[node]] = unplaced.pop(flat_name)
+        return scopes[()]
 
 
-def scoped_block(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> Any:
-    """Give the flat block with its names moved into an empty block for each instance, to dump as the HDL does."""
-    top, signals = _flatten(netlist, outside, ports)
-    top.memdict = {}
-    scopes = _add_scopes(top, netlist)
-
-    # MyHDL dumps each flat name once. A port is more useful in its unit than the wire of the same name outside,
-    # so the innermost instances choose first.
-    unplaced = {name: signals[node] for node, name in netlist.signals.items()}
-    for placement in reversed(netlist.placements):
-        module = placement.module
-        for node in in_written_order(module.signals):
-            flat_name = placement.flat_name(node)
-            if unplaced.get(flat_name) is signals[placement.own(node)]:
-                scopes[placement.path].sigdict[module.names[node]] = unplaced.pop(flat_name)
-    return top
+def _sorted_out(signals: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the single signals and the arrays apart, as a block's `sigdict` and `memdict`."""
+    single = {name: signal for name, signal in signals.items() if not isinstance(signal, list)}
+    arrays = {name: _makeMemInfo(signal) for name, signal in signals.items() if isinstance(signal, list)}
+    return single, arrays
 
 
-def _flatten(netlist: Netlist, outside: Mapping[str, Any], ports: Sequence[Any]) -> tuple[Any, dict[Node, Any]]:
-    """Give the flat block, and the signal of each node."""
-    signals = {node: outside[name] for name, node in netlist.top.ports.items()}
-    for node in netlist.flat_names:
-        if node not in signals:
-            # Both ends of a unit's port are one signal, so the hierarchy costs a simulation nothing.
-            signals[node] = signals[node.operands[0]] if is_alias(node) else new_signal(node)
-        if node is netlist.top.reset:
-            signals[RESET] = signals[node]
-
-    calls = {name: call_of(node, signals) for node, name in netlist.names.items()}
-    by_name = {name: signals[node] for node, name in (netlist.names | netlist.signals).items()}
-    return processes(calls, dict(outside) | by_name, ports), signals
-
-
-def _add_scopes(top: Any, netlist: Netlist) -> dict[tuple[str, ...], Any]:
-    """Nest an empty block in the top for each instance. Give all the blocks by their paths, with no signals named."""
-    top.sigdict = {}
-    scopes: dict[tuple[str, ...], Any] = {(): top}
-    for placement in netlist.placements[1:]:
+def _nested_scopes(netlist: Netlist) -> dict[tuple[str, ...], Any]:
+    """Give an empty block for each instance, by its path. Each is within its parent's, and names no signals."""
+    scopes: dict[tuple[str, ...], Any] = {}
+    for placement in netlist.placements:
         with fast_elaboration():
             scope = empty_block()
         scope.sigdict = {}
-        scope.name = placement.path[-1]
-        scopes[placement.path[:-1]].subs.append(scope)
         scopes[placement.path] = scope
+        if placement.path:
+            scope.name = placement.path[-1]
+            scopes[placement.path[:-1]].subs.append(scope)
     return scopes

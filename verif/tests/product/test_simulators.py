@@ -43,7 +43,7 @@ def test_a_block_in_a_design_of_ones_own():
 
 def test_the_quick_bit_strings_are_myhdls():
     numbers = [*range(-70, 70), 2**64, -(2**64), -(2**64) - 1]
-    assert [python_bench._bits(number) for number in numbers] == [myhdl.bin(number) for number in numbers]
+    assert [python_bench._bits(number, 66) for number in numbers] == [myhdl.bin(number, 66) for number in numbers]
 
 
 def test_signals_of_the_wrong_width_are_refused():
