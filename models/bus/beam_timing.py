@@ -4,15 +4,23 @@ import math
 
 from qrhdl.models.bus.beam import RECORD_WORDS, TYPICAL_SNAPSHOTS, BeamLayout
 from qrhdl.models.bus.packets import PACKING_CLOCKS, SAMPLE
+from qrhdl.models.formats import divided_up
 
 # The clocks from a row's last beat to the inner core, and from that core to the packer.
-SHELL_CLOCKS = 18
+SHELL_CLOCKS = 34
+# A row stays in its queue for this many clocks after its gain is known, if nothing waits.
+_QUEUEING_CLOCKS = 3
+# The tags that are on their way outside the inner core, with some to spare.
+_SPARE_TAGS = 18
 # When the gain falls by a bit, this many rows of Kind.HALVING scale the array's triangle to match.
 HALVINGS_PER_BIT = 2
 
 
 class BeamTiming(BeamLayout):
     """The latency and the pace of the beamformer's packets."""
+
+    # The clocks from a snapshot's decoding to its gain.
+    gain_clocks = 20
 
     @property
     def fold(self) -> int:
@@ -32,8 +40,13 @@ class BeamTiming(BeamLayout):
     def tags(self) -> int:
         """The records that can be on their way at once. It is a power of two."""
         in_core = self.inner.residual_latency / self.snapshot_clocks
-        on_their_way = int(in_core + SHELL_CLOCKS)
+        on_their_way = int(in_core + _SPARE_TAGS)
         return 1 << on_their_way.bit_length()
+
+    @property
+    def waiting_rows(self) -> int:
+        """The rows that wait for their gain at once, at the full rate. Each makes a record, which sets that rate."""
+        return divided_up(self.gain_clocks + _QUEUEING_CLOCKS, self._record_beats)
 
     @property
     def _record_beats(self) -> int:

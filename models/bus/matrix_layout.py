@@ -21,12 +21,12 @@ _FLAGS_WORD = 1
 TRAILER_WORDS = 2
 
 # The shell's stages, without the clocks that depend on sizes.
-MEASURING_CLOCKS = 9
-LIFTING_CLOCKS = 4
-SCALING_CLOCKS = 5
-JUDGING_CLOCKS = 7
-READING_CLOCKS = 2
-RETRYING_CLOCKS = 3
+MEASURING_CLOCKS = 13
+LIFTING_CLOCKS = 6
+SCALING_CLOCKS = 8
+JUDGING_CLOCKS = 10
+READING_CLOCKS = 5
+RETRYING_CLOCKS = 4
 
 _FEWEST_SLOTS = 2
 
@@ -102,18 +102,28 @@ class MatrixLayout(PacketModel):
         return self.inner.clocks_per_turn - 1
 
     @property
+    def lifting_clocks(self) -> int:
+        """The clocks from a square system's last row to its first lifted one. Columns are compared a round a clock."""
+        return LIFTING_CLOCKS + growth(self.n)
+
+    @property
+    def verdict_clocks(self) -> int:
+        """The clocks from the last row of the core's result to the verdict on that pass."""
+        return JUDGING_CLOCKS + growth(self.result_columns)
+
+    @property
     def _pass_clocks(self) -> int:
         """The most clocks that one attempt takes through the scaler, the core and the judge."""
         in_core = self.inner.latency(self.packet_rows)
         if self.is_inverse:
             # A matrix is one beat there, so it is gathered row by row, and its inverse is taken apart row by row.
             in_core += 2 * (self.n - 1)
-        return SCALING_CLOCKS + self._turn_clocks + in_core + JUDGING_CLOCKS
+        return SCALING_CLOCKS + self._turn_clocks + in_core + self.verdict_clocks
 
     def latency(self, beats: int = 1) -> int:
         """Gives the most clocks that a packet of the right length takes, if its first attempt holds."""
         arriving = max(self.typical_beats, self.packet_rows)
-        lifting = LIFTING_CLOCKS + self.n if self.lifts_rows else 0
+        lifting = self.lifting_clocks + self.n - 1 if self.lifts_rows else 0
         leaving = READING_CLOCKS + max(self.answer_beats, self.answer_rows) + PACKING_CLOCKS
         return arriving + lifting + MEASURING_CLOCKS + self._pass_clocks + leaving
 

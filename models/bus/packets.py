@@ -28,8 +28,8 @@ ESTIMATE_EXPONENT = -CODE_OF_ONE // STEPS - _ESTIMATE_FRAC
 INFINITY_MANTISSA = 1
 INFINITY_EXPONENT = BIAS + 1
 
-# From the last word that goes into the packer, to m_axis_tvalid: three clocks to make a float, and the outlet.
-PACKING_CLOCKS = 4
+# From the last word that goes into the packer, to m_axis_tvalid: four clocks to make a float, and the outlet.
+PACKING_CLOCKS = 5
 
 
 def shift_rounded(raw: Array, left: Array) -> Array:

@@ -1,6 +1,6 @@
-"""The counter with which the shells number rows and slots."""
+"""The counters with which the shells number rows and slots, and keep count of what they hold."""
 
-from qrhdl.rtl.compiler.net import RST, ZERO, Bit, count, mux, state, update
+from qrhdl.rtl.compiler.net import RST, ZERO, Bit, Value, count, mux, state, update
 
 
 class Counter:
@@ -14,3 +14,10 @@ class Counter:
         """Makes it count at each clock at which `when` is high. Call this once."""
         following = mux(self.is_last, 0, self.value + 1).unsigned(self.value.width - 1)
         update(self.value, following, enable=when, clear=RST)
+
+
+def keep_count(held: Value, arrives: Bit, leaves: Bit) -> None:
+    """Updates the register `held`, which goes up by one for each that `arrives` and down for each that `leaves`."""
+    # Both sums are made beforehand, as a handshake comes too late in its clock to pass an adder.
+    following = mux(arrives, held + 1, held - 1).unsigned(held.width - 1)
+    update(held, following, enable=arrives ^ leaves, clear=RST)

@@ -18,6 +18,7 @@ from qrhdl.models.estimate import CODE_BITS, NO_ANSWER, STEP_BITS
 from qrhdl.rtl.bus.framing import Words, framer, gearbox
 from qrhdl.rtl.bus.sizes import absolute
 from qrhdl.rtl.compiler.net import (
+    LOW,
     ZERO,
     Bit,
     Value,
@@ -33,9 +34,9 @@ from qrhdl.rtl.compiler.net import (
     unit,
 )
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.lib.outlet import Outlet
+from qrhdl.rtl.lib.outlet import HalfRateOutlet, Outlet
 
-FLOAT_CLOCKS = 3
+FLOAT_CLOCKS = 4
 
 
 class Word(NamedTuple):
@@ -66,6 +67,8 @@ def infinite_if(condition: Bit, word: Word) -> Word:
 @unit
 def to_float(word: Word, enable: Bit) -> Value:
     """The float32 nearest to mantissa * 2^exponent, ORed with `bits`, {FLOAT_CLOCKS} enabled clocks later."""
+    word = register("taken", word, enable=enable)
+
     negative = word.mantissa.negative
     size = absolute(word.mantissa)
     size, exponent = register("given", (size, word.exponent), enable=enable)
@@ -88,7 +91,7 @@ def to_float(word: Word, enable: Bit) -> Value:
     exponent_field = biased << FRACTION_BITS
     significand = leading.rounded(FRACTION_BITS + 1).at(0)
     unsigned = exponent_field + significand
-    negative, bits = delay("aside", (negative, word.bits), FLOAT_CLOCKS, enable=enable)
+    negative, bits = delay("aside", (negative, word.bits), FLOAT_CLOCKS - 1, enable=enable)
     signed = pack([(unsigned, WORD_BITS - 1), (as_number(negative), 1)])
     return (signed | bits).named("float32")
 
@@ -97,16 +100,29 @@ def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bi
     """Takes the beats of s_axis. Gives s_axis_tready, which is a register, and each packet as rows of `width` words.
 
     `length` takes a packet's first word, and gives how many words the packet should have. `ready` takes a row.
-    `lead` unspecified words go before each packet.
+    `lead` unspecified words go before each packet. A row is offered 3 clocks after its last beat is taken, or 4 if
+    the length is not a constant.
     """
     framer_takes = Wire("framer_takes")
     unpacker_takes = Wire("unpacker_takes")
     with scope("inlet"):
         inlet = Outlet()
         held = inlet.connect(beat, framer_takes)
-    framed = framer(held, length(held.data[0]), unpacker_takes)
+
+    words = length(held.data[0])
+    if words.low != words.high:
+        words = register("packet_words", words, enable=framer_takes)
+        valid = register("counted_valid", held.valid, enable=framer_takes, reset=True)
+        held = Beat(valid, *register("counted", held.payload, enable=framer_takes))
+
+    # This outlet keeps the unpacker's ready from reaching the framer within the clock.
+    with scope("framed"):
+        outlet = Outlet()
+    framed = framer(held, words, outlet.advance)
+    with scope("framed"):
+        valid, beats = outlet.hold(framed.out.valid, framed.out._replace(valid=LOW), unpacker_takes)
     with scope("unpacker"):
-        rows = gearbox(framed.out, width, ready, lead)
+        rows = gearbox(beats._replace(valid=valid), width, ready, lead)
 
     framer_takes.drive(framed.ready)
     unpacker_takes.drive(rows.ready)
@@ -125,6 +141,11 @@ def packed(core: PacketModel, rows: Words, m_ready: Bit) -> tuple[Bit, Beat]:
             floats.append(to_float(word, outlet.advance))
     valid, last = delay("converted", (beat.valid, beat.last), FLOAT_CLOCKS, enable=outlet.advance, reset=True)
     return ready, outlet.connect(Beat(valid, floats, last), m_ready)
+
+
+def core_outlet(needs_full_rate: bool) -> Outlet | HalfRateOutlet:
+    """Gives the outlet from which the inner core takes its beats, and at which that core's `ready` ends."""
+    return Outlet() if needs_full_rate else HalfRateOutlet()
 
 
 class CoreOutputs(NamedTuple):

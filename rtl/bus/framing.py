@@ -1,10 +1,12 @@
 """Cuts or pads each packet to its proper length, and regroups its words from beats to rows and back."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 from qrhdl.rtl.compiler.net import (
+    HIGH,
     LOW,
     RST,
     ZERO,
@@ -16,6 +18,7 @@ from qrhdl.rtl.compiler.net import (
     mux,
     pack,
     register,
+    rom,
     select,
     state,
     tree,
@@ -93,6 +96,11 @@ def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
     return StageOutputs(takes_beat, framed._replace(valid=valid))
 
 
+def _tabulated(function: Callable[[int], int], number: Value) -> Value:
+    """Gives a function of a small number as a table, which merges with the gates around it as no carry chain can."""
+    return rom(number, [function(each) for each in range(number.high + 1)])
+
+
 @unit
 def gearbox(incoming: Words, width: int, ready: Bit, lead: int = 0) -> StageOutputs:
     """Regroups a packet from the `incoming` parts into parts of {width} word(s).
@@ -109,32 +117,39 @@ def gearbox(incoming: Words, width: int, ready: Bit, lead: int = 0) -> StageOutp
     groups_out = width // group
     # A part can come in when all but one group of an outgoing part are waiting.
     size = width - group + lanes
+    most_groups = size // group
 
     # This mux is never built. It only has the range of all the lanes together.
     any_word = tree(partial(mux, incoming.valid), incoming.words)
     buffer = state("buffer", [any_word] * size)
-    filled = state("filled", count(size // group))
+    filled = state("filled", count(most_groups))
     accepted = Wire("accepted")
     update(buffer, buffer[lanes:] + incoming.words, enable=accepted)
     newest = register("newest", incoming._replace(valid=LOW, words=[], first=LOW), enable=accepted)
 
-    valid = (filled >= groups_out).named("valid")
-    # A bus has a power of two of words, so a group does too, and this product is a shift.
-    words_waiting = (filled * Value.constant(group) - newest.spare).named("words_waiting")
-    last = (newest.last & words_waiting.equals(width)).named("last")
+    valid = _tabulated(lambda groups: int(groups >= groups_out), filled).equals(1).named("valid")
+    if most_groups < 2 * groups_out:
+        # The buffer never holds two parts, so one that leaves is the last of the newest words, and makes room.
+        last = newest.last
+        makes_room = HIGH
+    else:
+        padding = _tabulated(lambda groups: max(groups - groups_out, 0) * group, filled)
+        last = (newest.last & padding.equals(newest.spare)).named("last")
+        is_only_part = _tabulated(lambda groups: int(groups < 2 * groups_out), filled).equals(1)
+        makes_room = last | is_only_part
+    has_room = (~valid | (ready & makes_room)).named("has_room")
+    accepted.drive(incoming.valid & has_room)
 
     # The padding behind a packet's last part leaves with it.
     leaves = (valid & ready).named("leaves")
-    after_leaving = mux(last, 0, filled - groups_out)
+    after_leaving = mux(last, 0, _tabulated(lambda groups: max(groups - groups_out, 0), filled))
     kept = mux(leaves, after_leaving, filled).named("kept")
-    has_room = (kept < groups_out).named("has_room")
-
-    accepted.drive(incoming.valid & has_room)
-    offered = mux(incoming.first, groups_in_first, groups_in)
-    added = mux(accepted, offered, 0).named("added")
-    update(filled, (kept + added).unsigned(filled.width - 1), clear=RST)
+    after_taking = _tabulated(lambda groups: min(groups + groups_in, most_groups), kept)
+    # Nothing is left of the packet before when a first part comes in.
+    after_taking = mux(incoming.first, groups_in_first, after_taking)
+    update(filled, mux(accepted, after_taking, kept), clear=RST)
 
     # The outgoing part starts at the oldest word, which lies `filled` groups below the top.
-    starts = [size - max(groups * group, width) for groups in range(size // group + 1)]
+    starts = [size - max(groups * group, width) for groups in range(most_groups + 1)]
     words = select(filled, [buffer[start : start + width] for start in starts])
     return StageOutputs(has_room, Words(valid, words, last, newest.is_malformed))

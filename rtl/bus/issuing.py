@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.rtl.bus.counter import Counter
+from qrhdl.rtl.bus.ends import core_outlet
 from qrhdl.rtl.bus.measuring import Measured, Row, RowMarks
-from qrhdl.rtl.bus.sizes import gain_for, right_shift_for, scaler
+from qrhdl.rtl.bus.sizes import SCALER_CLOCKS, gain_for, right_shift_for, scaler
 from qrhdl.rtl.compiler.net import (
-    HIGH,
     LOW,
     RST,
     ZERO,
@@ -19,8 +19,8 @@ from qrhdl.rtl.compiler.net import (
     Value,
     Wire,
     count,
+    delay,
     mux,
-    named,
     pack,
     register,
     scope,
@@ -62,11 +62,16 @@ class IssuerOutputs(NamedTuple):
     ticket: Ticket
 
 
-class _StoredRow(NamedTuple):
-    """A row as it came, and the bits by which it is to be scaled up."""
+class _Place(NamedTuple):
+    """Which row of which pass a stage of the pipeline holds."""
 
-    x: list[Complex]
-    lift: Value
+    job: Pass
+    row: Value
+
+    @property
+    def address(self) -> Value:
+        """The row's address in the RAMs."""
+        return address(self.job.slot, self.row)
 
 
 class _StoredSizes(NamedTuple):
@@ -93,16 +98,26 @@ def ram_depth(slots: int, rows: int) -> int:
     return slots << row_bits
 
 
-def _store_rows(core: MatrixPackets, row: Row) -> Memory[_StoredRow]:
-    """Writes each matrix to the next slot. Gives the RAM."""
+def _stored_rows(
+    core: MatrixPackets, row: Row, lift_at: _Place, x_at: _Place, advance: Bit
+) -> tuple[Value, list[Complex]]:
+    """Writes each matrix to the next slot. Gives one row's lift and another's samples, one enabled clock later."""
     arriving_row = Counter("arriving_row", core.packet_rows)
     arriving_slot = Counter("arriving_slot", core.slots)
-    entry = _StoredRow(row.x, row.lift)
-    rows = Memory("rows", entry, ram_depth(core.slots, core.packet_rows))
-    rows.write(address(arriving_slot.value, arriving_row.value), entry, enable=row.valid)
     arriving_row.step(row.valid)
     arriving_slot.step(row.valid & row.last)
-    return rows
+    arriving = address(arriving_slot.value, arriving_row.value)
+    depth = ram_depth(core.slots, core.packet_rows)
+
+    rows = Memory("rows", row.x, depth)
+    rows.write(arriving, row.x, enable=row.valid)
+    x = rows.read("read_x", x_at.address, enable=advance)
+    if not core.lifts_rows:
+        return ZERO, x
+
+    lifts = Memory("row_lifts", row.lift, depth)
+    lifts.write(arriving, row.lift, enable=row.valid)
+    return lifts.read("read_lift", lift_at.address, enable=advance), x
 
 
 def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[_StoredSizes], QueuePointers]:
@@ -136,11 +151,10 @@ def _choose_row(
     return busy, job, row_number
 
 
-def _column_gains(core: MatrixPackets, attempt: Value, levels: list[Value]) -> list[Value]:
-    """Gives, for each column, the power of two that brings its level up or down to the attempt's target."""
+def _targets(core: MatrixPackets, attempt: Value) -> list[Value]:
+    """Gives the level of energy to which an attempt brings each column."""
     targets_by_attempt = [[Value.constant(target) for target in targets] for targets in core.target_levels]
-    targets = named("target", select(attempt, targets_by_attempt))
-    return [gain_for(target - level) for target, level in zip(targets, levels, strict=True)]
+    return select(attempt, targets_by_attempt)
 
 
 def _ticket(core: MatrixPackets, job: Pass, is_malformed: Bit, gains: list[Value], lifts: list[Value]) -> Ticket:
@@ -157,67 +171,71 @@ def _ticket(core: MatrixPackets, job: Pass, is_malformed: Bit, gains: list[Value
     return Ticket(job, is_malformed, row_exponents, column_exponents)
 
 
-def _gather_beat(core: MatrixPackets, row: list[Complex], is_row: Bit, last: Bit, valid: Bit, advance: Bit) -> Beat:
-    """Makes the core's input beat, a clock after the row that completes it, and updates the register `valid`.
+def _gathered(core: MatrixPackets, row: list[Complex], marks: RowMarks, advance: Bit) -> Beat:
+    """Gives the core's input beat, at the clock of the row that completes it.
 
-    A solver takes a beat for each row. An inverter takes all the rows in one, so they shift in.
+    A solver takes a beat for each row. An inverter takes all the rows in one, so the earlier ones shift in.
     """
-    if core.is_inverse:
-        rows_in_beat = core.n
-        ends_beat = last
-        ends_job = HIGH
-    else:
-        rows_in_beat = 1
-        ends_beat = HIGH
-        ends_job = last
-
     fields = flatten(row, is_complex=core.parts == 2)
-    data = state("data", fields * rows_in_beat)
-    update(data, data[len(fields) :] + fields, enable=advance & is_row)
-    update(valid, is_row & ends_beat, enable=advance, clear=RST)
-    return Beat(valid, data, register("last", ends_job, enable=advance))
+    if not core.is_inverse:
+        return Beat(marks.valid, fields, marks.last)
+
+    # The rows of a pass come on consecutive enabled clocks.
+    earlier = state("earlier_rows", fields * (core.n - 1))
+    data = earlier + fields
+    update(earlier, data[len(fields) :], enable=advance)
+    return Beat(marks.valid & marks.last, data)
 
 
 @unit
 def issuer(core: MatrixPackets, row: Row, measured: Measured, has_retry: Bit, retry: Pass, ready: Bit) -> IssuerOutputs:
     """Stores each matrix in one of {core.slots} slots, and sends it to the core, scaled, once for each attempt.
 
-    The first attempt starts when the matrix has been `measured`, and its first row can leave 6 clocks later.
+    The first attempt starts when the matrix has been `measured`, and its first row can leave 9 clocks later.
     `has_retry` asks for another attempt, which goes before any new matrix. Each column is scaled by the power of two
     that brings its energy to that attempt's target. For each attempt, a `ticket` says how to undo the scaling.
     """
-    valid = state("valid", LOW)
-    advance = (~valid | ready).named("advance")
-    rows = _store_rows(core, row)
+    # An inverter has time to spare, as an answer has more rows than its matrix.
+    outlet = core_outlet(needs_full_rate=not core.is_inverse and core.inner.clocks_per_turn == 1)
+    advance = outlet.advance
     sizes, new_slots = _store_sizes(core, measured)
     busy, job, row_number = _choose_row(core, new_slots, has_retry, retry, advance)
 
-    # Stage 1: read a row, and the levels of its matrix.
-    x, lift = rows.read("read", address(job.slot, row_number.value), enable=advance)
-    is_malformed, levels = sizes.read("read_sizes", job.slot, enable=advance)
-    is_row, last = register("read", RowMarks(busy, row_number.is_last), enable=advance, reset=True)
-    job = register("read_job", job, enable=advance)
+    # Stage 1: read the row's lift and the levels of its matrix. Its samples are not needed until stage 4.
+    chosen = _Place(job, row_number.value)
+    read = register("read", chosen, enable=advance)
+    fetched = register("fetched", read, enable=advance)
+    lift, x = _stored_rows(core, row, chosen, fetched, advance)
+    stored_sizes = sizes.read("read_sizes", job.slot, enable=advance)
 
-    # Stage 2: find each element's shift. With the last row, all that the ticket needs is known.
-    gains = named("gain", _column_gains(core, job.attempt, levels))
+    # Stage 2: a block RAM takes most of its clock, so only look up the targets.
+    is_malformed, levels = register("fetched_sizes", stored_sizes, enable=advance)
+    targets = register("target", _targets(core, read.job.attempt), enable=advance)
+
+    # Stage 3: find the power of two that brings each column's level up or down to its target.
+    gains = [gain_for(target - level) for target, level in zip(targets, levels, strict=True)]
+    gains = register("gain", gains, enable=advance)
+    lift = delay("lift", lift, 2, enable=advance)
+
+    # Stage 4: find each element's shift. With the last row, all that the ticket needs is known.
     right_shifts = [right_shift_for(gain + lift, core.word) for gain in gains]
-    lifts = state("lifts", [lift] * core.n)
-    update(lifts, [*lifts[1:], lift], enable=advance & is_row)
-    x = register("unscaled_x", x, enable=advance)
     right_shifts = register("unscaled_right_shift", right_shifts, enable=advance)
+    x = register("unscaled_x", x, enable=advance)
     gains = register("unscaled_gain", gains, enable=advance)
-    job = register("unscaled_job", job, enable=advance)
-    is_malformed = register("unscaled_is_malformed", is_malformed, enable=advance)
-    is_row, last = register("unscaled", RowMarks(is_row, last), enable=advance, reset=True)
+    job = delay("unscaled_job", fetched.job, 2, enable=advance)
+    is_malformed = delay("unscaled_is_malformed", is_malformed, 2, enable=advance)
+    marks = delay("unscaled", RowMarks(busy, row_number.is_last), 4, enable=advance, reset=True)
+    lifts = state("lifts", [lift] * core.n)
+    update(lifts, [*lifts[1:], lift], enable=advance)
     ticket = _ticket(core, job, is_malformed, gains, lifts)
-    has_ticket = advance & is_row & last
+    has_ticket = advance & marks.valid & marks.last
 
-    # Stage 3: scale the row.
+    # Stages 5 and 6: scale the row.
     scaled = []
     for column, (sample, right_shift) in enumerate(zip(x, right_shifts, strict=True)):
         with scope(f"scaler{column}"):
             scaled.append(scaler(sample, right_shift, core.word, advance))
-    is_row, last = register("scaled", RowMarks(is_row, last), enable=advance, reset=True)
+    marks = delay("scaled", marks, SCALER_CLOCKS, enable=advance, reset=True)
 
-    beat = _gather_beat(core, scaled, is_row, last, valid, advance)
+    beat = outlet.connect(_gathered(core, scaled, marks, advance), ready)
     return IssuerOutputs(beat, has_ticket, ticket)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.models.estimate import CODE_BITS, NO_ANSWER, STEP_BITS, STEPS
+from qrhdl.models.formats import growth
 from qrhdl.models.ports import FLAG_BITS
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.issuing import Pass, Ticket
 from qrhdl.rtl.bus.measuring import RowMarks
+from qrhdl.rtl.bus.sizes import LEVEL_CLOCKS, clocked_level, clocked_tree
 from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
@@ -17,23 +19,21 @@ from qrhdl.rtl.compiler.net import (
     delay,
     maximum,
     mux,
-    named,
     register,
     select,
     state,
-    tree,
     unit,
     update,
 )
 from qrhdl.rtl.compiler.net.complex import Complex, elements
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.lib.estimate import level, peak
+from qrhdl.rtl.lib.estimate import peak
 from qrhdl.rtl.lib.queue import QueuePointers
 
-# From a row of the core's result: to that row's peaks, to the peaks of all rows so far, and to the absolute error.
-_ROW_PEAK_CLOCKS = 3
-_PEAK_CLOCKS = 4
-_ERROR_CLOCKS = 5
+# From the register that takes a row to that row's peaks, without the rounds of comparisons among its columns.
+_ROW_PEAK_CLOCKS = 4
+# From the peaks of a whole result to its relative error.
+_ERROR_CLOCKS = 3
 _OVERFLOW_BIT = 1
 
 
@@ -88,35 +88,38 @@ class _PassRecord(NamedTuple):
     is_malformed: Bit
 
 
-def _result_row(core: MatrixPackets, result: Beat, row_number: Value, ticket: Ticket) -> ResultRow:
-    """Gives one row of the core's beat, with its exponents, a clock later."""
+def _chosen_row(core: MatrixPackets, result: Beat, row_number: Value) -> list[Complex]:
+    """Gives one row of the core's beat. An inverter's beat holds all the rows, and a solver's holds one."""
     given = elements(result.data, is_complex=core.parts == 2)
-    # An inverter's beat holds all the rows, and a solver's holds one.
     columns = core.result_columns
     rows = [given[start : start + columns] for start in range(0, len(given), columns)]
-    x = register("x", select(row_number, rows))
+    return select(row_number, rows)
 
-    exponents = [select(row_number, ticket.row_exponents) + exponent for exponent in ticket.column_exponents]
+
+def _result_row(valid: Bit, number: Value, x: list[Complex], ticket: Ticket) -> ResultRow:
+    """Gives a row with its slot and its exponents, a clock later."""
+    exponents = [select(number, ticket.row_exponents) + exponent for exponent in ticket.column_exponents]
     exponents = register("exponent", exponents)
-    valid = register("valid", result.valid, reset=True)
+    valid = register("valid", valid, reset=True)
     slot = register("slot", ticket.job.slot)
-    number = register("number", row_number)
-    return ResultRow(valid, slot, number, x, exponents)
+    return ResultRow(valid, slot, register("number", number), register("x", x), exponents)
 
 
-def _row_peaks(row: ResultRow) -> _Peaks:
-    """Gives the peaks of one row, two clocks later."""
-    raw_levels = [level(peak([x])) for x in row.x]
-    raw_levels = register("raw_level", raw_levels)
-    exponents = register("level_exponent", row.exponents)
+def _row_peaks(sizes: list[Value], exponents: list[Value]) -> _Peaks:
+    """Gives the peaks of one row, from its elements' sizes and exponents.
+
+    It takes LEVEL_CLOCKS, a clock for the sums, and one for each round of comparisons.
+    """
+    raw_levels = [clocked_level(f"raw_level{column}", size) for column, size in enumerate(sizes)]
+    exponents = delay("level_exponent", exponents, LEVEL_CLOCKS)
 
     lsb_levels = [exponent << STEP_BITS for exponent in exponents]
     scaled_levels = [raw + lsb for raw, lsb in zip(raw_levels, lsb_levels, strict=True)]
-    raw = register("row_peak_raw", tree(maximum, raw_levels))
-    lsb = register("row_peak_lsb", tree(maximum, lsb_levels))
-    scaled = register("row_peak_scaled", tree(maximum, named("scaled_level", scaled_levels)))
-    by_rows = (raw + lsb).named("row_peak_by_rows")
-    return _Peaks(raw, lsb, scaled, by_rows)
+    scaled = clocked_tree("row_peak_scaled", maximum, register("scaled_level", scaled_levels))
+    raw = clocked_tree("row_peak_raw", maximum, raw_levels)
+    lsb = clocked_tree("row_peak_exponent", maximum, exponents) << STEP_BITS
+    by_rows = register("row_peak_by_rows", raw + lsb)
+    return _Peaks(register("row_peak_raw", raw), register("row_peak_lsb", lsb), scaled, by_rows)
 
 
 def _result_peaks(in_row: _Peaks, valid: Bit, last: Bit) -> _Peaks:
@@ -129,25 +132,35 @@ def _result_peaks(in_row: _Peaks, valid: Bit, last: Bit) -> _Peaks:
     return peaks
 
 
-def _absolute_error(core: MatrixPackets, code: Value, peaks: _Peaks) -> Value:
-    """Turns the core's `code` for the relative error of the raw result into one for the error in the user's units.
+def _core_code(user: Value) -> Value:
+    """Gives the code of the core's estimate, from its tuser."""
+    return user.bits(FLAG_BITS + CODE_BITS, FLAG_BITS)
+
+
+def _relative_error(core: MatrixPackets, code: Value, peaks: _Peaks) -> Value:
+    """Turns the core's `code` for the relative error of the raw result into one in the user's units, unlimited.
 
     The error may all lie in the element whose LSB is worth most. In an inverse, only the rounding may: the error
-    from A's noise is smaller in the smaller rows. These are levels, so each sum stands for a product.
+    from A's noise is smaller in the smaller rows. These are levels, so each sum stands for a product. It takes
+    _ERROR_CLOCKS.
     """
+    code = register("core_code", code)
+    lsb = register("relative_lsb", peaks.lsb - peaks.scaled)
     if not core.is_inverse:
-        return code + peaks.raw + peaks.lsb
+        raw = register("raw_peak", peaks.raw)
+        return delay("relative_error", code + raw + lsb, _ERROR_CLOCKS - 1)
 
     level_of_one = Value.constant(STEPS * core.frac)
-    rounding = (core.rounding_code + maximum(peaks.raw, level_of_one) + peaks.lsb).named("rounding_error")
-    noise = (code + peaks.by_rows).named("noise_error")
-    return maximum(noise, rounding)
+    raw = register("raw_peak", maximum(peaks.raw, level_of_one))
+    by_rows = register("relative_by_rows", peaks.by_rows - peaks.scaled)
+
+    rounding = register("rounding_error", core.rounding_code + raw + lsb)
+    noise = register("noise_error", code + by_rows)
+    return register("relative_error", maximum(noise, rounding))
 
 
-def _relative_code(core_code: Value, error: Value, scaled_peak: Value) -> Value:
-    """Gives the code of `error` relative to the result's largest element. It is NO_ANSWER only if the core's is."""
-    relative = (error - scaled_peak).named("relative_error")
-    has_no_answer = core_code.equals(NO_ANSWER).named("has_no_answer")
+def _limited_code(relative: Value, has_no_answer: Bit) -> Value:
+    """Gives the code of a relative error. It is NO_ANSWER only if the core's is."""
     limited = mux(relative >= NO_ANSWER, NO_ANSWER - 1, relative.unsigned(CODE_BITS))
     return mux(has_no_answer, NO_ANSWER, limited)
 
@@ -156,9 +169,9 @@ def _relative_code(core_code: Value, error: Value, scaled_peak: Value) -> Value:
 def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat) -> JudgeOutputs:
     """Pairs each of the core's results with its ticket, and decides whether to accept it.
 
-    Each `row` of a result comes out a clock later, with the exponents that undo its scaling. 6 clocks after the last
-    row, either `is_accepted` is high, with the `status`, or after an overflow `has_retry` is, with the next attempt.
-    The last attempt is always accepted.
+    Each `row` of a result comes out 2 clocks later, with the exponents that undo its scaling. {core.verdict_clocks}
+    clocks after the last row, either `is_accepted` is high, with the `status`, or after an overflow `has_retry` is,
+    with the next attempt. The last attempt is always accepted.
 
     The core's estimate is for the scaled result. Undoing the scaling can magnify the error more than the result, so
     `status_code` is raised by that much. Sizes here are levels: logarithms, with {STEPS} steps to a factor of two.
@@ -168,26 +181,30 @@ def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat
     row_number.step(result.valid)
     tickets = QueuePointers("tickets", core.slots, 0)
     _, ticket = tickets.pass_through(has_ticket, new_ticket, result.valid & row_number.is_last)
-    row = _result_row(core, result, row_number.value, ticket)
 
-    in_row = _row_peaks(row)
-    valid, last = delay("row_peak", RowMarks(result.valid, row_number.is_last), _ROW_PEAK_CLOCKS, reset=True)
+    # The result and its ticket may come from block RAM, so they go straight into registers.
+    taken = register("taken", RowMarks(result.valid, row_number.is_last), reset=True)
+    number = register("taken_number", row_number.value)
+    x = register("taken_x", _chosen_row(core, result, row_number.value))
+    user = register("taken_user", result.user)
+    ticket = register("taken_ticket", ticket)
+
+    row = _result_row(taken.valid, number, x, ticket)
+    sizes = register("size", [peak([element]) for element in x])
+    in_row = _row_peaks(sizes, row.exponents)
+    row_peak_clocks = _ROW_PEAK_CLOCKS + growth(core.result_columns)
+    valid, last = delay("row_peak", taken, row_peak_clocks, reset=True)
     peaks = _result_peaks(in_row, valid, last)
 
     # The core's estimate, converted to the user's units.
-    user, job, is_malformed = delay("finished", _PassRecord(result.user, ticket.job, ticket.is_malformed), _PEAK_CLOCKS)
-    core_code = user.bits(FLAG_BITS + CODE_BITS, FLAG_BITS)
-    overflow = user.bit(_OVERFLOW_BIT)
-    error = register("absolute_error", _absolute_error(core, core_code, peaks))
-    core_code = register("core_code", core_code)
-    scaled_peak = register("scaled_peak", peaks.scaled)
-    overflow = register("overflow", overflow)
-    job = register("job", job)
-    is_malformed = register("is_malformed", is_malformed)
-    code = _relative_code(core_code, error, scaled_peak)
+    record = delay("finished", _PassRecord(user, ticket.job, ticket.is_malformed), row_peak_clocks + 1)
+    error = _relative_error(core, _core_code(record.user), peaks)
+    user, job, is_malformed = delay("judged", record, _ERROR_CLOCKS)
+    code = _limited_code(error, _core_code(user).equals(NO_ANSWER).named("has_no_answer"))
+    overflow = user.bit(_OVERFLOW_BIT).named("overflow")
 
     # An overflow gets another pass, for as long as there is another scaling to try.
-    pass_ends = delay("pass_ends", valid & last, _ERROR_CLOCKS - _ROW_PEAK_CLOCKS, reset=True)
+    pass_ends = delay("pass_ends", valid & last, 1 + _ERROR_CLOCKS, reset=True)
     last_attempt = len(core.target_levels) - 1
     tries_again = (overflow & (job.attempt < last_attempt)).named("tries_again")
     is_accepted = register("accepted", pass_ends & ~tries_again, reset=True)

@@ -1,12 +1,14 @@
 """The shell of `mgs-inverse` and `givens-solve`."""
 
 from qrhdl.models.bus.matrix import MatrixPackets
+from qrhdl.models.formats import growth
 from qrhdl.rtl.bus import ends
 from qrhdl.rtl.bus.answering import answerer
+from qrhdl.rtl.bus.counter import keep_count
 from qrhdl.rtl.bus.issuing import any_pass, issuer
 from qrhdl.rtl.bus.judging import judge
 from qrhdl.rtl.bus.measuring import Row, lifter, meter
-from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, Wire, as_number, count, state, update
+from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, Wire, count, register, state, update
 from qrhdl.rtl.compiler.net.complex import elements
 from qrhdl.rtl.compiler.top import Beat
 
@@ -21,12 +23,15 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     """
     # A row comes in only while there is a slot for its matrix.
     slots_in_use = state("slots_in_use", count(core.slots))
-    has_slot = (slots_in_use < core.slots).named("has_slot")
+    # The slots are a power of two, so the count's top bit says that all are in use.
+    has_slot = (~slots_in_use.bit(growth(core.slots))).named("has_slot")
     length = Value.constant(core.packet_samples)
     row_samples = core.columns * core.parts
     s_ready, given = ends.unpacked(incoming, lambda _: length, row_samples, has_slot)
     x = elements(given.words, is_complex=core.parts == 2)
-    arriving = Row(given.valid & has_slot, given.last, given.is_malformed, x)
+    takes_row = (given.valid & has_slot).named("takes_row")
+    valid = register("arriving_valid", takes_row, reset=True)
+    arriving = register("arriving", Row(LOW, given.last, given.is_malformed, x))._replace(valid=valid)
     row = lifter(core, arriving) if core.lifts_rows else arriving
 
     # These run against the data, so they are declared here and driven below.
@@ -50,9 +55,8 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     update(retry, judged.retry)
 
     answered = answerer(core, judged.row, judged.is_accepted, judged.retry.slot, judged.status, packer_takes)
-    fills_slot = (arriving.valid & arriving.last).named("fills_slot")
-    change = as_number(fills_slot) - as_number(answered.frees_slot)
-    update(slots_in_use, (slots_in_use + change).unsigned(slots_in_use.width - 1), clear=RST)
+    fills_slot = (takes_row & given.last).named("fills_slot")
+    keep_count(slots_in_use, fills_slot, answered.frees_slot)
 
     packer_ready, outgoing = ends.packed(core, answered.out, m_ready)
     packer_takes.drive(packer_ready)

@@ -5,7 +5,15 @@ from typing import NamedTuple
 from qrhdl.models.bus.matrix import HIGHEST_LIFT, MatrixPackets
 from qrhdl.models.formats import growth
 from qrhdl.rtl.bus.counter import Counter
-from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, magnitude
+from qrhdl.rtl.bus.sizes import (
+    ENERGY_CLOCKS,
+    LEVEL_CLOCKS,
+    MAGNITUDE_CLOCKS,
+    clocked_level,
+    clocked_tree,
+    energy,
+    magnitude,
+)
 from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
@@ -23,17 +31,14 @@ from qrhdl.rtl.compiler.net import (
     register,
     scope,
     state,
-    tree,
     unit,
     update,
 )
 from qrhdl.rtl.compiler.net.complex import Complex
-from qrhdl.rtl.lib.estimate import level, peak
+from qrhdl.rtl.lib.estimate import peak
 
-# From the lifter's reading of a row to that row's lift.
-_LIFT_CLOCKS = 2
-# From a row's energy to the level of the sum that includes it.
-_LEVEL_CLOCKS = 2
+# From a row's bit lengths to its lift, without the rounds of comparisons among the columns.
+_LIFT_CLOCKS = 3
 
 
 class RowMarks(NamedTuple):
@@ -55,30 +60,36 @@ class Row(NamedTuple):
     lift: Value = ZERO
 
 
-class _SizedRow(NamedTuple):
-    """A row in the lifter's RAM: its samples, and the bit length of each that belongs to A."""
-
-    x: list[Complex]
-    length: list[Value]
-
-
 def _lift(column_peaks: list[Value], lengths: list[Value]) -> Value:
-    """Gives a row's lift a clock later, from the bit lengths of the columns' peaks and of the row's own elements.
+    """Gives a row's lift, from the bit lengths of the columns' peaks and of the row's own elements.
 
     The row is scaled up to within a bit of the matrix's peak, but no element more than a bit past its column's peak.
+    It takes _LIFT_CLOCKS, and one more for each round of comparisons.
     """
-    gaps = [top - length for top, length in zip(column_peaks, lengths, strict=True)]
-    room = tree(minimum, gaps) + 1
-    matrix_peak = tree(maximum, column_peaks).named("matrix_peak")
-    row_peak = tree(maximum, lengths).named("row_peak")
-    shortfall = matrix_peak - row_peak - 1
-    room = register("room", room)
-    shortfall = register("shortfall", shortfall)
+    rooms = [top - length + 1 for top, length in zip(column_peaks, lengths, strict=True)]
+    room = clocked_tree("room", minimum, register("room", rooms))
+    matrix_peak = clocked_tree("matrix_peak", maximum, column_peaks)
+    row_peak = clocked_tree("row_peak", maximum, lengths)
+    shortfall = register("shortfall", matrix_peak - row_peak - 1)
 
-    wanted = minimum(room, shortfall).named("wanted_lift")
+    wanted = register("wanted_lift", minimum(room, shortfall))
     is_too_high = wanted > HIGHEST_LIFT
     at_least_zero = mux(wanted.negative, 0, wanted)
-    return mux(is_too_high, HIGHEST_LIFT, at_least_zero).unsigned(HIGHEST_LIFT.bit_length())
+    lift = mux(is_too_high, HIGHEST_LIFT, at_least_zero).unsigned(HIGHEST_LIFT.bit_length())
+    return register("leaving_lift", lift)
+
+
+def _waiting_samples(x: list[Complex], arrives: Bit, leaves: Bit, most_rows: int) -> list[Complex]:
+    """Keeps each row that `arrives` in a RAM, and gives the oldest 2 clocks after each clock with `leaves`."""
+    depth = 1 << growth(most_rows)
+    newest = Counter("newest_row", depth)
+    oldest = Counter("oldest_row", depth)
+    newest.step(arrives)
+    oldest.step(leaves)
+
+    rows = Memory("rows", x, depth)
+    rows.write(newest.value, x, enable=arrives)
+    return register("leaving_x", rows.read("read_x", oldest.value))
 
 
 @unit
@@ -86,13 +97,12 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     """Gives each row of a square system a `lift`: the bits by which to scale it up towards the largest row.
 
     That depends on the peak of each column, so the matrix waits in a RAM. Its rows then leave unchanged on
-    consecutive clocks, the first of them 5 clocks after the last came in.
+    consecutive clocks, the first of them {core.lifting_clocks} clocks after the last came in.
     """
     # Sizes here are bit lengths, and only those of A count.
     valid = register("held_valid", row.valid, reset=True)
     lengths = [bit_length(peak([x])) for x in row.x[: core.n]]
     lengths = register("held_length", lengths)
-    x = register("held_x", row.x)
     is_malformed = register("held_is_malformed", row.is_malformed)
 
     writing = Counter("write_row", core.n)
@@ -110,19 +120,22 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     is_malformed = register("read_is_malformed", is_malformed)
 
     # One matrix of RAM is enough, as the next matrix cannot overtake the reading of this one.
-    entry = _SizedRow(x, lengths)
-    rows = Memory("rows", entry, core.n)
-    rows.write(writing.value, entry, enable=valid)
-    x, lengths = rows.read("read", reading.value)
+    stored_lengths = Memory("lengths", lengths, core.n)
+    stored_lengths.write(writing.value, lengths, enable=valid)
+    lengths = stored_lengths.read("read_length", reading.value)
     writing.step(valid)
     reading.step(is_reading)
     update(is_reading, matrix_ends | (is_reading & ~reading.is_last), clear=RST)
 
     lift = _lift(peaks, lengths)
-    valid, last = delay("leaving", RowMarks(is_reading, reading.is_last), 1 + _LIFT_CLOCKS, reset=True)
-    is_malformed = delay("leaving_is_malformed", is_malformed, _LIFT_CLOCKS)
-    x = delay("leaving_x", x, _LIFT_CLOCKS)
-    return Row(valid, last, is_malformed, x, register("leaving_lift", lift))
+    lift_clocks = _LIFT_CLOCKS + growth(core.n)
+    is_malformed = delay("leaving_is_malformed", is_malformed, lift_clocks)
+
+    # The samples are wide, so they stay in their RAM until the lift is nearly known.
+    fetching = delay("fetching", RowMarks(is_reading, reading.is_last), lift_clocks - 1, reset=True)
+    x = _waiting_samples(row.x, row.valid, fetching.valid, most_rows=core.n + core.lifting_clocks)
+    valid, last = delay("leaving", fetching, 2, reset=True)
+    return Row(valid, last, is_malformed, x, lift)
 
 
 class Measured(NamedTuple):
@@ -150,7 +163,7 @@ def _energy_bits(core: MatrixPackets, column: int, sample_bits: int) -> int:
 def meter(core: MatrixPackets, row: Row) -> Measured:
     """Measures the energy of each column of a matrix, with each row scaled up by its `lift`.
 
-    The results are `valid` for one clock, 7 clocks after the matrix's last row. Each is the level of an upper bound.
+    The results are `valid` for one clock, 9 clocks after the matrix's last row. Each is the level of an upper bound.
     A level is a logarithm, with 4 steps to a factor of two.
     """
     term_clocks = MAGNITUDE_CLOCKS + ENERGY_CLOCKS
@@ -171,8 +184,10 @@ def meter(core: MatrixPackets, row: Row) -> Measured:
             total = state("total", count((1 << bits) - 1))
             earlier_rows = mux(has_earlier_rows, total, 0).named("earlier_rows")
             update(total, (earlier_rows + term).unsigned(bits), enable=valid)
-            levels.append(register("level", level(total)))
+            levels.append(clocked_level("level", total))
 
-    is_measured = delay("is_measured", valid & last, _LEVEL_CLOCKS, reset=True)
-    is_malformed = delay("measured_is_malformed", row.is_malformed, term_clocks + _LEVEL_CLOCKS)
+    # The sum takes a clock.
+    summary_clocks = 1 + LEVEL_CLOCKS
+    is_measured = delay("is_measured", valid & last, summary_clocks, reset=True)
+    is_malformed = delay("measured_is_malformed", row.is_malformed, term_clocks + summary_clocks)
     return Measured(is_measured, is_malformed, levels)

@@ -22,13 +22,14 @@ from qrhdl.models.bus.beam import (
 from qrhdl.models.bus.gain import HEADROOM_BITS
 from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
 from qrhdl.models.formats import Format
+from qrhdl.rtl.bus.counter import keep_count
 from qrhdl.rtl.bus.framing import Words
 from qrhdl.rtl.compiler.net import (
     LOW,
     RST,
     Bit,
     Value,
-    as_number,
+    any_of,
     count,
     field,
     mux,
@@ -53,6 +54,11 @@ class Role(NamedTuple):
     imaginary_parts: Bit
     # The row is the last of a packet that asks for the weights.
     asks_weights: Bit
+
+    @property
+    def has_work(self) -> Bit:
+        """Whether there is a row that the core or the answer needs."""
+        return any_of(self)
 
 
 class Payload(NamedTuple):
@@ -113,14 +119,14 @@ def snapshot_count(header: Value, content: Value) -> Value:
 
 def packet_words(core: BeamPackets, header: Value) -> Value:
     """Gives the number of words that a packet should have, with its header."""
-    content = _content(header)
-    is_settings = content.equals(Content.SETTINGS)
-    rows = mux(is_settings, core.settings_rows, snapshot_count(header, content))
-
-    # rows * n is a sum of shifts, so that no tool spends a multiplier on it.
+    # count * n is a sum of shifts, so that no tool spends a multiplier on it. It is made while the content is read.
+    snapshots = header.bits(WORD_BITS, HALF_BITS)
     set_bits = [place for place in range(core.n.bit_length()) if core.n & (1 << place)]
-    body_words = total([rows << place for place in set_bits])
-    return 1 + body_words
+    with_snapshots = 1 + total([snapshots << place for place in set_bits])
+
+    content = _content(header)
+    otherwise = mux(content.equals(Content.SETTINGS), 1 + core.settings_rows * core.n, 1)
+    return mux(content >= Content.SNAPSHOTS, with_snapshots, otherwise)
 
 
 def top_bits(core: BeamPackets, word: Value) -> Value:
@@ -158,29 +164,36 @@ def _settings(core: BeamPackets, words: list[Value], is_forgetting_row: Bit, is_
 
 
 @unit
-def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> DecoderOutputs:
-    """Gives each `row` of a packet with its role, one enabled clock later, and keeps the `settings` that rows bring.
+def decoder(core: BeamPackets, row: Words, has_room: Bit, is_answered: Bit) -> DecoderOutputs:
+    """Gives each `row` of a packet with its role, a clock after it is taken, and keeps the `settings` that rows bring.
 
     A header is the last word of a row of its own. `is_answered` is high for a clock as each answer is completed.
-    A packet of settings is not taken until every earlier packet has been answered.
+    A row can be taken a clock after the feeder `has_room`, but those of settings wait until every earlier packet has
+    been answered. `ready` is a register.
     """
     in_body = state("in_body", LOW)
     has_settings = state("has_settings", LOW)
     packet_content = state("packet_content", count(Content.WEIGHTS))
     settings_row = state("settings_row", count(FIRST_IMAGINARY_ROW))
-    packets_inside = state("packets_inside", count(2 * core.tags))
+    # Each packet inside has a tag, or a row that waits. A queue is less than twice as long as it needs to be.
+    most_packets = 2 * (core.tags + core.waiting_rows + core.k)
+    packets_inside = state("packets_inside", count(2 * most_packets))
+    awaits_answers = state("awaits_answers", LOW)
+    ready = state("takes_rows", LOW)
 
-    # Outside a body, the row is a header. That of settings waits for the shell to empty.
+    # Outside a body, the row is a header.
     content = mux(in_body, packet_content, _content(row.words[-1])).named("content")
     is_settings = content.equals(Content.SETTINGS).named("is_settings")
-    may_enter = (in_body | ~is_settings | packets_inside.equals(0)).named("may_enter")
-    ready = enable & may_enter
     taken = (row.valid & ready).named("taken")
 
     takes_header = (taken & ~in_body).named("takes_header")
-    change = as_number(takes_header) - as_number(is_answered)
-    update(packets_inside, (packets_inside + change).unsigned(packets_inside.width - 1), clear=RST)
+    keep_count(packets_inside, takes_header, is_answered)
     update((in_body, packet_content), (~row.last, content), enable=taken, clear=RST)
+    # After a header of settings, the body waits until its packet is the only one inside.
+    is_alone = packets_inside.equals(1)
+    will_wait = (takes_header & is_settings) | (awaits_answers & ~is_alone)
+    update(awaits_answers, will_wait, clear=RST)
+    update(ready, has_room & ~will_wait, clear=RST)
 
     # Every constraint has its two rows counted as those of the first.
     following_row = mux(settings_row.equals(FIRST_IMAGINARY_ROW), FIRST_CONSTRAINT_ROW, settings_row + 1)
@@ -191,11 +204,10 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     def takes_setting(number: int) -> Bit:
         return taken & in_body & is_settings & settings_row.equals(number)
 
-    forgetting = takes_setting(FORGETTING_ROW).named("takes_forgetting")
-    ordering = takes_setting(ORDERING_ROW).named("takes_ordering")
+    forgetting = takes_setting(FORGETTING_ROW)
+    ordering = register("held_is_ordering", takes_setting(ORDERING_ROW), reset=True)
     real_parts = takes_setting(FIRST_CONSTRAINT_ROW)
     imaginary_parts = takes_setting(FIRST_IMAGINARY_ROW)
-    settings = _settings(core, row.words, forgetting, ordering)
 
     # The answer to settings waits for their end, as it says whether they were whole.
     starts_answer = taken & mux(is_settings, row.last, ~in_body)
@@ -206,6 +218,7 @@ def decoder(core: BeamPackets, row: Words, enable: Bit, is_answered: Bit) -> Dec
     is_malformed = row.is_malformed | content.equals(Content.UNKNOWN)
 
     # Only the role needs a reset: the payload means nothing while that is all low.
-    payload = register("held", Payload(row.words, row.last, content, lacks_settings, is_malformed), enable=enable)
-    role = register("held_role", role, enable=enable, reset=True)
+    payload = register("held", Payload(row.words, row.last, content, lacks_settings, is_malformed))
+    role = register("held_role", role, reset=True)
+    settings = _settings(core, payload.words, role.forgetting, ordering)
     return DecoderOutputs(ready, DecodedRow(role, payload), settings)

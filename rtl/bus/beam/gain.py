@@ -4,40 +4,47 @@ from typing import Any, NamedTuple
 
 from qrhdl.models.bus import gain
 from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.formats import Format
+from qrhdl.models.formats import growth
 from qrhdl.rtl.bus.beam.decoding import DecodedRow, Settings, sample
-from qrhdl.rtl.bus.sizes import ENERGY_CLOCKS, MAGNITUDE_CLOCKS, energy, gain_for, magnitude
+from qrhdl.rtl.bus.sizes import (
+    ENERGY_CLOCKS,
+    LEVEL_CLOCKS,
+    MAGNITUDE_CLOCKS,
+    clocked_level,
+    clocked_tree,
+    energy,
+    gain_for,
+    magnitude,
+)
 from qrhdl.rtl.compiler.net import (
+    HIGH,
     RST,
     ZERO,
     Bit,
     Value,
-    as_number,
     count,
     delay,
     maximum,
     mux,
     register,
-    saturate,
+    rom,
     scope,
     state,
-    total,
-    tree,
     unit,
     update,
 )
-from qrhdl.rtl.lib.estimate import level
 
-# The loudest sensor is found in two clocks: within each group of four, and then among the groups.
-_GROUP = 4
-_LOUDEST_CLOCKS = 2
+# The loudest of up to 16 sensors is found in four rounds of comparisons, which take a clock each.
+_LOUDEST_CLOCKS = 4
 # From a snapshot to the energy of its loudest sensor.
 _TERM_CLOCKS = MAGNITUDE_CLOCKS + _LOUDEST_CLOCKS + ENERGY_CLOCKS
-# Then two clocks each: to the block's level, to the window's level, and to the exponent.
-_STEP_CLOCKS = 2
-GAIN_CLOCKS = _TERM_CLOCKS + 3 * _STEP_CLOCKS
+# From two levels to that of the sum of their energies.
+_ADDING_CLOCKS = 2
+# A gap between two levels that does not fit these signed bits is beyond all of `gain.GAPS`.
+_NEAR_GAP_BITS = max(gain.GAPS).bit_length() + 1
 # Levels are held less SILENT, so that a cleared register is silent. Fading keeps their sums within these bits.
 _LEVEL_BITS = 9
+_HIGHEST_LEVEL = (1 << _LEVEL_BITS) - 1
 
 
 class Gain(NamedTuple):
@@ -47,59 +54,60 @@ class Gain(NamedTuple):
     restarts: Bit
 
 
-class _Marks(NamedTuple):
-    """What a row is: a snapshot, a new forgetting factor, or neither."""
+class _Stage(NamedTuple):
+    """What a stage of the pipeline holds at this clock: a snapshot, a new forgetting factor, or neither."""
 
     snapshot: Bit
     forgetting: Bit
 
+    def later(self, name: str, clocks: int) -> "_Stage":
+        """Gives the stage that the row reaches that many clocks later."""
+        return delay(name, self, clocks, reset=True)
 
-class _Stage(NamedTuple):
-    """A stage of the pipeline: its enable, and the marks of the row that it holds at this clock."""
-
-    enable: Bit
-    marks: _Marks
-
-    def following(self, name: str) -> "_Stage":
-        """Gives the stage that the row reaches one enabled clock later."""
-        marks = register(name, self.marks, enable=self.enable, reset=True)
-        return _Stage(self.enable, marks)
-
-    def update(self, registers: Any, new: Any) -> None:
-        """Loads the registers as each snapshot passes this stage. New settings clear them."""
-        loads = self.enable & self.marks.snapshot
-        clears = RST | (self.enable & self.marks.forgetting)
-        update(registers, new, enable=loads, clear=clears)
+    def update(self, registers: Any, new: Any, when: Bit = HIGH) -> None:
+        """Loads the registers as a snapshot passes this stage, if `when` is high. New settings clear them."""
+        update(registers, new, enable=self.snapshot & when, clear=RST | self.forgetting)
 
 
-def _added(a: Value, b: Value) -> Value:
-    """Gives the level of the sum of two energies, rounded up, within the clock. It is `gain.added`."""
-    gap = a - b
-    boosts = [as_number((gap < limit) & (gap > -limit)) for limit in gain.GAPS]
-    boost = total([Value.constant(1), *boosts])
+def _boost(gap: int) -> int:
+    """Gives the levels by which the smaller of two energies raises the larger, from the gap between their levels."""
+    return 1 + sum(abs(gap) < limit for limit in gain.GAPS)
+
+
+def _added(name: str, a: Value, b: Value) -> Value:
+    """Gives the level of the sum of two energies, rounded up, _ADDING_CLOCKS later. It is `gain.added`."""
+    gap = register(f"{name}_gap", a - b)
+    a, b = register(f"{name}_terms", (a, b))
+
+    # The table is in the order of the gaps' two's complement.
+    half = 1 << (_NEAR_GAP_BITS - 1)
+    boosts = [_boost(near_gap) for near_gap in (*range(half), *range(-half, 0))]
+    top_bits = gap.at(_NEAR_GAP_BITS - 1).floor(0)
+    is_near = top_bits.equals(0) | top_bits.equals(-1)
+    boost = mux(is_near, rom(gap.bits(_NEAR_GAP_BITS), boosts), _boost(half))
     larger = mux(gap.negative, b, a)
-    return (larger + boost).unsigned(_LEVEL_BITS)
+    return register(name, (larger + boost).unsigned(_LEVEL_BITS))
 
 
-def _loudest_energy(words: list[Value], enable: Bit) -> Value:
-    """Gives a bound on the energy of a snapshot's loudest sensor, _TERM_CLOCKS enabled clocks later."""
+def _loudest_energy(words: list[Value]) -> Value:
+    """Gives a bound on the energy of a snapshot's loudest sensor, _TERM_CLOCKS later."""
     sizes = []
     for sensor, word in enumerate(words):
         with scope(f"sensor{sensor}"):
-            sizes.append(magnitude(sample(word), enable))
+            sizes.append(magnitude(sample(word), HIGH))
 
-    in_groups = [tree(maximum, sizes[start : start + _GROUP]) for start in range(0, len(sizes), _GROUP)]
-    in_groups = register("loudest_of_four", in_groups, enable=enable)
-    loudest = register("loudest_sensor", tree(maximum, in_groups), enable=enable)
-    return energy(loudest, ZERO, enable)
+    loudest = clocked_tree("loudest", maximum, sizes)
+    loudest = delay("loudest_sensor", loudest, _LOUDEST_CLOCKS - growth(len(sizes)))
+    return energy(loudest, ZERO, HIGH)
 
 
-def _block_level(core: BeamPackets, settings: Settings, term: Value, stage: _Stage) -> tuple[Value, Bit]:
-    """Sums each `term` into its block. Gives the sum's level, and whether the term opened a block, 2 clocks later."""
-    # The phase gains 1 - L for each snapshot, so it counts in windows.
+def _opens_block(core: BeamPackets, settings: Settings, stage: _Stage) -> Bit:
+    """Gives whether the snapshot at this stage opens a block, a clock later."""
+    # The phase gains 1 - L for each snapshot, so it counts in windows. Only its top bits decide.
     phase = state("phase", count((1 << core.word) - 1))
-    block = state("block_energy", count(gain.most_energy(core.word)))
-    opens = (phase >= gain.block_length(core.word)).named("opens_block")
+    shares = phase.bits(core.word, core.word - gain.BLOCK_FRAC)
+    is_whole_block = [share >= gain.BLOCK_SHARE for share in range(1 << gain.BLOCK_FRAC)]
+    opens = rom(shares, is_whole_block).equals(1).named("block_is_over")
 
     # The sign bit is not read.
     leak = settings.leaks.re.bits(core.word - 1)
@@ -107,58 +115,79 @@ def _block_level(core: BeamPackets, settings: Settings, term: Value, stage: _Sta
     leak = register("leak", mux(leak > largest, largest, leak))
 
     # A step is small, so the phase passes its threshold before it can wrap.
-    next_phase = (mux(opens, 0, phase) + leak).named("next_phase")
+    next_phase = mux(opens, leak, phase + leak).named("next_phase")
     stage.update(phase, next_phase.unsigned(core.word))
-    next_block, _ = saturate(mux(opens, 0, block) + term, Format(block.width, 0))
-    stage.update(block, next_block)
+    return register("opens_block", opens)
 
-    block_level = (level(block) - gain.SILENT).unsigned(_LEVEL_BITS)
-    block_level = register("block_level", block_level, enable=stage.enable)
-    return block_level, delay("opened_block", opens, _STEP_CLOCKS, enable=stage.enable)
+
+def _block_level(core: BeamPackets, term: Value, opens: Bit, stage: _Stage) -> Value:
+    """Sums each `term` into its block, and gives the sum's level 1 + LEVEL_CLOCKS later."""
+    # The sum stops once it has carried into an extra bit. It saturates only afterwards, which keeps the loop short.
+    most = gain.most_energy(core.word)
+    bits = most.bit_length()
+    block = state("block_energy", count(most + 1))
+    is_full = block.bit(bits).named("block_is_full")
+    stage.update(block, mux(opens, 0, block.bits(bits)) + term, when=opens | ~is_full)
+
+    saturated = mux(is_full, most, block.bits(bits))
+    return (clocked_level("block_level", saturated) - gain.SILENT).unsigned(_LEVEL_BITS)
+
+
+def _older_level(settings: Settings, block_level: Value, opens: Bit, stage: _Stage) -> tuple[Value, Bit]:
+    """Gives the level of the blocks before a snapshot's own, and whether it restarts, _ADDING_CLOCKS + 1 later.
+
+    The levels here change only as a block opens. That is at most once in nine clocks, so their loop has registers.
+    """
+    # The block's level as of the previous snapshot, so at an opening, that of the block which has just ended.
+    previous = state("previous_level", count(_HIGHEST_LEVEL))
+    stage.update(previous, block_level)
+    older = state("older_level", count(_HIGHEST_LEVEL))
+    # The most that `older` has been before, since the last restart.
+    peak = state("peak_level", count(_HIGHEST_LEVEL))
+
+    faded = register("faded_level", older - gain.FADE)
+    highest = register("highest_level", maximum(peak, older))
+    quiet_level = register("quiet_level", highest - gain.QUIETER)
+
+    # When a block ends, it either restarts adaptation or joins the older ones.
+    is_quiet = delay("block_is_quiet", previous < quiet_level, _ADDING_CLOCKS)
+    joined = _added("joined_level", previous, faded)
+    opens = delay("joins_block", opens, _ADDING_CLOCKS)
+    restarts = (opens & is_quiet & ~settings.holds_gain).named("block_restarts")
+    joining = stage.later("joining", _ADDING_CLOCKS)
+    joining.update((older, peak), mux(restarts, (ZERO, ZERO), (joined, highest)), when=opens)
+    return older, register("older_restarts", restarts)
 
 
 @unit
-def gain_control(core: BeamPackets, row: DecodedRow, settings: Settings, enable: Bit) -> Gain:
-    """Gives a snapshot's gain as an `exponent`, and whether adaptation `restarts`, {GAIN_CLOCKS} enabled clocks later.
+def gain_control(core: BeamPackets, row: DecodedRow, settings: Settings) -> Gain:
+    """Gives a snapshot's gain as an `exponent`, and whether adaptation `restarts`, {core.gain_clocks} clocks later.
 
     Levels are logarithms of energy, with 4 steps to a factor of two. `block_energy` sums the loudest sensor's energy
     for about half of the forgetting window. When a block ends it joins `older_level`, which fades. `bound_level` is the
     most that the two have been together, and the exponent is the largest at which that fits the core's range.
     A block that is far quieter than the older ones have been causes a restart, which lets the exponent rise,
-    unless the settings hold the gain.
+    unless the settings hold the gain. Nothing here ever stalls.
     """
-    term = _loudest_energy(row.payload.words, enable)
+    term = _loudest_energy(row.payload.words)
+    counting = _Stage(row.role.snapshot, row.role.forgetting).later("counting", _TERM_CLOCKS - 1)
+    opens = _opens_block(core, settings, counting)
 
-    marks = _Marks(row.role.snapshot, row.role.forgetting)
-    summing = _Stage(enable, delay("summing", marks, _TERM_CLOCKS, enable=enable, reset=True))
-    levelled = summing.following("summed").following("levelled")
-    totalled = levelled.following("faded").following("totalled")
-    block_level, opens = _block_level(core, settings, term, summing)
+    summing = counting.later("summing", 1)
+    block_level = _block_level(core, term, opens, summing)
 
-    any_level = count((1 << _LEVEL_BITS) - 1)
-    # The block's level as of the previous snapshot, so at an opening, that of the block which has just ended.
-    previous = state("previous_level", any_level)
-    older = state("older_level", any_level)
-    # The most that `older` has been before, and the most that the whole window has been, since the last restart.
-    peak = state("peak_level", any_level)
-    bound = state("bound_level", any_level)
+    levelled = summing.later("levelled", 1 + LEVEL_CLOCKS)
+    opens = delay("opened_block", opens, 1 + LEVEL_CLOCKS)
+    older, restarts = _older_level(settings, block_level, opens, levelled)
+    block_level = delay("own_level", block_level, _ADDING_CLOCKS + 1)
 
-    # When a block ends, it either restarts adaptation or joins the older ones.
-    is_below_older = (previous + gain.QUIETER < older).named("is_below_older")
-    is_below_peak = (previous + gain.QUIETER < peak).named("is_below_peak")
-    is_quiet = (opens & (is_below_older | is_below_peak)).named("block_is_quiet")
-    restarts = (is_quiet & ~settings.holds_gain).named("block_restarts")
-    joined = _added(previous, older - gain.FADE).named("joined_level")
-    highest = maximum(peak, older)
-    carried_on = mux(opens, (joined, highest), (older, peak))
-    levelled.update((older, peak), mux(restarts, (ZERO, ZERO), carried_on))
-    levelled.update(previous, block_level)
-
-    window_level = register("window_level", _added(older, previous), enable=enable)
-    restarts = delay("window_restarts", restarts, _STEP_CLOCKS, enable=enable)
+    window_level = _added("window_level", older, block_level)
+    restarts = delay("window_restarts", restarts, _ADDING_CLOCKS)
+    totalled = levelled.later("totalled", 2 * _ADDING_CLOCKS + 1)
+    # The most that the whole window has been since the last restart.
+    bound = state("bound_level", count(_HIGHEST_LEVEL))
     totalled.update(bound, mux(restarts, window_level, maximum(bound, window_level)))
 
-    room = (gain.ceiling(core.word) - gain.SILENT - settings.headroom - bound).named("room")
-    exponent = register("exponent", gain_for(room), enable=enable)
-    restarts = delay("exponent_restarts", restarts, _STEP_CLOCKS, enable=enable)
-    return Gain(exponent, restarts)
+    allowed = register("allowed_level", gain.ceiling(core.word) - gain.SILENT - settings.headroom)
+    exponent = register("exponent", gain_for(allowed - bound))
+    return Gain(exponent, delay("exponent_restarts", restarts, 2))

@@ -10,18 +10,34 @@ from qrhdl.models.bus.beam import CONTENT_BITS, MAGIC
 from qrhdl.models.bus.packets import SAMPLE
 from qrhdl.models.estimate import CODE_BITS
 from qrhdl.rtl.bus.beam.decoding import Settings
-from qrhdl.rtl.bus.beam.feeding import Tag
+from qrhdl.rtl.bus.beam.feeding import Tag, swapped
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.ends import Word, estimate_word, infinite_if
 from qrhdl.rtl.bus.framing import Words, pack_flags
-from qrhdl.rtl.compiler.net import LOW, RST, Bit, Memory, Value, Wire, mux, pack, register, state, unit, update
+from qrhdl.rtl.compiler.net import (
+    LOW,
+    RST,
+    Bit,
+    Memory,
+    Value,
+    Wire,
+    mux,
+    pack,
+    register,
+    scope,
+    select,
+    state,
+    unit,
+    update,
+)
 from qrhdl.rtl.compiler.top import Beat
-from qrhdl.rtl.lib.queue import QueuePointers
+from qrhdl.rtl.lib.outlet import Outlet
+from qrhdl.rtl.lib.queue import ROOM_CLOCKS, QueuePointers
 
 # A snapshot's exponent fits these bits.
 _EXPONENT_BITS = 8
-# The tags that can still come after the queue has said that it has no room.
-_TAG_MARGIN = 2
+# The tags that can still come once the queue has no room. The feeder has two on their way.
+_TAG_MARGIN = ROOM_CLOCKS + 2
 
 
 class RecorderOutputs(NamedTuple):
@@ -30,7 +46,7 @@ class RecorderOutputs(NamedTuple):
     has_room: Bit
     ready: Bit
     out: Words
-    # High for a clock as an answer's last record is made.
+    # High for a clock after an answer's last record is made.
     is_answered: Bit
 
 
@@ -50,15 +66,12 @@ def _flags(tag: Tag, singular: Bit = LOW, overflow: Bit = LOW, restarts: Bit = L
     return Word(bits=pack_flags(tag.lacks_settings | singular, overflow, tag.is_malformed, restarts))
 
 
-def _sensor(place: Value, swaps: list[Value]) -> Value:
-    """Gives the user's number for the sensor that the core has in `place`, by undoing the swaps from the last."""
-    bits = place.high.bit_length()
-    for one in reversed(range(len(swaps))):
-        other = (one + swaps[one]).unsigned(bits)
-        is_one = place.equals(one)
-        unless_one = mux(place.equals(other), one, place)
-        place = mux(is_one, other, unless_one)
-    return place
+def _sensor_order(core: BeamPackets, swaps: list[Value]) -> list[Value]:
+    """Gives the user's number for the sensor in each of the core's places. It settles a clock after each swap."""
+    order = [Value.constant(sensor) for sensor in range(core.n)]
+    for place, distance in enumerate(swaps):
+        order = register(f"order{place}", swapped(order, place, distance))
+    return order
 
 
 def _weight_record(
@@ -102,17 +115,27 @@ def recorder(
     """Queues each `new_tag`, and makes the answer's record for each in turn, from the core's `result` beats.
 
     A record is four words: I, Q, the estimate and the flags, or a header, two zeros and the flags. A header's record
-    needs only its tag. A residual's comes out one clock after the core's beat is taken. If the tag asks for weights,
+    needs only its tag. A residual's comes out 2 clocks after the core's beat is taken. If the tag asks for weights,
     all {core.n} are then collected in a RAM, and replayed in the order of the user's sensors.
     """
     tag_is_done = Wire("tag_is_done")
-    tags = QueuePointers("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
-    is_tagged, tag = tags.pass_through(has_tag, new_tag, tag_is_done)
+    takes_result = Wire("takes_result")
 
-    valid = state("valid", LOW)
+    # An outlet on each side keeps every ready from passing through this unit.
+    with scope("next_tag"):
+        tag_outlet = Outlet()
+        tags = QueuePointers("tags", core.tags - _TAG_MARGIN, _TAG_MARGIN)
+        has_oldest, oldest = tags.pass_through(has_tag, new_tag, tag_outlet.advance)
+        is_tagged, tag = tag_outlet.hold(has_oldest, oldest, tag_is_done)
+    with scope("inlet"):
+        inlet = Outlet()
+        result = inlet.connect(result, takes_result)
+    with scope("record"):
+        outlet = Outlet()
+
     collecting = state("collecting", LOW)
     replaying = state("replaying", LOW)
-    free = (~valid | ready).named("free")
+    free = outlet.advance
     place = Counter("weight_number", core.n)
 
     # A tag first gives its own record. For weights, it then collects n of them into a RAM, and replays those.
@@ -133,17 +156,17 @@ def recorder(
     # A weight is written at its sensor's number, so reading in order puts it in the user's order.
     *value, error = result.data
     weights = Memory("weights", value, core.n)
-    weights.write(_sensor(place.value, settings.swaps), value, enable=collects)
+    weights.write(select(place.value, _sensor_order(core, settings.swaps)), value, enable=collects)
     fields = _CoreResult(value, error, singular=result.user.bit(0), overflow=result.user.bit(1))
 
     weight = _weight_record(core, tag, settings, fields, collects, weights, place.value)
     residual = _residual_record(tag, settings, fields)
     own_record = mux(tag.is_header, _header_record(tag), residual)
     record = mux(replaying, weight, own_record)
+    takes_result.drive(collecting | (may_give_tags_record & ~tag.is_header))
 
-    is_answered = (tag_is_done & tag.last).named("is_answered")
-    update(valid, gives_tags_record | replays, enable=free, clear=RST)
-    record = register("record", record, enable=free)
-    last = register("record_is_last", is_answered, enable=free)
-    takes_result = collecting | (may_give_tags_record & ~tag.is_header)
-    return RecorderOutputs(tags.has_room, takes_result, Words(valid, record, last), is_answered)
+    ends_answer = (tag_is_done & tag.last).named("ends_answer")
+    with scope("record"):
+        valid, (record, last) = outlet.hold(gives_tags_record | replays, (record, ends_answer), ready)
+    is_answered = register("is_answered", ends_answer, reset=True)
+    return RecorderOutputs(tags.has_room, inlet.advance, Words(valid, record, last), is_answered)

@@ -66,7 +66,7 @@ class AdderPackets(PacketModel):
         return divided_up(ANSWER_WORDS, self.bus_words)
 
     def latency(self, beats: int = 1) -> int:
-        return 7 + self.answer_beats
+        return 9 + self.answer_beats
 
     def interval(self, beats: int = 1) -> float:
         return self.answer_beats
