@@ -41,8 +41,8 @@ def interleave(outputs: Any, clocks: int, first_serial: int, is_shared: Callable
         if register.depth and register not in shared:
             raise ValueError(f"{register.name} is an array, which cannot hold the state of interleaved jobs")
         given[register] = last_clock if register in shared else 0
-    clock_of = given | spread(logic, given, registers, clocks)
-    if any(clock_of[output] != last_clock for output in nodes_of(outputs)):
+    clock_of = given | spread(logic, given, clocks)
+    if any(clock_of.get(output, last_clock) != last_clock for output in nodes_of(outputs)):
         raise ValueError("an output of an interleaved circuit depends on no shared register")
 
     _Delayer(nodes, clock_of, last_clock).connect()

@@ -19,15 +19,25 @@ ROW = "row"
 _MOST_ROWS = 7
 # The same for the second operand, if both are too wide. Any DSP block would need a second one for that product.
 _MOST_SECOND_ROWS = 4
+# Synthesis builds a product with a narrower operand in logic.
+_NARROWEST_FOR_DSP = 11
 
 
 def split_into_rows(product: Node) -> None:
-    """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it fits one already."""
+    """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it suits one already."""
     a, b = [as_leaf(operand, operand.width) for operand in product.operands]
-    if max(a.width, b.width) <= DSP_BITS:
+    if _is_few_bits(product.operands[1]):
+        exact = _sum_of_rows(b, b.width - 1, a)
+    elif max(a.width, b.width) > DSP_BITS:
+        exact = _product(a, b, _MOST_ROWS)
+    else:
         return
-    exact = _product(a, b, _MOST_ROWS)
     product.drive(primitives.signed_slice, (exact.signal(product.width or 0), product.width, 0))
+
+
+def _is_few_bits(operand: Node) -> bool:
+    """Whether an operand is an unsigned field that is not worth a DSP block, as in a table's interpolation."""
+    return operand.primitive is primitives.unsigned_slice and (operand.width or 0) < _NARROWEST_FOR_DSP
 
 
 def _product(a: Value, b: Value, most_rows: int) -> Value:
@@ -39,15 +49,19 @@ def _product(a: Value, b: Value, most_rows: int) -> Value:
 
     excess = cut.width - DSP_BITS
     if excess <= most_rows:
-        rows = [_row(cut, place, whole) for place in range(excess)]
         top = cut.floor(cut.frac - excess)
-        return _add_above(tree(_add_above, rows), _product(top, whole, _MOST_SECOND_ROWS))
+        return _add_above(_sum_of_rows(cut, excess, whole), _product(top, whole, _MOST_SECOND_ROWS))
 
     # The low part is unsigned, so one of the DSP block's bits is spent on a zero sign.
     low_bits = min(cut.width // 2, DSP_BITS - 1)
     low = cut.bits(low_bits).at(cut.frac)
     top = cut.floor(cut.frac - low_bits)
     return _add_above(_product(low, whole, most_rows), _product(top, whole, most_rows))
+
+
+def _sum_of_rows(cut: Value, bits: int, whole: Value) -> Value:
+    """Gives `whole` times that many low bits of `cut`."""
+    return tree(_add_above, [_row(cut, place, whole) for place in range(bits)])
 
 
 def _row(cut: Value, place: int, whole: Value) -> Value:
