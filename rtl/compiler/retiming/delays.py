@@ -41,7 +41,7 @@ def delay_of(node: Node) -> float:
     if primitive is primitives.equal:
         # A tree over all the bits. Each gate has four inputs, and so does for two levels of a binary tree.
         binary_levels = (sum(widths) - 1).bit_length()
-        return (_GATE * (binary_levels + 1)) // 2
+        return _GATE * math.ceil(binary_levels / 2)
 
     if primitive in (primitives.shift_left, primitives.shift_right):
         if isinstance(node.operands[1], int):
