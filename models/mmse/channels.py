@@ -35,18 +35,33 @@ class Channels(NamedTuple):
     is_zero_forcing: Array
 
 
-def sort_out(core: MmseParameters, beats: Beats) -> Traffic:
-    """Finds the whole channels among the beats since a reset, and gives each vector the last one for its subcarrier."""
+class Places(NamedTuple):
+    """For each of some channels, the numbers of its header's beat and of its n columns' beats."""
+
+    headers: Array
+    columns: Array
+
+
+def whole_channels(core: MmseParameters, beats: Beats) -> Places:
+    """Finds the headers that get all their columns before the next header, whatever their subcarriers."""
     kinds = core.inputs.read_sideband(beats.user, "kind")
-    carriers = core.inputs.read_sideband(beats.user, "carrier")
     all_headers = np.flatnonzero(kinds >= Kind.MMSE)
     all_columns = np.flatnonzero(kinds == Kind.COLUMN)
 
     first_column = np.searchsorted(all_columns, all_headers)
     column_count = np.diff(first_column, append=len(all_columns))
-    counts = (column_count >= core.n) & (carriers[all_headers] < core.carriers)
-    headers = all_headers[counts]
-    columns = all_columns[first_column[counts, None] + np.arange(core.n)]
+    is_whole = column_count >= core.n
+    return Places(all_headers[is_whole], all_columns[first_column[is_whole, None] + np.arange(core.n)])
+
+
+def sort_out(core: MmseParameters, beats: Beats) -> Traffic:
+    """Finds the channels among the beats since a reset, and gives each vector the last one for its subcarrier."""
+    kinds = core.inputs.read_sideband(beats.user, "kind")
+    carriers = core.inputs.read_sideband(beats.user, "carrier")
+    whole = whole_channels(core, beats)
+    is_in_range = carriers[whole.headers] < core.carriers
+    headers = whole.headers[is_in_range]
+    columns = whole.columns[is_in_range]
 
     vectors = np.flatnonzero(kinds == Kind.VECTOR)
     latest = _latest_before(carriers[headers], columns[:, -1], carriers[vectors], vectors, len(beats))

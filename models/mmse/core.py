@@ -1,16 +1,19 @@
 """`mmse` at its ports."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus.packets import SAMPLE, as_floats
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.meanings import PART_NAMES, Form, Meaning
-from qrhdl.models.mmse.channels import NO_CHANNEL, Traffic, read_channels, sort_out
+from qrhdl.models.mmse.channels import NO_CHANNEL, Traffic, read_channels, sort_out, whole_channels
 from qrhdl.models.mmse.filters import Filters, equalise, make_filters
 from qrhdl.models.mmse.parameters import CARRIER_BITS, SIGMA_BITS, SIGMA_FRAC, Kind, MmseParameters
+from qrhdl.models.mmse.timing import Schedule
 from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
 
 # Elements of a channel or a filter in each pass of the model, which keeps its memory bounded.
@@ -66,11 +69,54 @@ class MmseModel(MmseParameters):
         user = beats.read_user()
         return symbols, sinr, flags_of(user), self.outputs.read_sideband(user, "carrier")
 
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The clocks of this build's stages."""
+        return Schedule(self)
+
+    @property
+    def clocks_per_turn(self) -> int:
+        return self.fold
+
     def latency(self, beats: int = 1) -> int:
-        return 20 + (beats - 1) * self.fold
+        """Gives the clocks from taking the first of some vectors to offering the last result, if no filter is due."""
+        return (beats - 1) * self.fold + self.schedule.vector_latency
 
     def interval(self, beats: int = 1) -> float:
+        """Gives the clocks that this many vectors take."""
         return beats * self.fold
+
+    @property
+    def filter_latency(self) -> int:
+        """The most clocks by which a vector is later than `latency` says, as it waits for a channel just before it."""
+        return self.schedule.longest_wait
+
+    @property
+    def filter_interval(self) -> int:
+        """The clocks from one channel to the next, when they come back to back."""
+        return self.schedule.launch
+
+    @property
+    def _longest_silence(self) -> int:
+        # After a reset, the core forgets one subcarrier in a clock.
+        return max(self.carriers + self.fold, self.filter_interval + self.filter_latency + self.latency())
+
+    def _predict(self, beats: Beats) -> Prediction:
+        """A job takes longer if a channel of its own waits for its launch, or its last vector waits for a filter."""
+        starts, stops = beats.job_spans()
+        least = (stops - starts - 1) * self.fold + self.latency()
+
+        ends_channel = np.zeros(len(beats) + 1, int)
+        ends_channel[whole_channels(self, beats).columns[:, -1] + 1] = 1
+        channels_before = np.cumsum(ends_channel)
+        own_channels = channels_before[stops] - channels_before[starts]
+        launch_waits = own_channels * (self.filter_interval - self.fold)
+
+        # Beats come a turn apart at best, so a channel this many beats before a vector cannot delay it.
+        reach = self.filter_latency // self.fold
+        may_wait = channels_before[stops] > channels_before[np.maximum(stops - 1 - reach, 0)]
+        most = least + launch_waits + np.where(may_wait, self.filter_latency, 0)
+        return Prediction(self.model(beats), least, most, passes=np.ones_like(least))
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         carrier = self.outputs.read_sideband(answer.user[-1:], "carrier")[0]

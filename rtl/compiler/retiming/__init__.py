@@ -13,7 +13,8 @@ from qrhdl.rtl.compiler.net.operators import Bundle, map_leaves
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.retiming.building import Builder, Turn
 from qrhdl.rtl.compiler.retiming.planning import Planner, Timing
-from qrhdl.rtl.compiler.retiming.tracing import nodes_of, trace
+from qrhdl.rtl.compiler.retiming.products import split_into_rows
+from qrhdl.rtl.compiler.retiming.tracing import nodes_of, split_into_pieces, trace
 
 __all__ = ["Timing", "Turn", "retimed"]
 
@@ -24,8 +25,12 @@ def retimed(timing: Timing, turn: Turn, cell: Callable[[Pipe], Bundle], inputs: 
     `inputs` is a bundle of the signals that `cell` reads and that come with `turn`. Any other signal that it reads
     must stand still, as it is not delayed.
     """
-    shares_multipliers = timing.interval > 1
-    outputs, nodes, states = trace(cell, turn.clears_state, splits_products=shares_multipliers)
+    split = None
+    if timing.interval > 1:
+        split = split_into_pieces
+    elif timing.has_rows:
+        split = split_into_rows
+    outputs, nodes, states = trace(cell, turn.clears_state, split)
 
     timed_inputs = nodes_of((inputs, turn.address, turn.clears_state))
     plan = Planner(nodes, timed_inputs, states, timing).fastest(nodes_of(outputs))

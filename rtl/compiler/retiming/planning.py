@@ -45,6 +45,8 @@ class Timing(NamedTuple):
     period: int
     # The phases of the period at which operations may start.
     grid: range
+    # A wide product with a multiplier of its own is built as `products` does, which suits an 18×18 DSP block.
+    has_rows: bool = False
 
     @property
     def interval(self) -> int:

@@ -22,10 +22,10 @@ class Trace(NamedTuple):
     states: list[State]
 
 
-def trace(cell: Callable[[Pipe], Any], clears_state: Bit, *, splits_products: bool) -> Trace:
+def trace(cell: Callable[[Pipe], Any], clears_state: Bit, split: Callable[[Node], None] | None) -> Trace:
     """Traces `cell`, and any units that it calls. While `clears_state` is high, it reads every state as zero.
 
-    With `splits_products`, each wide product becomes a sum of products that fit a DSP block.
+    `split` is given each product's node, and may drive it from narrower products instead.
     """
     # Nodes are numbered as they are made, so those of the cell are the ones after this.
     last_outside = next_serial()
@@ -34,11 +34,11 @@ def trace(cell: Callable[[Pipe], Any], clears_state: Bit, *, splits_products: bo
         outputs = cell(tracer)
 
     traced = _needed(outputs, tracer.states, last_outside)
-    if not splits_products:
+    if split is None:
         return traced
     for node in traced.nodes:
         if node.primitive is primitives.multiply:
-            _split_product(node)
+            split(node)
     return _needed(outputs, tracer.states, last_outside)
 
 
@@ -123,7 +123,7 @@ def _needed(outputs: Any, states: list[State], last_outside: int) -> Trace:
     return Trace(outputs, list(found), [record for record in states if record.held[0] in found])
 
 
-def _split_product(product: Node) -> None:
+def split_into_pieces(product: Node) -> None:
     """Drives a product's node from a sum of products that each fit a DSP block, unless it fits one already."""
     a, b = product.operands
     a_pieces = _pieces(a)
