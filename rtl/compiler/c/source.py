@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from qrhdl.rtl.compiler.c.lowering import lower, node_range
-from qrhdl.rtl.compiler.c.operations import Range
-from qrhdl.rtl.compiler.c.ordering import Program, in_order
 from qrhdl.rtl.compiler.c.statements import statement
 from qrhdl.rtl.compiler.c.storage import Storage, limb_count
-from qrhdl.rtl.compiler.c.terms import Term
 from qrhdl.rtl.compiler.net.node import CLOCK
+from qrhdl.rtl.compiler.program.lowering import lower, node_range
+from qrhdl.rtl.compiler.program.operations import Range
+from qrhdl.rtl.compiler.program.ordering import Program, in_order
+from qrhdl.rtl.compiler.program.terms import Term
 from qrhdl.rtl.compiler.top import Elaboration
 
 # A compiler's time for a function grows faster than the function's length.

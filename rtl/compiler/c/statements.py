@@ -1,8 +1,8 @@
 """Each term as a line of C. `wide.c` has the functions that these lines call."""
 
-from qrhdl.rtl.compiler.c.operations import Operation, Range
 from qrhdl.rtl.compiler.c.storage import NARROW_BITS, NARROW_LIMBS, Storage, declaration, is_wide, limb_count
-from qrhdl.rtl.compiler.c.terms import Term
+from qrhdl.rtl.compiler.program.operations import Operation, Range
+from qrhdl.rtl.compiler.program.terms import Term
 
 # No signed operation here can overflow, as its exact result is known to fit.
 _NARROW = {

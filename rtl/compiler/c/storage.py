@@ -6,8 +6,8 @@ A value that fits is an int64_t. A wide one is an array of 32-bit limbs in two's
 from collections.abc import Collection
 
 from qrhdl.models.formats import divided_up
-from qrhdl.rtl.compiler.c.operations import Operation, Range
-from qrhdl.rtl.compiler.c.terms import Memory, Term
+from qrhdl.rtl.compiler.program.operations import Operation, Range
+from qrhdl.rtl.compiler.program.terms import Memory, Term
 
 LIMB_BITS = 32
 NARROW_BITS = 64

@@ -1,4 +1,4 @@
-"""The only MyHDL processes in the project: one operator each, into a signal that holds the exact result.
+"""The only MyHDL processes that are converted: one operator each, into a signal that holds the exact result.
 
 MyHDL silently converts many compound expressions into wrong HDL. These blocks avoid them all, and each is
 tested on its own in every simulator. Numbers are signed; an operand may be a Python integer below 2**30.

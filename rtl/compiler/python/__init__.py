@@ -1,9 +1,7 @@
-"""A netlist as straight-line Python, which MyHDL's simulator runs in place of a process for each operator.
+"""A netlist's `program` as straight-line Python, which MyHDL simulates in place of a process for each operator.
 
-    planning    Which terms get a variable, and under which conditions each is worked out.
-    source      The whole circuit as a Python generator.
-    processes   The MyHDL processes that join that generator to signals.
-    block       The block that gives those processes to the simulator, and the primitives to the converter.
-
-The terms and their order are those of the C model, from `c.lowering` and `c.ordering`.
+planning    Which terms get a variable, and under which conditions each is worked out.
+source      The whole circuit as a Python generator.
+processes   The MyHDL processes that join that generator to signals.
+block       The block that gives those processes to the simulator, and the primitives to the converter.
 """

@@ -10,11 +10,11 @@ from myhdl import _Simulation, _traceSignals, block
 from myhdl._block import _Block
 from myhdl.conversion import _toVerilog, _toVHDL
 
-from qrhdl.rtl.compiler.c.lowering import lower
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.net.speedup import fast_elaboration
 from qrhdl.rtl.compiler.netlist.blocks import FlatSignals
+from qrhdl.rtl.compiler.program.lowering import lower
 from qrhdl.rtl.compiler.python.processes import stepping_processes
 from qrhdl.rtl.compiler.python.source import Stepper
 from qrhdl.rtl.compiler.top import Elaboration, Ports

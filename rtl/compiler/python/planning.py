@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from qrhdl.rtl.compiler.c.operations import Operation, Range
-from qrhdl.rtl.compiler.c.terms import Term
+from qrhdl.rtl.compiler.program.operations import Operation, Range
+from qrhdl.rtl.compiler.program.terms import Term
 
 # A statement stands within at most this many `if`s. More would take longer to test than they save.
 DEEPEST_GUARD = 3

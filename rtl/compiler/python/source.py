@@ -8,9 +8,9 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from qrhdl.rtl.compiler.c.operations import Operation
-from qrhdl.rtl.compiler.c.ordering import in_order
-from qrhdl.rtl.compiler.c.terms import Memory, Term
+from qrhdl.rtl.compiler.program.operations import Operation
+from qrhdl.rtl.compiler.program.ordering import in_order
+from qrhdl.rtl.compiler.program.terms import Memory, Term
 from qrhdl.rtl.compiler.python.planning import Guard, is_gate, plan
 
 # Send it (is_edge, the value of each input). At an edge it updates its state, and otherwise it gives the outputs.

@@ -5,11 +5,11 @@ from itertools import product
 
 import pytest
 
-from qrhdl.rtl.compiler.c.operations import MEANINGS, Operation, Range
-from qrhdl.rtl.compiler.c.ordering import in_order
 from qrhdl.rtl.compiler.c.source import program_source
 from qrhdl.rtl.compiler.c.storage import LIMB_BITS, limb_count
-from qrhdl.rtl.compiler.c.terms import Terms
+from qrhdl.rtl.compiler.program.operations import MEANINGS, Operation, Range
+from qrhdl.rtl.compiler.program.ordering import in_order
+from qrhdl.rtl.compiler.program.terms import Terms
 from qrhdl.verif.tools import c_library, processes
 
 WIDTHS = (5, 32, 63, 64, 65, 96, 130)

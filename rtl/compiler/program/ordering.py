@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from qrhdl.rtl.compiler.c.operations import Operation
-from qrhdl.rtl.compiler.c.terms import Term
+from qrhdl.rtl.compiler.program.operations import Operation
+from qrhdl.rtl.compiler.program.terms import Term
 
 _KNOWN_AT_THE_START = (Operation.CONSTANT, Operation.INPUT, Operation.REGISTER)
 

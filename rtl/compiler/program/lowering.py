@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from qrhdl.rtl.compiler.c.operations import Operation, Range
-from qrhdl.rtl.compiler.c.terms import Memory, Term, Terms
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import CLOCK, CROSSING, RESET, Node
 from qrhdl.rtl.compiler.netlist.sharing import reached
+from qrhdl.rtl.compiler.program.operations import Operation, Range
+from qrhdl.rtl.compiler.program.terms import Memory, Term, Terms
 from qrhdl.rtl.compiler.top import Elaboration
 
 # The primitives that are one operation on the same operands.

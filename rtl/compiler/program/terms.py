@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qrhdl.rtl.compiler.c.operations import MEANINGS, Operation, Range, result_range
+from qrhdl.rtl.compiler.program.operations import MEANINGS, Operation, Range, result_range
 
 
 @dataclass(eq=False, slots=True)
