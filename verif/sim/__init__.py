@@ -10,9 +10,10 @@ from pathlib import Path
 
 from qrhdl.models.atomic import check_writable, replacing
 from qrhdl.models.errors import InputError, ToolError
+from qrhdl.rtl.compiler.top import Elaboration
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.base import DUMP, Progress, SimulationRequest, ignore_progress
-from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.design import Design, blocks_of
 from qrhdl.verif.sim.ghdl import GHDL
 from qrhdl.verif.sim.icarus import ICARUS
 from qrhdl.verif.sim.lacking import completed
@@ -43,7 +44,10 @@ def simulators_for(design: Design) -> list[str]:
 
 def legend_of(core: Core) -> Legend:
     """Describe a core's ports and signals, so that its dump can be decoded without the core."""
-    elaboration = core._elaborate()
+    return _legend(core, core._elaborate())
+
+
+def _legend(core: Core, elaboration: Elaboration) -> Legend:
     netlist = elaboration.netlist
     # The first placement is the top module.
     units = netlist.placements[1:]
@@ -95,7 +99,7 @@ def simulate(
         finally:
             _check_room(folder)
         if vcd:
-            _save_dump(design.core, folder / DUMP, vcd)
+            _save_dump(design, folder / DUMP, vcd)
     return completed(design, script, trace)
 
 
@@ -118,9 +122,9 @@ def _check_room(folder: Path) -> None:
     os.truncate(dump, size)
 
 
-def _save_dump(core: Core, dump: Path, target: Path) -> None:
+def _save_dump(design: Design, dump: Path, target: Path) -> None:
     """Copy a simulator's dump to `target`, with the core's legend before it."""
-    legend = legend_of(core)
+    legend = _legend(design.core, blocks_of(design).design)
     with replacing(target) as scratch, scratch.open("wb") as saved, dump.open("rb") as waves:
         saved.write(legend.comment().encode())
         shutil.copyfileobj(waves, saved)

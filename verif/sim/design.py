@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +47,6 @@ class Design:
             raise InputError("--port names the ports of your own design; give it with --hdl")
         if self.terms.ports:
             check_port_map(self.core, self.terms)
-
-    @cached_property
-    def blocks(self) -> Blocks:
-        """Makes MyHDL blocks of the core's own circuit, which is elaborated once for all the runs of this design."""
-        return Blocks(self.core._elaborate())
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -109,6 +103,21 @@ class Design:
     def bench(self, template: str, top: str) -> str:
         """Fill in a template, and give the text of a bench around the unit `top`."""
         return _TEMPLATES.get_template(template).render(core=self.core, top=top, **port_facts(self.core))
+
+
+class _Latest:
+    """The design whose blocks were last asked for, and those blocks."""
+
+    entry: tuple[Design, Blocks] | None = None
+
+
+def blocks_of(design: Design) -> Blocks:
+    """Give the maker of MyHDL blocks for the core's own circuit. Runs in a row of one `Design` object share it."""
+    entry = _Latest.entry
+    if entry is None or entry[0] is not design:
+        entry = design, Blocks(design.core._elaborate())
+        _Latest.entry = entry
+    return entry[1]
 
 
 def port_facts(core: Core) -> dict[str, Any]:

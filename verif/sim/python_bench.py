@@ -24,6 +24,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.rtl.compiler.net.speedup import replaced
 from qrhdl.rtl.compiler.top import Ports
 from qrhdl.verif.sim.base import DUMP, ENDED, Offer, SimulationRequest, Simulator, trace_of
+from qrhdl.verif.sim.design import blocks_of
 from qrhdl.verif.sim.own_block import instantiate
 from qrhdl.verif.sim.script import Command, Seen, Sink, SourceStep, Trace
 
@@ -234,7 +235,7 @@ def _run(request: SimulationRequest) -> Trace:
         if callable(design.own):
             dut = instantiate(design.own, design.core, design.terms, ports)
         else:
-            dut = design.blocks.scoped(ports)
+            dut = blocks_of(design).scoped(ports)
         if dut is None:
             raise InputError("the design returned nothing; a MyHDL block must return its instances")
         if request.tracing:

@@ -17,6 +17,7 @@ from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
+from qrhdl.verif.tests.cores.both_forms import hold_to_the_primitives
 from qrhdl.verif.tests.units.probe_cores import OPERATIONS, PROBE_CHECKS, Calculator
 
 
@@ -41,6 +42,7 @@ def test_every_operator_at_any_width(data, word):
     values = st.integers(-(2 ** (word - 1)), 2 ** (word - 1) - 1)
     pairs = data.draw(st.lists(st.tuples(values, values), min_size=5, max_size=10))
     assert len(calculate(Calculator(word=word), pairs, "myhdl")) == len(pairs)
+    hold_to_the_primitives(Calculator(word=word), Script.plain(Beats.of(pairs)))
 
 
 def test_a_register_refuses_a_value_that_could_wrap():
