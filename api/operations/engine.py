@@ -13,8 +13,8 @@ from qrhdl.models.ports import Beats
 from qrhdl.operations.notices import notify
 from qrhdl.rtl.cores import Core, make_core
 from qrhdl.verif.scoreboard import QUICK_CHECKS, judge
-from qrhdl.verif.sim import SIMULATORS, simulate
-from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim import SIMULATORS, simulate, speeds, verilator
+from qrhdl.verif.sim.design import Design, blocks_of
 from qrhdl.verif.sim.script import Script
 
 C = TypeVar("C", bound=Core)
@@ -23,10 +23,12 @@ Later = TypeVar("Later")
 # The path of a VCD file to write, if any.
 Dump = str | PathLike[str] | None
 
-# MyHDL's cost grows with signals times clocks. About here, it takes as long as a first Verilator build.
-LARGEST_MYHDL_JOB = 1_200_000
-# Roughly as measured; a warning needs only the order of magnitude.
-MYHDL_WORK_PER_SECOND = 100_000
+# `auto` gives MyHDL the jobs that take it up to this many seconds, which is about what a Verilator build takes.
+MYHDL_SECONDS = 15
+# The same where Verilator has the core built already.
+MYHDL_SECONDS_IF_BUILT = 1
+# A run is announced from this many seconds on.
+_LONG_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -91,26 +93,37 @@ class _FirstJob(NamedTuple):
     latency: int
 
 
-def _simulator_for(core: Core, beats: Beats) -> str:
-    """Choose MyHDL for a small run and Verilator for a large one. Without Verilator, warn how long MyHDL will take."""
+def _myhdl_seconds(design: Design, beats: Beats, is_traced: bool) -> float:
+    """Estimate how long MyHDL takes over these jobs."""
+    core = design.core
     job_length = int(beats.job_lengths()[0])
-    job_count = beats.last.sum()
+    job_count = int(beats.last.sum())
     clocks = 2 * core.latency(job_length) + job_count * core.interval(job_length)
-    signals = len(core._elaborate().netlist.names)
-    work = int(clocks) * signals
-    if work <= LARGEST_MYHDL_JOB:
+    seconds = clocks / speeds.clocks_per_second(blocks_of(design).design.netlist, "myhdl")
+    return seconds * speeds.MYHDL_DUMP_SLOWDOWN if is_traced else seconds
+
+
+def _simulator_for(design: Design, beats: Beats, is_traced: bool) -> str:
+    """Choose whichever of MyHDL and Verilator ends sooner. Without Verilator, warn if MyHDL will take long."""
+    seconds = _myhdl_seconds(design, beats, is_traced)
+    if seconds <= MYHDL_SECONDS_IF_BUILT:
         return "myhdl"
 
     try:
         SIMULATORS["verilator"].require()
     except ToolError as missing:
-        duration = rough_duration(work / MYHDL_WORK_PER_SECOND)
+        if seconds < _LONG_SECONDS:
+            return "myhdl"
+        duration = rough_duration(seconds)
         notify(
             f"this will take roughly {duration} in MyHDL. Verilator is far faster, but {missing}. "
             "--sim model gives the same bits at once, without simulating hardware."
         )
         return "myhdl"
-    return "verilator"
+
+    if seconds > MYHDL_SECONDS or verilator.is_built(design, tracing=is_traced):
+        return "verilator"
+    return "myhdl"
 
 
 def _modelled(core: Core, jobs: Beats | Deferred) -> tuple[Beats, int]:
@@ -142,6 +155,8 @@ class Engine:
         self._vcd = Path(vcd) if vcd else None
         self._progress = progress
         self._first_job: _FirstJob | None = None
+        # A retry runs the same design, which then needs no second elaboration.
+        self._design: Design | None = None
         self._cycles = 0
 
     def core(self, core_type: type[C], **sizes: Any) -> C:
@@ -168,12 +183,14 @@ class Engine:
 
     def _simulate(self, core: Core, beats: Beats) -> tuple[Beats, int]:
         """Give the output beats, checked against the model bit for bit, and the latency of the first job."""
+        if self._design is None or self._design.core != core:
+            self._design = Design(core)
+        vcd = self._vcd if self._first_job is None else None
         if self._sim == "auto":
-            self._sim = _simulator_for(core, beats)
+            self._sim = _simulator_for(self._design, beats, is_traced=vcd is not None)
 
         script = Script.plain(beats)
-        vcd = self._vcd if self._first_job is None else None
-        trace = simulate(Design(core), script, self._sim, vcd=vcd, progress=self._progress)
+        trace = simulate(self._design, script, self._sim, vcd=vcd, progress=self._progress)
         judge(core, script, trace, QUICK_CHECKS)
 
         start = int(trace.accept_clocks[0])

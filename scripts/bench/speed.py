@@ -26,7 +26,7 @@ from qrhdl.verif.tools.conversion import converted
 
 MILLION = 1_000_000
 # How many inversions each simulator is timed on.
-JOBS = {"myhdl": 40, "icarus": 200, "ghdl": 60, "verilator": 50_000}
+JOBS = {"myhdl": 2000, "icarus": 200, "ghdl": 60, "verilator": 50_000}
 # The best of these counts, as other work on a shared host only ever slows a run.
 RUNS = 3
 # How much of the end of its log is shown when the cocotb bench fails.

@@ -7,15 +7,11 @@ import numpy as np
 
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
+from qrhdl.verif.sim import speeds
 from qrhdl.verif.stimulus.choices import Stimulus
 
 # What a run of one build may take, if no count is given.
 SECONDS = 60
-# A run's time grows with signals times clocks. These are such products a second, roughly as measured.
-# In Verilator, long jobs spend most of that time in the model.
-_WORK_PER_SECOND = {"myhdl": 150_000, "ghdl": 1_500_000, "icarus": 5_000_000, "verilator": 150_000_000}
-# The bench and the checks cost as much as this many more signals.
-_BENCH_SIGNALS = 1000
 # The jobs from which the usual length is judged.
 _SAMPLE_JOBS = 20
 # With its idling, its stalls and its share of the drills, a job takes about this many intervals, and one latency.
@@ -24,8 +20,7 @@ _INTERVALS_PER_JOB = 3
 
 def _clocks_within(seconds: float, core: Core, simulator: str) -> float:
     """The clocks that a simulator runs in this time."""
-    signals = len(core._elaborate().netlist.names) + _BENCH_SIGNALS
-    return seconds * _WORK_PER_SECOND[simulator] / signals
+    return seconds * speeds.clocks_per_second(core._elaborate().netlist, simulator)
 
 
 def affordable_jobs(core: Core, stimulus: Stimulus, simulator: str, seconds: float, most: int) -> int:
@@ -46,4 +41,4 @@ def can_afford(core: Core, jobs: Beats, simulator: str) -> bool:
 
 def fastest(simulators: list[str]) -> str:
     """Pick the fastest of these simulators."""
-    return max(simulators, key=lambda simulator: _WORK_PER_SECOND[simulator])
+    return max(simulators, key=lambda simulator: speeds.WORK_PER_SECOND[simulator])

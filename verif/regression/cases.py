@@ -39,8 +39,9 @@ _WITHOUT_RESETS = [pattern for pattern in SOURCES if pattern != "resets"]
 class Profile:
     """How long a regression is."""
 
-    # The jobs for each build, in the fast simulator and in the slow ones.
+    # The jobs for each build, in the fast simulator, in MyHDL and in the other slow ones.
     fast_jobs: int
+    myhdl_jobs: int
     slow_jobs: int
     # How many of a core's fixed builds the slow simulators run, the smallest first.
     slow_builds: int
@@ -52,11 +53,15 @@ class Profile:
 
 
 PROFILES = {
-    "smoke": Profile(fast_jobs=0, slow_jobs=8, slow_builds=1, random_builds=0),
+    "smoke": Profile(fast_jobs=0, myhdl_jobs=100, slow_jobs=8, slow_builds=1, random_builds=0),
     # For scripts/test.
-    "quick": Profile(fast_jobs=0, slow_jobs=8, slow_builds=1, random_builds=0, simulators=tuple(SIMULATORS)),
-    "full": Profile(fast_jobs=400, slow_jobs=8, slow_builds=2, random_builds=1),
-    "overnight": Profile(fast_jobs=40_000, slow_jobs=200, slow_builds=99, random_builds=40, has_large_builds=True),
+    "quick": Profile(
+        fast_jobs=0, myhdl_jobs=40, slow_jobs=8, slow_builds=1, random_builds=0, simulators=tuple(SIMULATORS)
+    ),
+    "full": Profile(fast_jobs=400, myhdl_jobs=200, slow_jobs=8, slow_builds=2, random_builds=1),
+    "overnight": Profile(
+        fast_jobs=40_000, myhdl_jobs=5000, slow_jobs=200, slow_builds=99, random_builds=40, has_large_builds=True
+    ),
 }
 
 

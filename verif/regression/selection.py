@@ -92,7 +92,8 @@ class Selection:
 
     def _thorough_count(self, design: Design, stimulus: Stimulus, simulator: str, simulators: list[str]) -> int:
         """The jobs for one build in one of the `simulators`. The slow ones share a minute or so."""
-        usual = self._job_count(design, simulator)
+        # MyHDL's usual count suits the small builds, and this one may be of any size.
+        fewest = PROFILES[self.profile].slow_jobs if simulator == "myhdl" else self._job_count(design, simulator)
         sharing = 1 if simulator == FAST else sum(name != FAST for name in simulators)
         most = self._job_count(design, FAST)
         if stimulus.given is not None:
@@ -103,7 +104,7 @@ class Selection:
         # The user's jobs may be far longer than ours, so the usual count may be out of reach.
         if stimulus.given is not None:
             return affordable
-        return max(affordable, _FEWEST_CONSTRAINED_JOBS if stimulus.constraints else usual)
+        return max(affordable, _FEWEST_CONSTRAINED_JOBS if stimulus.constraints else fewest)
 
     def stimulus(self, core: Core) -> Stimulus:
         """Give what the user has chosen of the one build's stimulus."""
@@ -144,7 +145,7 @@ class Selection:
 
     def _job_count(self, design: Design, simulator: str) -> int:
         profile = PROFILES[self.profile]
-        usual = profile.slow_jobs
+        usual = profile.myhdl_jobs if simulator == "myhdl" else profile.slow_jobs
         if simulator == FAST:
             usual = max(usual, profile.fast_jobs * exercise(design.core).effort)
         elif design.own and profile.fast_jobs:

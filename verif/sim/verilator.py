@@ -20,7 +20,8 @@ from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Program, Trace
 from qrhdl.verif.sim.wiring import Port
 from qrhdl.verif.tools import processes
-from qrhdl.verif.tools.cache import cached
+from qrhdl.verif.tools.cache import cached, is_cached
+from qrhdl.verif.tools.conversion import is_converted
 
 OLDEST = 5.002
 _RUNTIME = ("verilated", "verilated_threads", "verilated_vcd_c")
@@ -179,23 +180,42 @@ def _make_library(folder: Path, tracing: bool) -> None:
     _keep_only(folder, "bench.so")
 
 
-def library(design: Design, *, tracing: bool = False) -> Path:
-    """Give the shared library of a design and its bench, building it unless it is cached."""
+class _Recipe(NamedTuple):
+    """All that a design's library is built from."""
+
+    toolchain: tuple[object, ...]
+    small_bytes: int
+    options: list[str]
+    source: str
+    bench: str
+
+
+def _recipe(design: Design, tracing: bool) -> _Recipe:
     source, top = design.fitted_hdl("verilog", _find_ports)
     if design.is_watched:
         source += claims.monitor(design.core).verilog
-    bench = design.bench("bench.cpp.j2", top)
     options = [*_VERILATE, "--top-module", top]
     if tracing:
         options += ["--trace", "--trace-max-width", "65536"]
+    return _Recipe(_toolchain(), _SMALL_BYTES, options, source, design.bench("bench.cpp.j2", top))
+
+
+def library(design: Design, *, tracing: bool = False) -> Path:
+    """Give the shared library of a design and its bench, building it unless it is cached."""
+    recipe = _recipe(design, tracing)
 
     def build(folder: Path) -> None:
-        (folder / "design.v").write_text(source)
-        (folder / "bench.cpp").write_text(bench)
-        verilate([*options, "design.v"], folder)
+        (folder / "design.v").write_text(recipe.source)
+        (folder / "bench.cpp").write_text(recipe.bench)
+        verilate([*recipe.options, "design.v"], folder)
         _make_library(folder, tracing)
 
-    return cached("verilator", (_toolchain(), _SMALL_BYTES, options, source, bench), build) / "bench.so"
+    return cached("verilator", tuple(recipe), build) / "bench.so"
+
+
+def is_built(design: Design, *, tracing: bool) -> bool:
+    """Tell whether `library` would give one of our designs at once."""
+    return is_converted(design.core, "verilog") and is_cached("verilator", tuple(_recipe(design, tracing)))
 
 
 def _offer_bytes(outputs: Stream) -> int:

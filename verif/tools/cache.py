@@ -19,14 +19,23 @@ def cache_folder() -> Path:
     return Path(os.environ.get("QRHDL_CACHE") or user_cache_path("qrhdl")).absolute()
 
 
+def _folder_for(kind: str, ingredients: object) -> Path:
+    digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()
+    return cache_folder() / kind / digest[:_HASH_DIGITS]
+
+
+def is_cached(kind: str, ingredients: object) -> bool:
+    """Tell whether `cached` would give its folder without building anything."""
+    return _folder_for(kind, ingredients).is_dir()
+
+
 def cached(kind: str, ingredients: object, build: Callable[[Path], object]) -> Path:
     """Give the folder that `build` filled for these ingredients, and call `build` first if there is none.
 
     `kind` names a sub-folder of the cache, and the `repr` of `ingredients` is the key. The folder appears whole or not
     at all.
     """
-    digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()
-    folder = cache_folder() / kind / digest[:_HASH_DIGITS]
+    folder = _folder_for(kind, ingredients)
     if folder.is_dir():
         return folder
 

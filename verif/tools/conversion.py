@@ -12,7 +12,7 @@ from qrhdl.rtl.compiler.conversion import EXTENSIONS, convert
 from qrhdl.rtl.compiler.top import Circuit
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.tools import processes
-from qrhdl.verif.tools.cache import cached
+from qrhdl.verif.tools.cache import cached, is_cached
 
 _REQUEST = "request"
 
@@ -41,8 +41,16 @@ def converted(core: Core, language: str, top: str | None = None, *, tidy: bool =
         (folder / _REQUEST).write_bytes(pickle.dumps(request))
         processes.run([sys.executable, "-m", __name__], folder)
 
-    ingredients = source_digest(core._top_circuit()), *request
-    return cached("hdl", ingredients, build) / (top + EXTENSIONS[language])
+    return cached("hdl", _ingredients(*request), build) / (top + EXTENSIONS[language])
+
+
+def is_converted(core: Core, language: str) -> bool:
+    """Tell whether `converted`, with its defaults, would give this core at once."""
+    return is_cached("hdl", _ingredients(core, language, core.top, tidy=True))
+
+
+def _ingredients(core: Core, language: str, top: str, tidy: bool) -> tuple[object, ...]:
+    return source_digest(core._top_circuit()), core, language, top, tidy
 
 
 def _main() -> None:

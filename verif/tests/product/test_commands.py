@@ -32,10 +32,17 @@ def test_flagged_results_are_written_and_exit_3(cli):
 
 
 @pytest.mark.slow
-def test_auto_takes_verilator_for_a_large_job(cli, need):
+def test_auto_builds_verilator_for_a_large_job_and_then_uses_it_for_smaller_ones(cli, need, monkeypatch, tmp_path):
+    def simulator_for(count):
+        np.save("a.npy", np.tile(A, (count, 1, 1)))
+        return cli("invert", "a.npy", "--json").json["simulator"]
+
     need("verilator")
-    np.save("a.npy", np.tile(A, (2000, 1, 1)))
-    assert cli("invert", "a.npy", "--json").json["simulator"] == "verilator"
+    with monkeypatch.context() as patched:
+        patched.setenv("QRHDL_CACHE", str(tmp_path / "empty"))
+        assert simulator_for(4000) == "myhdl"
+    assert not (tmp_path / "empty").exists()
+    assert [simulator_for(count) for count in (60_000, 4000, 200)] == ["verilator", "verilator", "myhdl"]
 
 
 @pytest.mark.parametrize(

@@ -281,10 +281,10 @@ def test_one_build_of_ours_is_drilled_in_a_slow_simulator_unless_it_has_a_count(
 
 
 def test_very_long_jobs_are_few_in_a_slow_simulator():
-    selection = Selection(["givens-solve"], parameters={}, constraints=["length=500..600"])
+    selection = Selection(["givens-solve"], parameters={}, constraints=["length=900..1000"])
     cases = {case.simulator: case for case in selection.cases()}
-    assert cases["myhdl"].jobs == 2 and not list(cases["myhdl"].soaks())
-    assert cases["verilator"].jobs > 100
+    assert cases["ghdl"].jobs == 2 and not list(cases["ghdl"].soaks())
+    assert cases["myhdl"].jobs > 20 and cases["verilator"].jobs > 100
 
 
 def test_a_lost_case_is_not_hidden_by_another_of_its_name(monkeypatch):
