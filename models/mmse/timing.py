@@ -18,6 +18,8 @@ from qrhdl.models.mmse.parameters import MmseParameters
 _MOST_SHARING = 4
 # A multiplexer of this many inputs fits in a clock.
 _MUX_INPUTS_BITS = 2
+# What a stage gains for the longer adders and shifters of a word above the default.
+_LONG_WORD_CLOCKS = 3
 
 # A vector looks up its subcarrier's ticket, goes through the queue, and is then at the queue's head.
 TICKET_CLOCKS = 3
@@ -77,15 +79,15 @@ class Schedule:
         self.step = UNITS_PER_COLUMN * self.turn
         self.launch = n * self.step
 
-        self.intake = self._stage(0, 1, 1, logic=5 + growth(m) // 2)
+        self.intake = self._stage(0, 1, 1, logic=4)
         # A clock into the buffer of columns, and one into the ring.
         ring_start = self.intake.end + 2
 
         # The elements of σZ, and of Z, that lie between a finished row and an unfinished column.
         triangle = n * (n - 1) // 2
         inner_terms = m * (n - 1) + (n - 1) * (n - 2) // 2
-        self.measure = self._stage(ring_start, 1, self.step, logic=4 + growth(m + n) // 2)
-        self.scale = self._stage(self.measure.end, m + n, self.step, logic=5, products=1)
+        self.measure = self._stage(ring_start, 1, self.step, logic=4)
+        self.scale = self._stage(self.measure.end, m + n, self.step, logic=4, products=1)
         self.project = self._stage(self.scale.end, inner_terms, self.step, logic=3, products=1, is_wide=True)
         self.invert = self._stage(self.scale.end, 1, self.step, logic=5 + growth(m + n), products=self._refinements)
         divide_start = max(self.project.end, self.invert.end)
@@ -96,8 +98,8 @@ class Schedule:
         self.step_end = max(self.update.end, self.update_z.end, self.weigh.end)
 
         last_step_end = self.step_end + (n - 1) * self.ring
-        self.noise = self._stage(last_step_end, 1, self.launch, logic=11, products=1)
-        self.finish = self._stage(self.noise.end, n, self.launch, logic=18, products=2 + self._refinements)
+        self.noise = self._stage(last_step_end, 1, self.launch, logic=4, products=1)
+        self.finish = self._stage(self.noise.end, n, self.launch, logic=11, products=2 + self._refinements)
         self.apply = self._stage(HEAD_CLOCK + _FILTER_READ_CLOCKS, n, self.turn, logic=7 + growth(m), products=1)
 
     @property
@@ -119,6 +121,8 @@ class Schedule:
         is_split = (is_wide or is_long_word) and (self._core.fold > 1 or stage.gap > 1)
         if is_split:
             product_clocks += 2
+        if is_long_word:
+            logic += _LONG_WORD_CLOCKS
         return stage._replace(depth=choosing + logic + products * product_clocks)
 
     @cached_property
