@@ -70,6 +70,14 @@ class Behaviour(ABC):
         """The flags that each output beat carries."""
         return flags_of(results.user)
 
+    def _job_ends(self, beats: Beats) -> Array:
+        """Whether each input beat ends a job. By default, any beat with tlast does."""
+        return beats.last
+
+    def _as_jobs(self, beats: Beats) -> Beats:
+        """The input beats without any tlast that the hardware ignores, so that each job has one answer."""
+        return Beats(beats.data, self._job_ends(beats), beats.user)
+
     def _meanings(self, answer: Beats) -> list[Meaning]:
         """What each field holds in the latest beat of an answer, which is given from its start up to that beat."""
         return [named_element(field, len(answer) - 1) for field in self.outputs.fields]

@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus.shell import Shell
-from qrhdl.models.formats import divided_up
+from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.meanings import Meaning
 from qrhdl.models.ports import Beats, Sideband, Stream
 
@@ -73,6 +74,13 @@ class AlignedModel(Shell):
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         return self.inner._meanings(answer)
+
+    def _job_ends(self, beats: Beats) -> Array:
+        return self.inner._job_ends(beats)
+
+    def _predict(self, beats: Beats) -> Prediction:
+        self.inputs.check(beats)
+        return self.inner._predict(self.unpadded(beats))
 
     def _remembered(self, beats: Beats) -> Beats:
         return self.inner._remembered(self.unpadded(beats))

@@ -12,7 +12,7 @@ from qrhdl.models.formats import Array
 from qrhdl.models.meanings import PART_NAMES, Form, Meaning
 from qrhdl.models.mmse.channels import NO_CHANNEL, Traffic, read_channels, sort_out, whole_channels
 from qrhdl.models.mmse.filters import Filters, equalise, make_filters
-from qrhdl.models.mmse.parameters import CARRIER_BITS, SIGMA_BITS, SIGMA_FRAC, Kind, MmseParameters
+from qrhdl.models.mmse.parameters import CARRIER_BITS, LARGEST_SIGMA, SIGMA_BITS, SIGMA_FRAC, Kind, MmseParameters
 from qrhdl.models.mmse.timing import Schedule
 from qrhdl.models.ports import Beats, as_stack, dequantize, flags_of, quantize
 
@@ -118,6 +118,9 @@ class MmseModel(MmseParameters):
         most = least + launch_waits + np.where(may_wait, self.filter_latency, 0)
         return Prediction(self.model(beats), least, most, passes=np.ones_like(least))
 
+    def _job_ends(self, beats: Beats) -> Array:
+        return beats.last & (self.inputs.read_sideband(beats.user, "kind") == Kind.VECTOR)
+
     def _meanings(self, answer: Beats) -> list[Meaning]:
         carrier = self.outputs.read_sideband(answer.user[-1:], "carrier")[0]
         places = [f"stream {i} of vector {len(answer) - 1}, on subcarrier {carrier}" for i in range(self.n)]
@@ -131,7 +134,7 @@ class MmseModel(MmseParameters):
         """
         traffic = sort_out(self, beats)
         kinds = self.inputs.read_sideband(beats.user, "kind")
-        job_start = np.flatnonzero(beats.last & (kinds == Kind.VECTOR)).max(initial=-1) + 1
+        job_start = np.flatnonzero(self._job_ends(beats)).max(initial=-1) + 1
 
         # From the header that was in force when the job began, everything but the earlier vectors is kept.
         headers = np.flatnonzero(kinds[:job_start] >= Kind.MMSE)
@@ -201,5 +204,5 @@ def _sigma_fields(sigma: Array) -> Array:
     limit = 1 << (SIGMA_BITS - SIGMA_FRAC)
     if np.iscomplexobj(sigma) or not ((sigma >= 0) & (sigma < limit)).all():
         raise InputError(f"sigma must be real, at least 0 and below {limit}, in the units of the int16 samples")
-    raw = np.minimum(np.rint(sigma * 2.0**SIGMA_FRAC), (1 << SIGMA_BITS) - 1)
+    raw = np.rint(np.minimum(sigma, LARGEST_SIGMA) * 2.0**SIGMA_FRAC)
     return raw.astype("<u4").view("<i2").reshape(-1, 2)

@@ -20,6 +20,7 @@ MAX_CARRIERS = 4096
 # σ is unsigned, and fills both parts of a header's element 0.
 SIGMA_BITS = 32
 SIGMA_FRAC = 16
+LARGEST_SIGMA = ((1 << SIGMA_BITS) - 1) / (1 << SIGMA_FRAC)
 KIND_BITS = 2
 CARRIER_BITS = 16
 

@@ -23,7 +23,7 @@ class PseudoInverse(NamedTuple):
     energy: Array
     scale: Array
     is_lost: Array
-    # For each channel: the bit length of the largest raw part of any dead pivot, which no stream was rid of.
+    # For each channel: the bit length of the largest raw part in H's rows of a dead pivot, which stays in the others.
     leftover: Array
 
 
@@ -35,12 +35,14 @@ def pseudo_inverse(core: MmseParameters, h: Array, sigma: Array) -> PseudoInvers
     places = core.column.frac - scale
     lower = np.zeros((2, core.n, core.n, len(sigma)), np.int64)
     diagonal = np.arange(core.n)
-    lower[0, diagonal, diagonal] = shift(sigma, places - SIGMA_FRAC)
+    # A stream that is off gets a σ of 1, so that it is never a small pivot. The others then take no notice of it.
+    is_off = ~h.any(axis=(0, 1))
+    lower[0, diagonal, diagonal] = np.where(is_off, 1 << core.column.frac, shift(sigma, places - SIGMA_FRAC))
 
     run = _Schedule(core, np.concatenate([shift(h, places), lower], axis=1))
     for k in range(core.n):
         run.finish_column(k)
-    return PseudoInverse(run.rows, run.energy, scale, run.is_lost, run.leftover)
+    return PseudoInverse(run.rows, run.energy, scale, run.is_lost | is_off, run.leftover)
 
 
 def _by_stream(saturated: Array) -> Array:
@@ -72,7 +74,8 @@ class _Schedule:
 
         length = bit_length(ones_magnitude(pivot).max(axis=(0, 1, 2)))
         is_live = length >= core.least_live_length
-        self.leftover = np.maximum(self.leftover, np.where(is_live, 0, length))
+        upper_length = bit_length(ones_magnitude(pivot[:, : core.m]).max(axis=(0, 1, 2)))
+        self.leftover = np.maximum(self.leftover, np.where(is_live, 0, upper_length))
 
         # Dividing by a square of zero gives zero, so a dead pivot changes nothing.
         v, enlarged = self._rounded_pivot(pivot, length)

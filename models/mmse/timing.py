@@ -69,7 +69,7 @@ class Stage(NamedTuple):
 
 
 class Schedule:
-    """The stages of one build. Those of the ring, from `measure` to `weigh`, have the clocks of a channel's first step."""
+    """The stages of one build. Those of the ring, `measure` to `weigh`, have the clocks of a channel's first step."""
 
     def __init__(self, core: MmseParameters) -> None:
         self._core = core
@@ -129,7 +129,7 @@ class Schedule:
     def ring(self) -> int:
         """The clocks from one of a channel's steps to its next.
 
-        They are a whole number of steps that has no factor in common with n. So no two channels ever want the same step.
+        They are a whole number of steps that has no factor in common with n. So two channels never meet.
         """
         # One more clock is for the ring's own register.
         steps = divided_up(self.step_end + 1 - self.measure.start, self.step)
@@ -144,7 +144,7 @@ class Schedule:
 
     @property
     def vector_latency(self) -> int:
-        """The clocks from the edge that takes a vector to the one at which its result is offered, if it need not wait."""
+        """The clocks from the edge that takes a vector to the one that offers its result, if it need not wait."""
         return self.apply.end + _OUTPUT_CLOCKS
 
     @property

@@ -36,10 +36,11 @@ class Bank(NamedTuple):
     # An unfinished column's element on the diagonal of σI.
     sigma: list[Value]
     is_finished: list[Bit]
-    # For a finished column: the squared norm of its whole row of the pseudo-inverse, and whether that row is wrong.
+    # For a finished column: the squared norm of its whole row of the pseudo-inverse.
     energy: list[Value]
+    # The stream is off, or its row is wrong.
     is_lost: list[Bit]
-    # The bit length of the largest dead pivot so far.
+    # The bit length of the largest part in H's rows of any dead pivot so far.
     leftover: Value
 
 
@@ -69,7 +70,7 @@ def _pattern(core: MmseParameters) -> Bank:
         is_finished=[LOW] * n,
         energy=[count(core.energy.highest, core.energy.frac)] * n,
         is_lost=[LOW] * n,
-        leftover=count(core.work.word),
+        leftover=count(core.least_live_length - 1),
     )
 
 
@@ -82,13 +83,13 @@ def _new_bank(core: MmseParameters, columns: list[ScaledColumn]) -> Bank:
         sigma=[column.sigma for column in columns],
         is_finished=[LOW] * n,
         energy=[ZERO] * n,
-        is_lost=[LOW] * n,
+        is_lost=[column.is_off for column in columns],
         leftover=ZERO,
     )
 
 
 class _Step:
-    """Builds one step from the bank on the ring's first clock. Its columns are numbered as they are after their move."""
+    """Builds one step from the bank on the ring's first clock. Columns are numbered as they are after their move."""
 
     def __init__(self, core: MmseParameters, schedule: Schedule, phases: Phases, bank: Bank) -> None:
         self._core = core
@@ -124,15 +125,15 @@ class _Step:
         z, z_overflows = self._update_z(z, factors, is_finished)
         energy, energy_overflows = self._weigh(factors)
 
-        sigma, was_lost = carry("kept", (bank.sigma[1:], bank.is_lost[1:]), self._start, schedule.step_end)
-        causes = zip([*was_lost, LOW], refused, w_overflows, z_overflows, energy_overflows, strict=True)
-        is_lost = [finished & any_of(cause) for finished, cause in zip(is_finished, causes, strict=True)]
+        moved_lost = [*bank.is_lost[1:], bank.is_lost[0]]
+        sigma, was_lost = carry("kept", (bank.sigma[1:], moved_lost), self._start, schedule.step_end)
+        faults = [any_of(causes) for causes in zip(refused, w_overflows, z_overflows, energy_overflows, strict=True)]
+        columns = zip(was_lost, is_finished, faults, strict=True)
+        is_lost = [lost | (finished & fault) for lost, finished, fault in columns]
         leftover = carry("leftover", size.leftover, schedule.measure.end, schedule.step_end)
         return Bank(w, lower, z, [*sigma, ZERO], is_finished, energy, is_lost, leftover)
 
-    def _inner_terms(
-        self, v: list[Complex], w: list[list[Complex]], lower: list[list[Complex]]
-    ) -> list[list[Complex]]:
+    def _inner_terms(self, v: list[Complex], w: list[list[Complex]], lower: list[list[Complex]]) -> list[list[Complex]]:
         """Gives the terms of each later column's inner product with v, on the clock `divide.start`."""
         m = self._core.m
         columns = []

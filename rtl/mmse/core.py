@@ -15,7 +15,7 @@ from qrhdl.rtl.mmse.stages import Phases
 
 
 def mmse(core: MmseModel, incoming: Beat, m_ready: Bit) -> tuple[Bit, Beat]:
-    """Equalises MIMO vectors. A channel's beats give a filter for its subcarrier, and a vector's beat gives its symbols.
+    """Equalises MIMO vectors. A channel's beats give its subcarrier's filter, and a vector's beat gives its symbols.
 
     inlet, scale_column:        take a channel's header, and scale and gather its columns.
     measure to weigh:           one step of Gram-Schmidt on [H; sigma*I]. A channel's `bank` passes them n times.

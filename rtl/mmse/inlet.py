@@ -20,7 +20,7 @@ from qrhdl.rtl.compiler.net import (
     unit,
     update,
 )  # fmt: skip
-from qrhdl.rtl.compiler.net.complex import Complex, elements
+from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero, elements
 from qrhdl.rtl.compiler.top import Beat, read_sideband
 from qrhdl.rtl.lib.arithmetic import shift_down
 from qrhdl.rtl.lib.estimate import peak
@@ -44,7 +44,7 @@ class Header(NamedTuple):
 
 
 class Taken(NamedTuple):
-    """What `inlet` gives. `beat` is the one that leaves the input register, and is a vector or a column if so marked."""
+    """What `inlet` gives. `beat` leaves the input register, and is a vector or a column if it is marked so."""
 
     ready: Bit
     beat: Vector
@@ -68,6 +68,8 @@ class ScaledColumn(NamedTuple):
     h: list[Complex]
     sigma: Value
     scale: Value
+    # Its part in H is all zeros.
+    is_off: Bit
 
 
 @unit
@@ -112,7 +114,10 @@ def address_of(core: MmseParameters, carrier: Value) -> Value:
 
 
 def scale_column(core: MmseParameters, column: Column) -> ScaledColumn:
-    """Divides a column of H, with its sigma, by the power of two that brings its largest part to between 1/2 and 1."""
+    """Divides a column of H, with its sigma, by the power of two that brings its largest part to between 1/2 and 1.
+
+    A column of zeros gets a sigma of 1, so that it is never a small pivot.
+    """
     scale = bit_length(peak(column.h) | column.sigma.floor(0)).named("scale")
 
     def scale_part(part: Value) -> Value:
@@ -120,7 +125,10 @@ def scale_column(core: MmseParameters, column: Column) -> ScaledColumn:
         # It has a sign and a fraction.
         return scaled.narrowed(1 + core.column.frac).at(core.work.frac)
 
-    return ScaledColumn([element.each(scale_part) for element in column.h], scale_part(column.sigma), scale)
+    is_off = ~any_nonzero(column.h)
+    one = Value.constant(1 << core.column.frac, core.work.frac)
+    sigma = mux(is_off, one, scale_part(column.sigma))
+    return ScaledColumn([element.each(scale_part) for element in column.h], sigma, scale, is_off)
 
 
 def gather_columns(core: MmseParameters, schedule: Schedule, taken: Taken) -> list[ScaledColumn]:

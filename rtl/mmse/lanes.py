@@ -6,7 +6,7 @@ None has a register: `stages` places those. `models.mmse.pseudo_inverse` has the
 from typing import NamedTuple
 
 from qrhdl.models.mmse.parameters import MmseParameters
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, any_of, bit_length, mux, saturate, total
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, any_of, bit_length, maximum, mux, saturate, total
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import peak
 from qrhdl.rtl.mgs.fast import linear
@@ -37,12 +37,16 @@ class Size(NamedTuple):
 
 def measure(core: MmseParameters, pivot: Pivot) -> Size:
     """Gives the bit length of a pivot column's largest part. The pivot is live from {core.least_live_length} bits."""
-    length = bit_length(peak(pivot.w)).named("length")
+    upper_peak = peak(pivot.w[: core.m])
+    length = bit_length(upper_peak | peak(pivot.w[core.m :])).named("length")
     is_live = (length >= core.least_live_length).named("is_live")
     # This is negative only for a dead pivot, whose offers are multiplied by zero.
     offer_length = (length - core.lift).bits((length.high - core.lift).bit_length())
-    is_largest_dead = ~is_live & (length > pivot.leftover)
-    return Size(length, offer_length, is_live, mux(is_largest_dead, length, pivot.leftover))
+    # A dead pivot is not taken out of the later columns.
+    dead_bits = core.least_live_length - 1
+    upper_length = bit_length(upper_peak.bits(dead_bits)).named("upper_length")
+    leftover = mux(is_live, pivot.leftover, maximum(upper_length, pivot.leftover))
+    return Size(length, offer_length, is_live, leftover)
 
 
 class PivotElement(NamedTuple):

@@ -12,7 +12,22 @@ from typing import NamedTuple
 from qrhdl.models.formats import divided_up
 from qrhdl.models.mmse.parameters import MmseParameters
 from qrhdl.models.mmse.timing import TICKET_CLOCKS, Schedule
-from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Memory, Value, Wire, count, delay, mux, register, state, unit, update
+from qrhdl.rtl.compiler.net import (
+    HIGH,
+    LOW,
+    RST,
+    Bit,
+    Memory,
+    Value,
+    Wire,
+    count,
+    delay,
+    mux,
+    register,
+    state,
+    unit,
+    update,
+)
 from qrhdl.rtl.lib.outlet import Outlet
 from qrhdl.rtl.lib.queue import QueuePointers
 from qrhdl.rtl.mmse.inlet import Vector, address_of
@@ -63,7 +78,7 @@ def _claim_bits(schedule: Schedule) -> int:
 
 @unit
 def tickets(core: MmseParameters, schedule: Schedule, launches: Bit, launch_address: Value, carrier: Value) -> Lookup:
-    """Gives a ticket to each channel that `launches`. The claim of a vector on `carrier` comes {TICKET_CLOCKS} clocks later.
+    """Gives a ticket to each channel that `launches`, and {TICKET_CLOCKS} clocks after a vector's `carrier`, its claim.
 
     After a reset, the RAM is cleared at one word a clock, and then `is_cleared` rises.
     """

@@ -149,7 +149,7 @@ def _ram_line(name: str, bundle: Bundle, words: int, enable: Bit) -> Bundle:
     address_bits = (words - 1).bit_length()
     read_address = state(f"{name}_place", count(words - 1))
     update(read_address, (read_address + 1).bits(address_bits), enable=enable, clear=RST)
-    # The RAM's output register is the last of the words. 
+    # The RAM's output register is the last of the words.
     write_address = (read_address + (words - 1)).bits(address_bits)
 
     memory = Memory(f"{name}_line", bundle, words)

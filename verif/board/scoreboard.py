@@ -154,10 +154,11 @@ class Scoreboard:
         """Predict the output beats for all that has been sent."""
         if not self._unmodelled:
             return
-        outputs = self._predictor.outputs_for(as_beats(self._core.inputs, self._unmodelled))
+        inputs = self._core._as_jobs(as_beats(self._core.inputs, self._unmodelled))
+        outputs = self._predictor.outputs_for(inputs)
         self._expected.extend(as_transfers(self._core.outputs, outputs))
         if self._judge:
-            self._judge.sent(self._unmodelled)
+            self._judge.sent(list(as_transfers(self._core.inputs, inputs)))
         self._unmodelled = []
 
     def _compare(self) -> None:

@@ -54,6 +54,8 @@ class AnswerShape(NamedTuple):
     is_streamed: str = "1'b0"
     # The most answers that can be owed at once, if the latency and the interval do not tell.
     most_owed: int | None = None
+    # On which input beats tlast ends a job.
+    may_end_job: str = "1'b1"
 
 
 class DataChoice(NamedTuple):
