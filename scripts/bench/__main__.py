@@ -18,6 +18,7 @@ BENCHMARKS = {
     "simulators": "speed:simulators",
     "stream": "speed:stream",
     "mutation": "mutation.scoring:score",
+    "pointing": "mutation.locating:score",
     "bus": "buses:accuracy",
     "bus-cost": "buses:cost",
     "asic": "silicon:asic",

@@ -1,7 +1,6 @@
 """From a mismatch to what an engineer needs: a small replay, waves, and the commands to look at them."""
 
 import hashlib
-import re
 import shlex
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +14,8 @@ from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import CheckError, InputError
 from qrhdl.verif.checks.tolerance import nothing_judged
 from qrhdl.verif.checks.transcript import Mismatch
-from qrhdl.verif.debugging.probes import WrongSignal, first_wrong_signal
+from qrhdl.verif.debugging import pointing
+from qrhdl.verif.debugging.blame import Blame, Inquiry
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.debugging.shrink import shrink
 from qrhdl.verif.regression import bins
@@ -28,12 +28,8 @@ from qrhdl.verif.sim.script import Script, Trace
 from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.waves.dump import Dump
 from qrhdl.waves.gtkwave import write_save_file
-from qrhdl.waves.legend import Legend
 
 FOLDER = Path("waves", "out")
-# The table that a failure suggests has this many signals, and starts this many clocks before the fault.
-_SIGNALS_SHOWN = 8
-_CLOCKS_BEFORE = 3
 _HASH_DIGITS = 6
 
 
@@ -106,7 +102,7 @@ def run_case(case: Case, evidence: Evidence) -> None:
             evidence.clocks += len(trace.seen)
     except Mismatch as mismatch:
         # What was sent after the mismatch cannot have caused it.
-        suspect = _jobs_up_to(script, trace, mismatch.clock)
+        suspect = jobs_up_to(script, trace, mismatch.clock)
         replay = _shrunk(Replay(case.design, case.simulator, case.seed, suspect), case.stimulus)
         raise RegressionError(diagnose(replay, mismatch, is_shrunk=True)) from None
     if tolerance and not evidence.judged:
@@ -121,7 +117,7 @@ def _scripts_by_tolerance(case: Case, evidence: Evidence) -> Iterator[Script]:
     yield from case.slow_drills(max([case.design.core.latency(), *latencies]))
 
 
-def _jobs_up_to(script: Script, trace: Trace, clock: int) -> Script:
+def jobs_up_to(script: Script, trace: Trace, clock: int) -> Script:
     """Cut a script after the job whose beat was the next to go in after this clock."""
     job_numbers = script.beats.job_numbers()
     accepted = int(np.searchsorted(trace.accept_clocks, clock, side="right"))
@@ -169,7 +165,7 @@ def diagnose(replay: Replay, fallback: Mismatch, *, is_shrunk: bool) -> Failure:
     script = replay.script
     files = {".json": replay.text()}
     dump = None
-    wrong = None
+    twin = None
     with tempfile.TemporaryDirectory() as folder:
         vcd = Path(folder, "dump.vcd")
         trace = simulate(design.watched, script, replay.simulator, vcd=vcd)
@@ -178,19 +174,36 @@ def diagnose(replay: Replay, fallback: Mismatch, *, is_shrunk: bool) -> Failure:
         # A crash can leave a dump without a single clock.
         with suppress(InputError):
             dump = Dump(vcd)
-            if not design.terms.tolerance:
-                wrong = first_wrong_signal(design.core, script, trace, dump)
             files[".vcd"] = vcd.read_text()
 
         if _has_twin(design) and dump:
-            simulate(Design(design.core), script, replay.simulator, vcd=vcd)
-            files[".good.vcd"] = vcd.read_text()
+            twin_vcd = Path(folder, "twin.vcd")
+            simulate(Design(design.core), script, replay.simulator, vcd=twin_vcd)
+            twin = Dump(twin_vcd)
+            files[".good.vcd"] = twin_vcd.read_text()
+
+        blame = None
+        unchecked = []
+        # Only a design that has our signals can be looked into, and only one that must have our bits.
+        if dump and dump.fracs and not design.terms.tolerance:
+            inquiry = Inquiry(design.core, script, trace, dump)
+            blame = inquiry.against_twin(twin) if twin else None
+            blame = blame or inquiry.against_contracts()
+            unchecked = inquiry.unchecked
 
     digest = hashlib.sha256(files[".json"].encode()).hexdigest()
     stem = f"{design.core.top}-{replay.simulator}-seed{replay.seed}-{digest[:_HASH_DIGITS]}"
-    message = _message(replay, mismatch, wrong, dump, FOLDER / stem, is_shrunk)
-    if wrong:
-        return Failure(message, stem, wrong.clock, [wrong.name], files)
+    facts = _what_failed(replay, mismatch, is_shrunk)
+    if blame:
+        facts |= pointing.facts(blame)
+    if unchecked:
+        facts["unchecked"] = f"the contracts of {len(unchecked)} unit(s) could not be applied, such as {unchecked[0]}"
+
+    view = _view(blame, mismatch, dump) if dump else None
+    facts |= _commands(design, view, FOLDER / stem)
+    message = "\n".join(f"{label:<12}{fact}" for label, fact in facts.items())
+    if blame:
+        return Failure(message, stem, blame.clock, [pointing.signal_name(blame)], files)
     return Failure(message, stem, mismatch.clock, [], files)
 
 
@@ -200,12 +213,9 @@ def _has_twin(design: Design) -> bool:
     return bool(design.own) and not terms.tolerance and all(terms.ports.values())
 
 
-def _message(
-    replay: Replay, mismatch: Mismatch, wrong: WrongSignal | None, dump: Dump | None, stem: Path, is_shrunk: bool
-) -> str:
-    """Say what failed, and give the commands that look into it. `stem` is the path of its files."""
+def _what_failed(replay: Replay, mismatch: Mismatch, is_shrunk: bool) -> dict[str, str]:
+    """Give the first lines of the report, by their labels."""
     beats = replay.script.beats
-    own = replay.design.own
     size = f"{beats.last.sum()} job(s) of {len(beats)} beat(s) in all"
     facts = {
         "core": f"{replay.design.core}, in {replay.simulator}",
@@ -214,51 +224,27 @@ def _message(
     }
     if replay.design.files:
         facts["core"] += f", from {replay.design.origin}"
+    return facts
 
-    clock = mismatch.clock
-    signals = []
-    if wrong and dump and dump.legend:
-        facts["first wrong"] = _in_real_units(wrong, dump.legend)
-        clock = wrong.clock
-        signals = _neighbours(wrong.name, list(dump.legend.signals))
 
+def _view(blame: Blame | None, mismatch: Mismatch, dump: Dump) -> pointing.View:
+    """With no unit to blame, the view is of the handshakes before the mismatch."""
+    if blame:
+        return pointing.view(blame)
+    first = max(mismatch.clock - pointing.CLOCKS_BEFORE, 0)
+    return pointing.View([], first, min(mismatch.clock, dump.clocks - 1))
+
+
+def _commands(design: Design, view: pointing.View | None, stem: Path) -> dict[str, str]:
+    """Give the commands that look into a failure, by their labels. `stem` is the path of its files."""
+    commands = {}
     # A replay file cannot hold a MyHDL block.
-    if not callable(own):
-        facts["replay"] = f"qrhdl verify --replay {stem}.json"
-    if dump:
-        first = max(clock - _CLOCKS_BEFORE, 0)
-        last = min(clock, dump.clocks - 1)
-        facts["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *signals, "--clocks", f"{first}:{last}"])
-        if _has_twin(replay.design):
-            facts["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
-        facts["view"] = f"gtkwave {stem}.gtkw"
-    return "\n".join(f"{label:<12}{fact}" for label, fact in facts.items())
-
-
-def _in_real_units(wrong: WrongSignal, legend: Legend) -> str:
-    frac = legend.signals.get(wrong.name) or 0
-    lsb = 2.0**-frac
-    actual = "X" if wrong.actual is None else f"{wrong.actual * lsb:.10g}"
-    return f"{wrong.name} at clock {wrong.clock}: expected {wrong.expected * lsb:.10g}, got {actual}"
-
-
-def _neighbours(name: str, all_names: list[str]) -> list[str]:
-    """Pick the signals to show: this one, and those of its cell that come before it in the data flow.
-
-    Where few come before it, some that follow fill the table.
-    """
-    # The signals of a cell share a name up to its last index, as in row0_cell1_.
-    cell = re.sub(r"(?<=\d)_\D*$", "_", name)
-    in_cell = [_without_part(each) for each in all_names if each.startswith(cell)]
-    quantities = list(dict.fromkeys(in_cell))
-
-    quantity = _without_part(name)
-    end = _SIGNALS_SHOWN
-    if quantity in quantities:
-        end = max(end, quantities.index(quantity) + 1)
-    return quantities[end - _SIGNALS_SHOWN : end]
-
-
-def _without_part(name: str) -> str:
-    """The name of the complex number whose real or imaginary part this is. Any other name stays as it is."""
-    return re.sub("_(re|im)$", "", name)
+    if not callable(design.own):
+        commands["replay"] = f"qrhdl verify --replay {stem}.json"
+    if view:
+        clocks = f"{view.first_clock}:{view.last_clock}"
+        commands["look"] = shlex.join(["qrhdl", "waves", "table", f"{stem}.vcd", *view.signals, "--clocks", clocks])
+        if _has_twin(design):
+            commands["compare"] = f"qrhdl waves diff {stem}.good.vcd {stem}.vcd"
+        commands["view"] = f"gtkwave {stem}.gtkw"
+    return commands

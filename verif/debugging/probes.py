@@ -1,48 +1,40 @@
-"""Finds the first internal signal that left the bit-true model, with no good design to compare against."""
+"""What a whole core's bit-true model expects: of its ports, and of the inner signals that it has probes for."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from qrhdl.models.observe import observing
-from qrhdl.rtl.cores import Core
-from qrhdl.verif.sim.script import Script, Trace
-from qrhdl.waves.dump import Dump
+import numpy as np
 
-
-class WrongSignal(NamedTuple):
-    """A signal whose raw value at `clock` is not the model's. `actual` is None for X or Z. The earliest sorts first."""
-
-    clock: int
-    # Its place in the data flow, which settles a tie.
-    order: int
-    name: str
-    expected: int
-    actual: int | None
+from qrhdl.models.formats import Array
+from qrhdl.models.observe import Observation, observing
+from qrhdl.models.ports import Beats
+from qrhdl.verif.debugging.contracts import Expected, Unit
 
 
-def first_wrong_signal(core: Core, script: Script, trace: Trace, dump: Dump) -> WrongSignal | None:
-    """Compare the dump of a run with the registers that the model reports, and give the earliest that differs."""
-    return min(_wrong_signals(core, script, trace, dump), default=None)
+class Modelled(NamedTuple):
+    """The beats that a core owes for an epoch's input, and what its probes expect on the way."""
+
+    beats: Beats
+    probes: list[Expected]
 
 
-def _wrong_signals(core: Core, script: Script, trace: Trace, dump: Dump) -> Iterator[WrongSignal]:
-    """The first wrong value of each signal after each reset. A signal or strobe that the build lacks is passed over."""
-    names = set(dump.names)
-    for epoch in trace.epochs():
-        with observing(probes=True) as observation:
-            core.model(script.beats[epoch.taken])
-        # A crash cuts the dump short.
-        dumped_clocks = range(epoch.clocks.start, min(epoch.clocks.stop, dump.clocks))
+def run_model(unit: Unit, core: Any, sent: Beats, epoch: Array) -> Modelled:
+    """Run the model of the core that `unit` is, on the beats that it took at the clocks of one `epoch`."""
+    with observing(probes=True) as observation:
+        beats = core.model(sent)
+    return Modelled(beats, list(_expected_by_probes(unit, observation, epoch)))
 
-        for order, (probe, expected_values) in enumerate(observation.probes.items()):
-            name, strobes = probe
-            if name not in names or strobes[0] not in names:
-                continue
-            strobe_levels = [dump.raw(strobe) for strobe in strobes if strobe in names]
-            strobed_clocks = [clock for clock in dumped_clocks if all(levels[clock] for levels in strobe_levels)]
 
-            values = dump.raw(name)
-            for clock, expected in zip(strobed_clocks, expected_values, strict=False):
-                if values[clock] != expected:
-                    yield WrongSignal(clock, order, name, expected, values[clock])
-                    break
+def _expected_by_probes(unit: Unit, observation: Observation, epoch: Array) -> Iterator[Expected]:
+    """A probe is passed over if the build lacks its signal or its first strobe."""
+    history = unit.history
+    prefix = "".join(f"{name}_" for name in unit.path)
+    signals = history.netlist.signals
+    nodes = {name.removeprefix(prefix): node for node, name in signals.items() if name.startswith(prefix)}
+
+    for (name, strobes), values in observation.probes.items():
+        if name not in nodes or strobes[0] not in nodes:
+            continue
+        levels = [history.is_high(nodes[strobe])[epoch] for strobe in strobes if strobe in nodes]
+        clocks = epoch[np.logical_and.reduce(levels)][: len(values)]
+        yield Expected(nodes[name], clocks, np.array(values[: len(clocks)], object), is_end_to_end=True)

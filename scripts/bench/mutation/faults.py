@@ -225,6 +225,13 @@ def _rounded_truncations(formula: str) -> _Variants:
         yield "rounding", _replaced(truncation, f"({truncation[0]} + $signed({{1'b0, {half}}}))")
 
 
+def in_every_instance(source: str, fault: Fault) -> str:
+    """Give the Verilog with one fault written into its module, with no switch."""
+    for start in sorted(fault.starts, reverse=True):
+        source = source[:start] + fault.faulty + source[start + len(fault.original) :]
+    return source
+
+
 def for_simulation(source: str, faults: Sequence[Fault]) -> str:
     """Give the Verilog with the faults in it, for Verilator. At power-up, each switch reads its digit of VARIABLE."""
 

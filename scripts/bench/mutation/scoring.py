@@ -95,8 +95,8 @@ def _score_seed(seed: int, pool: Executor) -> list[tuple[Fault, Outcome]]:
     return [*in_verilog, *in_python.items()]
 
 
-def choose_builds(seed: int) -> list[Core]:
-    """Pick one of the regression's builds at random for each form of each core.
+def builds_by_form() -> list[list[Core]]:
+    """Give the regression's builds for each form of each core.
 
     Builds have one form if they are the same circuit at other sizes. With a bus, the forms are aligned and packets.
     """
@@ -106,9 +106,13 @@ def choose_builds(seed: int) -> list[Core]:
         for core in plain + on_bus:
             form = (core.has_packets,) if core.bus else describe(name).form(core)
             by_form[name, form].append(core)
+    return list(by_form.values())
 
+
+def choose_builds(seed: int) -> list[Core]:
+    """Pick one of the regression's builds at random for each form of each core."""
     rng = np.random.default_rng(seed)
-    return [builds[rng.integers(len(builds))] for builds in by_form.values()]
+    return [builds[rng.integers(len(builds))] for builds in builds_by_form()]
 
 
 def try_build(core: Core, seed: int) -> Outcomes:

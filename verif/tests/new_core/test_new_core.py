@@ -1,18 +1,15 @@
 """A new core is new files and one registration. The files in adder/ are put into a copy of the package."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-import qrhdl
-from qrhdl import models, rtl, scripts, verif, waves
 from qrhdl.verif.proof import builds
+from qrhdl.verif.tests.copies import copied_package, run_copy
 
 pytestmark = pytest.mark.slow
 
@@ -32,11 +29,7 @@ PACKETS = ["--word", "16", "--bus", "32"]
 
 @pytest.fixture
 def package(tmp_path):
-    root = tmp_path / "site" / "qrhdl"
-    skipped = shutil.ignore_patterns("out", ".*")
-    shutil.copytree(qrhdl.__path__[0], root, ignore=skipped)
-    for part in (models, rtl, scripts, verif, waves):
-        shutil.copytree(part.__path__[0], root / part.__name__.split(".")[1], ignore=skipped, dirs_exist_ok=True)
+    root = copied_package(tmp_path)
     for name, place in PLACES.items():
         assert not (root / place).exists()
         shutil.copy(ADDER / name, root / place)
@@ -48,14 +41,9 @@ def package(tmp_path):
 
 
 @pytest.fixture
-def command(package, tmp_path):
+def command(package):
     def call(*words, status=0):
-        environment = {**os.environ, "PYTHONPATH": str(package.parent)}
-        done = subprocess.run(
-            [sys.executable, "-m", "qrhdl", *words], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == status, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        return run_copy(package, *words, status=status)
 
     return call
 

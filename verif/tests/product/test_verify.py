@@ -84,12 +84,13 @@ def test_the_commands_of_a_failure_lead_to_the_planted_bug(cli, buggy):
     status, result = verify(*buggy, "--report", "out")
     (failure,) = result["failures"]
     assert status == 1 and "shrunk to 1 job(s) of 1 beat(s)" in failure
-    assert re.search(r"element \w+_im: expected \S+ \(raw", failure) and "first wrong row0_cell1_stored_im" in failure
+    assert re.search(r"element \w+_im: expected \S+ \(raw", failure)
+    assert "first wrong row0_cell1_incoming_im" in failure and "in unit     row0.cell1," in failure
 
     replay, look, compare = (shlex.split(line)[2:] for line in failure.splitlines() if " qrhdl " in line)
     again = cli(*replay)
     assert again.status == 1 and again.out.strip() in failure.replace("shrunk to ", "")
-    assert "row0_cell1_stored" in cli(*look).out
+    assert "row0_cell1_incoming" in cli(*look).out
     assert re.search(r"first difference +row0_cell1_incoming_im", cli(*compare).out)
     links = re.findall(r'href="(failures/[^"]+)"', Path("out/index.html").read_text())
     assert len(links) == 4 and all(Path("out", link).is_file() for link in links)
@@ -104,7 +105,7 @@ def test_a_bug_in_the_myhdl_source_is_traced_by_the_model_alone(cli, monkeypatch
         return rotator(core, pipe, control, rotation, x._replace(value=Complex(x.value.im, x.value.re)))
 
     monkeypatch.setattr(row, "rotator", swapping)
-    with pytest.raises(AssertionError, match="first wrong row0_cell1_stored_re"):
+    with pytest.raises(AssertionError, match=r"first wrong row0_cell1_stored_re .*\nin unit +row0,"):
         qrhdl.check(CORE, count=3)
 
 

@@ -1,0 +1,143 @@
+"""The value of every node of a netlist at each clock of a dump."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qrhdl.models.formats import Array
+from qrhdl.rtl.compiler.net import primitives
+from qrhdl.rtl.compiler.net.node import RESET, Node
+from qrhdl.rtl.compiler.netlist import Netlist, is_alias
+from qrhdl.waves.dump import Dump
+
+REGISTERS = (primitives.flip_flops, primitives.enabled_flip_flops, primitives.cleared_flip_flops)
+# In place of a clock: there is none.
+NEVER = -1
+
+
+def _unsigned_slice(a: Array, high: Array, low: Array) -> Array:
+    return (a % (1 << high)) >> low
+
+
+def _signed_slice(a: Array, high: Array, low: Array) -> Array:
+    sign = (a >> (high - 1)) & 1
+    return _unsigned_slice(a, high, low) - (sign << (high - low))
+
+
+def _join(a: Array, b: Array, a_bits: Array, b_bits: Array) -> Array:
+    upper = a % (1 << a_bits)
+    return (upper << b_bits) + b % (1 << b_bits)
+
+
+# The primitives that the HDL may fold into their users, and which are then in no dump.
+_FOLDED: dict[Any, Callable[..., Array]] = {
+    primitives.add: operator.add,
+    primitives.subtract: operator.sub,
+    primitives.complement: operator.invert,
+    primitives.negate_bit: lambda a: a ^ 1,
+    primitives.both: operator.and_,
+    primitives.either: operator.or_,
+    primitives.differ: operator.xor,
+    primitives.less: lambda a, b: np.where(a < b, 1, 0),
+    primitives.equal: lambda a, b: np.where(a == b, 1, 0),
+    primitives.choose: np.where,
+    primitives.shift_left: operator.lshift,
+    primitives.pick_bit: lambda a, index: (a >> index) & 1,
+    primitives.signed_slice: _signed_slice,
+    primitives.unsigned_slice: _unsigned_slice,
+    primitives.join: _join,
+}
+
+
+class Wave(NamedTuple):
+    """A node's raw value at each clock, as Python integers. Where it is not `known`, as for an X, it reads as 0."""
+
+    raw: Array
+    known: Array
+
+
+class History:
+    """A run of a design whose signals have the names of this netlist. `clocks` has the number of every clock."""
+
+    def __init__(self, netlist: Netlist, dump: Dump) -> None:
+        self.netlist = netlist
+        self.clocks = np.arange(dump.clocks)
+        self.resets = np.array(dump.resets(), bool)
+        self._dump = dump
+        self._waves: dict[Node, Wave] = {}
+        self._loads: dict[Node, Array] = {}
+
+    def name(self, node: Node) -> str | None:
+        """Give the node's name in the dump, or None if it is not there."""
+        name = self.netlist.signals.get(node)
+        return name if name in self._dump.variables else None
+
+    def wave(self, source: Node | int) -> Wave:
+        """Give the values of a node or a constant. A node that is not dumped is worked out from its operands."""
+        if not isinstance(source, Node):
+            return self._steady(int(source), is_known=True)
+        if source not in self._waves:
+            self._waves[source] = self._find_wave(source)
+        return self._waves[source]
+
+    def is_high(self, source: Node | int) -> Array:
+        """Say for each clock whether a bit is 1."""
+        return self.wave(source).raw != 0
+
+    def epochs(self) -> list[Array]:
+        """Give the clocks from each reset to the next, without those of the resets."""
+        pieces = np.split(self.clocks, np.flatnonzero(self.resets))
+        # The first piece comes before any reset.
+        return [piece[1:] for piece in pieces[1:] if len(piece) > 1]
+
+    def loaded_at(self, node: Node) -> Array:
+        """For each clock, give that at which a register, delay line or read port took in the value that it gives.
+
+        It is NEVER if the value dates from power-up or from a clear.
+        """
+        if node not in self._loads:
+            self._loads[node] = self._find_loads(node)
+        return self._loads[node]
+
+    def _steady(self, value: int, *, is_known: bool) -> Wave:
+        return Wave(np.full(len(self.clocks), value, object), np.full(len(self.clocks), is_known))
+
+    def _find_wave(self, node: Node) -> Wave:
+        if node is RESET:
+            return Wave(self.resets.astype(int).astype(object), np.ones_like(self.resets))
+
+        name = self.name(node)
+        if name:
+            samples = np.array(self._dump.raw(name), object)
+            known = samples != np.array(None)
+            return Wave(np.where(known, samples, 0), known)
+
+        if is_alias(node) or node.primitive is primitives.copy:
+            return self.wave(node.operands[0])
+        if node.primitive not in _FOLDED:
+            return self._steady(0, is_known=False)
+        operands = [self.wave(operand) for operand in node.operands]
+        raw = _FOLDED[node.primitive](*(operand.raw for operand in operands))
+        known = np.logical_and.reduce([operand.known for operand in operands])
+        return Wave(raw.astype(object), known)
+
+    def _find_loads(self, node: Node) -> Array:
+        # The operands are the data, any enable, any clear, and the clock.
+        controls = node.operands[1:-1]
+        if node.primitive is primitives.fetch_word:
+            # Its address is in the place of a clear.
+            controls = controls[:1]
+        is_enabled = self.is_high(controls[0] if controls else 1)
+        is_cleared = self.is_high(controls[1] if len(controls) > 1 else 0)
+
+        loads = np.flatnonzero(is_enabled)
+        loads_before = np.searchsorted(loads, self.clocks)
+        # A delay line gives what went in `depth` loads ago.
+        depth = max(node.depth, 1)
+        loaded = np.concatenate([np.full(depth, NEVER), loads])[loads_before]
+
+        clears = np.flatnonzero(is_cleared)
+        cleared = np.concatenate([[NEVER], clears])[np.searchsorted(clears, self.clocks)]
+        return np.where(loaded > cleared, loaded, NEVER)
