@@ -30,6 +30,10 @@ ASIC_BUILDS: dict[str, Core] = {
 # Each build has the size of the ECP5 on which it is placed.
 FPGA_BUILDS: dict[str, tuple[Core, int]] = {
     "mgs-inverse --arith linear --stages 3": (MgsInverse(arith="linear", stages=3), 25),
+    "mgs-inverse --schedule fast --complex --arith linear --stages 16": (
+        MgsInverse(schedule="fast", complex=True, arith="linear", stages=16),
+        85,
+    ),
     "givens-solve --fold 32": (GivensSolve(fold=32), 25),
     "beamformer --n 8 --fold 32": (Beamformer(n=8, fold=32), 45),
 }

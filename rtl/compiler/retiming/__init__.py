@@ -5,6 +5,9 @@ the operators again with registers between them. So a folded core has the arithm
 construction.
 
 The pipeline stands in for several cells, which take turns. An *operation* is one cell's work on one set of inputs.
+
+`interleaving` is a second retimer, with the same `delays`. It pipelines a whole circuit in place, with the help of
+`spreading` and `products`.
 """
 
 from collections.abc import Callable

@@ -122,7 +122,7 @@ class _Delayer:
         if origin.name:
             return origin.name
         purpose = self._leads_to.get(node)
-        return f"{node.role or 'for'}_{purpose}" if purpose else "late"
+        return f"to_{purpose}" if purpose else "late"
 
 
 def _describe_ports(nodes: list[Node], clock_of: dict[Node, int], first_serial: int) -> None:

@@ -8,7 +8,7 @@ a row costs only its adder.
 
 from qrhdl.models.formats import Format
 from qrhdl.rtl.compiler.net import Value, field, mux, pack, primitives, tree
-from qrhdl.rtl.compiler.net.node import Node, signed_width
+from qrhdl.rtl.compiler.net.node import Node, next_serial, signed_width
 from qrhdl.rtl.compiler.retiming.planning import DSP_BITS
 from qrhdl.rtl.compiler.retiming.tracing import as_leaf
 
@@ -26,13 +26,16 @@ _NARROWEST_FOR_DSP = 11
 def split_into_rows(product: Node) -> None:
     """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it suits one already."""
     a, b = [as_leaf(operand, operand.width) for operand in product.operands]
+    name = product.name or "product"
     if _is_few_bits(product.operands[1]):
-        exact = _sum_of_rows(b, b.width - 1, a)
+        exact = _sum_of_rows(name, b, b.width - 1, a)
     elif max(a.width, b.width) > DSP_BITS:
-        exact = _product(a, b, _MOST_ROWS)
+        exact = _product(name, a, b, _MOST_ROWS)
     else:
         return
     product.drive(primitives.signed_slice, (exact.signal(product.width or 0), product.width, 0))
+    # A node must come after its operands.
+    product.serial = next_serial()
 
 
 def _is_few_bits(operand: Node) -> bool:
@@ -40,28 +43,32 @@ def _is_few_bits(operand: Node) -> bool:
     return operand.primitive is primitives.unsigned_slice and (operand.width or 0) < _NARROWEST_FOR_DSP
 
 
-def _product(a: Value, b: Value, most_rows: int) -> Value:
+def _product(name: str, a: Value, b: Value, most_rows: int) -> Value:
     """Gives a·b exactly, by cutting one operand in two until both fit."""
     narrow, wide = (a, b) if a.width <= b.width else (b, a)
     if wide.width <= DSP_BITS:
-        return a * b
+        return (a * b).named(name)
     cut, whole = (narrow, wide) if narrow.width > DSP_BITS else (wide, narrow)
 
     excess = cut.width - DSP_BITS
     if excess <= most_rows:
+        rows = _sum_of_rows(name, cut, excess, whole).named(f"{name}_rows")
         top = cut.floor(cut.frac - excess)
-        return _add_above(_sum_of_rows(cut, excess, whole), _product(top, whole, _MOST_SECOND_ROWS))
+        return _add_above(rows, _product(f"{name}_top", top, whole, _MOST_SECOND_ROWS))
 
     # The low part is unsigned, so one of the DSP block's bits is spent on a zero sign.
     low_bits = min(cut.width // 2, DSP_BITS - 1)
     low = cut.bits(low_bits).at(cut.frac)
-    top = cut.floor(cut.frac - low_bits)
-    return _add_above(_product(low, whole, most_rows), _product(top, whole, most_rows))
+    high = cut.floor(cut.frac - low_bits)
+    by_low = _product(f"{name}_low", low, whole, most_rows)
+    by_high = _product(f"{name}_high", high, whole, most_rows)
+    return _add_above(by_low, by_high)
 
 
-def _sum_of_rows(cut: Value, bits: int, whole: Value) -> Value:
+def _sum_of_rows(name: str, cut: Value, bits: int, whole: Value) -> Value:
     """Gives `whole` times that many low bits of `cut`."""
-    return tree(_add_above, [_row(cut, place, whole) for place in range(bits)])
+    rows = [_row(cut, place, whole).named(f"{name}_row{place}") for place in range(bits)]
+    return tree(_add_above, rows)
 
 
 def _row(cut: Value, place: int, whole: Value) -> Value:

@@ -59,7 +59,7 @@ def spread(logic: list[Node], given: Mapping[Node, int], clocks: int) -> dict[No
 
 
 class _Spreader:
-    """Holds what every attempt at a plan needs: the graph, and the delays of its operators and its selects."""
+    """Holds what every attempt at a plan needs: the graph, and the delays of its operators and its wires."""
 
     def __init__(self, logic: list[Node], given: Mapping[Node, int], last_clock: int) -> None:
         self._last_clock = last_clock
@@ -68,7 +68,7 @@ class _Spreader:
         late = [node for node, clock in given.items() if clock == last_clock]
         self._pinned = set(_depending_on(late, logic))
         self._delays = {node: _delay(node) for node in self._logic}
-        self._select_delays = _select_delays(self._logic)
+        self._wires = _wire_delays(self._logic, self._delays)
 
     def latest(self, stage: float) -> dict[Node, int] | None:
         """Gives each node's latest clock for this stage, or None if one would come before clock 0."""
@@ -81,10 +81,8 @@ class _Spreader:
             clocks[node] = clock
 
             ahead += math.inf if _has_own_clock(node, stage) else self._delays[node]
-            for place, operand in enumerate(node.operands):
-                if isinstance(operand, Node):
-                    wires = self._select_delays.get(node, 0) if place == 0 else 0
-                    deadlines[operand] = _sooner(deadlines[operand], _Deadline(clock, ahead + wires))
+            for operand, wires in self._wires[node].items():
+                deadlines[operand] = _sooner(deadlines[operand], _Deadline(clock, ahead + wires))
         return clocks
 
     def _finish(self, node: Node, wanted: _Deadline, stage: float) -> _Deadline:
@@ -103,7 +101,7 @@ class _Spreader:
                 return wanted.a_clock_earlier()
 
         # Another register would not help an operator that has one after it already, nor wiring.
-        delay = self._delays[node] + self._select_delays.get(node, 0)
+        delay = self._delays[node] + max(self._wires[node].values())
         if wanted.ahead == 0 or delay == 0:
             return wanted
         if wanted.ahead + delay > stage or _has_own_clock(node, stage):
@@ -134,13 +132,21 @@ def _delay(node: Node) -> float:
     return MULTIPLIER_DELAY if node.primitive is primitives.multiply else delay_of(node)
 
 
-def _select_delays(logic: list[Node]) -> dict[Node, float]:
-    """For each multiplexer, the time that its select takes to reach all those that it steers, in every unit."""
-    selects = {node: _origin(node.operands[0]) for node in logic if node.primitive is primitives.choose}
+def _wire_delays(logic: list[Node], delays: Mapping[Node, float]) -> dict[Node, dict[Node, float]]:
+    """For each node, the time that each operand takes to reach it. Only a select's wires are long enough to count."""
     loads = Counter[Node]()
-    for node, select in selects.items():
-        loads[select] += node.width or 1
-    return {node: fan_out_delay(loads[select]) for node, select in selects.items()}
+    for node in logic:
+        if node.primitive is primitives.choose:
+            loads[_origin(node.operands[0])] += node.width or 1
+
+    wires = {}
+    for node in logic:
+        if delays[node] == 0:
+            # Wiring only passes a signal on to the gates that wait for it.
+            wires[node] = dict.fromkeys(node.sources, 0.0)
+        else:
+            wires[node] = {source: fan_out_delay(loads[_origin(source)]) for source in node.sources}
+    return wires
 
 
 def _origin(node: Node) -> Node:

@@ -74,24 +74,29 @@ def pick_factors(
     held_offers = ring.hold("offered", factors.offered)
     held_quotients = ring.hold("quotient", factors.quotients)
     conjugate_quotients = [arithmetic.conjugate(quotient) for quotient in held_quotients]
-    offers_or_quotients = mux(inner, held_offers, factors.quotients)
 
-    def pick(i: int, j: int) -> tuple[Factor, Factor]:
+    # Exact products may take their factors in either order. In this one, no multiplexer mixes two binary points.
+    def pick_exact(i: int, j: int) -> tuple[Factor, Factor]:
+        a = row_factors[i]
+        inner_b = factors.elements[i][j]
+        if i < j:
+            a = mux(inner & progress.finished[j], held_offers[j], a)
+            inner_b = mux(progress.finished[j], conjugate_quotients[i], inner_b)
+        return a, mux(inner, inner_b, factors.quotients[j])
+
+    # In `inner` column 0 is the pivot, which has no offer.
+    column_factors = [factors.quotients[0], *mux(inner, held_offers[1:], factors.quotients[1:])]
+
+    def pick_in_order(i: int, j: int) -> tuple[Factor, Factor]:
         element = factors.elements[i][j]
-        quotient = factors.quotients[j]
         if i >= j:
-            return row_factors[i], mux(inner, element, quotient)
-
+            return row_factors[i], mux(inner, element, column_factors[j])
         finished = progress.finished[j]
-        if arithmetic.is_exact:
-            # Either order gives the same bits. In this one the factors of each multiplexer share their binary point.
-            a = mux(inner & finished, held_offers[j], row_factors[i])
-            b = mux(inner, mux(finished, conjugate_quotients[i], element), quotient)
-        else:
-            a = mux(inner & finished, conjugate_quotients[i], row_factors[i])
-            b = mux(inner & ~finished, element, offers_or_quotients[j])
+        a = mux(inner & finished, conjugate_quotients[i], row_factors[i])
+        b = mux(inner & ~finished, element, column_factors[j])
         return a, b
 
+    pick = pick_exact if arithmetic.is_exact else pick_in_order
     return [[pick(i, j) for j in range(n)] for i in range(n)]
 
 

@@ -73,7 +73,7 @@ def test_latency_is_5n_minus_2(simulator, n, rng):
 def test_stages_interleave_matrices_and_leave_the_bits_alone(core_type, rng):
     a = 4 * conditioned(rng, (9, 2, 2), 5)
     results = []
-    for stages in range(1, 5):
+    for stages in (1, 2, 3, 4, 6):
         core = core_type(n=2, stages=stages)
         trace, jobs = run(core, core.encode(a), "myhdl")
         assert (jobs.latency == stages * 8).all()

@@ -95,6 +95,22 @@ def test_stages_leave_the_bits_alone_and_settle_to_a_matrix_every_2n_clocks(arit
     assert all(result == results[0] for result in results)
 
 
+@pytest.mark.parametrize("stages", [5, 16])
+def test_a_deep_ring_fills_every_other_slot_first_and_then_never_rests(stages, rng):
+    core = qrhdl.MgsInverse(n=2, word=12, arith="linear", stages=stages, **FAST)
+    trace, jobs = run(core, core.encode(4 * conditioned(rng, (2 * stages + 1, 2, 2), 5)), "myhdl")
+    accepted = trace.accept_clocks
+    assert (jobs.latency == stages * 4).all() and np.diff(accepted).min() == 2
+    assert (accepted[stages:] - accepted[:-stages] == stages * 4).all()
+
+
+def test_sixteen_stages_leave_no_multiplier_wider_than_a_dsp_block():
+    """A lane that also updates Z takes two for each product. The table's interpolation takes none."""
+    netlist = qrhdl.MgsInverse(arith="linear", complex=True, stages=16, **FAST)._elaborate().netlist
+    multipliers = netlist.multipliers()
+    assert len(multipliers) == 3 * 16 + 3 * 6 + 2 * 3 and multipliers[0] == (18, 18)
+
+
 @pytest.mark.parametrize(("arith", "phase"), [("log", 1), ("linear", 1j)])
 def test_a_flagged_matrix_does_not_disturb_the_next(arith, phase, simulator):
     core = qrhdl.MgsInverse(n=2, arith=arith, complex=phase == 1j, **FAST)
