@@ -52,7 +52,9 @@ class MmseModel(MmseParameters):
         `y` is (vectors, m), or (symbols, vectors, m). `carrier` and `last` are one value, or one for each vector. By
         default, the subcarriers of each symbol count from 0, and its last vector has tlast.
         """
-        stack = as_stack(np.atleast_2d(y), None, self.m)
+        stack = np.array(y, ndmin=3, copy=None)
+        if stack.ndim != 3 or stack.shape[-1] != self.m:
+            raise InputError(f"this core takes vectors of {self.m} elements, one in each row; not shape {np.shape(y)}")
         symbols, per_symbol, _ = stack.shape
         count = symbols * per_symbol
         place = np.tile(np.arange(per_symbol), symbols)

@@ -10,6 +10,7 @@ from qrhdl.models.ports import Beats
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.netlist.sharing import reached
 from qrhdl.rtl.cores import CORES
+from qrhdl.rtl.cores.mmse import Mmse
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.tools import c_library, processes
 
@@ -26,6 +27,7 @@ BUILDS = [
     qrhdl.Beamformer(n=2, word=13, bus="aligned"),
     qrhdl.Beamformer(n=3, word=14, fold=3, bus=64),
     qrhdl.Beamformer(n=2, word=26, bus=32),
+    Mmse(n=2, m=3, carriers=5, word=13, fold=2),
 ]
 RESETS = 6
 JOBS_BETWEEN_RESETS = 8
