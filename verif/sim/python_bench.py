@@ -49,7 +49,7 @@ def own_signals() -> Iterator[None]:
 
 
 def _bits(number: Any, width: int) -> str:
-    """Give a signal's bits as myhdl.bin does. That builds its string bit by bit, which takes half of a traced run."""
+    """Give a signal's bits as myhdl.bin does. That builds its string bit by bit, which slows a dump."""
     return format(int(number) % (1 << width), f"0{width}b")
 
 

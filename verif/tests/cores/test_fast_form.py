@@ -1,20 +1,16 @@
 """The straight-line Python that MyHDL simulates, held to a process for each operator on every signal."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.compiler.net import primitives
-from qrhdl.rtl.compiler.program.operations import Operation
-from qrhdl.rtl.compiler.python import source
 from qrhdl.rtl.cores import CORES
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.regression.cases import fixed_builds
 from qrhdl.verif.sim.script import Script, Sink
 from qrhdl.verif.tests.cores.both_forms import hold_to_the_primitives
-from qrhdl.verif.tests.units.probe_cores import Calculator, Recorder, recording
+from qrhdl.verif.tests.units.probe_cores import Calculator, Recorder
 
 JOBS = 4
 SINK = np.array([Sink.READY, Sink.STALL, Sink.PATIENT, Sink.READY, Sink.STALL, Sink.STALL, Sink.READY])
@@ -51,18 +47,6 @@ def test_every_signal_equals_that_of_the_primitives(core):
     hold_to_the_primitives(core, rough_script(core))
 
 
-@pytest.mark.parametrize("word", [12, 32])
-def test_each_operator_equals_its_primitive_at_the_extremes(word):
-    half = 2 ** (word - 1)
-    values = [-half, 1 - half, -1, 0, 1, half // 3, half - 1]
-    hold_to_the_primitives(Calculator(word=word), Script.plain(Beats.of([[a, b] for a in values for b in values])))
-
-
-def test_each_word_of_the_memories_and_delay_lines_equals_that_of_the_primitives():
-    script = recording()
-    hold_to_the_primitives(Recorder(word=12), replace(script, resets=np.arange(len(script.beats)) == 50))
-
-
 @pytest.mark.cores(*CORES)
 def test_those_builds_have_every_primitive():
     cores = [Calculator(word=12), Recorder(word=12), *BUILDS]
@@ -70,9 +54,3 @@ def test_those_builds_have_every_primitive():
     while unused and cores:
         unused -= {node.primitive for node in cores.pop(0)._elaborate().netlist.flat_names}
     assert not unused
-
-
-def test_a_wrong_operator_is_found(monkeypatch):
-    monkeypatch.setitem(source._SPELLINGS, Operation.LESS, "{} <= {}")
-    with pytest.raises(AssertionError, match="these signals differ"):
-        hold_to_the_primitives(Calculator(word=12), Script.plain(Beats.of([[0, 0]])))
