@@ -15,6 +15,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 
+from qrhdl.models.formats import divided_up
 from qrhdl.models.options import ALIGNED
 from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.rtl.cores import Core
@@ -35,12 +36,14 @@ from qrhdl.verif.tools.conversion import converted
 from qrhdl.waves.dump import Dump
 
 SEED = 33
-FAULTS_PER_KIND = 2
 DATA_PATH_KINDS = ("operator", "constant", "table entry", "rounding")
+# The most faults of each kind in a build.
+_PER_DATA_PATH_KIND = 3
+_PER_OTHER_KIND = 1
 _SIMULATOR = "icarus"
 # A build's script has this many random jobs, cut to this many beats.
 _JOBS = 8
-_MOST_BEATS = 40
+_MOST_BEATS = 24
 
 
 class Verdict(StrEnum):
@@ -59,13 +62,13 @@ class Found(NamedTuple):
 
 
 def score(pages: Pages) -> None:
-    """Measure the share of caught faults whose report names the right unit. Each miss is printed as it is found."""
+    """Measure the share of caught faults whose report names the right unit. Each fault is printed once it is tried."""
     by_kind = defaultdict[str, list[Found | None]](list)
-    for core in small_builds():
-        for fault, found in try_build(core, SEED, FAULTS_PER_KIND):
+    for core in small_builds(SEED):
+        for fault, found in try_build(core, SEED):
             by_kind[fault.kind].append(found)
-            if found and found != Found(Verdict.EXACT, Verdict.EXACT):
-                click.echo(f"{core}: {found.with_twin}, then {found.without_twin}: {fault.description}")
+            verdicts = ", then ".join(found) if found else "not caught"
+            click.echo(f"{core}; {fault.kind}; {verdicts}; {' '.join(fault.description.split())}")
 
     in_data_paths = [found for kind in DATA_PATH_KINDS for found in by_kind[kind]]
     in_control = [found for kind in faults.KINDS if kind not in DATA_PATH_KINDS for found in by_kind[kind]]
@@ -74,17 +77,17 @@ def score(pages: Pages) -> None:
     pages.table("pointing", header, [_row("data paths", in_data_paths), _row("enables and handshakes", in_control)])
 
 
-def small_builds() -> list[Core]:
-    """Pick the regression's smallest build of each form of each core, with two rows or more if there is one.
+def small_builds(seed: int) -> list[Core]:
+    """Pick one of the regression's builds for each form of each core, at random among the smaller half.
 
     `--bus aligned` is left out, as it adds no unit.
     """
-
-    def cost(core: Core) -> tuple[bool, int]:
-        return getattr(core, "n", None) == 1, len(core._elaborate().netlist.signals)
-
-    smallest = [min(builds, key=cost) for builds in builds_by_form()]
-    return [core for core in smallest if core.bus != ALIGNED]
+    rng = np.random.default_rng(seed)
+    chosen = []
+    for builds in builds_by_form():
+        by_size = sorted(builds, key=lambda core: len(core._elaborate().netlist.signals))
+        chosen.append(by_size[rng.integers(divided_up(len(builds), 2))])
+    return [core for core in chosen if core.bus != ALIGNED]
 
 
 def _row(name: str, planted: list[Found | None]) -> list[object]:
@@ -95,8 +98,8 @@ def _row(name: str, planted: list[Found | None]) -> list[object]:
     return [name, len(planted), len(caught), *(f"{count} ({count / len(caught):.0%})" for count in counts)]
 
 
-def try_build(core: Core, seed: int, per_kind: int) -> Iterator[tuple[Fault, Found | None]]:
-    """Plant up to `per_kind` faults of each kind in one build. Give each with its verdicts, or None if not caught."""
+def try_build(core: Core, seed: int) -> Iterator[tuple[Fault, Found | None]]:
+    """Plant faults in one build, one at a time. Give each with its verdicts, or None if not caught."""
     rng = np.random.default_rng([seed, *str(core).encode()])
     source = converted(core, "verilog").read_text()
     script = _short_script(core, rng)
@@ -105,10 +108,17 @@ def try_build(core: Core, seed: int, per_kind: int) -> Iterator[tuple[Fault, Fou
         simulate(Design(core), script, _SIMULATOR, vcd=twin_vcd)
         twin = Dump(twin_vcd)
 
-        for fault in faults.choose(source, per_kind, rng):
+        for fault in _chosen_faults(source, rng):
             path = Path(folder, f"{core.top}.v")
             path.write_text(faults.in_every_instance(source, fault))
             yield fault, _try_fault(Design(core, path), fault, script, twin, Path(folder, "faulty.vcd"))
+
+
+def _chosen_faults(source: str, rng: np.random.Generator) -> Iterator[Fault]:
+    candidates = faults.choose(source, _PER_DATA_PATH_KIND, rng)
+    for kind in faults.KINDS:
+        of_kind = [fault for fault in candidates if fault.kind == kind]
+        yield from of_kind if kind in DATA_PATH_KINDS else of_kind[:_PER_OTHER_KIND]
 
 
 def _short_script(core: Core, rng: np.random.Generator) -> Script:

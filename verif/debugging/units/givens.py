@@ -1,4 +1,4 @@
-"""The contracts of the Givens cells, unfolded and shared, and of the solver's divider.
+"""The contracts of the Givens cells, unfolded and shared, and of what works on their results.
 
 A cell keeps state, so its contract runs the model over the operations that it has done since that state was cleared.
 """
@@ -13,7 +13,8 @@ from qrhdl.models.formats import Array, anywhere, exact, growth, round_off, shif
 from qrhdl.models.givens import array, cells
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
 from qrhdl.models.root import Root
-from qrhdl.rtl.givens import boundary, coefficients, root, rotator
+from qrhdl.rtl.beam import output
+from qrhdl.rtl.givens import boundary, coefficients, forgetting, root, rotator
 from qrhdl.rtl.solver import division
 from qrhdl.verif.debugging.contracts import Expected, Samples, Unit, as_pairs, contract, formula, only
 from qrhdl.verif.debugging.history import NEVER
@@ -257,6 +258,32 @@ def _rotator(unit: Unit) -> Iterator[Expected]:
     inputs = given.control, given.rotation, given.x, given.coarse
     for turns in _unfolded_turns(unit):
         yield from expect_of_rotator(unit, turns, inputs, unit.result.passed, given.core.rotator_clocks)
+
+
+@formula(rotator.residual)
+def _residual(core: GivensParameters, rotation: Any, x: Any, stored: Any) -> Array:
+    model_rotation = _model_rotation(core, rotation, changes=np.zeros(len(x.re.raw), bool))
+    held = as_pairs(stored, core.frac)[:, None, None]
+    passed, _ = cells._pass_on(core, model_rotation, held, as_pairs(x, core.frac)[:, None, None], coarse=True)
+    return passed[:, 0, 0].T
+
+
+@formula(forgetting.forgetting)
+def _forgetting(core: GivensParameters, found: Any, leaks: Any) -> Any:
+    """`keep` carries a remainder from row to row, and is left to the vectorer's contract."""
+    root_l = (1 << core.word) - leaks.root.at(core.word).astype(object)
+    gain = np.where(found.is_zero, 0, as_pairs(found.c).T)
+    release = round_off(gain * root_l, core.word)
+    s = round_off(found.s.raw * root_l, core.word + core.ratio_guard)
+    minus_s = np.where(anywhere(gain != 0, 0), -s, -1 << core.coefficient.frac)
+    return gain, None, release, only(minus_s, abs(minus_s) <= core.coefficient.highest)
+
+
+@formula(output.residual_stage)
+def _residual_stage(core: GivensParameters, last: Any, above: Any) -> Any:
+    product = as_pairs(last, core.frac).T.astype(object) * above.cosines.raw
+    value, saturated = core.format.saturate(round_off(product, above.cosines.frac))
+    return value, anywhere(saturated, 0)
 
 
 @formula(division.divider)

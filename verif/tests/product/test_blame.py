@@ -179,5 +179,5 @@ def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(
 @pytest.mark.slow
 def test_the_benchmark_finds_each_fault_that_it_catches_by_the_sound_hdl(need):
     need("icarus")
-    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1, per_kind=1) if found]
+    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1) if found]
     assert len(verdicts) >= 3 and all(found.with_twin is locating.Verdict.EXACT for found in verdicts)
