@@ -7,6 +7,7 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.meanings import Meaning, named_element
+from qrhdl.models.observe import note_input
 from qrhdl.models.options import BUS_WIDTHS
 from qrhdl.models.ports import Beats, Stream, flags_of
 
@@ -82,6 +83,7 @@ class Behaviour(ABC):
     def model(self, beats: Beats) -> Beats:
         """Every beat that the hardware gives for these, starting from reset."""
         self.inputs.check(beats)
+        note_input(self, beats)
         return self._respond(beats) if len(beats) else self.outputs.no_beats()
 
     def _predict(self, beats: Beats) -> Prediction:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qrhdl.models.formats import Array
+from qrhdl.models.ports import Beats
 
 # Coverage divides each table's arguments into this many equal ranges.
 TABLE_SEGMENTS = 16
@@ -22,6 +23,8 @@ class Observation:
     segments: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     # For each (RTL signal, strobes), the raw values that it holds at the clocks when all the strobes are high.
     probes: dict[tuple[str, tuple[str, ...]], list[int]] = field(default_factory=lambda: defaultdict(list))
+    # With probes: each model that was run, and its input beats. So it has what a shell gives the core within it.
+    inputs: list[tuple[object, Beats]] = field(default_factory=list)
     with_probes: bool = False
 
 
@@ -54,6 +57,13 @@ def probing() -> bool:
     """Says whether probes are wanted, so that a model can skip the work of making them."""
     observation = _current.get()
     return observation is not None and observation.with_probes
+
+
+def note_input(model: object, beats: Beats) -> None:
+    """Notes that a model is run on these beats, if probes are wanted."""
+    observation = _current.get()
+    if observation is not None and observation.with_probes:
+        observation.inputs.append((model, beats))
 
 
 def probe(signal: str, strobes: tuple[str, ...], values: Array) -> None:

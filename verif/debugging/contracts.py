@@ -113,6 +113,15 @@ class Unit:
         """Give a bundle of the unit's ports at these clocks, with Samples for a Value and booleans for a Bit."""
         return map_leaves(lambda _, leaf: self._read_leaf(leaf, clocks), "", bundle)
 
+    def table(self, bundle: Any, clocks: Array) -> Array:
+        """Give the raw values of a bundle of the unit's ports, with a row for each clock and a column for each port."""
+        return np.stack([self.wave(leaf).raw[clocks] for leaf in leaves(bundle)], axis=1)
+
+    def packets(self, last: Bit, clocks: Array) -> list[Array]:
+        """Split the clocks at which a stream moved into those of each packet. The last packet may not have ended."""
+        stops = np.flatnonzero(self.read(last, clocks)) + 1
+        return [packet for packet in np.split(clocks, stops) if len(packet)]
+
     def is_defined(self, bundle: Any, clocks: Array) -> Array:
         """Say for each clock whether all of a bundle is known, and within the range that the circuit declares."""
         defined = np.ones(len(clocks), bool)

@@ -8,6 +8,7 @@ import numpy as np
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.netlist import is_alias
+from qrhdl.verif.debugging.contracts import output_port
 from qrhdl.verif.debugging.history import NEVER, REGISTERS, History
 
 
@@ -26,7 +27,7 @@ def origin(history: History, wrong: Place, sound_ports: Collection[Node]) -> Pla
     """
     found = wrong
     place = _step_back(history, wrong)
-    while place and place.node not in sound_ports:
+    while place and output_port(place.node) not in sound_ports:
         if history.name(place.node):
             found = place
         place = _step_back(history, place)

@@ -1,7 +1,7 @@
 """The contracts of the shells' units, and of the core within a shell."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,43 +52,51 @@ def _to_float(word: Any) -> Array:
     return only(float_bits(mantissa, word.exponent.raw) | word.bits.raw, is_in_range | (mantissa == 0))
 
 
-def _table(unit: Unit, bundle: Any, clocks: Array) -> Array:
-    """Give the raw values of a bundle, with a row for each clock and a column for each signal."""
-    return np.stack([unit.wave(leaf).raw[clocks] for leaf in leaves(bundle)], axis=1)
-
-
 def _offers(unit: Unit, valid: Bit, epoch: Array) -> Array:
     return epoch[unit.read(valid, epoch)]
 
 
-def _packets(unit: Unit, last: Bit, clocks: Array) -> list[Array]:
-    """Split the clocks at which a stream moved into those of each packet. The last packet may not have ended."""
-    stops = np.flatnonzero(unit.read(last, clocks)) + 1
-    return [packet for packet in np.split(clocks, stops) if len(packet)]
+class _Frame(NamedTuple):
+    """The clocks at which the framer took one job's beats, how many it should have had, and whether it has ended."""
+
+    clocks: Array
+    proper_beats: int
+    has_ended: bool
+
+
+def _frames(unit: Unit, epoch: Array) -> Iterator[_Frame]:
+    given = unit.arguments
+    beat = given.beat
+    for packet in unit.packets(beat.last, moves(unit, beat.valid, unit.result.ready, epoch)):
+        proper = divided_up(int(unit.read(given.length, packet).raw[0]), len(beat.data))
+        has_ended = unit.read(beat.last, packet)[-1]
+        if not getattr(given, "batch", False):
+            yield _Frame(packet, proper, has_ended)
+            continue
+        for start in range(0, len(packet), proper):
+            clocks = packet[start : start + proper]
+            yield _Frame(clocks, proper, has_ended or len(clocks) == proper)
 
 
 @contract(framing.framer)
 def _framer(unit: Unit) -> Iterator[Expected]:
-    """Each packet comes out with its proper length, and its last beat comes only after its tlast was taken."""
+    """Each job comes out with its proper length, and its last beat comes only after the job has ended."""
     beat = unit.arguments.beat
-    takes, out = unit.result
-    lanes = len(beat.data)
+    out = unit.result.out
+    payload = [*out.words, out.last, out.is_malformed]
     for epoch in unit.history.epochs():
-        # Each row is a beat's words, `last` and `is_malformed`.
         rows = []
         causes = []
-        for packet in _packets(unit, beat.last, moves(unit, beat.valid, takes, epoch)):
-            proper = divided_up(int(unit.read(unit.arguments.length, packet).raw[0]), lanes)
-            has_ended = unit.read(beat.last, packet)[-1]
-            words = _table(unit, beat.data, packet).tolist()
-            for number in range(proper if has_ended else min(len(packet), proper - 1)):
+        for clocks, proper, has_ended in _frames(unit, epoch):
+            words = unit.table(beat.data, clocks).tolist()
+            for number in range(proper if has_ended else min(len(clocks), proper - 1)):
                 is_last = number == proper - 1
-                is_padding = number >= len(packet)
-                is_malformed = is_padding or (is_last and len(packet) > proper)
-                rows.append([*([0] * lanes if is_padding else words[number]), is_last, is_malformed])
-                causes.append(packet[-1] if is_last or is_padding else packet[number])
+                is_padding = number >= len(clocks)
+                is_malformed = is_padding or (is_last and len(clocks) > proper)
+                beat_words = [0] * len(beat.data) if is_padding else words[number]
+                rows.append([*beat_words, is_last, is_malformed])
+                causes.append(clocks[-1] if is_last or is_padding else clocks[number])
 
-        payload = [*out.words, out.last, out.is_malformed]
         owed = np.array(rows, object).reshape(-1, len(payload))
         moved = moves(unit, out.valid, unit.arguments.ready, epoch)
         yield from stream(out.valid, payload, _offers(unit, out.valid, epoch), moved, owed, np.array(causes))
@@ -105,10 +113,10 @@ def _gearbox(unit: Unit) -> Iterator[Expected]:
     signals = len(list(leaves(incoming.words[0])))
     for epoch in unit.history.epochs():
         parts = [np.ma.zeros((0, len(payload)), object)]
-        for packet in _packets(unit, incoming.last, moves(unit, incoming.valid, takes, epoch)):
+        for packet in unit.packets(incoming.last, moves(unit, incoming.valid, takes, epoch)):
             has_ended = unit.read(incoming.last, packet)[-1]
             lead = np.ma.masked_all((given.lead, signals), object)
-            words = np.ma.concatenate([lead, _table(unit, incoming.words, packet).reshape(-1, signals)])
+            words = np.ma.concatenate([lead, unit.table(incoming.words, packet).reshape(-1, signals)])
             if has_ended:
                 spare = int(unit.read(incoming.spare, packet).raw[-1])
                 words = words[: len(words) - spare]
@@ -131,7 +139,7 @@ def _inner_core(unit: Unit) -> Iterator[Expected]:
     payload = [*m.data, m.last, m.user]
     for epoch in unit.history.epochs():
         taken = moves(unit, s.valid, s_ready, epoch)
-        data = _table(unit, s.data, taken).astype(np.int64)
+        data = unit.table(s.data, taken).astype(np.int64)
         sent = Beats.of(data, unit.read(s.last, taken), unit.read(s.user, taken).raw)
         beats, probes = run_model(unit, inner, sent, epoch)
         yield from probes

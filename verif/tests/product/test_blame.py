@@ -11,7 +11,7 @@ import pytest
 
 import qrhdl
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.bus import framing
+from qrhdl.rtl.bus import framing, issuing
 from qrhdl.scripts.bench.mutation import locating
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.debugging import contracts
@@ -167,6 +167,16 @@ def test_a_fault_in_hdl_is_found_even_in_a_unit_without_a_contract(tmp_path, nee
     assert lines["in unit"] == "entry, which is `entry` in rtl/givens/entry.py"
     assert lines["source"].startswith("rtl/givens/entry.py:") and "own HDL" in lines["judged by"]
     assert failure.signals == [lines["first wrong"].split()[0]]
+
+
+def test_a_shell_that_gives_its_core_a_wrong_job_is_caught_before_the_core(tmp_path, monkeypatch):
+    def scaler_of_halves(x, right_shift, word, enable):
+        return scaler(x, right_shift, word, enable).each(lambda part: part.scaled(-1).floor(0))
+
+    scaler = issuing.scaler
+    monkeypatch.setattr(issuing, "scaler", scaler_of_halves)
+    blame = inquiry_into(replace(PACKETS, word=13), tmp_path / "run.vcd").against_contracts()
+    assert blame.unit.path == ("issuer",)
 
 
 def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(tmp_path, monkeypatch):
