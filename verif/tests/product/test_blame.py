@@ -11,7 +11,7 @@ import pytest
 
 import qrhdl
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.bus import framing
+from qrhdl.rtl.bus import framing, issuing
 from qrhdl.scripts.bench.mutation import locating
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.debugging import contracts
@@ -169,6 +169,16 @@ def test_a_fault_in_hdl_is_found_even_in_a_unit_without_a_contract(tmp_path, nee
     assert failure.signals == [lines["first wrong"].split()[0]]
 
 
+def test_a_shell_that_gives_its_core_a_wrong_job_is_caught_before_the_core(tmp_path, monkeypatch):
+    def scaler_of_halves(x, right_shift, word, enable):
+        return scaler(x, right_shift, word, enable).each(lambda part: part.scaled(-1).floor(0))
+
+    scaler = issuing.scaler
+    monkeypatch.setattr(issuing, "scaler", scaler_of_halves)
+    blame = inquiry_into(replace(PACKETS, word=13), tmp_path / "run.vcd").against_contracts()
+    assert blame.unit.path == ("issuer",)
+
+
 def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(tmp_path, monkeypatch):
     inquiry = inquiry_into(PACKETS, tmp_path / "run.vcd")
     monkeypatch.setitem(contracts._CONTRACTS, inspect.unwrap(framing.framer), lambda unit: unit.signal("renamed"))
@@ -179,5 +189,5 @@ def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(
 @pytest.mark.slow
 def test_the_benchmark_finds_each_fault_that_it_catches_by_the_sound_hdl(need):
     need("icarus")
-    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1, per_kind=1) if found]
+    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1) if found]
     assert len(verdicts) >= 3 and all(found.with_twin is locating.Verdict.EXACT for found in verdicts)
