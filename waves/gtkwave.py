@@ -10,7 +10,7 @@ from qrhdl.models.atomic import write_text
 from qrhdl.models.ports import Stream
 from qrhdl.waves.dump import CLOCKS, PORTS, RESETS, SINK, SOURCE, Dump
 from qrhdl.waves.quantities import layout
-from qrhdl.waves.vcd import Variable
+from qrhdl.waves.header import Variable
 
 _PIXELS_PER_CLOCK = 70
 # At zoom z, GTKWave fits 2**-z time units into this many pixels.
@@ -67,7 +67,7 @@ def write_save_file(
 
 def _view(dump: Dump, marker_clock: int | None) -> list[str]:
     """The lines that set the time at the left edge, the zoom and the marker."""
-    edges = [time * dump.time_magnitude for time in dump.edge_times]
+    edges = [time * dump.time_magnitude for time in dump.edge_times.tolist()]
     duration = max(edges[-1] - edges[0], 1)
     period = duration / max(len(edges) - 1, 1)
     zoom = -math.log2(period * _PIXELS_PER_FRAME / _PIXELS_PER_CLOCK)
