@@ -13,7 +13,8 @@ import numpy as np
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
-from qrhdl.waves.dump import CLOCKS, PAYLOAD, PORTS, RESET, SINK, SOURCE, Dump
+from qrhdl.waves.dump import Dump
+from qrhdl.waves.ports import BUS_RESET, CLOCKS, PAYLOAD, PORTS, RESET, SINK, SOURCE, STREAM_PORTS
 
 
 class Store(NamedTuple):
@@ -75,7 +76,8 @@ class Comparison:
 
     Given the wiring, `operands` are what the `first` difference was computed from, and `reaches` is the first signal
     of the legend that it spoils. `port` is the first difference on an output. Where nothing is wrong, `excused`
-    counts the internal signals whose differences were put down to power-up values or invalid data.
+    counts the internal signals whose differences were put down to power-up values or invalid data. `unshared` are
+    the stream ports that only one of the dumps has.
     """
 
     signals: int
@@ -86,11 +88,12 @@ class Comparison:
     reaches: Place | None = None
     port: Place | None = None
     excused: int = 0
+    unshared: tuple[str, ...] = ()
 
     @property
     def same(self) -> bool:
-        """Whether the dumps are equally long and show no fault."""
-        return self.first is None and self.same_length
+        """Whether the dumps are equally long, have the same ports and show no fault."""
+        return self.first is None and self.same_length and not self.unshared
 
 
 class _Pair:
@@ -136,6 +139,7 @@ def compare(ours: Dump, theirs: Dump, wiring: Wiring | None = None) -> Compariso
     names = _shared_signals(ours, theirs, [*wiring, *in_legend])
     clocks = min(ours.clocks, theirs.clocks)
     same_length = ours.clocks == theirs.clocks
+    unshared = tuple(port for port in STREAM_PORTS if ours.has(port) != theirs.has(port))
 
     pairs = {name: _Pair(ours, theirs, name, clocks) for name in names}
     # A driver is of use only if both dumps have all its signals.
@@ -144,21 +148,22 @@ def compare(ours: Dump, theirs: Dump, wiring: Wiring | None = None) -> Compariso
     first = _earliest(faults)
     if first is None:
         excused = [name for name, pair in pairs.items() if name not in PORTS and pair.unequal.any()]
-        return Comparison(len(names), clocks, same_length, excused=len(excused))
+        return Comparison(len(names), clocks, same_length, excused=len(excused), unshared=unshared)
 
     driver = drivers.get(first.signal, Driver(operands=()))
     read_at = driver.read_at(first.clock)
     operands = tuple(Place(read_at, operand) for operand in driver.operands if operand != first.signal)
     reaches = _first_spoiled(first, drivers, pairs, in_legend)
     port = _earliest({name: faults[name] for name in _OUTPUTS if name in faults})
-    return Comparison(len(names), clocks, same_length, first, operands, reaches, port)
+    return Comparison(len(names), clocks, same_length, first, operands, reaches, port, unshared=unshared)
 
 
 def _shared_signals(ours: Dump, theirs: Dump, flow_order: list[str]) -> list[str]:
     """The signals that both dumps have, with causes before effects: the inputs, the inside, and the outputs."""
     inside = [name for name in (*flow_order, *ours.names) if name not in PORTS]
     ordered = dict.fromkeys([*_INPUTS, *inside, *_OUTPUTS])
-    shared = [name for name in ordered if name in ours.variables and name in theirs.variables and name not in CLOCKS]
+    clocks = (*CLOCKS, ours.clock, theirs.clock)
+    shared = [name for name in ordered if name in ours.variables and theirs.has(name) and name not in clocks]
     if not shared:
         raise InputError(f"{ours.path} and {theirs.path} share no signal but the clock; compare dumps of one design")
     return shared
@@ -193,11 +198,19 @@ def _from_first_on(levels: Array) -> Array:
     return np.logical_or.accumulate(levels)
 
 
+def _in_reset(pairs: Mapping[str, _Pair]) -> Array:
+    """Whether both dumps are in reset at each clock. It is empty if they share no reset."""
+    if BUS_RESET in pairs:
+        return pairs[BUS_RESET].agrees & (pairs[BUS_RESET].ours == 0)
+    return pairs[RESET].high if RESET in pairs else np.zeros(0, bool)
+
+
 def _faults_at_port(name: str, pairs: Mapping[str, _Pair]) -> Array:
     """After the first reset every difference counts, even X. A stream's payload counts only while it is valid."""
     wrong = pairs[name].unequal
-    if RESET in pairs and pairs[RESET].high.any():
-        has_been_reset = _a_clock_later(_from_first_on(pairs[RESET].high))
+    in_reset = _in_reset(pairs)
+    if in_reset.any():
+        has_been_reset = _a_clock_later(_from_first_on(in_reset))
         wrong = wrong & has_been_reset
         if name in _INPUTS:
             # The bench drives these, so known values must match before the reset too.

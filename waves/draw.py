@@ -16,7 +16,7 @@ from matplotlib.patches import Polygon
 
 from qrhdl.models.atomic import replacing
 from qrhdl.models.errors import InputError
-from qrhdl.waves.dump import CLOCK, CLOCKS
+from qrhdl.waves.ports import CLOCK, CLOCKS
 from qrhdl.waves.quantities import BIT, IDLE, Quantity, Value, show
 
 FORMATS = (".svg", ".png")

@@ -211,7 +211,8 @@ class _Finder:
             return self.signals_in[scope].keys() >= port_widths(legend).keys()
 
         def has_inside(scope: Scope) -> bool:
-            inner = self.signals_in[scope].keys() - PORTS
+            # The words of an array count as one.
+            inner = {name.partition("[")[0] for name in self.signals_in[scope]} - set(PORTS)
             # The others are intermediate values, which a legend does not list.
             return len(inner & legend.signals.keys()) > len(inner) / 3
 

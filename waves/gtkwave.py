@@ -8,9 +8,10 @@ from pathlib import Path
 
 from qrhdl.models.atomic import write_text
 from qrhdl.models.ports import Stream
-from qrhdl.waves.dump import CLOCKS, PORTS, RESETS, SINK, SOURCE, Dump
-from qrhdl.waves.quantities import layout
+from qrhdl.waves.dump import Dump
 from qrhdl.waves.header import Variable
+from qrhdl.waves.ports import CLOCKS, PORTS, RESETS, SINK, SOURCE
+from qrhdl.waves.quantities import layout
 
 _PIXELS_PER_CLOCK = 70
 # At zoom z, GTKWave fits 2**-z time units into this many pixels.
@@ -155,4 +156,5 @@ def _path(variable: Variable) -> str:
     elif indices and variable.width == 1:
         # [0:0] becomes [0].
         indices = indices.partition(":")[0] + "]"
-    return ".".join((*variable.scope, variable.name)) + indices
+    name = f"\\{variable.name}" if variable.is_escaped else variable.name
+    return ".".join((*variable.scope, name)) + indices

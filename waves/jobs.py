@@ -5,7 +5,8 @@ from itertools import pairwise
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import OVERFLOW, SINGULAR
-from qrhdl.waves.dump import HANDSHAKES, SINK, SOURCE, Dump
+from qrhdl.waves.dump import Dump
+from qrhdl.waves.ports import HANDSHAKES, SINK, SOURCE
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Transaction:
     `number` counts the jobs that went in, from 0. `accepted` and `delivered` are the clocks of its beats at each port.
     `offered` is the edge at which m_axis_tvalid rose for the last beat, and `flags` are those that any beat raised.
     `stalled` says that the source paused within the job, or the sink held a beat up while the job was inside.
+    `has_unknown_flags` says that tuser had an X or Z bit in some beat.
     """
 
     number: int
@@ -23,6 +25,7 @@ class Transaction:
     offered: int
     flags: int
     stalled: bool
+    has_unknown_flags: bool = False
 
     @property
     def latency(self) -> int:
@@ -79,13 +82,18 @@ def transactions(dump: Dump) -> list[Transaction]:
     return history(dump).finished
 
 
-def history(dump: Dump) -> History:
-    """Match each job that comes out with the oldest one inside. A reset empties the core."""
+def history(dump: Dump, *, ignores_tlast: bool = False) -> History:
+    """Match each job that comes out with the oldest one inside. A reset empties the core.
+
+    For a core that `ignores_tlast`, each input beat is a job.
+    """
     missing = [port for port in HANDSHAKES if port not in dump.variables]
     if missing:
         raise InputError(f"{dump.path} has no {', '.join(missing)}; jobs are found from both streams' handshakes")
     source = _Port(dump, SOURCE)
     sink = _Port(dump, SINK)
+    if ignores_tlast:
+        source.last = [1] * dump.clocks
     resets = [clock for clock, is_reset in enumerate(dump.resets()) if is_reset]
 
     found = History()
@@ -131,4 +139,5 @@ def _transaction(
 
     paused = not all(source.valid[accepted[0] : accepted[-1]])
     held_up = any(sink.is_waiting(clock) for clock in range(accepted[0], delivered[-1]))
-    return Transaction(number, accepted, delivered, offered, flags, stalled=paused or held_up)
+    has_unknown_flags = any(sink.user[clock] is None for clock in delivered)
+    return Transaction(number, accepted, delivered, offered, flags, paused or held_up, has_unknown_flags)

@@ -9,7 +9,8 @@ from typing import Any
 
 from qrhdl.models.errors import InputError
 from qrhdl.models.ports import Field, Stream
-from qrhdl.waves.dump import CLOCKS, HANDSHAKES, PORTS, RESETS, SINK, SOURCE, Dump
+from qrhdl.waves.dump import Dump
+from qrhdl.waves.ports import CLOCKS, HANDSHAKES, PORTS, RESETS, SINK, SOURCE
 
 # The value of a field of tdata while tvalid is low.
 IDLE = "-"
@@ -60,14 +61,17 @@ def quantities(dump: Dump) -> list[Quantity]:
 
 
 def select(dump: Dump, patterns: Sequence[str] = ()) -> list[Quantity]:
-    """Give what the glob patterns match, pattern by pattern. With none, give the handshakes, or else everything."""
+    """Give what the glob patterns match, pattern by pattern. With none, give the handshakes, or else everything.
+
+    A pattern that matches nothing as it is written is tried in any letter case.
+    """
     everything = quantities(dump)
     if not patterns:
         return _default_selection(dump, everything)
 
     chosen: dict[str, Quantity] = {}
     for pattern in patterns:
-        matched = list(_matching(everything, pattern))
+        matched = list(_matching(everything, pattern, str)) or list(_matching(everything, pattern.lower(), str.lower))
         if not matched:
             raise InputError(f"no signal in {dump.path} matches {pattern!r}; `qrhdl waves list` shows the names")
         chosen |= {quantity.name: quantity for quantity in matched}
@@ -77,18 +81,18 @@ def select(dump: Dump, patterns: Sequence[str] = ()) -> list[Quantity]:
 def _default_selection(dump: Dump, everything: list[Quantity]) -> list[Quantity]:
     if any(port in dump.variables for port in HANDSHAKES):
         return [quantity for quantity in everything if quantity.name in _SHOWN_BY_DEFAULT]
-    all_but_clocks = [quantity for quantity in everything if quantity.name not in CLOCKS]
+    all_but_clocks = [quantity for quantity in everything if quantity.name not in (*CLOCKS, dump.clock)]
     return all_but_clocks or everything
 
 
-def _matching(candidates: Sequence[Quantity], pattern: str) -> Iterator[Quantity]:
+def _matching(candidates: Sequence[Quantity], pattern: str, spelled: Callable[[str], str]) -> Iterator[Quantity]:
     for quantity in candidates:
-        name = quantity.name
+        name = spelled(quantity.name)
         # The literal test is for names with brackets, such as a memory's words.
         if name == pattern or fnmatchcase(name, pattern) or _is_field_of(name, pattern):
             yield quantity
         else:
-            yield from _matching(quantity.parts, pattern)
+            yield from _matching(quantity.parts, pattern, spelled)
 
 
 def _is_field_of(name: str, pattern: str) -> bool:

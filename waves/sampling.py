@@ -119,6 +119,12 @@ class Block:
         """Say whether the variable has a record at the very time of a rising edge."""
         return any(self._is_at_edge[self._records_of[net.code]].any() for net in variable.nets)
 
+    def steady_since(self, variables: Iterable[Variable], clocks: Array) -> Array:
+        """For each of the clocks, give the earliest one of the block from which none of the variables has changed."""
+        which = np.concatenate([self._records_of[code] for code in _codes_of(variables)])
+        change_clocks = np.unique(self._seen_from[which])
+        return change_clocks[np.searchsorted(change_clocks, clocks, side="right") - 1]
+
     def levels(self, variable: Variable, clocks: Array) -> Array:
         """Give LOW, HIGH or UNKNOWN for a one-bit variable at each of the clocks."""
         return _last_levels(self._records, self._in_force(variable, clocks))

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 
 from qrhdl.models.errors import InputError
-from qrhdl.waves.dump import Dump
+from qrhdl.waves.dump import ALL_CLOCKS, Dump
 from qrhdl.waves.quantities import Quantity, show
 
 _GAP = "  "
 _SPAN = re.compile(r"(?P<start>\d{0,18})(?::(?P<end>\d{0,18}))?")
 
 
-def clock_span(dump: Dump, text: str | None) -> range:
-    """The clocks "A:B", both included, as far as the dump goes. Either end may be left out; "A" is one clock."""
+def asked_clocks(text: str | None) -> range:
+    """The clocks "A:B", both included. Either end may be left out; "A" is one clock."""
     match = _SPAN.fullmatch(text or ":")
     if not match:
         raise InputError(f"--clocks {text} is not a span; write 10:20, 10:, :20 or 10")
@@ -20,12 +20,18 @@ def clock_span(dump: Dump, text: str | None) -> range:
     start = match["start"]
     end = start if match["end"] is None else match["end"]
     first = int(start) if start else 0
-    last = int(end) if end else dump.clocks - 1
-    if first >= dump.clocks:
-        raise InputError(f"{dump.path} has clocks 0 to {dump.clocks - 1}; --clocks {text} is beyond them")
+    last = int(end) if end else ALL_CLOCKS[-1]
     if last < first:
         raise InputError(f"--clocks {text} runs backwards; write {last}:{first}")
-    return range(first, min(last + 1, dump.clocks))
+    return range(first, last + 1)
+
+
+def clock_span(dump: Dump, text: str | None) -> range:
+    """The `asked_clocks`, as far as the dump goes."""
+    asked = asked_clocks(text)
+    if asked.start >= dump.clocks:
+        raise InputError(f"{dump.path} has clocks 0 to {dump.clocks - 1}; --clocks {text} is beyond them")
+    return range(asked.start, min(asked.stop, dump.clocks))
 
 
 def aligned(rows: Sequence[Sequence[str]], *, left: Sequence[int] = ()) -> Iterator[str]:

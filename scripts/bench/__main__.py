@@ -17,6 +17,7 @@ BENCHMARKS = {
     "model": "speed:model",
     "simulators": "speed:simulators",
     "stream": "speed:stream",
+    "dumps": "dumps:check",
     "mutation": "mutation.scoring:score",
     "pointing": "mutation.locating:score",
     "bus": "buses:accuracy",

@@ -55,6 +55,10 @@ def facts(comparison: Comparison, ours: Dump, theirs: Dump) -> dict[str, str]:
         lines["spoils"] = describe(comparison.reaches)
     if comparison.port and comparison.port != comparison.first:
         lines["at the ports"] = describe(comparison.port)
+    for dump in (ours, theirs):
+        own_ports = [port for port in comparison.unshared if dump.has(port)]
+        if own_ports:
+            lines[f"only in {dump.path}"] = ", ".join(own_ports)
     if not comparison.same_length:
         lines["lengths differ"] = f"{ours.clocks} clocks against {theirs.clocks}"
 
@@ -78,6 +82,7 @@ def as_json(comparison: Comparison, ours: Dump, theirs: Dump) -> dict[str, Any]:
         "same": comparison.same,
         "signals": comparison.signals,
         "excused": comparison.excused,
+        "unshared": list(comparison.unshared),
         "clocks": [ours.clocks, theirs.clocks],
         "first": describe(comparison.first),
         "operands": [describe(place) for place in comparison.operands],

@@ -13,9 +13,10 @@ from qrhdl.waves.table import aligned
 _HEADINGS = ("job", "in at", "beats", "out at", "beats", "latency", "")
 _NOTES_COLUMN = len(_HEADINGS) - 1
 _MOST_CLOCKS_NAMED = 8
+_FLAGS_PORT = "m_axis_tuser"
 
 
-def lines(found: History) -> list[str]:
+def lines(found: History, dump: Dump) -> list[str]:
     """A table of the finished jobs, and then a line for each other fate that a job met."""
     if found.finished:
         rows = [_HEADINGS, *map(_row, found.finished)]
@@ -31,13 +32,23 @@ def lines(found: History) -> list[str]:
     for fate, clocks in fates.items():
         if clocks:
             text.append(f"{len(clocks)} {fate}, from clock {_first_few(clocks)}")
+    if found.finished and not _shows_flags(dump):
+        is_in_packets = dump.legend is not None and not dump.legend.outputs.user_bits
+        cause = "they are inside the packets" if is_in_packets else f"the dump has no {_FLAGS_PORT}"
+        text.append(f"no flags are shown, as {cause}")
     return text
+
+
+def _shows_flags(dump: Dump) -> bool:
+    return _FLAGS_PORT in dump.variables
 
 
 def _row(job: Transaction) -> tuple[str, ...]:
     notes = []
     if job.flags:
         notes.append(flag_names(job.flags))
+    if job.has_unknown_flags:
+        notes.append("flags X or Z")
     if job.stalled:
         notes.append("stalled")
     numbers = (job.number, job.accepted[0], len(job.accepted), job.delivered[-1], len(job.delivered), job.latency)
@@ -62,7 +73,8 @@ def as_json(found: History, dump: Dump) -> dict[str, Any]:
         described["inputs"] = _at_clocks(inputs, job.accepted)
         described["outputs"] = _at_clocks(outputs, job.delivered)
         jobs.append(described)
-    return {"jobs": jobs, "dropped": found.dropped, "unfinished": found.unfinished, "unasked": found.unasked}
+    fates = {"dropped": found.dropped, "unfinished": found.unfinished, "unasked": found.unasked}
+    return {"jobs": jobs, **fates, "has_flags": _shows_flags(dump)}
 
 
 def _field_values(dump: Dump, port: str) -> dict[str, list[object]]:
