@@ -161,7 +161,9 @@ def test_the_other_commands_decode_with_a_core(waves, dumped, project, tmp_path)
     assert [job["latency"] for job in report["jobs"]] == [CORE.latency()] * 5
     assert report["jobs"][0]["inputs"]["a_0_1"] == pytest.approx([MATRICES[0, 0, 1]], abs=2**-7)
 
-    _, report = waves("diff", dumped("icarus", "vcd"), dump, *core, "--scope", "u_sound", "--scope", "u_broken", "--json")
+    _, report = waves(
+        "diff", dumped("icarus", "vcd"), dump, *core, "--scope", "u_sound", "--scope", "u_broken", "--json"
+    )
     assert report["traced"] and report["first"]["signal"].endswith(faults[".v"][0])
 
     _, report = waves("draw", dump, "*.x_0_0", *core, "--scope", "u_sound", "-o", tmp_path / "t.svg", "--json")
