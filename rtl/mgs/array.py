@@ -182,10 +182,10 @@ class Array(Generic[Factor, Normalised, Divisor]):
         update(overflowed, overflow, clear=idle)
 
         user = flags(singular.named("singular"), overflow, code if with_code else ZERO)
-        leaving = self.schedule.leaving
+        captures = self.schedule.captures
         with self.ring.shared():
-            result = register("result", result, enable=leaving)
-            user = register("result_flags", user, enable=leaving)
+            result = register("result", result, enable=captures)
+            user = register("result_flags", user, enable=captures)
         return self.ring.finish((self.schedule.ready, Beat(self.schedule.result_valid, result, user=user)))
 
     def _update_w(self, lanes: list[list[Lane]]) -> None:

@@ -34,7 +34,7 @@ class ClassicSchedule(NamedTuple):
     is_last: Bit
     # As in `Handshake`.
     ready: Bit
-    leaving: Bit
+    captures: Bit
     result_valid: Bit
 
 
@@ -43,7 +43,7 @@ def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_
     """Steps each matrix through its schedule, and makes the handshakes of both streams.
 
     `step` is the time unit that a matrix is ending on this clock. On the same clock, `next_step` is the one that it
-    starts, `column` is its pivot, and `leaving` moves its result to the output. `result_valid` rises a clock later.
+    starts, `column` is its pivot, and `captures` moves its result to the output. `result_valid` rises a clock later.
 
     Each of the {core.n} columns takes norm, divide, inner, scale and update, but the last ends after inner. The
     datapath never stalls, so it needs no clock enable: a result that cannot leave goes round again as `waiting`.
@@ -70,4 +70,4 @@ def control(core: MgsParameters, ring: Ring, step: ClassicStep, s_valid: Bit, m_
         waiting=finished & ~port.leaving,
         busy=port.accepted | (step.busy & ~port.leaving),
     )
-    return ClassicSchedule(port.flushed(next_step), column, is_last, port.ready, port.leaving, port.result_valid)
+    return ClassicSchedule(port.flushed(next_step), column, is_last, port.ready, port.captures, port.result_valid)

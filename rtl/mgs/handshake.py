@@ -23,6 +23,8 @@ class Handshake(NamedTuple):
     accepted: Bit
     # Its result moves to the output register.
     leaving: Bit
+    # The enable of that register. It is high whenever a result is `leaving`.
+    captures: Bit
     # m_axis_tvalid: that register is full.
     result_valid: Bit
     # Low while the slots of a deep ring may still hold what they had before a reset.
@@ -31,32 +33,6 @@ class Handshake(NamedTuple):
     def flushed(self, next_step: Bundle) -> Bundle:
         """Gives the bits of a slot's next step, but all low until the ring is awake."""
         return map_leaves(lambda _, bit: bit & self.is_awake, "", next_step)
-
-
-def handshake(
-    core: MgsParameters, ring: Ring, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, *, refills: bool = False
-) -> Handshake:
-    """From whether the slot that is ending a time unit is `busy` and `finished`, gives both handshakes on that clock.
-
-    With `refills`, the slot takes a matrix on the clock at which one leaves it for an empty output register. Either
-    way, `ready` never depends on `m_ready`.
-    """
-    with ring.shared():
-        valid = state("result_valid", LOW)
-        turns = _DeepTurns(core.stages, refills) if isinstance(ring, DeepRing) else _Turns(core.stages, ring)
-    may_leave = (finished & turns.has_turn).named("may_leave")
-
-    free = (~valid | m_ready).named("free")
-    leaving = (may_leave & free).named("leaving")
-    vacant = ~busy
-    if refills:
-        vacant |= may_leave & ~valid
-    ready = (vacant & turns.is_open).named("ready")
-    accepted = (ready & s_valid).named("accepted")
-
-    update(valid, leaving, enable=free, clear=RST)
-    turns.advance(vacant.named("vacant"), accepted, leaving)
-    return Handshake(vacant, ready, accepted, leaving, valid, turns.is_awake)
 
 
 class _Tickets:
@@ -72,55 +48,72 @@ class _Tickets:
         """Gives the next number, which wraps."""
         return (number + 1).bits(self.ticket.width - 1)
 
-    def advance(self, own_ticket: Value, vacant: Bit, accepted: Bit, leaving: Bit) -> None:
+    def advance(self, own_ticket: Value, port: Handshake) -> None:
         """Updates all three, for the slot that holds `own_ticket`."""
-        update(self.ticket, mux(vacant, self.issued, own_ticket))
-        update(self.issued, self.after(self.issued), enable=accepted, clear=RST)
-        update(self.served, self.after(self.served), enable=leaving, clear=RST)
+        update(self.ticket, mux(port.vacant, self.issued, own_ticket))
+        update(self.issued, self.after(self.issued), enable=port.accepted, clear=RST)
+        update(self.served, self.after(self.served), enable=port.leaving, clear=RST)
 
 
-class _Turns:
-    """Says whether the slot `has_turn` to leave. A reset empties every slot, so the input is always open."""
+def handshake(
+    core: MgsParameters, ring: Ring, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, *, refills: bool = False
+) -> Handshake:
+    """From whether the slot that is ending a time unit is `busy` and `finished`, gives both handshakes on that clock.
 
-    is_open = HIGH
-    is_awake = HIGH
-
-    def __init__(self, stages: int, ring: Ring) -> None:
-        self._tickets = _Tickets(stages)
-        self._own_ticket = ring.carry("ticket", self._tickets.ticket)
-        self.has_turn = self._own_ticket.equals(self._tickets.served) if stages > 1 else HIGH
-
-    def advance(self, vacant: Bit, accepted: Bit, leaving: Bit) -> None:
-        """Takes what the slot does on this clock."""
-        self._tickets.advance(self._own_ticket, vacant, accepted, leaving)
-
-
-class _DeepTurns:
-    """The same for a deep ring. Its bits are decided a clock early, as they steer registers all over the array.
-
-    After a reset, the ring sleeps until every slot has come round once and been emptied.
-
-    With `refills`, the input is also shut for a clock after each matrix. Matrices that finished on consecutive clocks
-    would find the output register full, and their slots would rest instead of refilling.
+    With `refills`, the slot takes a matrix on the clock at which one leaves it for an empty output register. Either
+    way, `ready` never depends on `m_ready`.
     """
+    if isinstance(ring, DeepRing):
+        with ring.shared():
+            return _deep_handshake(core.stages, busy, finished, s_valid, m_ready, refills)
 
-    def __init__(self, stages: int, refills: bool) -> None:
-        self._refills = refills
-        self._tickets = _Tickets(stages)
-        self._next_ticket = delay("next_ticket", self._tickets.ticket, stages - 2)
-        self._own_ticket = register("own_ticket", self._next_ticket)
-        self._is_waking = delay("is_waking", HIGH, stages - 2, reset=True)
-        self.is_awake = register("is_awake", self._is_waking, reset=True)
-        self.is_open = state("is_open", LOW) if refills else self.is_awake
-        self.has_turn = state("has_turn", LOW)
+    valid = state("result_valid", LOW)
+    tickets = _Tickets(core.stages)
+    own_ticket = ring.carry("ticket", tickets.ticket)
+    has_turn = own_ticket.equals(tickets.served) if core.stages > 1 else HIGH
+    may_leave = (finished & has_turn).named("may_leave")
 
-    def advance(self, vacant: Bit, accepted: Bit, leaving: Bit) -> None:
-        """Takes what the slot does on this clock, and decides for the one behind it."""
-        tickets = self._tickets
-        tickets.advance(self._own_ticket, vacant, accepted, leaving)
+    free = (~valid | m_ready).named("free")
+    leaving = (may_leave & free).named("leaving")
+    ready = ~busy
+    if refills:
+        ready = (ready | (may_leave & ~valid)).named("ready")
+    accepted = (ready & s_valid).named("accepted")
 
-        is_first = self._next_ticket.equals(tickets.served)
-        is_second = self._next_ticket.equals(tickets.after(tickets.served))
-        update(self.has_turn, mux(leaving, is_second, is_first) & self._is_waking, clear=RST)
-        if self._refills:
-            update(self.is_open, self._is_waking & ~accepted, clear=RST)
+    port = Handshake(ready, ready, accepted, leaving, captures=leaving, result_valid=valid, is_awake=HIGH)
+    update(valid, leaving, enable=free, clear=RST)
+    tickets.advance(own_ticket, port)
+    return port
+
+
+def _deep_handshake(stages: int, busy: Bit, finished: Bit, s_valid: Bit, m_ready: Bit, refills: bool) -> Handshake:
+    """The handshakes of a deep ring, in which only a register may steer the whole array: a wire across it is slow.
+
+    So a result leaves only for an empty output register, which makes that register's enable a register too. Results
+    can then leave on every other clock at most, and the input is shut for a clock after each matrix to match.
+    """
+    # After a reset, the ring sleeps until every slot has come round once and been emptied.
+    is_waking = delay("is_waking", HIGH, stages - 2, reset=True)
+    is_awake = register("is_awake", is_waking, reset=True)
+    is_open = state("is_open", LOW)
+    has_turn = state("has_turn", LOW)
+    valid = state("result_valid", LOW)
+    is_empty = state("result_is_empty", LOW)
+
+    leaving = (finished & has_turn & ~valid).named("leaving")
+    vacant = (~busy | leaving) if refills else ~busy
+    ready = (vacant.named("vacant") & is_open).named("ready")
+    accepted = (ready & s_valid).named("accepted")
+    port = Handshake(vacant, ready, accepted, leaving, is_empty, valid, is_awake)
+
+    will_be_valid = (leaving | (valid & ~m_ready)).named("will_be_valid")
+    update(valid, will_be_valid, clear=RST)
+    update(is_empty, ~will_be_valid)
+    update(is_open, is_waking & ~accepted, clear=RST)
+
+    # The turn of the slot behind is decided a clock early. If `served` is about to move, the output will be full.
+    tickets = _Tickets(stages)
+    next_ticket = delay("next_ticket", tickets.ticket, stages - 2)
+    tickets.advance(register("own_ticket", next_ticket), port)
+    update(has_turn, next_ticket.equals(tickets.served) & is_waking, clear=RST)
+    return port

@@ -23,6 +23,8 @@ from qrhdl.rtl.compiler.net import register
 from qrhdl.rtl.compiler.net.node import Node, next_serial
 from qrhdl.rtl.compiler.net.operators import Bundle
 from qrhdl.rtl.compiler.retiming.interleaving import interleave
+from qrhdl.rtl.compiler.retiming.spreading import EARLY
+from qrhdl.rtl.compiler.retiming.tracing import nodes_of
 
 LAST_POINT = 3
 
@@ -95,6 +97,12 @@ class DeepRing(Ring):
         """Places the registers in all the logic that leads to the outputs, and gives those back."""
         interleave(outputs, self.stages, self._first_serial, self._is_shared)
         return outputs
+
+    def early(self, bundle: Bundle) -> Bundle:
+        """Keeps the operators that make these signals on clock 0, and gives the bundle back."""
+        for node in nodes_of(bundle):
+            node.role = EARLY
+        return bundle
 
     def _is_shared(self, register: Node) -> bool:
         return any(register.serial in serials for serials in self._shared_serials)

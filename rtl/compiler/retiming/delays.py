@@ -10,6 +10,8 @@ SHARING_MUX_DELAY = 1.8
 RAM_DELAY = 2.5
 BLOCK_RAM_DELAY = 6
 MULTIPLIER_DELAY = 7
+# The wires from a unit to its users, in an array that fills a chip.
+UNIT_OUTPUT_DELAY = 2.5
 
 # One level of look-up tables.
 _GATE = 0.8

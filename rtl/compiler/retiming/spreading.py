@@ -13,9 +13,13 @@ from typing import NamedTuple
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.netlist import is_alias
-from qrhdl.rtl.compiler.retiming.delays import MULTIPLIER_DELAY, delay_of, fan_out_delay
+from qrhdl.rtl.compiler.netlist.sharing import driving_instance
+from qrhdl.rtl.compiler.retiming.delays import MULTIPLIER_DELAY, UNIT_OUTPUT_DELAY, delay_of, fan_out_delay
 from qrhdl.rtl.compiler.retiming.planning import memory_delay
 from qrhdl.rtl.compiler.retiming.products import ROW
+
+# The `role` of a node that goes on clock 0, as its operands would take more registers than it does.
+EARLY = "early"
 
 # The stages between which the search starts, and the ratio of the two at which it ends.
 _SHORTEST_STAGE = 3.0
@@ -89,6 +93,8 @@ class _Spreader:
         """When a node must be ready: as its users want, or else for a register on the clock before."""
         if node in self._pinned:
             return wanted
+        if node.role == EARLY and wanted.clock > 0:
+            return _Deadline(0)
 
         if stage < _SHORT_STAGE:
             if node.role == ROW:
@@ -101,9 +107,9 @@ class _Spreader:
                 return wanted.a_clock_earlier()
 
         # Another register would not help an operator that has one after it already, nor wiring.
-        delay = self._delays[node] + max(self._wires[node].values())
-        if wanted.ahead == 0 or delay == 0:
+        if wanted.ahead == 0 or self._delays[node] == 0:
             return wanted
+        delay = self._delays[node] + max(self._wires[node].values())
         if wanted.ahead + delay > stage or _has_own_clock(node, stage):
             return wanted.a_clock_earlier()
         return wanted
@@ -133,7 +139,10 @@ def _delay(node: Node) -> float:
 
 
 def _wire_delays(logic: list[Node], delays: Mapping[Node, float]) -> dict[Node, dict[Node, float]]:
-    """For each node, the time that each operand takes to reach it. Only a select's wires are long enough to count."""
+    """For each node, the time that each operand takes to reach it.
+
+    The long wires are a select's and a unit's output's.
+    """
     loads = Counter[Node]()
     for node in logic:
         if node.primitive is primitives.choose:
@@ -141,7 +150,9 @@ def _wire_delays(logic: list[Node], delays: Mapping[Node, float]) -> dict[Node, 
 
     wires = {}
     for node in logic:
-        if delays[node] == 0:
+        if driving_instance(node):
+            wires[node] = dict.fromkeys(node.sources, UNIT_OUTPUT_DELAY)
+        elif delays[node] == 0:
             # Wiring only passes a signal on to the gates that wait for it.
             wires[node] = dict.fromkeys(node.sources, 0.0)
         else:

@@ -39,7 +39,7 @@ from qrhdl.rtl.mgs.fast.factors import Arithmetic, Sources
 from qrhdl.rtl.mgs.fast.lanes import Lane, build_lanes, pick_factors
 from qrhdl.rtl.mgs.fast.linear import LinearLanes
 from qrhdl.rtl.mgs.fast.logarithm import LogLanes
-from qrhdl.rtl.mgs.ring import Ring
+from qrhdl.rtl.mgs.ring import DeepRing, Ring
 
 
 class Registers(NamedTuple):
@@ -73,7 +73,10 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     ring = arithmetic.ring
 
     # From point 0 to point 2, the registers become factors.
-    first, w, z, head, square = _declare_registers(core)
+    a = _by_rows(core, incoming)
+    kept = _declare_registers(core)
+    loading = state("loading", LOW)
+    first, w, z, head, square = _with_entering(ring, kept, a, loading) if isinstance(ring, DeepRing) else kept
     pivot_column = [row[0] for row in w]
     length = bit_length(peak(pivot_column)).named("length")
     held_length = ring.hold("length", length)
@@ -94,10 +97,10 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     lanes = build_lanes(core, arithmetic, pairs, last, last_w, last_z)
 
     # Their results, or a new matrix, go back to the registers.
-    a = elements(incoming.data, core.is_complex)
-    _update_bank(core, w, last_w, lanes, a, last.step.inner, port.vacant)
+    update(loading, port.vacant)
+    _update_bank(core, kept.w, last_w, lanes, a, last.step.inner, port.vacant)
     _update_z(z, last_z, lanes, last.step.inner)
-    _update_head(core, head, lanes, a, last, port.vacant)
+    _update_head(core, kept.head, lanes, a[0], last, port.vacant)
     _update_square(square, lanes)
 
     assert isinstance(core.estimator, FastEstimator)
@@ -117,8 +120,8 @@ def fast_inverse(core: MgsInverseModel, incoming: Beat, m_ready: Bit) -> tuple[B
     result = _inverse_fields(core, lanes)
     user = flags(singular.named("singular"), overflow, code if core.estimate else ZERO)
     with ring.shared():
-        result = register("result", result, enable=port.leaving)
-        user = register("result_flags", user, enable=port.leaving)
+        result = register("result", result, enable=port.captures)
+        user = register("result_flags", user, enable=port.captures)
     return ring.finish((port.ready, Beat(port.result_valid, result, user=user)))
 
 
@@ -136,13 +139,32 @@ def _declare_registers(core: MgsInverseModel) -> Registers:
     # v·v is a sum of n × parts squares, each at most 1. Its terms are scaled to have this many fractional bits.
     square_frac = core.work.word - 1
     largest_square = (n * core.parts) << square_frac
+    # In a deep ring, the plain names are for what `_with_entering` makes of these.
+    prefix = "kept_" if core.is_deep else ""
     return Registers(
         progress=Progress(state("step", FastStep()), state("finished", [LOW] * n)),
-        w=state("w", [[element] * n] * n),
+        w=state(f"{prefix}w", [[element] * n] * n),
         z=state("z", [[element] * j for j in range(1, n - 1)]),
-        head=state("head", [inner_product] * (n - 1)),
+        head=state(f"{prefix}head", [inner_product] * (n - 1)),
         square=state("square", count(largest_square, square_frac)),
     )
+
+
+def _by_rows(core: MgsInverseModel, incoming: Beat) -> list[list[Complex]]:
+    n = core.n
+    a = elements(incoming.data, core.is_complex)
+    return [a[i * n : (i + 1) * n] for i in range(n)]
+
+
+def _with_entering(ring: DeepRing, kept: Registers, a: list[list[Complex]], loading: Bit) -> Registers:
+    """Gives the state with A in its place, if the slot was vacant on the clock before, which `loading` says.
+
+    A deep ring loads A just after its registers, and not before them, so that the select is a register too.
+    """
+    entering = register("entering", a)
+    w = named("w", mux(loading, entering, kept.w))
+    head = named("head", mux(loading, entering[0][1:], kept.head))
+    return kept._replace(w=ring.early(w), head=ring.early(head))
 
 
 def _carry_progress(ring: Ring, progress: Progress, start: int, stop: int) -> Progress:
@@ -157,21 +179,23 @@ def _update_bank(
     w: list[list[Complex]],
     last_w: list[list[Complex]],
     lanes: list[list[Lane]],
-    a: list[Complex],
+    a: list[list[Complex]],
     inner: Bit,
     vacant: Bit,
 ) -> None:
     """A `vacant` slot loads A. In `inner` the columns move left, and a row of X starts. Otherwise it takes the sums."""
-    n = core.n
     start = Complex(*[Value.constant(raw, core.work.frac) for raw in core.start])
     for i, row in enumerate(w):
-        incoming = a[i * n : (i + 1) * n]
         moved = [*last_w[i][1:], start]
         sums = [lane.sum for lane in lanes[i]]
-        # The sums are ready last, so they pass only one multiplexer.
-        skips_sums = vacant | inner
-        moved_or_incoming = mux(inner, moved, incoming)
-        update(row, mux(skips_sums, moved_or_incoming, sums))
+        if core.is_deep:
+            # `_with_entering` loads A.
+            update(row, mux(inner, moved, sums))
+        else:
+            # The sums are ready last, so they pass only one multiplexer.
+            skips_sums = vacant | inner
+            moved_or_incoming = mux(inner, moved, a[i])
+            update(row, mux(skips_sums, moved_or_incoming, sums))
 
 
 def _update_z(z: list[list[Complex]], last_z: list[list[Complex]], lanes: list[list[Lane]], inner: Bit) -> None:
@@ -191,7 +215,9 @@ def _update_head(
     for j in range(1, core.n):
         product = named(f"inner_sum_{j}", _inner_product(core, [row[j].term for row in lanes]))
         takes_product = (last.step.inner & ~last.finished[j]).named(f"takes_inner_sum_{j}")
-        first_row = mux(vacant, a[j], lanes[0][j].sum)
+        first_row = lanes[0][j].sum
+        if not core.is_deep:
+            first_row = mux(vacant, a[j], first_row)
         update(head[j - 1], mux(takes_product, product, first_row))
 
 

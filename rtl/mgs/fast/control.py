@@ -44,7 +44,7 @@ def control(
 
     `step` is the time unit that a matrix is ending on this clock, and `finished` marks its finished columns. On the
     same clock, `next_step` and `next_finished` are what it starts with, `handshake_ready` is s_axis_tready, and
-    `handshake_leaving` moves its result to the output, which is valid a clock later.
+    `handshake_captures` moves its result to the output, which is valid a clock later.
 
     Each of the {core.n} columns takes inner, which finishes it and moves it to the far end, and then update. The
     datapath never stalls, so it needs no clock enable: a result that cannot leave goes round again as `waiting`.
