@@ -86,7 +86,8 @@ class Rules:
 
     def _of_core(self, span: Span, is_running: Array) -> list[Mismatch]:
         """Give the first breach that `check_protocol` finds. It is not shown s_axis_tvalid, which is the bench's."""
-        source, sink = span.source, span.sink
+        source = span.source
+        sink = span.sink
         in_reset = span.reset == HIGH
         is_heeded = is_running & ~in_reset if self._is_reset_early else is_running
         is_unknown = (source.ready == UNKNOWN) | (sink.valid == UNKNOWN) | sink.is_unknown

@@ -10,6 +10,7 @@ from qrhdl.verif.dumps import operators
 from qrhdl.verif.dumps.checking import Verdict
 from qrhdl.verif.dumps.faults import FaultError
 from qrhdl.verif.dumps.replay import replay
+from qrhdl.verif.dumps.sources import hdl_lines
 from qrhdl.verif.sim import Design, legend_of, simulate
 from qrhdl.verif.tests.units.probe_cores import Recorder, recording
 from qrhdl.verif.tests.waves.editing import Run, dump_of, write
@@ -127,3 +128,55 @@ def test_another_circuit_behind_the_same_ports_is_not_replayed(need, tmp_path):
     path = recorded(tmp_path / "run.vcd", "icarus")
     path.write_text(re.sub(r"(\$var \w+ \d+ \S+) (?![sm]_axis|clk|rst)", r"\1 my_", path.read_text()))
     assert replayed(path, RECORDER).is_other_circuit
+
+
+VERILOG = """module top_cell (
+    input wire enable,
+    output wire [3:0] result
+);
+    assign result = held;
+    always @(posedge clk) begin
+        if (enable == 1) begin
+            held <= 0;
+        end
+    end
+endmodule
+module top (
+);
+    top_cell cell0 (
+        .enable(advance),
+        .result(cell0_result)
+    );
+endmodule
+"""
+VHDL = """architecture rtl of Top_Cell is
+begin
+    result <= held;
+    if enable = '1' then
+        Held <= 0;
+    end if;
+end architecture;
+architecture rtl of top is
+begin
+    cell0: entity work.top_cell port map (
+        enable => advance,
+        result => cell0_result
+    );
+end architecture;
+"""
+
+
+@pytest.mark.parametrize(
+    ("scope", "name", "numbers"),
+    [
+        (("cell0",), "result", ([5], [3])),
+        (("cell0",), "held", ([8], [5])),
+        (("cell0",), "enable", ([15], [11])),
+        ((), "cell0_result", ([16], [12])),
+        (("cell1",), "held", ([], [])),
+    ],
+)
+def test_a_signals_statement_or_connection_is_found_in_the_hdl(tmp_path, scope, name, numbers):
+    for text, expected in zip((VERILOG, VHDL), numbers, strict=True):
+        (tmp_path / "top.hdl").write_text(text)
+        assert [line.number for line in hdl_lines(tmp_path / "top.hdl", "top", scope, name)] == expected
