@@ -23,6 +23,13 @@ class Prediction(NamedTuple):
     passes: Array
 
 
+class JobBeats(NamedTuple):
+    """The beats of a whole job, and those of its answer."""
+
+    job: int
+    answer: int
+
+
 class Behaviour(ABC):
     """The ports, the timing and the bit-true response of a piece of hardware."""
 
@@ -67,6 +74,19 @@ class Behaviour(ABC):
         """The most clocks that it may work without taking or offering a beat."""
         return self.latency()
 
+    @property
+    def _batched_beats(self) -> JobBeats | None:
+        """If a packet can hold several jobs, the lengths that end a job and an answer without tlast."""
+        return None
+
+    def _as_jobs(self, beats: Beats) -> Beats:
+        """These input beats with `last` at the end of each job, so that a job in a batch has a packet of its own."""
+        return beats.cut_into(self._batched_beats.job) if self._batched_beats else beats
+
+    def _as_answers(self, results: Beats) -> Beats:
+        """The same for output beats, which start with an answer."""
+        return results.cut_into(self._batched_beats.answer) if self._batched_beats else results
+
     def _flags(self, results: Beats) -> Array:
         """The flags that each output beat carries."""
         return flags_of(results.user)
@@ -77,7 +97,8 @@ class Behaviour(ABC):
 
     def _remembered(self, beats: Beats) -> Beats:
         """Those of the beats since a reset that later answers depend on. By default, a job that has not ended."""
-        ended_jobs = beats.first_jobs(int(beats.last.sum()))
+        jobs = self._as_jobs(beats)
+        ended_jobs = jobs.first_jobs(int(jobs.last.sum()))
         return beats[len(ended_jobs) :]
 
     def model(self, beats: Beats) -> Beats:

@@ -91,7 +91,12 @@ class CoreModel(Behaviour):
     @property
     def parameters(self) -> dict[str, Any]:
         """The keywords that make this core again."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        parameters = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value != field.default or not option_of(field).is_unlisted:
+                parameters[field.name] = value
+        return parameters
 
     @property
     def arguments(self) -> list[str]:
@@ -111,3 +116,16 @@ class CoreModel(Behaviour):
 
     def __str__(self) -> str:
         return " ".join(self.arguments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batching(CoreModel):
+    """A core whose packets can hold any number of jobs."""
+
+    batch: bool = options.BATCH.field(False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_choice("batch", False, True)
+        if self.batch and not self.has_packets:
+            raise InputError(f"{self.name}: --batch puts many jobs in a packet; add --bus 32, 64 or 128")

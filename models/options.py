@@ -41,6 +41,8 @@ class Option:
     is_negatable: bool = False
     # Left out of a core's command line while it has its default.
     is_quiet: bool = False
+    # Left out of a core's parameters and its repr while it has its default, so that stored ones stay as they are.
+    is_unlisted: bool = False
     # `size` chooses the format itself, and so does not take this.
     fixes_format: bool = False
     rank: int = dataclasses.field(default_factory=_ranks.__next__, init=False)
@@ -105,6 +107,13 @@ BUS = Option(
     Topic.STRUCTURE,
     (ALIGNED, *map(str, BUS_WIDTHS)),
     "Standard ports: whole bytes, or packets of int16 in and float32 out, with no host.",
+)
+BATCH = Option(
+    "batch",
+    Topic.STRUCTURE,
+    bool,
+    "The inverter or solver with packets: any number of jobs in a packet.",
+    is_unlisted=True,
 )
 
 WORD = Option(

@@ -136,6 +136,13 @@ class Beats:
         """For each beat, the job that it belongs to."""
         return np.cumsum(self.last) - self.last
 
+    def cut_into(self, length: int) -> "Beats":
+        """The same beats, with `last` also after each `length` beats of a packet."""
+        starts = np.concatenate([[0], np.flatnonzero(self.last) + 1])
+        places = np.arange(len(self)) - starts[self.job_numbers()]
+        is_cut = (places + 1) % length == 0
+        return Beats(self.data, self.last | is_cut, self.user, self.is_user_seen)
+
     def first_jobs(self, count: int) -> "Beats":
         """The beats of the first `count` complete jobs."""
         _, stops = self.job_spans()

@@ -36,9 +36,10 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     context = _template_context(core, names, vectors, record)
 
     files = c_files(core, context) if language == "c" else _hdl_files(core, names, context)
+    inputs, expected = vectors.at_the_ports(core)
     files |= {
-        names.inputs: as_hex(core.inputs, vectors.inputs, vectors.gaps),
-        names.expected: as_hex(core.outputs, vectors.expected, vectors.stalls),
+        names.inputs: as_hex(core.inputs, inputs, vectors.gaps),
+        names.expected: as_hex(core.outputs, expected, vectors.stalls),
         names.data_sheet: render("data_sheet.md", usage=usage(core, context), **context),
     }
     if language == "verilog":

@@ -106,6 +106,13 @@ class Vectors:
         """The number of output beats of that job."""
         return len(self.expected.first_jobs(1))
 
+    def at_the_ports(self, core: Core) -> tuple[Beats, Beats]:
+        """Give the inputs and the expected beats with their tlast, for which jobs after the first may share packets."""
+        timed = self.inputs[: self.timed_inputs]
+        later = exercise(core).in_batches(core, self.inputs[self.timed_inputs :], np.random.default_rng(_SEED))
+        inputs = Beats.join([timed, later])
+        return inputs, self.expected if inputs == self.inputs else core.model(inputs)
+
     def flagged_beats(self, core: Core) -> dict[str, int]:
         """Count the expected beats that carry each flag, by the flag's name."""
         flags = core._flags(self.expected)
@@ -124,8 +131,8 @@ def make_vectors(core: Core, data: UserData | None = None, *, is_c: bool = False
     """
     rng = np.random.default_rng(_SEED)
     budget = Budget(core, is_c=is_c)
-    random_job = partial(exercise(core).random_job, core)
-    user_jobs = _capped(core, data.jobs, budget) if data else []
+    random_job = partial(_random_job, core)
+    user_jobs = _capped(core, core._as_jobs(data.jobs), budget) if data else []
     generated_count = GENERATED_AFTER_USERS if user_jobs else GENERATED_JOBS
     jobs = user_jobs + [random_job(rng) for _ in range(generated_count)]
     # The search is slow for long jobs, and of no use if a second one would not fit.
@@ -136,6 +143,12 @@ def make_vectors(core: Core, data: UserData | None = None, *, is_c: bool = False
     if vectors.schedule.seconds <= LONGEST_SECONDS:
         return vectors
     return _shortened(core, vectors, budget, rng)
+
+
+def _random_job(core: Core, rng: np.random.Generator) -> Beats:
+    """Draw one job. Of a batch, take the last, which may be cut short."""
+    drawn = exercise(core).random_job(core, rng)
+    return core._as_jobs(drawn).jobs()[-1] if core._batched_beats else drawn
 
 
 def _in_full(core: Core, jobs: list[Beats], user_jobs: int, budget: Budget, rng: np.random.Generator) -> Vectors:

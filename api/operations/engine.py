@@ -130,7 +130,7 @@ def _modelled(core: Core, jobs: Beats | Deferred) -> tuple[Beats, int]:
     """Give the model's output beats, and the latency of the first job by the core's formula."""
     if isinstance(jobs, Deferred):
         return jobs.model(core), core.latency(jobs.job_length)
-    job_length = int(jobs.job_lengths()[0])
+    job_length = int(core._as_jobs(jobs).job_lengths()[0])
     return core.model(jobs), core.latency(job_length)
 
 
@@ -194,7 +194,7 @@ class Engine:
         judge(core, script, trace, QUICK_CHECKS)
 
         start = int(trace.accept_clocks[0])
-        job_ends = trace.rise_clocks[trace.delivered.last]
+        job_ends = trace.rise_clocks[core._as_answers(trace.delivered).last]
         self._cycles += int(trace.rise_clocks[-1]) - start
         return trace.delivered, int(job_ends[0]) - start
 

@@ -27,6 +27,7 @@ from qrhdl.rtl.cores.beamformer import Beamformer
 
 # Short enough for a bench to hold several.
 SNAPSHOTS_PER_PACKET = 100
+JOBS_PER_BATCH = 16
 
 
 def uses_packets(engine: Engine) -> bool:
@@ -60,12 +61,12 @@ def _sample_exponents(values: Array, axis: int | tuple[int, int]) -> tuple[Array
 
 
 def prepare_matrices(core: Core, a: Array, b: Array) -> Prepared[Estimated]:
-    """Prepare a packet for each [A B] of two stacks in the caller's units. For an inverse, `b` has no columns."""
+    """Prepare a job for each [A B] of two stacks in the caller's units. For an inverse, `b` has no columns."""
     shell: MatrixPackets = core.shell
     a_exponent, a_is_rounded = _sample_exponents(a, axis=1)
     b_exponent, b_is_rounded = _sample_exponents(b, axis=(1, 2))
     samples = np.concatenate([scaled(a, a_exponent), scaled(b, b_exponent)], axis=2)
-    beats = shell.encode(samples)
+    beats = shell.encode(samples).cut_into(JOBS_PER_BATCH * shell.typical_beats)
 
     def finish(answer: Beats) -> Estimated:
         x, flags = shell.decode(answer)

@@ -67,7 +67,7 @@ class MatrixPackets(MatrixLayout):
         return CODE_OF_ONE + level_of(2 * SAFETY * self.inner.estimator.rounding)
 
     def highest_gains(self, beats: Beats) -> Array:
-        """Gives the most bits by which the first attempt scales a sample up, as (packet, column)."""
+        """Gives the most bits by which the first attempt scales a sample up, as (job, column)."""
         samples, _ = self._framed(beats)
         lifts, levels = self._measured(samples)
         gains = _gains(self.target_levels[0], levels)
@@ -81,8 +81,14 @@ class MatrixPackets(MatrixLayout):
         self.inputs.check(beats)
         samples, is_wrong = self._framed(beats)
         solutions = self._solved(samples)
-        least, most = self._latency_bounds(beats.job_lengths(), solutions.retries)
-        return Prediction(self._answers(solutions, is_wrong), least, most, passes=solutions.retries + 1)
+        jobs = self._as_jobs(beats)
+        least, most = self._latency_bounds(jobs.job_lengths(), solutions.retries)
+
+        # An answer has tlast if its job had.
+        answers = self._answers(solutions, is_wrong)
+        ends_packet = np.repeat(beats.last[jobs.last], self.answer_beats)
+        results = Beats.of(answers.data, answers.last & ends_packet)
+        return Prediction(results, least, most, passes=solutions.retries + 1)
 
     def _lifts(self, samples: Array) -> Array:
         """Gives each row's lift, as (job, row, 1).
@@ -174,7 +180,7 @@ class MatrixPackets(MatrixLayout):
         return np.where(core_code == NO_ANSWER, NO_ANSWER, relative)
 
     def _answers(self, solutions: _Solutions, is_wrong: Array) -> Beats:
-        """Makes each job's answer. `is_wrong` marks the jobs whose packets had the wrong length."""
+        """Makes each job's answer. `is_wrong` marks the jobs that had the wrong length."""
         values = float_bits(solutions.x, solutions.exponents[..., None])
         values = values.reshape(len(values), self.result_words)
 

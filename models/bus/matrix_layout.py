@@ -1,14 +1,18 @@
 """`mgs-inverse` and `givens-solve` with packets: the packets' layout and timing, and how a host makes and reads them.
 
 A packet holds a matrix, row by row. Its answer holds the result as float32, row by row, then the estimate, and then
-the flags. `matrix` has what the shell computes.
+the flags. With `batch`, a packet holds any number of such jobs, and gets one packet of their answers. `matrix` has
+what the shell computes.
 """
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from qrhdl.models.behaviour import JobBeats
 from qrhdl.models.bus.packets import PACKING_CLOCKS, SAMPLE, PacketModel, as_floats, as_packets
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up, growth
@@ -31,10 +35,13 @@ RETRYING_CLOCKS = 4
 _FEWEST_SLOTS = 2
 
 
+@dataclass(frozen=True, kw_only=True)
 class MatrixLayout(PacketModel):
     """The sizes and the timing of packets of `packet_rows` rows. A row has the n columns of A, then those of any B."""
 
-    is_inverse: bool
+    is_inverse: ClassVar[bool]
+
+    batch: bool = False
 
     @property
     @abstractmethod
@@ -78,7 +85,7 @@ class MatrixLayout(PacketModel):
 
     @property
     def typical_beats(self) -> int:
-        """The beats in a packet of the right length."""
+        """The beats in a job of the right length."""
         return divided_up(self.packet_samples, len(self.inputs.fields))
 
     @property
@@ -95,6 +102,14 @@ class MatrixLayout(PacketModel):
     def answer_rows(self) -> int:
         """How many rows as long as the result's it takes to hold an answer, with its padding."""
         return divided_up(self.answer_beats * self.bus_words, self.result_columns * self.parts)
+
+    @property
+    def _batched_beats(self) -> JobBeats | None:
+        return JobBeats(self.typical_beats, self.answer_beats) if self.batch else None
+
+    def _jobs_in(self, beats: int) -> int:
+        """Gives the jobs in a packet of this many beats."""
+        return divided_up(beats, self.typical_beats) if self.batch else 1
 
     @property
     def _turn_clocks(self) -> int:
@@ -121,15 +136,29 @@ class MatrixLayout(PacketModel):
         return SCALING_CLOCKS + self._turn_clocks + in_core + self.verdict_clocks
 
     def latency(self, beats: int = 1) -> int:
-        """Gives the most clocks that a packet of the right length takes, if its first attempt holds."""
+        """Gives the most clocks that a packet of the right length takes, if each first attempt holds.
+
+        The later jobs of a batch follow at the interval. In a core that interleaves them, one may wait for a place.
+        """
         arriving = max(self.typical_beats, self.packet_rows)
         lifting = self.lifting_clocks + self.n - 1 if self.lifts_rows else 0
         leaving = READING_CLOCKS + max(self.answer_beats, self.answer_rows) + PACKING_CLOCKS
-        return arriving + lifting + MEASURING_CLOCKS + self._pass_clocks + leaving
+        first_job = arriving + lifting + MEASURING_CLOCKS + self._pass_clocks + leaving
+
+        later_jobs = self._jobs_in(beats) - 1
+        if not later_jobs:
+            return first_job
+        return first_job + math.ceil(later_jobs * self.interval()) + self.bunching_clocks
+
+    @property
+    def bunching_clocks(self) -> int:
+        """The most clocks by which a job in a steady stream is late, because the core interleaves its jobs."""
+        return self.inner.interleaved_jobs - 1
 
     def interval(self, beats: int = 1) -> float:
         """Gives the clocks per packet. The slowest of the input, the output and the core sets the pace."""
-        return max(self.typical_beats, self.answer_beats, self.answer_rows, self.inner.interval(self.packet_rows))
+        per_job = max(self.typical_beats, self.answer_beats, self.answer_rows, self.inner.interval(self.packet_rows))
+        return self._jobs_in(beats) * per_job
 
     @property
     def slots(self) -> int:
@@ -145,7 +174,7 @@ class MatrixLayout(PacketModel):
         return self.latency() + attempts * attempt_clocks
 
     def _latency_bounds(self, lengths: Array, retries: Array) -> tuple[Array, Array]:
-        """Gives the least and the most clocks for each packet, from its length in beats and its number of retries."""
+        """Gives the least and the most clocks for each job, from its length in beats and its number of retries."""
         retry_clocks = RETRYING_CLOCKS + self._pass_clocks - self._turn_clocks
         least = self.latency() - self._turn_clocks + retries * retry_clocks
 
@@ -156,10 +185,14 @@ class MatrixLayout(PacketModel):
         return least, most
 
     def encode(self, a: Array) -> Beats:
-        """Makes a packet of each matrix, A or [A B]. Values are rounded to whole numbers, which must fit int16."""
+        """Makes a packet of each matrix, A or [A B], or with `batch`, one packet of them all.
+
+        Values are rounded to whole numbers, which must fit int16.
+        """
         stack = as_stack(a, self.packet_rows, self.columns)
         samples = quantize(stack, SAMPLE, is_complex=self.inner.is_complex)
-        return as_packets(self.inputs, samples.reshape(len(stack), self.packet_samples))
+        jobs = as_packets(self.inputs, samples.reshape(len(stack), self.packet_samples))
+        return Beats.one_job(jobs.data) if self.batch else jobs
 
     def decode(self, beats: Beats) -> tuple[Array, Array]:
         """Gives the stack of results, in single precision, and their flags."""
@@ -179,7 +212,7 @@ class MatrixLayout(PacketModel):
         """Gives whole answers as (job, word), and refuses beats that are anything else."""
         should_be_last = (np.arange(len(beats)) + 1) % self.answer_beats == 0
         ends_midway = len(beats) % self.answer_beats != 0
-        if ends_midway or not np.array_equal(beats.last, should_be_last):
+        if ends_midway or not np.array_equal(self._as_answers(beats).last, should_be_last):
             raise InputError(f"an answer of this core is {self.answer_beats * self.outputs.byte_count} bytes long")
         return beats.data.reshape(-1, self.answer_beats * self.bus_words)
 
@@ -187,10 +220,11 @@ class MatrixLayout(PacketModel):
         """Gives an answer's flags at its last beat, and zero at the others."""
         _, job_flags = self.decode(results)
         flags = np.zeros(len(results), np.uint8)
-        flags[results.last] = job_flags
+        flags[self._as_answers(results).last] = job_flags
         return flags
 
     def _word_meaning(self, word: int, header: int) -> Meaning:
+        word %= self.answer_beats * self.bus_words
         if word >= self.result_words:
             trailer = {_ESTIMATE_WORD: FLOAT_ESTIMATE, _FLAGS_WORD: FLAGS_OF_PACKET}
             return trailer.get(word - self.result_words, PADDING)
@@ -200,11 +234,11 @@ class MatrixLayout(PacketModel):
         return Meaning(name, Form.FLOAT32, matrix_place(row, column))
 
     def _framed(self, beats: Beats) -> tuple[Array, Array]:
-        """Cuts or pads each complete packet. Gives the samples, (job, row, column, part), and where that was needed."""
-        starts, stops = beats.job_spans()
+        """Cuts or pads each complete job. Gives the samples, (job, row, column, part), and where that was needed."""
+        starts, stops = self._as_jobs(beats).job_spans()
         is_wrong = stops - starts != self.typical_beats
 
-        # The beats that each packet should have, as (job, beat). Those past its end become zeros.
+        # The beats that each job should have, as (job, beat). Those past its end become zeros.
         wanted = starts[:, None] + np.arange(self.typical_beats)
         is_given = wanted < stops[:, None]
         data = beats.data[np.minimum(wanted, len(beats) - 1)]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qrhdl.models import options
-from qrhdl.models.core import MAX_SIZE, UNSET
+from qrhdl.models.core import MAX_SIZE, UNSET, Batching
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.fold.graphs import array_schedule
@@ -227,7 +227,7 @@ class GivensQrModel(ArrayModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GivensSolveModel(Estimating, ArrayModel):
+class GivensSolveModel(Batching, Estimating, ArrayModel):
     """The model of `givens-solve`, which gives the n rows of the X that minimises ‖AX − B‖.
 
     With `forward`, a job ends with one more row, and the answer is one row: its first n elements times X.

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qrhdl.models import options
-from qrhdl.models.core import MAX_SIZE, UNSET
+from qrhdl.models.core import MAX_SIZE, UNSET, Batching
 from qrhdl.models.estimate import Estimating
 from qrhdl.models.formats import Array
 from qrhdl.models.mgs import bittrue
@@ -61,7 +61,7 @@ class MgsModel(MgsParameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MgsInverseModel(Estimating, ScheduleParameters, MgsModel):
+class MgsInverseModel(Batching, Estimating, ScheduleParameters, MgsModel):
     """The model of `mgs-inverse`, which takes an n×n matrix A and gives X = A⁻¹."""
 
     name = "mgs-inverse"

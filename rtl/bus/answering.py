@@ -1,4 +1,4 @@
-"""Stores the results, which retries can put out of order, and gives one answer for each packet in turn."""
+"""Stores the results, which retries can put out of order, and gives one answer for each job in turn."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ def _result_words(core: MatrixPackets, x: list[Complex], exponents: list[Value])
 def _trailer_rows(core: MatrixPackets, status: AnswerStatus, width: int) -> list[list[Word]]:
     """Gives the rows of `width` words that follow a result: the estimate, the flags, and then zeros."""
     is_singular = (status.code >= FIRST_SINGULAR_CODE).named("is_singular")
-    flags = pack_flags(is_singular, status.overflow, status.is_malformed)
+    flags = pack_flags(is_singular, status.overflow, status.ending.is_malformed)
     words = [estimate_word(status.code, status.overflow), Word(bits=flags)]
 
     length = (core.answer_rows - core.n) * width
@@ -68,7 +68,7 @@ def _next_is_done(core: MatrixPackets, is_accepted: Bit, slot: Value, is_reading
 def answerer(
     core: MatrixPackets, row: ResultRow, is_accepted: Bit, slot: Value, status: AnswerStatus, ready: Bit
 ) -> AnswererOutputs:
-    """Stores each `row` of a result in its slot, and gives the answers in the order in which the packets came.
+    """Stores each `row` of a result in its slot, and gives the answers in the order in which the jobs came.
 
     `is_accepted` says that the result in `slot` is final, and gives its `status`. If that slot is the oldest, its
     answer starts 4 clocks later, at up to a row per clock. After the result's {core.n} row(s) come the estimate, the
@@ -115,4 +115,5 @@ def answerer(
     answer_rows = [words] * core.n + _trailer_rows(core, fetched_status, width)
     chosen = select(number, answer_rows)
     spare = core.answer_rows * width - core.answer_beats * core.bus_words
-    return AnswererOutputs(Words(valid, chosen, last, spare=Value.constant(spare)), frees_slot)
+    out = Words(valid, chosen, last, spare=Value.constant(spare), continues=fetched_status.ending.continues)
+    return AnswererOutputs(out, frees_slot)

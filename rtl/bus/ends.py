@@ -96,12 +96,14 @@ def to_float(word: Word, enable: Bit) -> Value:
     return (signed | bits).named("float32")
 
 
-def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bit, lead: int = 0) -> tuple[Bit, Words]:
+def unpacked(
+    beat: Beat, length: Callable[[Value], Value], width: int, ready: Bit, lead: int = 0, *, batch: bool = False
+) -> tuple[Bit, Words]:
     """Takes the beats of s_axis. Gives s_axis_tready, which is a register, and each packet as rows of `width` words.
 
     `length` takes a packet's first word, and gives how many words the packet should have. `ready` takes a row.
     `lead` unspecified words go before each packet. A row is offered 3 clocks after its last beat is taken, or 4 if
-    the length is not a constant.
+    the length is not a constant. With `batch`, a packet is cut into jobs of that length.
     """
     framer_takes = Wire("framer_takes")
     unpacker_takes = Wire("unpacker_takes")
@@ -118,7 +120,7 @@ def unpacked(beat: Beat, length: Callable[[Value], Value], width: int, ready: Bi
     # This outlet keeps the unpacker's ready from reaching the framer within the clock.
     with scope("framed"):
         outlet = Outlet()
-    framed = framer(held, words, outlet.advance)
+    framed = framer(held, words, outlet.advance, batch)
     with scope("framed"):
         valid, beats = outlet.hold(framed.out.valid, framed.out._replace(valid=LOW), unpacker_takes)
     with scope("unpacker"):
@@ -139,7 +141,8 @@ def packed(core: PacketModel, rows: Words, m_ready: Bit) -> tuple[Bit, Beat]:
     for lane, word in enumerate(beat.words):
         with scope(f"float{lane}"):
             floats.append(to_float(word, outlet.advance))
-    valid, last = delay("converted", (beat.valid, beat.last), FLOAT_CLOCKS, enable=outlet.advance, reset=True)
+    ends_packet = beat.last & beat.continues.equals(0)
+    valid, last = delay("converted", (beat.valid, ends_packet), FLOAT_CLOCKS, enable=outlet.advance, reset=True)
     return ready, outlet.connect(Beat(valid, floats, last), m_ready)
 
 

@@ -39,6 +39,8 @@ class Words(NamedTuple):
     # In the last part, how many of the words are only padding.
     spare: Value = ZERO
     first: Bit = LOW
+    # In the last part of a job in a batch: 1 if the packet goes on with another job. `last` then ends only the job.
+    continues: Value = ZERO
 
 
 class StageOutputs(NamedTuple):
@@ -54,18 +56,20 @@ def pack_flags(*flags: Bit) -> Value:
 
 
 @unit
-def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
+def framer(beat: Beat, length: Value, ready: Bit, batch: bool = False) -> StageOutputs:
     """Cuts or pads each packet to `length` words. `length` is read with the packet's first beat.
 
     A beat comes out one clock after it is taken. After an early tlast, the input waits while beats of zeros are sent.
     If tlast is late, the last beat that belongs is held back while the rest are dropped. Either sets `is_malformed`,
     and one packet in is always one packet out.
+
+    In a build with --batch, nothing is dropped: the beats after `length` words are the packet's next job.
     """
     lanes = len(beat.data)
     valid = state("valid", LOW)
     started = state("started", LOW)
     padding = state("padding", LOW)
-    dropping = state("dropping", LOW)
+    dropping = LOW if batch else state("dropping", LOW)
     remaining = state("remaining", count(length.high))
 
     # A beat moves into the output register: one from the input, or one of padding.
@@ -76,13 +80,14 @@ def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
     # The packet should end at the beat that `is_final`, and does end at tlast.
     is_final = (words_left <= lanes).named("is_final")
     has_ended = (padding | beat.last).named("has_ended")
-    is_long = (is_final & ~has_ended).named("is_long")
+    goes_on = is_final & ~has_ended
+    is_long = LOW if batch else goes_on.named("is_long")
     drop_ends = (dropping & beat.valid & beat.last).named("drop_ends")
-    continues = ~is_final
     is_short = (has_ended & ~is_final).named("is_short")
 
-    update((started, padding), (continues, is_short), enable=moving, clear=RST)
-    update(dropping, mux(moving, is_long, dropping & ~drop_ends), clear=RST)
+    update((started, padding), (~is_final, is_short), enable=moving, clear=RST)
+    if not batch:
+        update(dropping, mux(moving, is_long, dropping & ~drop_ends), clear=RST)
     update(valid, (moving & ~is_long) | drop_ends, enable=free, clear=RST)
     update(remaining, (words_left - lanes).unsigned(remaining.width - 1), enable=moving)
 
@@ -91,6 +96,8 @@ def framer(beat: Beat, length: Value, ready: Bit) -> StageOutputs:
         spare = (lanes - words_left).unsigned((lanes - 1).bit_length())
     words = mux(padding, [ZERO] * lanes, beat.data)
     framed = Words(valid=LOW, words=words, last=is_final, is_malformed=padding | is_long, spare=spare, first=~started)
+    if batch:
+        framed = framed._replace(continues=as_number(goes_on))
     takes_beat = dropping | (free & ~padding)
     framed = register("framed", framed, enable=moving)
     return StageOutputs(takes_beat, framed._replace(valid=valid))
@@ -152,4 +159,4 @@ def gearbox(incoming: Words, width: int, ready: Bit, lead: int = 0) -> StageOutp
     # The outgoing part starts at the oldest word, which lies `filled` groups below the top.
     starts = [size - max(groups * group, width) for groups in range(most_groups + 1)]
     words = select(filled, [buffer[start : start + width] for start in starts])
-    return StageOutputs(has_room, Words(valid, words, last, newest.is_malformed))
+    return StageOutputs(has_room, Words(valid, words, last, newest.is_malformed, continues=newest.continues))

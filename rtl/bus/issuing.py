@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qrhdl.models.bus.matrix import MatrixPackets
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.ends import core_outlet
-from qrhdl.rtl.bus.measuring import Measured, Row, RowMarks
+from qrhdl.rtl.bus.measuring import Ending, Measured, Row, RowMarks
 from qrhdl.rtl.bus.sizes import SCALER_CLOCKS, gain_for, right_shift_for, scaler
 from qrhdl.rtl.compiler.net import (
     LOW,
@@ -48,8 +48,7 @@ class Ticket(NamedTuple):
     """
 
     job: Pass
-    # The packet had the wrong length.
-    is_malformed: Bit
+    ending: Ending
     row_exponents: list[Value]
     column_exponents: list[Value]
 
@@ -77,7 +76,7 @@ class _Place(NamedTuple):
 class _StoredSizes(NamedTuple):
     """What the meter found out about a matrix."""
 
-    is_malformed: Bit
+    ending: Ending
     levels: list[Value]
 
 
@@ -123,7 +122,7 @@ def _stored_rows(
 def _store_sizes(core: MatrixPackets, measured: Measured) -> tuple[Memory[_StoredSizes], QueuePointers]:
     """Writes each matrix's measurements to its slot. Gives the RAM, and the queue of slots that await a first pass."""
     new_slots = QueuePointers("new_slots", core.slots, 0)
-    entry = _StoredSizes(measured.is_malformed, measured.levels)
+    entry = _StoredSizes(measured.ending, measured.levels)
     sizes = Memory("sizes", entry, core.slots)
     sizes.write(new_slots.tail, entry, enable=measured.valid)
     new_slots.add(measured.valid)
@@ -157,7 +156,7 @@ def _targets(core: MatrixPackets, attempt: Value) -> list[Value]:
     return select(attempt, targets_by_attempt)
 
 
-def _ticket(core: MatrixPackets, job: Pass, is_malformed: Bit, gains: list[Value], lifts: list[Value]) -> Ticket:
+def _ticket(core: MatrixPackets, job: Pass, ending: Ending, gains: list[Value], lifts: list[Value]) -> Ticket:
     """Works out the exponents that undo the columns' `gains` and the rows' `lifts` in the result."""
     gains_of_a = gains[: core.n]
     gains_of_b = gains[core.n :]
@@ -168,7 +167,7 @@ def _ticket(core: MatrixPackets, job: Pass, is_malformed: Bit, gains: list[Value
         column_exponents = [-gain for gain in gains_of_b]
     # Scaling up column i of A scales down row i of either result.
     row_exponents = [gain - core.frac for gain in gains_of_a]
-    return Ticket(job, is_malformed, row_exponents, column_exponents)
+    return Ticket(job, ending, row_exponents, column_exponents)
 
 
 def _gathered(core: MatrixPackets, row: list[Complex], marks: RowMarks, advance: Bit) -> Beat:
@@ -209,7 +208,7 @@ def issuer(core: MatrixPackets, row: Row, measured: Measured, has_retry: Bit, re
     stored_sizes = sizes.read("read_sizes", job.slot, enable=advance)
 
     # Stage 2: a block RAM takes most of its clock, so only look up the targets.
-    is_malformed, levels = register("fetched_sizes", stored_sizes, enable=advance)
+    ending, levels = register("fetched_sizes", stored_sizes, enable=advance)
     targets = register("target", _targets(core, read.job.attempt), enable=advance)
 
     # Stage 3: find the power of two that brings each column's level up or down to its target.
@@ -223,11 +222,11 @@ def issuer(core: MatrixPackets, row: Row, measured: Measured, has_retry: Bit, re
     x = register("unscaled_x", x, enable=advance)
     gains = register("unscaled_gain", gains, enable=advance)
     job = delay("unscaled_job", fetched.job, 2, enable=advance)
-    is_malformed = delay("unscaled_is_malformed", is_malformed, 2, enable=advance)
+    ending = delay("unscaled_ending", ending, 2, enable=advance)
     marks = delay("unscaled", RowMarks(busy, row_number.is_last), 4, enable=advance, reset=True)
     lifts = state("lifts", [lift] * core.n)
     update(lifts, [*lifts[1:], lift], enable=advance)
-    ticket = _ticket(core, job, is_malformed, gains, lifts)
+    ticket = _ticket(core, job, ending, gains, lifts)
     has_ticket = advance & marks.valid & marks.last
 
     # Stages 5 and 6: scale the row.

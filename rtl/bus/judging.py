@@ -8,7 +8,7 @@ from qrhdl.models.formats import growth
 from qrhdl.models.ports import FLAG_BITS
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.issuing import Pass, Ticket
-from qrhdl.rtl.bus.measuring import RowMarks
+from qrhdl.rtl.bus.measuring import Ending, RowMarks
 from qrhdl.rtl.bus.sizes import LEVEL_CLOCKS, clocked_level, clocked_tree
 from qrhdl.rtl.compiler.net import (
     HIGH,
@@ -52,8 +52,7 @@ class AnswerStatus(NamedTuple):
 
     code: Value
     overflow: Bit
-    # The packet had the wrong length.
-    is_malformed: Bit
+    ending: Ending
 
 
 class JudgeOutputs(NamedTuple):
@@ -85,7 +84,7 @@ class _PassRecord(NamedTuple):
 
     user: Value
     job: Pass
-    is_malformed: Bit
+    ending: Ending
 
 
 def _chosen_row(core: MatrixPackets, result: Beat, row_number: Value) -> list[Complex]:
@@ -197,9 +196,9 @@ def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat
     peaks = _result_peaks(in_row, valid, last)
 
     # The core's estimate, converted to the user's units.
-    record = delay("finished", _PassRecord(user, ticket.job, ticket.is_malformed), row_peak_clocks + 1)
+    record = delay("finished", _PassRecord(user, ticket.job, ticket.ending), row_peak_clocks + 1)
     error = _relative_error(core, _core_code(record.user), peaks)
-    user, job, is_malformed = delay("judged", record, _ERROR_CLOCKS)
+    user, job, ending = delay("judged", record, _ERROR_CLOCKS)
     code = _limited_code(error, _core_code(user).equals(NO_ANSWER).named("has_no_answer"))
     overflow = user.bit(_OVERFLOW_BIT).named("overflow")
 
@@ -211,7 +210,7 @@ def judge(core: MatrixPackets, has_ticket: Bit, new_ticket: Ticket, result: Beat
     has_retry = register("retrying", pass_ends & tries_again, reset=True)
     next_attempt = (job.attempt + 1).unsigned(job.attempt.width - 1)
     retry = register("next_pass", Pass(job.slot, next_attempt))
-    status = register("pass_status", AnswerStatus(code, overflow, is_malformed))
+    status = register("pass_status", AnswerStatus(code, overflow, ending))
 
     # An inverter's beat must stay until its last row has been taken.
     ready = row_number.is_last if core.is_inverse else HIGH

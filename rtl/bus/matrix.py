@@ -7,7 +7,7 @@ from qrhdl.rtl.bus.answering import answerer
 from qrhdl.rtl.bus.counter import keep_count
 from qrhdl.rtl.bus.issuing import any_pass, issuer
 from qrhdl.rtl.bus.judging import judge
-from qrhdl.rtl.bus.measuring import Row, lifter, meter
+from qrhdl.rtl.bus.measuring import Ending, Row, lifter, meter
 from qrhdl.rtl.compiler.net import HIGH, LOW, RST, Bit, Value, Wire, count, register, state, update
 from qrhdl.rtl.compiler.net.complex import elements
 from qrhdl.rtl.compiler.top import Beat
@@ -19,7 +19,8 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     `framer` and `unpacker` turn the packet into rows. `lifter` (for a square system) and `meter` measure the rows and
     columns, and `issuer` sends the matrix through `core`, scaled. After an overflow, `judge` asks for another attempt.
     `answerer` puts the results in order, and `packer` and `float*` make beats of them. A matrix has a slot in the RAMs
-    until it is answered, so only a lack of slots holds the input back.
+    until it is answered, so only a lack of slots holds the input back. With --batch, a packet holds any number of
+    matrices, and only the last one's answer has tlast.
     """
     # A row comes in only while there is a slot for its matrix.
     slots_in_use = state("slots_in_use", count(core.slots))
@@ -27,11 +28,13 @@ def matrix_shell(core: MatrixPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit
     has_slot = (~slots_in_use.bit(growth(core.slots))).named("has_slot")
     length = Value.constant(core.packet_samples)
     row_samples = core.columns * core.parts
-    s_ready, given = ends.unpacked(incoming, lambda _: length, row_samples, has_slot)
+    s_ready, given = ends.unpacked(incoming, lambda _: length, row_samples, has_slot, batch=core.batch)
     x = elements(given.words, is_complex=core.parts == 2)
     takes_row = (given.valid & has_slot).named("takes_row")
     valid = register("arriving_valid", takes_row, reset=True)
-    arriving = register("arriving", Row(LOW, given.last, given.is_malformed, x))._replace(valid=valid)
+    arriving = register("arriving", Row(LOW, given.last, Ending(given.is_malformed, given.continues), x))._replace(
+        valid=valid
+    )
     row = lifter(core, arriving) if core.lifts_rows else arriving
 
     # These run against the data, so they are declared here and driven below.

@@ -48,13 +48,22 @@ class RowMarks(NamedTuple):
     last: Bit
 
 
+class Ending(NamedTuple):
+    """How a job ended, which its answer must tell."""
+
+    # The job had the wrong length.
+    is_malformed: Bit
+    # 1 if another job follows it in the same packet.
+    continues: Value
+
+
 class Row(NamedTuple):
     """A stream of the rows of matrices, as int16 samples. It cannot be stalled."""
 
     valid: Bit
     last: Bit
-    # In the last row: the packet had the wrong length.
-    is_malformed: Bit
+    # This holds only in the last row.
+    ending: Ending
     x: list[Complex]
     # The row is to be scaled up by 2**lift.
     lift: Value = ZERO
@@ -103,7 +112,7 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     valid = register("held_valid", row.valid, reset=True)
     lengths = [bit_length(peak([x])) for x in row.x[: core.n]]
     lengths = register("held_length", lengths)
-    is_malformed = register("held_is_malformed", row.is_malformed)
+    ending = register("held_ending", row.ending)
 
     writing = Counter("write_row", core.n)
     reading = Counter("read_row", core.n)
@@ -115,9 +124,9 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
     peaks = [maximum(old, new) for old, new in zip(so_far, lengths, strict=True)]
     update(so_far, peaks, enable=valid, clear=RST | matrix_ends)
     peaks = register("final_peak", peaks, enable=matrix_ends)
-    is_malformed = register("final_is_malformed", is_malformed, enable=matrix_ends)
+    ending = register("final_ending", ending, enable=matrix_ends)
     peaks = register("column_peak", peaks)
-    is_malformed = register("read_is_malformed", is_malformed)
+    ending = register("read_ending", ending)
 
     # One matrix of RAM is enough, as the next matrix cannot overtake the reading of this one.
     stored_lengths = Memory("lengths", lengths, core.n)
@@ -129,21 +138,20 @@ def lifter(core: MatrixPackets, row: Row) -> Row:
 
     lift = _lift(peaks, lengths)
     lift_clocks = _LIFT_CLOCKS + growth(core.n)
-    is_malformed = delay("leaving_is_malformed", is_malformed, lift_clocks)
+    ending = delay("leaving_ending", ending, lift_clocks)
 
     # The samples are wide, so they stay in their RAM until the lift is nearly known.
     fetching = delay("fetching", RowMarks(is_reading, reading.is_last), lift_clocks - 1, reset=True)
     x = _waiting_samples(row.x, row.valid, fetching.valid, most_rows=core.n + core.lifting_clocks)
     valid, last = delay("leaving", fetching, 2, reset=True)
-    return Row(valid, last, is_malformed, x, lift)
+    return Row(valid, last, ending, x, lift)
 
 
 class Measured(NamedTuple):
     """The level of the energy of each of a matrix's columns. It is `valid` for one clock."""
 
     valid: Bit
-    # The packet had the wrong length.
-    is_malformed: Bit
+    ending: Ending
     levels: list[Value]
 
 
@@ -189,5 +197,5 @@ def meter(core: MatrixPackets, row: Row) -> Measured:
     # The sum takes a clock.
     summary_clocks = 1 + LEVEL_CLOCKS
     is_measured = delay("is_measured", valid & last, summary_clocks, reset=True)
-    is_malformed = delay("measured_is_malformed", row.is_malformed, term_clocks + summary_clocks)
-    return Measured(is_measured, is_malformed, levels)
+    ending = delay("measured_ending", row.ending, term_clocks + summary_clocks)
+    return Measured(is_measured, ending, levels)

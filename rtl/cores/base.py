@@ -55,6 +55,7 @@ class Core(CoreModel):
         _meanings = _AtThePorts()
         _remembered = _AtThePorts()
         _flags = _AtThePorts()
+        _batched_beats = _AtThePorts()
         _longest_silence = _AtThePorts()
 
     def __post_init__(self) -> None:
@@ -94,6 +95,11 @@ class Core(CoreModel):
     def block(self, clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> Any:
         """A MyHDL block instance on these signals, to simulate or convert within your own design."""
         return Blocks(self._elaborate()).flat(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
+
+    def __repr__(self) -> str:
+        """Gives what a dataclass's would, without any unlisted option. A core asks for it with `repr=False`."""
+        keywords = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return f"{type(self).__qualname__}({keywords})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (type(self), self.parameters)

@@ -20,7 +20,7 @@ class GivensQr(Core, GivensQrModel):
         return folded_qr if self.fold > 1 else givens_qr
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class GivensSolve(Core, GivensSolveModel):
     """The least-squares solution X from the rows of [A B]."""
 
@@ -31,5 +31,5 @@ class GivensSolve(Core, GivensSolveModel):
 
     def _packet_shell(self) -> SolverPackets:
         assert self.bus
-        inner = replace(self, bus=None, m=UNSET, estimate=True)
-        return SolverPackets(bus=self.bus, inner=inner, rows=self.m)
+        inner = replace(self, bus=None, batch=False, m=UNSET, estimate=True)
+        return SolverPackets(bus=self.bus, inner=inner, rows=self.m, batch=self.batch)

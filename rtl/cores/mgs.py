@@ -12,7 +12,7 @@ from qrhdl.rtl.mgs.inverse import mgs_inverse
 from qrhdl.rtl.mgs.qr import mgs_qr
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class MgsInverse(Core, MgsInverseModel):
     """The inverse of an n×n matrix in `stages` × (5n - 2) clocks, or × 2n, real or complex, by the fast schedule."""
 
@@ -23,7 +23,8 @@ class MgsInverse(Core, MgsInverseModel):
 
     def _packet_shell(self) -> InversePackets:
         assert self.bus
-        return InversePackets(bus=self.bus, inner=replace(self, bus=None, estimate=True))
+        inner = replace(self, bus=None, batch=False, estimate=True)
+        return InversePackets(bus=self.bus, inner=inner, batch=self.batch)
 
 
 @dataclass(frozen=True, kw_only=True)

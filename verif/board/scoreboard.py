@@ -50,6 +50,7 @@ class Scoreboard:
         if not isinstance(core, Core):
             raise InputError(f"give a core object, such as qrhdl.MgsInverse(n=4); not {core!r}")
         self._core = core
+        self._batched = core._batched_beats
         self._judge = None if tolerance is None else ToleranceJudge(core, _checked_tolerance(tolerance))
         self._input_reader = PortReader("s_axis", core.inputs, pads=core.has_packets)
         self._output_reader = PortReader("m_axis", core.outputs)
@@ -65,7 +66,8 @@ class Scoreboard:
 
     def _start_from_reset(self) -> None:
         self._predictor = Predictor(self._core)
-        self._is_within_job = False
+        # The beats that have been sent of a job that has not ended.
+        self._job_beats = 0
         # Input beats that the model has not had yet.
         self._unmodelled: list[Transfer] = []
         # The model's output beats and the design's, until each meets the other.
@@ -86,12 +88,21 @@ class Scoreboard:
         for beat in self._input_reader.read(tdata, last, user):
             if self._each_beat_is_a_job:
                 beat = Transfer(beat.data, True, beat.user)
-            if not self._is_within_job:
-                self._jobs_begun += 1
-            self._is_within_job = not beat.last
+            self._follow_job(beat)
             self._unmodelled.append(beat)
         with self._keeping_fault:
             self._check_if_cheap()
+
+    def _follow_job(self, beat: Transfer) -> None:
+        """Count the jobs, and give the judge each beat. Within a batch, a job ends at its length and has no tlast."""
+        if not self._job_beats:
+            self._jobs_begun += 1
+        self._job_beats += 1
+        ends_job = beat.last or (self._batched is not None and self._job_beats == self._batched.job)
+        if ends_job:
+            self._job_beats = 0
+        if self._judge:
+            self._judge.sent([Transfer(beat.data, ends_job, beat.user)])
 
     def got(self, tdata: Bits | Frame, last: Bits = True, user: Any = 0) -> None:
         """Report a beat that was taken from m_axis, or several, in the forms that `sent` takes."""
@@ -156,8 +167,6 @@ class Scoreboard:
             return
         outputs = self._predictor.outputs_for(as_beats(self._core.inputs, self._unmodelled))
         self._expected.extend(as_transfers(self._core.outputs, outputs))
-        if self._judge:
-            self._judge.sent(self._unmodelled)
         self._unmodelled = []
 
     def _compare(self) -> None:
@@ -172,12 +181,13 @@ class Scoreboard:
                 raise CheckError(f"job {self._job}, {self._difference_of(delivered)}")
 
             self._beats_checked += 1
-            if expected.last:
+            if expected.last or (self._batched and len(self._answer) == self._batched.answer):
                 self._end_answer()
 
     def _end_answer(self) -> None:
         if self._judge:
-            self._judge.answered(self._answer)
+            *earlier, final = self._answer
+            self._judge.answered([*earlier, Transfer(final.data, True, final.user)])
         self._answer = []
         self._job += 1
         self._jobs_checked += 1

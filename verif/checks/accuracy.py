@@ -41,3 +41,11 @@ def check_tolerance(run: Transcript) -> None:
         for job, verdict in enumerate(verdicts):
             if verdict.status == Status.FAILED:
                 raise Mismatch("tolerance", stretch.timing.end_clocks[job], f"job {job}: {verdict.reason}")
+
+        # The verdicts are on single jobs, so they do not see where a batch ends.
+        count = len(stretch.results)
+        wrong_beats = np.flatnonzero(stretch.delivered.last[:count] != stretch.expected.last[:count])
+        if len(wrong_beats):
+            beat = wrong_beats[0]
+            detail = f"output beat {beat}: only the last answer of each packet should have tlast"
+            raise Mismatch("tlast", stretch.delivery_clocks[beat], detail)

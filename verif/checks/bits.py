@@ -15,8 +15,9 @@ def check_bits(run: Transcript) -> None:
         wrong_beats = np.flatnonzero(expected[:count].differs(delivered[:count]))
         if len(wrong_beats):
             beat = wrong_beats[0]
-            job = int(expected.last[:beat].sum())
-            answer_start = len(expected.first_jobs(job))
+            answers = run.core._as_answers(expected)
+            job = int(answers.last[:beat].sum())
+            answer_start = len(answers.first_jobs(job))
             answer = expected[answer_start : beat + 1]
             kind, detail = describe_difference(run.core, answer, delivered[beat : beat + 1])
             raise Mismatch(kind, stretch.delivery_clocks[beat], f"output beat {beat}, job {job}, {detail}")

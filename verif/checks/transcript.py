@@ -66,17 +66,25 @@ class Stretch:
     @cached_property
     def job_count(self) -> int:
         """The jobs that were sent whole, and whose whole answer came out."""
-        return int(min(self.sent.last.sum(), self.delivered.last.sum()))
+        return int(min(self._all_jobs.last.sum(), self._all_answers.last.sum()))
+
+    @cached_property
+    def _all_jobs(self) -> Beats:
+        return self._core._as_jobs(self.sent)
+
+    @cached_property
+    def _all_answers(self) -> Beats:
+        return self._core._as_answers(self.delivered)
 
     @cached_property
     def jobs(self) -> Beats:
-        """The input of those jobs."""
-        return self.sent.first_jobs(self.job_count)
+        """The input of those jobs. Each ends with `last`, even one within a batch, and so does each of `results`."""
+        return self._all_jobs.first_jobs(self.job_count)
 
     @cached_property
     def results(self) -> Beats:
         """What was delivered for those jobs."""
-        return self.delivered.first_jobs(self.job_count)
+        return self._all_answers.first_jobs(self.job_count)
 
     @property
     def is_cut_short(self) -> bool:

@@ -131,6 +131,10 @@ class Exercise(ABC, Generic[C]):
         """By default, the proofs are unbounded and leave nothing out."""
         return ProofPlan()
 
+    def in_batches(self, core: C, jobs: Beats, rng: np.random.Generator) -> Beats:
+        """The same jobs, with runs of them joined in one packet if the core takes that."""
+        return jobs
+
     def long_jobs(self, core: C, rng: np.random.Generator) -> list[Beats]:
         """Jobs of up to thousands of beats, for the counters. They are checked for their bits alone."""
         return []

@@ -330,9 +330,16 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         {"n": 1, "m": 3, "word": 12, "real": True, "bus": 64},
         {"n": 2, "rhs": 2, "word": 27, "real": True, "bus": 128},
         {"n": 3, "fold": 7, "bus": 32},
+        {"n": 1, "m": 5, "word": 13, "real": True, "bus": 128, "batch": True},
         {"n": 1, "word": 17, "real": True, "estimate": True, "bus": "aligned"},
     )
-    proof_builds = (_ONE_ROW, _ONE_ROW | {"forward": True}, _ONE_ROW | {"fold": 32}, _ONE_ROW | {"bus": 128})
+    proof_builds = (
+        _ONE_ROW,
+        _ONE_ROW | {"forward": True},
+        _ONE_ROW | {"fold": 32},
+        _ONE_ROW | {"bus": 128},
+        _ONE_ROW | {"m": 2, "bus": 32, "batch": True},
+    )
     packets = MatrixExercise()
     large_builds = (
         {"n": 16, "rhs": 2, "word": 32},

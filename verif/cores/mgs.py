@@ -148,6 +148,7 @@ class MgsInverseDescription(_MgsDescription[MgsInverse]):
         {"n": 4, "preset": "paper", "bus": 64},
         {"n": 2, **_FAST, "word": 12, "stages": 9, "bus": 64},
         {"n": 2, **_COMPLEX, "arith": "linear", "stages": 2, "bus": 128},
+        {"n": 3, "word": 14, **_FAST, "bus": 64, "batch": True},
         {"n": 2, "word": 14, "estimate": True, "bus": "aligned"},
     )
     proof_builds = (

@@ -34,6 +34,8 @@ class Proof:
         if not self.bound:
             return f"{core}: {self.claim}"
         unit = "packet(s)" if core.has_packets else "beats"
+        if core._batched_beats:
+            unit = "job(s)"
         return f"{core}: {self.claim}, bounded to {self.bound} {unit}"
 
 

@@ -16,7 +16,7 @@ from qrhdl.verif.tools.processes import MissingToolError
 
 TOP = "harness"
 # A pattern for the names of the harness's own registers, which start at zero.
-REGISTERS = "running|sent|in_packet|was_stalled|owed|place|due|has_stalled"
+REGISTERS = "running|sent|job_beats|had_last|answered|in_packet|was_stalled|owed|place|due|has_stalled"
 # The core's wires have this before their names.
 _CORE = "core."
 # A core can owe twice the answers that its pipeline holds, and this many more.
@@ -52,6 +52,7 @@ def render(core: Core, top: str, bound: int = 0) -> str:
         has_packets=core.has_packets,
         latency=core.latency(),
         answer=answer,
+        batched=core._batched_beats,
         owed_bits=_most_owed_beats(core, answer).bit_length(),
     )
 

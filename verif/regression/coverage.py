@@ -126,14 +126,14 @@ def sample(run: Transcript, table_segments: Mapping[str, set[int]]) -> Counter[s
 
 def steer(core: Core, candidates: Sequence[Beats], hits: Mapping[str, int]) -> list[Beats]:
     """Pick the candidate jobs that, by the model, would each fill a hole that `hits` and the earlier picks leave."""
-    jobs = Beats.join(candidates)
+    jobs = core._as_jobs(Beats.join(candidates))
     prediction = core._predict(jobs)
     accuracy = exercise(core).accuracy(core, jobs, prediction.results)
     samples = _data_samples(core, jobs, prediction.results, accuracy, prediction.passes)
 
     wanted = set(holes(core.name, hits))
     chosen = []
-    for job, points in zip(candidates, samples, strict=True):
+    for job, points in zip(jobs.jobs(), samples, strict=True):
         filled = wanted.intersection(_bins(core.name, points))
         if filled:
             wanted -= filled

@@ -65,7 +65,8 @@ class ConstrainedSource:
 
     def allows(self, beats: Beats) -> bool:
         """Say whether each whole job among these beats meets every constraint."""
-        jobs = [job for job in beats.jobs() if not self._space.is_setting(job)]
+        jobs = self._space.core._as_jobs(beats).jobs()
+        jobs = [job for job in jobs if not self._space.is_setting(job)]
         return all(constraint.is_met_by(job) for job in jobs for constraint in self._constraints.values())
 
     def require_feasible(self) -> None:

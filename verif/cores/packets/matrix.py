@@ -20,6 +20,11 @@ from qrhdl.verif.stimulus import matrices, soak
 # A format in which the usual sizes of a matrix nearly fill a sample.
 _AS_INT16 = Format(16, 10)
 _FAINT_PEAK = 64
+# With --batch: the jobs before a random packet's last, the jobs of a steady packet, and the share of other jobs that
+# are joined to the next.
+_EARLIER_JOBS = (0, 0, 1, 1, 2, 5)
+_STEADY_BATCH = 3
+_JOINED_SHARE = 0.8
 
 
 def _problems(shell: MatrixPackets, samples: Array) -> tuple[Array, Array]:
@@ -39,7 +44,14 @@ class MatrixExercise(PacketExercise):
     goals = {**PACKET_GOALS, "passes": ("one", "several"), "peak": ("faint", "middling", "full scale")}
 
     def random_job(self, core: Core, rng: np.random.Generator) -> Beats:
+        """One packet. That of a batch may hold several jobs, and its last may be cut short at any beat."""
         shell: MatrixPackets = core.shell
+        earlier_count = rng.choice(_EARLIER_JOBS) if shell.batch else 0
+        earlier = [self._whole_job(shell, rng) for _ in range(earlier_count)]
+        final = sometimes_damaged(self._whole_job(shell, rng), rng)
+        return Beats.one_job(Beats.join([*earlier, final]).data)
+
+    def _whole_job(self, shell: MatrixPackets, rng: np.random.Generator) -> Beats:
         rows = shell.packet_rows
         is_complex = shell.inner.is_complex
         a = matrices.random_matrix(rng, rows, shell.n, _AS_INT16, is_complex=is_complex)
@@ -51,14 +63,28 @@ class MatrixExercise(PacketExercise):
         spread_bits = rng.choice([0, 0, 0, 14])
         row_sizes = 2 ** -rng.uniform(0, spread_bits, (rows, 1))
         values = np.hstack([a, b])[:, : shell.columns] * row_sizes
-        return sometimes_damaged(shell.encode(at_any_level(values, _AS_INT16, rng)), rng)
+        return shell.encode(at_any_level(values, _AS_INT16, rng))
+
+    def in_batches(self, core: Core, jobs: Beats, rng: np.random.Generator) -> Beats:
+        if not core.shell.batch:
+            return jobs
+        # A job that is cut short must end its packet.
+        last_beats = np.flatnonzero(jobs.last)[:-1]
+        is_whole = jobs.job_lengths()[:-1] == core.typical_beats
+        is_joined = is_whole & (rng.random(len(last_beats)) < _JOINED_SHARE)
+        last = jobs.last.copy()
+        last[last_beats[is_joined]] = False
+        return Beats.of(jobs.data, last)
 
     def job_space(self, core: Core) -> MatrixPacketSpace:
         return MatrixPacketSpace(core)
 
     def steady_job(self, core: Core) -> Beats:
-        """An identity, which needs no second pass."""
-        return core.shell.encode(1000 * np.eye(core.shell.packet_rows, core.shell.columns))
+        """An identity, which needs no second pass. A batch has several, so that the rate within it is checked too."""
+        shell: MatrixPackets = core.shell
+        identity = 1000 * np.eye(shell.packet_rows, shell.columns)
+        count = _STEADY_BATCH if shell.batch else 1
+        return shell.encode(np.tile(identity, (count, 1, 1)))
 
     def soak(self, core: Core, rng: np.random.Generator) -> Iterator[Beats]:
         def as_jobs(samples: Array) -> Beats:
@@ -68,7 +94,8 @@ class MatrixExercise(PacketExercise):
         shape = (shell.packet_rows, shell.columns, shell.parts)
         products = 3 * shell.packet_samples * shell.n * shell.parts
         count = soak.affordable(core, products, clocks=2 * core.interval())
-        return soak.searched(core, rng, count, shape, _AS_INT16, as_jobs)
+        for jobs in soak.searched(core, rng, count, shape, _AS_INT16, as_jobs):
+            yield self.in_batches(core, jobs, rng)
 
     def accuracy(self, core: Core, jobs: Beats, results: Beats) -> Accuracy:
         """The shell adds exact scaling, so the bounds are the inner core's to meet. Here the estimate must hold."""
@@ -109,4 +136,6 @@ class MatrixExercise(PacketExercise):
     def proof_plan(self, core: Core) -> ProofPlan:
         overflow_flag = ("core.judge.result_user", slice(1, 2))
         pass_overflows = DataChoice("core.judge.result_valid", [overflow_flag], values=[0, 1])
-        return ProofPlan(bound=3, decisions=r"core\.judge\.result_user", choices=[pass_overflows])
+        # Each job of a batch may end its packet or not, which multiplies the states.
+        bound = 2 if core.shell.batch else 3
+        return ProofPlan(bound=bound, decisions=r"core\.judge\.result_user", choices=[pass_overflows])

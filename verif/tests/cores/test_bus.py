@@ -25,7 +25,7 @@ from qrhdl.verif.tests.cores.helpers import run
 pytestmark = pytest.mark.cores("mgs-inverse", "givens-solve", "beamformer")
 BUILDS = {name: describe(name).bus_builds for name in ("mgs-inverse", "givens-solve", "beamformer")}
 MATRIX_BUILDS = [make_core(name, each) for name in ("mgs-inverse", "givens-solve") for each in BUILDS[name]]
-MATRIX_BUILDS = [core for core in MATRIX_BUILDS if core.bus != "aligned"]
+MATRIX_BUILDS = [core for core in MATRIX_BUILDS if core.has_packets and not core.batch]
 BEAM_BUILDS = [Beamformer(**each) for each in BUILDS["beamformer"] if each["bus"] != "aligned"]
 
 

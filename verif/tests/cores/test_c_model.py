@@ -23,6 +23,7 @@ BUILDS = [
     qrhdl.GivensSolve(n=2, rhs=2, word=14, real=True, forward=True, estimate=True),
     qrhdl.GivensSolve(n=2, rhs=1, word=32, real=True, fold=4),
     qrhdl.GivensSolve(n=1, rhs=1, word=12, real=True, m=3, bus=64),
+    qrhdl.GivensSolve(n=1, rhs=1, word=12, real=True, m=3, bus=32, batch=True),
     qrhdl.Beamformer(n=2, word=13, bus="aligned"),
     qrhdl.Beamformer(n=3, word=14, fold=3, bus=64),
     qrhdl.Beamformer(n=2, word=26, bus=32),

@@ -15,11 +15,12 @@ from qrhdl.verif.tools import processes
 
 INVERTER = MgsInverse(n=2, arith="linear", bus=128)
 SOLVER = GivensSolve(n=1, m=3, rhs=1, bus=32)
+BATCH = GivensSolve(n=1, m=3, word=12, real=True, bus=64, batch=True)
 BEAMFORMER = Beamformer(n=2, bus=64)
 ALIGNED = MgsInverse(n=2, arith="linear", bus="aligned")
 
 
-@pytest.mark.parametrize("core", [ALIGNED, INVERTER, Beamformer(n=2, word=12, bus=128)], ids=str)
+@pytest.mark.parametrize("core", [ALIGNED, INVERTER, BATCH, Beamformer(n=2, word=12, bus=128)], ids=str)
 @pytest.mark.slow
 def test_the_bundle_passes_its_bench_and_lint(core, language, shell, tmp_path, need):
     report = qrhdl.export(core, tmp_path, lang=language)
@@ -106,6 +107,31 @@ def test_the_c_header_packs_and_unpacks_a_matrix(compiled):
     flags = library.my_unpack(*SOLVER.outputs.to_bytes(answer), pointer(x), pointer(estimate))
     assert packet.tobytes() == wanted and x != 0
     assert (x, flags, estimate) == (*(part.item() for part in SOLVER.decode(answer)), SOLVER.estimates(answer))
+
+
+@pytest.mark.slow
+def test_the_bundle_of_a_batch_packs_unpacks_and_sends_several_jobs_in_a_packet(compiled, tmp_path):
+    library = compiled(BATCH)
+    rows = np.array([[[300, -900], [5, 7], [1, 2]], [[0, 1], [0, 2], [0, 3]], [[-4, 8], [9, -17], [2, -4]]], np.int16)
+    (wanted,) = BATCH.inputs.to_bytes(BATCH.encode(rows))
+    answer = BATCH.model(BATCH.encode(rows))
+    packet = np.ones(len(wanted), np.uint8)
+    x = np.zeros(3, np.float32)
+    estimates = np.zeros(3, np.float32)
+    flags = np.zeros(3, np.uint32)
+    jobs = ctypes.c_size_t(3)
+    assert library.my_pack_batch(pointer(packet), pointer(rows), jobs) == len(wanted) and packet.tobytes() == wanted
+
+    any_flags = library.my_unpack_batch(*BATCH.outputs.to_bytes(answer), *map(pointer, (x, estimates, flags)), jobs)
+    assert (any_flags, flags.tolist()) == (1, [0, 1, 0])
+    assert np.array_equal(x, BATCH.decode(answer)[0].ravel()) and np.array_equal(estimates, BATCH.estimates(answer))
+
+    # The bench's first job is alone, as it is timed. Later ones share packets.
+    for file, beats in ("input", BATCH.typical_beats), ("expected", BATCH.shell.answer_beats):
+        lines = (tmp_path / f"my_verilog_{file}.hex").read_text().splitlines()
+        ends = np.flatnonzero([int(line.split()[1]) for line in lines])
+        assert ends[0] < beats and np.diff(ends).max() > 2 * beats
+    assert "any number of jobs" in (tmp_path / "my_verilog.md").read_text()
 
 
 class Record(ctypes.Structure):

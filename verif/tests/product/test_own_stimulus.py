@@ -114,7 +114,7 @@ def test_a_flag_can_be_asked_for(flag, bit):
 def test_each_core_and_bus_can_meet_each_of_its_structures_and_a_narrow_condition(name):
     description = describe(name)
     rng = np.random.default_rng(1)
-    for parameters in [description.builds[0], *description.bus_builds[-2:]]:
+    for parameters in [description.builds[0], *description.bus_builds[-3:]]:
         core = make_core(name, parameters)
         space = exercise(core).job_space(core)
         structure = space.properties()["structure"]
