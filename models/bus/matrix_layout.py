@@ -14,6 +14,7 @@ import numpy as np
 
 from qrhdl.models.behaviour import JobBeats
 from qrhdl.models.bus.packets import PACKING_CLOCKS, SAMPLE, PacketModel, as_floats, as_packets
+from qrhdl.models.bus.turns import Turns, needs_turns, turns_for
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up, growth
 from qrhdl.models.meanings import FLAGS_OF_PACKET, FLOAT_ESTIMATE, PADDING, PART_NAMES, Form, Meaning, matrix_place
@@ -112,9 +113,20 @@ class MatrixLayout(PacketModel):
         return divided_up(beats, self.typical_beats) if self.batch else 1
 
     @property
-    def _turn_clocks(self) -> int:
-        """The most clocks that a job waits for a folded core's turn."""
-        return self.inner.clocks_per_turn - 1
+    def turns(self) -> Turns | None:
+        """The only clocks at which the core is given a matrix, if it needs such turns to keep the rate."""
+        places = self.inner.interleaved_jobs
+        core_interval = int(self.inner.interval(self.packet_rows))
+        # The rows come one a clock, from the clock after the last matrix was taken.
+        gathering_clocks = self.n + 1
+        if self.is_inverse and needs_turns(places, core_interval, self.interval(), gathering_clocks):
+            return turns_for(places, core_interval)
+        return None
+
+    @property
+    def turn_clocks(self) -> int:
+        """The most clocks that a job waits for its turn: one of `turns`, or that of a folded core."""
+        return self.turns.longest_wait if self.turns else self.inner.clocks_per_turn - 1
 
     @property
     def lifting_clocks(self) -> int:
@@ -133,7 +145,7 @@ class MatrixLayout(PacketModel):
         if self.is_inverse:
             # A matrix is one beat there, so it is gathered row by row, and its inverse is taken apart row by row.
             in_core += 2 * (self.n - 1)
-        return SCALING_CLOCKS + self._turn_clocks + in_core + self.verdict_clocks
+        return SCALING_CLOCKS + self.turn_clocks + in_core + self.verdict_clocks
 
     def latency(self, beats: int = 1) -> int:
         """Gives the most clocks that a packet of the right length takes, if each first attempt holds.
@@ -148,12 +160,12 @@ class MatrixLayout(PacketModel):
         later_jobs = self._jobs_in(beats) - 1
         if not later_jobs:
             return first_job
-        return first_job + math.ceil(later_jobs * self.interval()) + self.bunching_clocks
+        return first_job + math.ceil(later_jobs * self.interval()) + self._bunching_clocks
 
     @property
-    def bunching_clocks(self) -> int:
-        """The most clocks by which a job in a steady stream is late, because the core interleaves its jobs."""
-        return self.inner.interleaved_jobs - 1
+    def _bunching_clocks(self) -> int:
+        """The most clocks by which a job in a steady stream waits for a free place in the core, if it has no turn."""
+        return 0 if self.turns else self.inner.interleaved_jobs - 1
 
     def interval(self, beats: int = 1) -> float:
         """Gives the clocks per packet. The slowest of the input, the output and the core sets the pace."""
@@ -175,13 +187,13 @@ class MatrixLayout(PacketModel):
 
     def _latency_bounds(self, lengths: Array, retries: Array) -> tuple[Array, Array]:
         """Gives the least and the most clocks for each job, from its length in beats and its number of retries."""
-        retry_clocks = RETRYING_CLOCKS + self._pass_clocks - self._turn_clocks
-        least = self.latency() - self._turn_clocks + retries * retry_clocks
+        retry_clocks = RETRYING_CLOCKS + self._pass_clocks - self.turn_clocks
+        least = self.latency() - self.turn_clocks + retries * retry_clocks
 
         surplus_beats = np.maximum(lengths - self.typical_beats, 0)
         # A second pass also waits for the later jobs that went in before it.
         queueing = retries * self.slots * math.ceil(self.interval())
-        most = least + surplus_beats + self._turn_clocks + queueing
+        most = least + surplus_beats + self.turn_clocks + queueing
         return least, most
 
     def encode(self, a: Array) -> Beats:

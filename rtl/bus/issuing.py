@@ -6,11 +6,13 @@ A *slot* is the place that a matrix has in the shell's RAMs. A *pass* is one tri
 from typing import NamedTuple
 
 from qrhdl.models.bus.matrix import MatrixPackets
+from qrhdl.models.bus.turns import Turns
 from qrhdl.rtl.bus.counter import Counter
 from qrhdl.rtl.bus.ends import core_outlet
 from qrhdl.rtl.bus.measuring import Ending, Measured, Row, RowMarks
 from qrhdl.rtl.bus.sizes import SCALER_CLOCKS, gain_for, right_shift_for, scaler
 from qrhdl.rtl.compiler.net import (
+    HIGH,
     LOW,
     RST,
     ZERO,
@@ -23,6 +25,7 @@ from qrhdl.rtl.compiler.net import (
     mux,
     pack,
     register,
+    rom,
     scope,
     select,
     state,
@@ -186,6 +189,16 @@ def _gathered(core: MatrixPackets, row: list[Complex], marks: RowMarks, advance:
     return Beat(marks.valid & marks.last, data)
 
 
+def _is_turn(turns: Turns | None) -> Bit:
+    """Gives a register that is high at each of the turns, or HIGH if there are none."""
+    if turns is None:
+        return HIGH
+    clock = Counter("clock_in_period", turns.period)
+    clock.step(HIGH)
+    table = [each in turns.clocks for each in range(clock.value.high + 1)]
+    return register("is_turn", rom(clock.value, table).equals(1), reset=True)
+
+
 @unit
 def issuer(core: MatrixPackets, row: Row, measured: Measured, has_retry: Bit, retry: Pass, ready: Bit) -> IssuerOutputs:
     """Stores each matrix in one of {core.slots} slots, and sends it to the core, scaled, once for each attempt.
@@ -236,5 +249,6 @@ def issuer(core: MatrixPackets, row: Row, measured: Measured, has_retry: Bit, re
             scaled.append(scaler(sample, right_shift, core.word, advance))
     marks = delay("scaled", marks, SCALER_CLOCKS, enable=advance, reset=True)
 
-    beat = outlet.connect(_gathered(core, scaled, marks, advance), ready)
-    return IssuerOutputs(beat, has_ticket, ticket)
+    is_turn = _is_turn(core.turns)
+    beat = outlet.connect(_gathered(core, scaled, marks, advance), ready & is_turn)
+    return IssuerOutputs(beat._replace(valid=beat.valid & is_turn), has_ticket, ticket)

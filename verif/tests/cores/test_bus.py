@@ -13,12 +13,17 @@ import qrhdl
 from qrhdl import Beamformer, Beats, GivensSolve, InputError, MgsInverse
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.packets import as_floats, float_bits
+from qrhdl.models.bus.turns import turns_for
 from qrhdl.models.estimate import level
 from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH
 from qrhdl.operations.accuracy import exact_residuals
 from qrhdl.rtl.cores import make_core
 from qrhdl.verif.cores import describe
+from qrhdl.verif.scoreboard import judge
+from qrhdl.verif.sim import simulate
+from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
@@ -100,6 +105,29 @@ def test_the_slower_of_bus_and_core_sets_the_rate(core, rng, need):
     ends = trace.delivery_clocks[trace.delivered.last]
     slowest = max(core.typical_beats, core.shell.answer_beats, core.shell.inner.interval(core.shell.packet_rows))
     assert (ends[-1] - ends[-49]) / 48 == core.interval() == slowest
+
+
+@pytest.mark.parametrize("interval", range(4, 33))
+def test_each_place_in_a_ring_has_one_turn(interval):
+    for places in range(2, 17):
+        turns = turns_for(places, interval)
+        gaps = np.diff([*turns.clocks, turns.period])
+        assert sorted(clock % places for clock in turns.clocks) == list(range(places))
+        assert gaps.min() >= interval - 1 and gaps.max() == turns.longest_wait + 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stages", [4, 11])
+def test_a_ring_of_many_places_returns_to_its_rate_after_a_slower_source(stages, rng):
+    core = MgsInverse(n=2, word=12, schedule="fast", arith="linear", stages=stages, bus=128)
+    assert core.shell.turns and core.typical_beats == 1
+    # Sent these many clocks apart, matrices can settle into a rhythm that misses every free place.
+    spacings = np.repeat([5, 1, 6, 1, 7, 1], [20, 100] * 3)
+    script = replace(Script.plain(core.encode(sound_packets(core, rng, len(spacings)))), gaps=spacings - 1)
+    trace = simulate(Design(core), script, "myhdl")
+    judge(core, script, trace)
+    for ends in trace.delivery_clocks[trace.delivered.last].reshape(3, -1):
+        assert ends[-1] - ends[-1 - 4 * stages] == 4 * stages * core.interval()
 
 
 @pytest.mark.parametrize("core", BEAM_BUILDS, ids=str)
