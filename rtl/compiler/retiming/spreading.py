@@ -3,11 +3,13 @@
 A *stage* is as in `planning`. For a given stage, each operator goes at the latest clock that has time for it, and a
 bisection finds the shortest stage at which none comes before clock 0. The latest takes fewer registers than the
 earliest, as most of a job's state is carried to the last clock anyway.
+
+Logic with clocks to spare then gets a shorter stage, so that fewer paths are close to the longest once they are routed.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from qrhdl.rtl.compiler.net import primitives
@@ -27,6 +29,9 @@ _LONGEST_STAGE = 1000.0
 _CLOSE_ENOUGH = 1.01
 # Below this stage, a multiplier has a clock to itself, and a register follows each row and each large table.
 _SHORT_STAGE = 13.0
+# Logic that could come this many clocks sooner gets this share of the stage.
+_SPARE_CLOCKS = 3
+_EASED_SHARE = 0.75
 
 
 class _Deadline(NamedTuple):
@@ -59,7 +64,19 @@ def spread(logic: list[Node], given: Mapping[Node, int], clocks: int) -> dict[No
         else:
             long_enough = stage
             best = attempt
-    return best
+
+    eased = spreader.latest(long_enough, eased=_with_clocks_to_spare(logic, best))
+    return best if eased is None else eased
+
+
+def _with_clocks_to_spare(logic: list[Node], clocks: Mapping[Node, int]) -> set[Node]:
+    """The nodes of a plan that could come sooner, together with all the logic that leads to them."""
+    first_clocks: dict[Node, int] = {}
+    for node in logic:
+        if node in clocks and node.role != EARLY:
+            before = [first_clocks[source] for source in node.sources if source in first_clocks]
+            first_clocks[node] = min([clocks[node], *before])
+    return {node for node, clock in first_clocks.items() if clock >= _SPARE_CLOCKS}
 
 
 class _Spreader:
@@ -74,17 +91,21 @@ class _Spreader:
         self._delays = {node: _delay(node) for node in self._logic}
         self._wires = _wire_delays(self._logic, self._delays)
 
-    def latest(self, stage: float) -> dict[Node, int] | None:
-        """Gives each node's latest clock for this stage, or None if one would come before clock 0."""
+    def latest(self, stage: float, eased: Collection[Node] = ()) -> dict[Node, int] | None:
+        """Gives each node's latest clock for this stage, or None if one would come before clock 0.
+
+        The `eased` nodes may fill only a share of the stage.
+        """
         deadlines = defaultdict[Node, _Deadline](lambda: _Deadline(self._last_clock))
         clocks = {}
         for node in reversed(self._logic):
-            clock, ahead = self._finish(node, deadlines[node], stage)
+            own_stage = stage * _EASED_SHARE if node in eased else stage
+            clock, ahead = self._finish(node, deadlines[node], own_stage)
             if clock < 0:
                 return None
             clocks[node] = clock
 
-            ahead += math.inf if _has_own_clock(node, stage) else self._delays[node]
+            ahead += math.inf if _has_own_clock(node, own_stage) else self._delays[node]
             for operand, wires in self._wires[node].items():
                 deadlines[operand] = _sooner(deadlines[operand], _Deadline(clock, ahead + wires))
         return clocks
