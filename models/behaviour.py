@@ -1,7 +1,8 @@
 """What a piece of hardware does at its ports. A core's model says this, and so does a shell around a core."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,9 +80,15 @@ class Behaviour(ABC):
         """If a packet can hold several jobs, the lengths that end a job and an answer without tlast."""
         return None
 
+    def _heeds_tlast(self, user: Any) -> Any:
+        """Whether tlast ends a job on a beat with this tuser, or with each of an array of them."""
+        return True
+
     def _as_jobs(self, beats: Beats) -> Beats:
         """These input beats with `last` at the end of each job, so that a job in a batch has a packet of its own."""
-        return beats.cut_into(self._batched_beats.job) if self._batched_beats else beats
+        if self._batched_beats:
+            return beats.cut_into(self._batched_beats.job)
+        return replace(beats, last=beats.last & self._heeds_tlast(beats.user))
 
     def _as_answers(self, results: Beats) -> Beats:
         """The same for output beats, which start with an answer."""
@@ -90,14 +97,6 @@ class Behaviour(ABC):
     def _flags(self, results: Beats) -> Array:
         """The flags that each output beat carries."""
         return flags_of(results.user)
-
-    def _job_ends(self, beats: Beats) -> Array:
-        """Whether each input beat ends a job. By default, any beat with tlast does."""
-        return beats.last
-
-    def _as_jobs(self, beats: Beats) -> Beats:
-        """The input beats without any tlast that the hardware ignores, so that each job has one answer."""
-        return Beats(beats.data, self._job_ends(beats), beats.user)
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         """What each field holds in the latest beat of an answer, which is given from its start up to that beat."""

@@ -7,8 +7,9 @@ from typing import Any
 
 from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus.shell import Shell
-from qrhdl.models.formats import Array, divided_up
+from qrhdl.models.formats import divided_up
 from qrhdl.models.meanings import Meaning
+from qrhdl.models.observe import note_input
 from qrhdl.models.ports import Beats, Sideband, Stream
 
 
@@ -75,11 +76,9 @@ class AlignedModel(Shell):
     def _meanings(self, answer: Beats) -> list[Meaning]:
         return self.inner._meanings(answer)
 
-    def _job_ends(self, beats: Beats) -> Array:
-        return self.inner._job_ends(beats)
-
     def _predict(self, beats: Beats) -> Prediction:
         self.inputs.check(beats)
+        note_input(self, beats)
         return self.inner._predict(self.unpadded(beats))
 
     def _remembered(self, beats: Beats) -> Beats:

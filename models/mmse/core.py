@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ class MmseModel(MmseParameters):
 
     def _predict(self, beats: Beats) -> Prediction:
         """A job takes longer if a channel of its own waits for its launch, or its last vector waits for a filter."""
-        starts, stops = beats.job_spans()
+        starts, stops = self._as_jobs(beats).job_spans()
         least = (stops - starts - 1) * self.fold + self.latency()
 
         ends_channel = np.zeros(len(beats) + 1, int)
@@ -120,8 +121,8 @@ class MmseModel(MmseParameters):
         most = least + launch_waits + np.where(may_wait, self.filter_latency, 0)
         return Prediction(self.model(beats), least, most, passes=np.ones_like(least))
 
-    def _job_ends(self, beats: Beats) -> Array:
-        return beats.last & (self.inputs.read_sideband(beats.user, "kind") == Kind.VECTOR)
+    def _heeds_tlast(self, user: Any) -> Any:
+        return user % len(Kind) == Kind.VECTOR
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         carrier = self.outputs.read_sideband(answer.user[-1:], "carrier")[0]
@@ -136,7 +137,7 @@ class MmseModel(MmseParameters):
         """
         traffic = sort_out(self, beats)
         kinds = self.inputs.read_sideband(beats.user, "kind")
-        job_start = np.flatnonzero(self._job_ends(beats)).max(initial=-1) + 1
+        job_start = np.flatnonzero(self._as_jobs(beats).last).max(initial=-1) + 1
 
         # From the header that was in force when the job began, everything but the earlier vectors is kept.
         headers = np.flatnonzero(kinds[:job_start] >= Kind.MMSE)

@@ -23,7 +23,8 @@ _LONG_WORD_CLOCKS = 3
 
 # A vector looks up its subcarrier's ticket, goes through the queue, and is then at the queue's head.
 TICKET_CLOCKS = 3
-HEAD_CLOCK = TICKET_CLOCKS + 3
+QUEUE_CLOCKS = 4
+HEAD_CLOCK = TICKET_CLOCKS + QUEUE_CLOCKS
 # A block RAM takes a clock to read, and its output is slow enough to want a register after it.
 _FILTER_READ_CLOCKS = 2
 # From the last stage, through the output queue.
@@ -87,12 +88,12 @@ class Schedule:
         triangle = n * (n - 1) // 2
         inner_terms = m * (n - 1) + (n - 1) * (n - 2) // 2
         self.measure = self._stage(ring_start, 1, self.step, logic=4)
-        self.scale = self._stage(self.measure.end, m + n, self.step, logic=4, products=1)
-        self.project = self._stage(self.scale.end, inner_terms, self.step, logic=3, products=1, is_wide=True)
+        self.scale = self._stage(self.measure.end, m + n, self.step, logic=3, products=1)
+        self.project = self._stage(self.scale.end, inner_terms, self.step, logic=2, products=1, is_wide=True)
         self.invert = self._stage(self.scale.end, 1, self.step, logic=5 + growth(m + n), products=self._refinements)
         divide_start = max(self.project.end, self.invert.end)
         self.divide = self._stage(divide_start, n, self.step, logic=6 + growth(m + n), products=1, is_wide=True)
-        self.update = self._stage(self.divide.end, m * n + triangle, self.step, logic=4, products=1, is_wide=True)
+        self.update = self._stage(self.divide.end, m * n + triangle, self.step, logic=3, products=1, is_wide=True)
         self.update_z = self._stage(self.divide.end, triangle, self.step, logic=5, products=1, is_wide=True)
         self.weigh = self._stage(self.divide.end, n, self.step, logic=4, products=1, is_wide=True)
         self.step_end = max(self.update.end, self.update_z.end, self.weigh.end)
@@ -120,7 +121,7 @@ class Schedule:
         is_long_word = self._core.word > DEFAULT_FORMAT.word
         is_split = (is_wide or is_long_word) and (self._core.fold > 1 or stage.gap > 1)
         if is_split:
-            product_clocks += 2
+            product_clocks += 1
         if is_long_word:
             logic += _LONG_WORD_CLOCKS
         return stage._replace(depth=choosing + logic + products * product_clocks)

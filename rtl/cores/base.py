@@ -52,7 +52,6 @@ class Core(CoreModel):
         estimates = _AtThePorts()
         model = _AtThePorts()
         _predict = _AtThePorts()
-        _job_ends = _AtThePorts()
         _meanings = _AtThePorts()
         _remembered = _AtThePorts()
         _flags = _AtThePorts()

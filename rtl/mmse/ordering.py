@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from qrhdl.models.formats import divided_up
 from qrhdl.models.mmse.parameters import MmseParameters
-from qrhdl.models.mmse.timing import TICKET_CLOCKS, Schedule
+from qrhdl.models.mmse.timing import QUEUE_CLOCKS, TICKET_CLOCKS, Schedule  # noqa: F401
 from qrhdl.rtl.compiler.net import (
     HIGH,
     LOW,
@@ -107,7 +107,7 @@ def tickets(core: MmseParameters, schedule: Schedule, launches: Bit, launch_addr
 
 @unit
 def vector_queue(schedule: Schedule, arrives: Bit, vector: Vector, claim: Claim, writes: Bit, is_turn: Bit) -> Released:
-    """Queues each vector that `arrives`, with its claim. It can leave from 3 clocks later, in order, while `is_turn`.
+    """Queues each vector that `arrives`. From {QUEUE_CLOCKS} clocks later, it can leave in order while `is_turn`.
 
     `writes` is high as each filter is written. A vector that waits for that one can leave from the next clock on.
     """
@@ -115,11 +115,14 @@ def vector_queue(schedule: Schedule, arrives: Bit, vector: Vector, claim: Claim,
     written = state("written", count((1 << bits) - 1))
     update(written, (written + 1).bits(bits), enable=writes, clear=RST)
 
-    # The outlet keeps the RAM's slow output away from the comparison.
     most_waiting = divided_up(schedule.filter_clock, schedule.turn)
     outlet = Outlet()
     queue = QueuePointers("waiting", most_waiting, margin=1)
     has_oldest, oldest = queue.pass_through(arrives, (vector, claim), outlet.advance)
+
+    # A block RAM's output is slow, so a plain register follows it. The outlet keeps the comparison from its enable.
+    has_oldest = register("has_fetched", has_oldest, enable=outlet.advance, reset=True)
+    oldest = register("fetched", oldest, enable=outlet.advance)
     may_leave = Wire("may_leave")
     has_head, (head, head_claim) = outlet.hold(has_oldest, oldest, may_leave)
 

@@ -36,7 +36,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # From this many words on, a delay line is a RAM.
-_SHORTEST_RAM_LINE = 6
+_SHORTEST_RAM_LINE = 4
+# A folded core builds wide products from 18×18 multipliers. Only this many bits too many are worth adders instead.
+_MOST_ROWS = 2
 
 
 class Phases:
@@ -81,23 +83,29 @@ class Phases:
         name = formula.__name__
         turn = Turn(self._passes(f"{name}_starts", stage, 0), address=ZERO, clears_state=LOW)
         ends = self._passes(f"{name}_ends", stage, stage.depth)
-        index = ZERO
         if stage.passes > 1:
             items = _held(f"{name}_item", list(items), self.at(stage.start))
-            index = state(f"{name}_pass", count(stage.passes - 1))
-            following = (index + 1).bits(index.high.bit_length())
-            update(index, following, enable=turn.starts, clear=self.at(stage.start))
 
         grid = range(0, stage.passes * stage.gap, stage.gap)
-        timing = Timing(stage.depth, self._period, grid, has_rows=self._core.fold > 1)
+        timing = Timing(stage.depth, self._period, grid, most_rows=_MOST_ROWS if self._core.fold > 1 else None)
         pipeline = _pipeline_of(formula)
         results = []
         for number, first in enumerate(range(0, len(items), stage.passes)):
             own_items = list(items[first : first + stage.passes])
+            # Each unit counts for itself, as one count would have to reach multiplexers all over the chip.
+            index = self._pass_index(f"{name}{number}_pass", stage, turn.starts)
             with scope(f"{name}{number}"):
                 result = pipeline(self._core, timing, turn, index, own_items)
             results += _caught(f"{name}{number}", result, stage.passes, ends)[: len(own_items)]
         return results
+
+    def _pass_index(self, name: str, stage: Stage, starts: Bit) -> Value:
+        """The number of the pass that begins, on each clock with `starts`."""
+        if stage.passes == 1:
+            return ZERO
+        index = state(name, count(stage.passes - 1))
+        update(index, (index + 1).bits(index.high.bit_length()), enable=starts, clear=self.at(stage.start))
+        return index
 
     def _passes(self, name: str, stage: Stage, later: int) -> Bit:
         """High that many clocks `later` than each pass begins. With no gap between the passes, it can stay high."""

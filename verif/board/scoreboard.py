@@ -98,7 +98,8 @@ class Scoreboard:
         if not self._job_beats:
             self._jobs_begun += 1
         self._job_beats += 1
-        ends_job = beat.last or (self._batched is not None and self._job_beats == self._batched.job)
+        is_full = self._batched is not None and self._job_beats == self._batched.job
+        ends_job = is_full or (beat.last and self._core._heeds_tlast(beat.user))
         if ends_job:
             self._job_beats = 0
         if self._judge:

@@ -57,7 +57,7 @@ class Stretch:
         self._trace = trace
         self._epoch = epoch
         self.is_final = epoch.is_final
-        self.sent = core._as_jobs(script.beats[epoch.taken])
+        self.sent = script.beats[epoch.taken]
         self.delivered = trace.delivered[epoch.given]
         self.delivery_clocks = trace.delivery_clocks[epoch.given]
         # The same model with its estimate brought out, so that one run of it serves for bits and for accuracy.

@@ -11,7 +11,9 @@ The pipeline stands in for several cells, which take turns. An *operation* is on
 """
 
 from collections.abc import Callable
+from functools import partial
 
+from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.net.operators import Bundle, map_leaves
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.compiler.retiming.building import Builder, Turn
@@ -28,11 +30,11 @@ def retimed(timing: Timing, turn: Turn, cell: Callable[[Pipe], Bundle], inputs: 
     `inputs` is a bundle of the signals that `cell` reads and that come with `turn`. Any other signal that it reads
     must stand still, as it is not delayed.
     """
-    split = None
+    split: Callable[[Node], None] | None = None
     if timing.interval > 1:
         split = split_into_pieces
-    elif timing.has_rows:
-        split = split_into_rows
+    elif timing.most_rows is not None:
+        split = partial(split_into_rows, most_rows=timing.most_rows)
     outputs, nodes, states = trace(cell, turn.clears_state, split)
 
     timed_inputs = nodes_of((inputs, turn.address, turn.clears_state))

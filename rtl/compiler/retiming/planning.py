@@ -45,8 +45,8 @@ class Timing(NamedTuple):
     period: int
     # The phases of the period at which operations may start.
     grid: range
-    # A wide product with a multiplier of its own is built as `products` does, which suits an 18×18 DSP block.
-    has_rows: bool = False
+    # If this is given, a wide product that shares no multiplier is split as `products` does, with up to so many rows.
+    most_rows: int | None = None
 
     @property
     def interval(self) -> int:

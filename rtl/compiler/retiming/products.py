@@ -23,14 +23,17 @@ _MOST_SECOND_ROWS = 4
 _NARROWEST_FOR_DSP = 11
 
 
-def split_into_rows(product: Node) -> None:
-    """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it suits one already."""
+def split_into_rows(product: Node, most_rows: int = _MOST_ROWS) -> None:
+    """Drives a product's node from multipliers that each fit a DSP block, and rows, unless it suits one already.
+
+    An operand that would need more than `most_rows` is cut in halves, which takes a second multiplier instead.
+    """
     a, b = [as_leaf(operand, operand.width) for operand in product.operands]
     name = product.name or "product"
     if _is_few_bits(product.operands[1]):
         exact = _sum_of_rows(name, b, b.width - 1, a)
     elif max(a.width, b.width) > DSP_BITS:
-        exact = _product(name, a, b, _MOST_ROWS)
+        exact = _product(name, a, b, most_rows)
     else:
         return
     product.drive(primitives.signed_slice, (exact.signal(product.width or 0), product.width, 0))
