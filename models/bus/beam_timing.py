@@ -45,8 +45,10 @@ class BeamTiming(BeamLayout):
 
     @property
     def waiting_rows(self) -> int:
-        """The rows that wait for their gain at once, at the full rate. Each makes a record, which sets that rate."""
-        return divided_up(self.gain_clocks + _QUEUEING_CLOCKS, self._record_beats)
+        """The rows in the feeder's queue at the full rate. Each makes a record, which sets that rate."""
+        # A row spends a clock in each of the k swaps before it joins the queue.
+        clocks_in_queue = self.gain_clocks - self.k + _QUEUEING_CLOCKS
+        return divided_up(clocks_in_queue, self._record_beats)
 
     @property
     def _record_beats(self) -> int:

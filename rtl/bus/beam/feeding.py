@@ -185,7 +185,7 @@ def feeder(
     takes_row = Wire("takes_row")
 
     # Each swap holds a row that the queue has not yet counted.
-    rows = QueuePointers("rows", core.waiting_rows - core.k, margin=ROOM_CLOCKS + _DECODER_CLOCKS + core.k)
+    rows = QueuePointers("rows", core.waiting_rows, margin=ROOM_CLOCKS + _DECODER_CLOCKS + core.k)
     pivoted = _pivoted(decoded, settings.swaps)
     _, row = rows.pass_through(pivoted.role.has_work, pivoted, takes_row)
 

@@ -140,6 +140,17 @@ def test_snapshots_keep_the_stated_pace(core, rng, need):
     assert (records[-1] - records[-201]) / 200 == core.shell.snapshot_clocks
 
 
+@pytest.mark.slow
+def test_the_most_constraints_keep_the_stated_pace(rng):
+    """Each constraint adds a stage before the feeder's queue, for whose rows that queue must keep room."""
+    core = Beamformer(n=16, k=15, word=12, fold=16, bus=32)
+    s = gaussian(rng, (15, 16), is_complex=True)
+    x = 1000 * np.exp(7j * rng.random((24, 16)))
+    trace, _ = run(core, Beats.join([core.configure(s, None, 0.9), core.encode(x, weights=True)]), "myhdl")
+    residuals = trace.delivery_clocks[::4][: -core.n]
+    assert residuals[-1] - residuals[-5] == 4 * core.shell.snapshot_clocks
+
+
 def test_the_circuit_holds_its_gain_until_the_next_settings(rng, need):
     need("verilator")
     core = BEAM_BUILDS[0]
