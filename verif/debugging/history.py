@@ -1,8 +1,6 @@
 """The value of every node of a netlist at each clock of a dump."""
 
-import operator
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +8,7 @@ from qrhdl.models.formats import Array
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import RESET, Node
 from qrhdl.rtl.compiler.netlist import Netlist, is_alias
+from qrhdl.verif.dumps.operators import LOGIC
 from qrhdl.waves.dump import Dump
 
 REGISTERS = (primitives.flip_flops, primitives.enabled_flip_flops, primitives.cleared_flip_flops)
@@ -17,45 +16,23 @@ REGISTERS = (primitives.flip_flops, primitives.enabled_flip_flops, primitives.cl
 NEVER = -1
 
 
-def _unsigned_slice(a: Array, high: Array, low: Array) -> Array:
-    return (a % (1 << high)) >> low
-
-
-def _signed_slice(a: Array, high: Array, low: Array) -> Array:
-    sign = (a >> (high - 1)) & 1
-    return _unsigned_slice(a, high, low) - (sign << (high - low))
-
-
-def _join(a: Array, b: Array, a_bits: Array, b_bits: Array) -> Array:
-    upper = a % (1 << a_bits)
-    return (upper << b_bits) + b % (1 << b_bits)
-
-
-# The primitives that the HDL may fold into their users, and which are then in no dump.
-_FOLDED: dict[Any, Callable[..., Array]] = {
-    primitives.add: operator.add,
-    primitives.subtract: operator.sub,
-    primitives.complement: operator.invert,
-    primitives.negate_bit: lambda a: a ^ 1,
-    primitives.both: operator.and_,
-    primitives.either: operator.or_,
-    primitives.differ: operator.xor,
-    primitives.less: lambda a, b: np.where(a < b, 1, 0),
-    primitives.equal: lambda a, b: np.where(a == b, 1, 0),
-    primitives.choose: np.where,
-    primitives.shift_left: operator.lshift,
-    primitives.pick_bit: lambda a, index: (a >> index) & 1,
-    primitives.signed_slice: _signed_slice,
-    primitives.unsigned_slice: _unsigned_slice,
-    primitives.join: _join,
-}
-
-
 class Wave(NamedTuple):
     """A node's raw value at each clock, as Python integers. Where it is not `known`, as for an X, it reads as 0."""
 
     raw: Array
     known: Array
+
+    @classmethod
+    def of(cls, samples: list[int | None]) -> "Wave":
+        """Give the wave of these values, in which None is unknown."""
+        values = np.array(samples, object)
+        known = values != np.array(None)
+        return cls(np.where(known, values, 0), known)
+
+    @property
+    def samples(self) -> list[int | None]:
+        """The values, with None where they are unknown."""
+        return np.where(self.known, self.raw, np.array(None)).tolist()
 
 
 class History:
@@ -110,18 +87,16 @@ class History:
 
         name = self.name(node)
         if name:
-            samples = np.array(self._dump.raw(name), object)
-            known = samples != np.array(None)
-            return Wave(np.where(known, samples, 0), known)
+            return Wave.of(self._dump.raw(name))
 
         if is_alias(node) or node.primitive is primitives.copy:
             return self.wave(node.operands[0])
-        if node.primitive not in _FOLDED:
+        # Tables and arrays are never folded into their users, so only a dump that lacks one comes here for it.
+        has_table = any(isinstance(operand, tuple) for operand in node.operands)
+        if node.primitive not in LOGIC or has_table or any(source.depth for source in node.sources):
             return self._steady(0, is_known=False)
-        operands = [self.wave(operand) for operand in node.operands]
-        raw = _FOLDED[node.primitive](*(operand.raw for operand in operands))
-        known = np.logical_and.reduce([operand.known for operand in operands])
-        return Wave(raw.astype(object), known)
+        operands = [self.wave(operand).samples for operand in node.operands]
+        return Wave.of(list(map(LOGIC[node.primitive], *operands)))
 
     def _find_loads(self, node: Node) -> Array:
         # The operands are the data, any enable, any clear, and the clock.

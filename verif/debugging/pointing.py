@@ -11,6 +11,7 @@ from qrhdl.rtl.compiler.net.node import CLOCK, RESET, Node
 from qrhdl.rtl.compiler.netlist import is_alias
 from qrhdl.verif.debugging.blame import Blame, Reference
 from qrhdl.verif.debugging.history import NEVER, REGISTERS
+from qrhdl.verif.dumps.sources import formula_line
 
 # A view starts this many clocks before the fault, or up to the second number if the unit read its inputs that early.
 CLOCKS_BEFORE = 3
@@ -81,8 +82,7 @@ def _source_line(blame: Blame) -> str | None:
     while node.sources and node not in seen:
         # The compiler's own lines make registers and ports, and say nothing of the circuit.
         if not (is_alias(node) or node.primitive in movers or node.line.startswith(compiler.__name__)):
-            module, _, number = node.line.partition(":")
-            return f"{_file(module)}:{number}"
+            return str(formula_line(node))
         seen.add(node)
         node = node.sources[0]
     return None

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from qrhdl.models.formats import divided_up
 from qrhdl.models.options import ALIGNED
 from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.rtl.cores import Core
@@ -41,6 +40,8 @@ DATA_PATH_KINDS = ("operator", "constant", "table entry", "rounding")
 _PER_DATA_PATH_KIND = 3
 _PER_OTHER_KIND = 1
 _SIMULATOR = "icarus"
+# A larger build is chosen only if its form has no smaller one.
+_MOST_SIGNALS = 2000
 # A build's script has this many random jobs, cut to this many beats.
 _JOBS = 8
 _MOST_BEATS = 24
@@ -78,15 +79,17 @@ def score(pages: Pages) -> None:
 
 
 def small_builds(seed: int) -> list[Core]:
-    """Pick one of the regression's builds for each form of each core, at random among the smaller half.
+    """Pick one of the regression's builds for each form of each core, at random among the small ones.
 
     `--bus aligned` is left out, as it adds no unit.
     """
     rng = np.random.default_rng(seed)
     chosen = []
     for builds in builds_by_form():
-        by_size = sorted(builds, key=lambda core: len(core._elaborate().netlist.signals))
-        chosen.append(by_size[rng.integers(divided_up(len(builds), 2))])
+        sizes = [len(core._elaborate().netlist.signals) for core in builds]
+        most = max(_MOST_SIGNALS, min(sizes))
+        small = [core for core, size in zip(builds, sizes, strict=True) if size <= most]
+        chosen.append(small[rng.integers(len(small))])
     return [core for core in chosen if core.bus != ALIGNED]
 
 

@@ -70,7 +70,7 @@ def _frames(unit: Unit, epoch: Array) -> Iterator[_Frame]:
     for packet in unit.packets(beat.last, moves(unit, beat.valid, unit.result.ready, epoch)):
         proper = divided_up(int(unit.read(given.length, packet).raw[0]), len(beat.data))
         has_ended = unit.read(beat.last, packet)[-1]
-        if not getattr(given, "batch", False):
+        if not given.batch:
             yield _Frame(packet, proper, has_ended)
             continue
         for start in range(0, len(packet), proper):

@@ -34,7 +34,7 @@ SOUND = [
     qrhdl.MgsInverse(n=2, word=12, arith="linear", stages=2),
     qrhdl.MgsInverse(n=2, word=12, arith="linear", schedule="fast", complex=True, stages=6),
     PACKETS,
-    qrhdl.GivensSolve(n=2, word=12, bus=32),
+    qrhdl.GivensSolve(n=2, word=12, bus=32, batch=True),
     qrhdl.GivensSolve(n=2, word=12, real=True, fold=3),
     qrhdl.Beamformer(n=2, word=12),
     qrhdl.Beamformer(n=2, word=12, fold=2, bus="aligned"),
@@ -99,7 +99,7 @@ class Source:
         return self.report("--replay", str(path))
 
     def is_near(self, source):
-        file, line = source.split(":")
+        file, line, _ = source.split(":", 2)
         return file == self.file and 0 <= int(line) - self.line <= 8
 
 
