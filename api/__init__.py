@@ -14,20 +14,23 @@ if TYPE_CHECKING:
     from qrhdl.models.errors import InputError, QrhdlError
     from qrhdl.models.ports import Beats
     from qrhdl.operations.beamforming import beamform, perturbation_bounds
+    from qrhdl.operations.equalising import mmse
     from qrhdl.operations.factorising import qr
     from qrhdl.operations.inverting import inv
     from qrhdl.operations.solving import pinv, solve
     from qrhdl.rtl.cores.beamformer import Beamformer
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
     from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
+    from qrhdl.rtl.cores.mmse import Mmse
     from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
     from qrhdl.verif.board.scoreboard import Scoreboard
 
 __all__ = [
-    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Scoreboard",
-    "Vectorer", "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
+    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "QrhdlError",
+    "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "perturbation_bounds", "pinv", "qr", "size",
+    "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -38,12 +41,14 @@ _HOMES = {
     "models.errors": ("InputError", "QrhdlError"),
     "models.ports": ("Beats",),
     "operations.beamforming": ("beamform", "perturbation_bounds"),
+    "operations.equalising": ("mmse",),
     "operations.factorising": ("qr",),
     "operations.inverting": ("inv",),
     "operations.solving": ("pinv", "solve"),
     "rtl.cores.beamformer": ("Beamformer",),
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),
     "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
+    "rtl.cores.mmse": ("Mmse",),
     "rtl.cores.vectorer": ("Vectorer",),
     "sizing": ("size",),
     "synthesis": ("synth",),

@@ -14,7 +14,7 @@ from qrhdl.exporting.vectors import UserData
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.rtl.cores import Core
-from qrhdl.workloads import core_and_jobs
+from qrhdl.workloads import core_and_jobs, named_sources
 
 
 def export(
@@ -30,7 +30,7 @@ def export(
 
     `core` is a core object, or a core's name with the core's options as keywords. `lang` is "verilog" or "vhdl", or
     "c" for a bit-true model, and `name` is the top module's. `vectors` are matrices for the bench, as an array or a
-    file, and set any size that was not given; a tuple adds B or S.
+    file, and set any size that was not given; a tuple adds B or S, or Y and the noise.
 
     Returns the dictionary that `qrhdl export --json` prints, whose `files` are those of this export in the folder.
     """
@@ -40,7 +40,8 @@ def export(
         vectors = (vectors,)
 
     sources = [_source_name(data) for data in vectors]
-    arrays, inputs = as_arrays(("vectors", data) for data in vectors)
+    core_name, _ = name_and_parameters(core, options)
+    arrays, inputs = as_arrays(("vectors", data) for data in named_sources(core_name, vectors))
     return export_with(core, options, folder, lang, name, arrays, sources, inputs)
 
 

@@ -15,9 +15,9 @@ from qrhdl.operations.engine import Run
 from qrhdl.rtl.compiler.timing import estimated_mhz
 from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.sizing.pacing import Pace, check_rate_and_clock, choose_fold
-from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial, sample
+from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial
 from qrhdl.verif.sim import SIMULATORS
-from qrhdl.workloads import workload_of
+from qrhdl.workloads import named_sources, workload_of
 
 _SEED = 1
 
@@ -27,6 +27,7 @@ class Sizing(NamedTuple):
 
     `run` confirmed the last trial on the RTL, and is None if no format met the target. `pace` is None unless a data
     rate was given. `clock` is the user's, in Hz, and `estimated_mhz` is what the chosen build is likely to reach.
+    The `target` and the trials' errors are relative errors or, if `is_loss`, losses of SINR in dB.
     """
 
     target: float
@@ -36,6 +37,7 @@ class Sizing(NamedTuple):
     pace: Pace | None = None
     clock: float | None = None
     estimated_mhz: int | None = None
+    is_loss: bool = False
 
     @property
     def reaches_clock(self) -> bool | None:
@@ -58,13 +60,15 @@ class Sizing(NamedTuple):
         pace = self.pace._asdict() if self.pace else {}
         clock = {"estimated_mhz": self.estimated_mhz, "reaches_clock": self.reaches_clock}
         trials = [trial._asdict() for trial in self.trials]
-        return plain({"target": self.target, "share": self.share, **choice, **pace, **clock, "trials": trials})
+        wanted = {"target": self.target, "unit": "dB" if self.is_loss else None, "share": self.share}
+        return plain({**wanted, **choice, **pace, **clock, "trials": trials})
 
 
 def size(
     core: Core | str,
     *arrays: Data,
-    error: float,
+    error: float | None = None,
+    loss_db: float | None = None,
     share: float = 0.95,
     cond: float | None = None,
     sim: str = "auto",
@@ -78,6 +82,9 @@ def size(
     `arrays` are the matrices A and then any B or S, as arrays or files; without them, `cond` asks for random matrices
     of that condition. The search runs on the model, and the simulator `sim` confirms its choice.
 
+    For the equaliser, `arrays` are H and then any Y and noise, and `loss_db` may take the place of `error`: the SINR
+    that a carrier's worst stream may lose against float64.
+
     Returns the dictionary that `qrhdl size --json` prints, in which `word` and `frac` are None if no format will do.
     With a `rate` in rows a second and a `clock` in Hz, its `fold` is the largest that keeps up, or None.
     `estimated_mhz` is the build's likely clock rate on the slowest ECP5, and `reaches_clock` compares it with `clock`.
@@ -89,9 +96,9 @@ def size(
         if rate is not None:
             parameters.pop("fold", None)
 
-    named = [("A" if index == 0 else "B", data) for index, data in enumerate(arrays)]
+    named = [("A" if index == 0 else "B", data) for index, data in enumerate(named_sources(name, arrays))]
     given, _ = as_arrays(named)
-    sizing = find_format(name, parameters, given, error, share, cond, sim, rate=rate, clock=clock)
+    sizing = find_format(name, parameters, given, error, share, cond, sim, loss_db=loss_db, rate=rate, clock=clock)
     return sizing.report()
 
 
@@ -99,35 +106,42 @@ def find_format(
     name: str,
     parameters: Mapping[str, Any],
     arrays: Sequence[Array],
-    target: float,
+    error: float | None,
     share: float,
     condition: float | None,
     sim: str,
     progress: Callable[[float], object] = lambda share: None,
     *,
+    loss_db: float | None = None,
     rate: float | None = None,
     clock: float | None = None,
 ) -> Sizing:
     """Do what `size` does, for a core's name and arrays that are read already, and give all that the search found.
 
-    `target` is its `error`, and `condition` its `cond`. `progress` is called with the share of the words tried.
+    `condition` is its `cond`. `progress` is called with the share of the words tried.
     """
     has_arrays = len(arrays) > 0
     has_condition = condition is not None
     if has_arrays == has_condition:
         raise InputError("give either a file or an array of matrices, or --cond with a size such as --n 4")
-    _check_request(parameters, target, share, sim)
+    is_loss = loss_db is not None
+    target = loss_db if is_loss else error
+    if target is None or (is_loss and error is not None):
+        raise InputError("give one target: --error, or for an equaliser --loss-db")
+    _check_request(parameters, target, share, sim, is_loss)
     check_rate_and_clock(rate, clock)
     if condition is not None:
         arrays = _random_arrays(name, parameters, condition)
+    workload = workload_of(name)
+    parameters = {**workload.counted_sizes(arrays), **parameters}
 
     pace = None
     if rate is not None:
-        pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
+        pace = choose_fold(name, parameters, workload.sample(arrays, CONFIRMED_MATRICES), rate, clock)
         # If no fold keeps up, the format is still found, for the unfolded core.
         parameters = {**parameters, "fold": pace.fold or 1}
 
-    search = Search(name, parameters, arrays, share)
+    search = Search(name, parameters, arrays, share, is_loss)
     trials = []
     for trial in search.trials(target):
         trials.append(trial)
@@ -135,16 +149,17 @@ def find_format(
 
     last = trials[-1]
     if not last.error <= target:
-        return Sizing(target, share, trials, None, pace)
+        return Sizing(target, share, trials, None, pace, is_loss=is_loss)
 
     run = search.confirm(last, sim)
-    return Sizing(target, share, trials, run, pace, clock, estimated_mhz(run.core._elaborate()))
+    return Sizing(target, share, trials, run, pace, clock, estimated_mhz(run.core._elaborate()), is_loss)
 
 
-def _check_request(parameters: Mapping[str, Any], target: float, share: float, sim: str) -> None:
+def _check_request(parameters: Mapping[str, Any], target: float, share: float, sim: str, is_loss: bool) -> None:
     are_numbers = isinstance(target, Real) and isinstance(share, Real)
     if not (are_numbers and target > 0 and 0 < share <= 1):
-        raise InputError(f"--error and --share must be numbers above 0, the share up to 1; not {target} and {share}")
+        flag = "--loss-db" if is_loss else "--error"
+        raise InputError(f"{flag} and --share must be numbers above 0, the share up to 1; not {target} and {share}")
 
     format_options = {option.name for option in options_of(CORES.values()) if option.fixes_format}
     fixed = sorted(format_options.intersection(parameters))

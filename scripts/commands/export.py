@@ -22,7 +22,7 @@ from qrhdl.scripts.commands.output import print_facts, print_json, progress_bar
     "sources",
     metavar="FILE",
     multiple=True,
-    help="Test with your matrices, which also set the sizes. Give it again for B or S.",
+    help="Test with your matrices, which also set the sizes. Give it again for B or S, or for Y and the noise.",
 )
 @options.reading_options
 @options.json_option
@@ -51,7 +51,7 @@ def command(
         raise InputError("-o is empty; name a folder, or . for this one")
     options.require_files(reading, sources)
 
-    arrays = [compute.read(source, reading) for source in sources]
+    arrays = compute.read_for_core(core, sources, reading)
     source_names = [Path(source).name for source in sources]
     inputs = compute.input_files().paths
     with progress_bar("Exporting"):

@@ -21,9 +21,12 @@ _MOST_TICKS = 12
 
 @click.command("size", cls=options.CoreCommand)
 @click.argument("core")
-@click.argument("files", metavar="[A [B]]", nargs=-1)
+@click.argument("files", metavar="[A [B]] | H [Y] [NOISE]", nargs=-1)
+@click.option("--error", type=click.FloatRange(0, min_open=True), help="The relative error to meet.")
 @click.option(
-    "--error", "target", type=click.FloatRange(0, min_open=True), required=True, help="The relative error to meet."
+    "--loss-db",
+    type=click.FloatRange(0, min_open=True),
+    help="For mmse, in place of --error: the SINR that a carrier's worst stream may lose.",
 )
 @click.option(
     "--share",
@@ -33,7 +36,7 @@ _MOST_TICKS = 12
     help="Of the matrices that must meet it.",
 )
 @click.option("--cond", type=float, help="With no file: use random matrices of this condition number.")
-@click.option("--rate", type=float, help="Rows, or snapshots, a second: also find the largest fold that keeps up.")
+@click.option("--rate", type=float, help="Rows, snapshots or vectors a second: also find the largest fold that keeps up.")
 @click.option("--clock", type=float, help="Your clock, in Hz: for --rate, and to compare with the estimate.")
 @click.option("--plot", type=options.FILE, help="Draw the trade-off: .png, .svg or .pdf.")
 @click.option("--sim", type=click.Choice(["auto", *options.SIMULATORS]), default="auto", help="Confirms the choice.")
@@ -43,7 +46,8 @@ _MOST_TICKS = 12
 def command(
     core: str,
     files: tuple[str, ...],
-    target: float,
+    error: float | None,
+    loss_db: float | None,
     share: float,
     cond: float | None,
     rate: float | None,
@@ -60,18 +64,24 @@ def command(
     B is the right-hand side for givens-solve, or the constraints for the beamformer. A flagged result counts
     as a miss. Exits 1 if no format will do, or no fold keeps up.
 
+    mmse takes its channels H, and then any Y and noise variance. Without Y it sends random symbols, and without a
+    noise it takes an SNR of 30 dB.
+
     \b
     Example:
       qrhdl size mgs-inverse channels.mat --error 1e-3
       qrhdl size givens-solve --n 8 --cond 100 --error 1e-4
       qrhdl size beamformer --n 8 --cond 10 --error 1e-2 --rate 2e6 --clock 100e6
+      qrhdl size mmse capture.npz --loss-db 0.1
     """
     from qrhdl.sizing import find_format
 
-    arrays = [compute.read(file, reading, is_main=index == 0) for index, file in enumerate(files)]
+    arrays = compute.read_for_core(core, files, reading, is_each_main=False)
     compute.check_outputs(plot=plot)
     with progress_bar("Searching") as progress:
-        sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
+        sizing = find_format(
+            core, parameters, arrays, error, share, cond, sim, progress, loss_db=loss_db, rate=rate, clock=clock
+        )
     if plot:
         _draw(plot, sizing)
 
@@ -93,11 +103,14 @@ def command(
         _print_choice(sizing, sizing.run, report["export"])
     else:
         longest_word = sizing.trials[-1].word
-        click.echo(f"No format up to {longest_word} bits meets {target:g}. {_advice(core, longest_word)}.")
+        target = f"{sizing.target:g} dB" if sizing.is_loss else f"{sizing.target:g}"
+        click.echo(f"No format up to {longest_word} bits meets {target}. {_advice(core, sizing)}.")
     return status
 
 
 def _print_trials(sizing: "Sizing") -> None:
+    if sizing.is_loss:
+        click.echo("The loss of SINR against float64, in dB:")
     within = f"{sizing.share:.0%} within"
     click.echo(f"format  {within:>11}  {'median':>9}  flagged")
     for trial in sizing.trials:
@@ -128,19 +141,19 @@ def _clock_advice(run: "Run") -> str:
     return f"Time {check}"
 
 
-def _advice(core_name: str, longest_word: int) -> str:
+def _advice(core_name: str, sizing: "Sizing") -> str:
     """Say what to try when no format will do."""
     from qrhdl.models.core import MAX_WORD
     from qrhdl.rtl.cores import core_type
 
     has_arith = ARITH in options_of([core_type(core_name)])
-    if has_arith and longest_word < MAX_WORD:
+    if has_arith and sizing.trials[-1].word < MAX_WORD:
         return f"Try --arith linear, which takes up to {MAX_WORD} bits"
-    return "Relax --error or --share"
+    return "Relax --loss-db or --share" if sizing.is_loss else "Relax --error or --share"
 
 
 def _describe(pace: "Pace") -> str:
-    jobs = f"in jobs of {pace.rows_per_job} rows" if pace.rows_per_job else "between requests for weights"
+    jobs = f"in jobs of {pace.rows_per_job} rows" if pace.rows_per_job else "in an unbroken stream"
     most = f"{pace.rows_per_second:.4g} rows a second, {jobs}"
     if pace.fold:
         return f"--fold {pace.fold}, which takes up to {most}"
@@ -159,7 +172,7 @@ def _draw(path: Path, sizing: "Sizing") -> None:
     errors.semilogy(words, [trial.error for trial in trials], "o-", label=f"{sizing.share:.0%} within")
     errors.semilogy(words, [trial.median for trial in trials], ".--", label="median")
     errors.axhline(sizing.target, color="tab:red", label="target")
-    errors.set(xlabel="word, in bits", ylabel="relative error", xticks=ticks)
+    errors.set(xlabel="word, in bits", ylabel="loss, dB" if sizing.is_loss else "relative error", xticks=ticks)
     errors.legend()
 
     flagged.bar(words, [100 * trial.flagged for trial in trials])

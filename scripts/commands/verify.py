@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     "sources",
     metavar="FILE",
     multiple=True,
-    help="Send your matrices, which also set the sizes. Give it again for B or S.",
+    help="Send your matrices, which also set the sizes. Give it again for B or S, or for Y and the noise.",
 )
 @click.option("--replay", type=options.FILE, help="Run a saved failure again.")
 @options.core_options
@@ -144,7 +144,7 @@ def _build_and_jobs(
     (name,) = cores
     if not sources:
         return make_core(name, parameters), None
-    arrays = [compute.read(source, reading) for source in sources]
+    arrays = compute.read_for_core(name, sources, reading)
     return core_and_jobs(name, given_parameters(name, parameters), arrays)
 
 
