@@ -220,7 +220,7 @@ def _capped(core: Core, beats: Beats, budget: Budget) -> list[Beats]:
 
     first_length = len(whole_jobs[0]) if whole_jobs else len(head)
     # In some cores, only certain kinds of beat can end a job.
-    may_end = core._job_ends(Beats.of(head.data, last=True, user=head.user))
+    may_end = core._as_jobs(Beats.of(head.data, last=True, user=head.user)).last
     shortest = max(core.typical_beats, int(may_end.argmax()) + 1)
     length = first_length
     while length > shortest and budget.seconds(core.latency(length)) > SHORTENED_SECONDS:

@@ -17,6 +17,7 @@ from qrhdl.operations.losses import Losses, measure_losses
 from qrhdl.rtl.cores.mmse import Mmse
 from qrhdl.verif.cores.mmse_oracle import links_of
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
+from qrhdl.verif.stimulus.mimo import noise_for, through_channels
 from qrhdl.workloads.base import Outcome, RowRate, TypicalData, Workload
 from qrhdl.workloads.quoting import QuotedErrors
 
@@ -111,27 +112,22 @@ def _capture(arrays: Sequence[Array]) -> Capture:
     if others and (others[0].ndim == 1 or others[0].size == 1):
         noise = captures.checked_noise(others[0], len(channels))
     elif others:
-        return captures.checked_capture(h, others[0], _usual_noise(channels))
+        return captures.checked_capture(h, others[0], noise_for(channels, USUAL_SNR_DB))
     else:
         # Nothing else is in H's units, so it can have a scale at which its square surely fits a float.
         channels = scaled(channels, -peak_exponent(channels, axis=(1, 2)))
-        noise = _usual_noise(channels)
+        noise = noise_for(channels, USUAL_SNR_DB)
     return captures.checked_capture(channels, _received(channels, noise), noise)
-
-
-def _usual_noise(h: Array) -> Array:
-    return np.mean(abs(h) ** 2, axis=(1, 2)) / 10 ** (USUAL_SNR_DB / 10)
 
 
 def _received(h: Array, noise: Array) -> Array:
     """Give what the channels make of random symbols, which fill a square as those of a dense QAM do."""
     rng = np.random.default_rng(_SEED)
-    carriers, m, n = h.shape
+    carriers, _, n = h.shape
     # This reach gives each part a power of 1/2.
     reach = np.sqrt(1.5)
     symbols = rng.uniform(-reach, reach, (_JOB_SYMBOLS, carriers, n, 2)) @ [1, 1j]
-    added = np.sqrt(noise[:, None] / 2) * gaussian(rng, (_JOB_SYMBOLS, carriers, m), is_complex=True)
-    return np.einsum("cmn,scn->scm", h, symbols) + added
+    return through_channels(h, symbols, noise, rng)
 
 
 def _jobs(core: Mmse, capture: Capture) -> Beats:

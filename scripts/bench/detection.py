@@ -13,6 +13,7 @@ import qrhdl
 from qrhdl.models.formats import Array
 from qrhdl.scripts.bench.columns import default_format
 from qrhdl.scripts.bench.pages import Pages
+from qrhdl.scripts.bench.qam import Qam
 from qrhdl.scripts.reporting import plots
 from qrhdl.verif.stimulus.matrices import gaussian
 
@@ -23,9 +24,7 @@ SNRS_DB = (20, 30, 40, 50)
 TABLE_SNR_DB = 40
 STREAMS = 4
 VECTORS_PER_CHANNEL = 4
-# I and Q each take one of these levels, which give a symbol unit power. Each level carries two Gray-coded bits.
-LEVELS = np.array([-3, -1, 1, 3]) / np.sqrt(10)
-GRAY = np.array([0, 1, 3, 2])
+QAM = Qam(16)
 BITS_PER_LEVEL = 2
 
 # It takes the channels, the received vectors, the noise power and the word length, and gives the estimated symbols.
@@ -108,9 +107,8 @@ def _error_rate(h: Array, detector: Detector, snr_db: float, word: int | None) -
     # Every detector and word length sees the same symbols and noise.
     rng = np.random.default_rng(2)
     shape = (len(h), STREAMS, VECTORS_PER_CHANNEL)
-    # The number of each level: first for I, then for Q.
-    sent = rng.integers(len(LEVELS), size=(2, *shape))
-    symbols = LEVELS[sent[0]] + 1j * LEVELS[sent[1]]
+    sent = QAM.random_levels(rng, shape)
+    symbols = QAM.symbols(sent)
 
     # Each receiver gets unit power from every stream. Half of the noise is in I, and half in Q.
     noise_power = STREAMS / 10 ** (snr_db / 10)
@@ -118,10 +116,7 @@ def _error_rate(h: Array, detector: Detector, snr_db: float, word: int | None) -
     received = h @ symbols + noise
 
     estimates = np.asarray(detector(h, received, noise_power, word))
-    thresholds = (LEVELS[1:] + LEVELS[:-1]) / 2
-    decided = np.digitize([estimates.real, estimates.imag], thresholds)
-    wrong_bits = np.bitwise_count(GRAY[sent] ^ GRAY[decided])
-    return float(wrong_bits.mean() / BITS_PER_LEVEL)
+    return QAM.wrong_bits(sent, estimates) / (sent.size * BITS_PER_LEVEL)
 
 
 def _plot(axes: Any, title: str, curves: Curves) -> None:

@@ -35,6 +35,17 @@ def sigma_for(h: Array, snr_db: Array | float) -> Array:
     return np.minimum(level * 10 ** (-snr_db / 20), LARGEST_SIGMA)
 
 
+def noise_for(h: Array, snr_db: float) -> Array:
+    """Gives the noise variance that each channel's mean element is so many decibels above, in any units."""
+    return np.mean(abs(h) ** 2, axis=(-2, -1)) / 10 ** (snr_db / 10)
+
+
+def through_channels(h: Array, x: Array, noise: Array, rng: np.random.Generator) -> Array:
+    """Gives Hx + noise, (symbols, carriers, m), for symbols (symbols, carriers, n) and each carrier's variance."""
+    clean = np.einsum("cmn,scn->scm", h, x, order="C")
+    return clean + np.sqrt(noise[:, None] / 2) * matrices.gaussian(rng, clean.shape, is_complex=True)
+
+
 def random_sigma(h: Array, rng: np.random.Generator) -> Array:
     """Draws a σ for each channel. Half are 0 to 40 dB below it, and the others anything that a header can hold."""
     shape = h.shape[:-2]
