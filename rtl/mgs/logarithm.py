@@ -4,6 +4,7 @@ In the log domain a product is a sum, a quotient is a difference, and a square r
 values themselves, so a lane converts its product back before its adder.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format, growth
@@ -79,7 +80,9 @@ def log(tables: LogArithmetic, ring: Ring, x: Value) -> LogNumber:
     return ring.carry("log", LogNumber(negative, zero, logarithm), 1, 2)
 
 
-def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[Value, Value]:
+def exp_parts(
+    tables: LogArithmetic, logarithm: Value, number: Format, look_up: Callable[[Table, Value], Value] = exp_table
+) -> tuple[Value, Value]:
     """The first half of an exp: gives the mantissa of 2**logarithm, in [1, 2), and its headroom. Combinational.
 
     The headroom is how many places the leading one lies below the top bit of `number`. It is negative on overflow.
@@ -87,7 +90,7 @@ def exp_parts(tables: LogArithmetic, logarithm: Value, number: Format) -> tuple[
     table = tables.exp_table
     logarithm = logarithm.floor(tables.frac)
     fraction = logarithm.bits(tables.frac, tables.frac - table.argument_bits)
-    mantissa = (1 + exp_table(table, fraction)).named("mantissa")
+    mantissa = (1 + look_up(table, fraction)).named("mantissa")
 
     top_exponent = number.whole - 1
     headroom = (top_exponent - logarithm.floor(0)).named("headroom")

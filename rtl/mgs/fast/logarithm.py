@@ -5,11 +5,12 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLog
 from qrhdl.models.mgs.logarithm import LogArithmetic
-from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, named, scope, unit
+from qrhdl.models.tables import Table
+from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, any_of, mux, named, rom, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.arithmetic import leading_bits
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
-from qrhdl.rtl.mgs.logarithm import LogNumber, Term, exp_parts, exp_shift, log, log_table
+from qrhdl.rtl.mgs.logarithm import LogNumber, Term, exp_parts, exp_shift, exp_table, log, log_table
 from qrhdl.rtl.mgs.ring import Ring, ring_of
 
 # By the number of stages: the points that hold registers.
@@ -73,6 +74,19 @@ def divide(x: LogComplex, square: LogNumber) -> LogComplex:
 
 
 @unit
+def exp_correction(table: Table, fraction: Value) -> Value:
+    """Gives 2^f - 1 to {table.frac} bits as f plus a table, for an f of {table.argument_bits} bits. Combinational.
+
+    The correction is small and flat, so its table and the adder take fewer gates than a table of the whole value.
+    """
+    padding = table.frac - table.argument_bits
+    corrections = [entry - (index << padding) for index, entry in enumerate(table.base.tolist())]
+    correction = rom(fraction, corrections).at(table.frac).named("correction")
+    mantissa = fraction.at(table.argument_bits) + correction
+    return mantissa.unsigned(table.frac).at(table.frac).named("mantissa")
+
+
+@unit
 def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, number: Format) -> Term:
     """Multiplies two real numbers in the log domain, and converts the product back to a term in {number}.
 
@@ -83,7 +97,8 @@ def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, numb
     product = LogNumber(neg=a.neg ^ b.neg, zero=a.zero | b.zero, log=logarithm)
     product = ring.carry("product", product, 2, 3)
 
-    mantissa, headroom = exp_parts(tables, product.log, number)
+    is_interpolated = tables.exp_table.rest_bits > 0
+    mantissa, headroom = exp_parts(tables, product.log, number, exp_table if is_interpolated else exp_correction)
     neg = ring.carry("neg", product.neg, 3, 4)
     zero = ring.carry("zero", product.zero, 3, 4)
     mantissa = ring.carry("mantissa", mantissa, 3, 4)
