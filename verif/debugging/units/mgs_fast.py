@@ -8,6 +8,7 @@ from qrhdl.models.formats import Array, Format, anywhere, bit_length, exact, rou
 from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear, FastLog, Fixed
 from qrhdl.models.mgs.logarithm import LogArithmetic, LogNumbers
 from qrhdl.models.reciprocal import ReciprocalUnit
+from qrhdl.models.tables import Table
 from qrhdl.rtl.mgs.fast import lanes, linear, logarithm
 from qrhdl.verif.debugging.contracts import Samples, as_pairs, formula, only
 from qrhdl.verif.debugging.units.mgs import accumulated, as_logs, log_fields
@@ -55,6 +56,11 @@ def _log_square(tables: LogArithmetic, square: Samples, waiting: Array) -> Any:
     _, is_zero, log = log_fields(tables.log(square.raw, square.frac))
     is_valid = _is_a_square(square)
     return None, only(is_zero | waiting, is_valid), only(log, is_valid)
+
+
+@formula(logarithm.exp_correction)
+def _exp_correction(table: Table, fraction: Samples) -> Array:
+    return table(fraction.raw)
 
 
 @formula(logarithm.divide)

@@ -33,6 +33,7 @@ SOUND = [
     qrhdl.MgsQr(n=2, word=12, stages=3),
     qrhdl.MgsInverse(n=2, word=12, arith="linear", stages=2),
     qrhdl.MgsInverse(n=2, word=12, arith="linear", schedule="fast", complex=True, stages=6),
+    qrhdl.MgsInverse(n=2, preset="paper", schedule="fast"),
     PACKETS,
     qrhdl.GivensSolve(n=2, word=12, bus=32, batch=True),
     qrhdl.GivensSolve(n=2, word=12, real=True, fold=3),
