@@ -170,13 +170,28 @@ def _print_totals(totals: dict[str, Any], page: Path | None) -> None:
                 facts[name] += f"; {_by_tolerance(core, totals['tolerance'])}"
 
     counts = f"{totals['passed']} passed, {totals['failed']} failed, {totals['skipped']} skipped"
+    if totals["undecided"]:
+        counts += f"; {len(totals['undecided'])} of the failed are undecided"
     if totals["profile"] != "proof":
         counts += f"; {totals['jobs']:,} jobs checked"
     facts["result"] = f"{counts} ({totals['profile']}, seed {totals['seed']})"
     if page:
         facts["report"] = page
     click.echo()
+    _print_assumptions(totals)
     print_facts(facts)
+
+
+def _print_assumptions(totals: dict[str, Any]) -> None:
+    """Print what the proofs that passed assume. Under an assumption that only some make, name those."""
+    if not totals["assumptions"]:
+        return
+    click.echo("What is proved holds on these terms:")
+    for assumption, proofs in totals["assumptions"].items():
+        click.echo(f"- {assumption}")
+        if proofs != totals["proved"]:
+            click.echo("\n".join(f"    {proof}" for proof in proofs))
+    click.echo()
 
 
 def _by_tolerance(core: dict[str, Any], tolerance: float) -> str:

@@ -16,6 +16,8 @@ from qrhdl.verif.cores.spaces.base import JobSpace
 
 # The most rows in a steady job.
 STEADY_ROWS = 4
+# The condition, in an `AnswerShape`, that always holds.
+EVERY_BEAT = "1'b1"
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,8 @@ class AnswerShape(NamedTuple):
     # A job is one beat, and its answer comes a fixed number of clocks later.
     is_pipelined: bool = False
     # Which output beats are counted at all, and which of those belong to a job's answer.
-    is_counted: str = "1'b1"
-    is_in_answer: str = "1'b1"
+    is_counted: str = EVERY_BEAT
+    is_in_answer: str = EVERY_BEAT
     # Which input beats get an output beat of their own, beside the job's answer.
     is_streamed: str = "1'b0"
     # The most answers that can be owed at once, if the latency and the interval do not tell.
@@ -62,6 +64,33 @@ class DataChoice(NamedTuple):
     guard: str
     wires: Sequence[tuple[str, slice]]
     values: Sequence[int]
+    # Unless the values are all that the bits can take, a sentence for the result that says what is assumed.
+    assumption: str = ""
+
+
+class Part(NamedTuple):
+    """A stretch of a job's way through a core. Wires have their paths in the HDL, or their names in the harness."""
+
+    name: str
+    # The wires that are high for a clock as a job comes in, and as it goes out.
+    takes: str
+    gives: str
+    # While this wire is high, what follows the part does not hold it up.
+    may_give: str
+    # A pattern for the wires by which the rest of the core drives the part. They may take any value.
+    cut: str = ""
+    # For a part that has this many `slots`, or that fills them: the wire that one of the harness's stand-ins drives in
+    # place of the other part, and the stand-in.
+    slots: int = 0
+    stand_in: tuple[str, str] | None = None
+    # A wire that is cut and asks for a job to be done again. It excuses the part only if it is high again and again.
+    retries: str = ""
+    # A further wire of the harness that must stay low.
+    never: str = ""
+    # The instances that a job goes through, in order. That keeps the decision diagrams small.
+    route: Sequence[str] = ()
+    # Wires, each with a value that some run must give it, to show that the proof gets as far as it is meant to.
+    covers: Sequence[tuple[str, int]] = ()
 
 
 class ProofPlan(NamedTuple):
@@ -75,6 +104,8 @@ class ProofPlan(NamedTuple):
     # A pattern for a wire that comes of the core's own count of beats. Beside the harness's count, that would square
     # the size of the decision diagrams, so an unbounded proof lets it take any value.
     own_count: str = ""
+    # The parts that are proved one at a time for any number of jobs, where the whole can have only a bounded proof.
+    parts: Sequence[Part] = ()
 
 
 # A core's parameters, as keywords.
@@ -130,6 +161,10 @@ class Exercise(ABC, Generic[C]):
     def proof_plan(self, core: C) -> ProofPlan:
         """By default, the proofs are unbounded and leave nothing out."""
         return ProofPlan()
+
+    def with_short_queues(self, core: C) -> C:
+        """The build on which the plan's `parts` are proved: the same circuit, with queues that a proof can fill."""
+        return core
 
     def in_batches(self, core: C, jobs: Beats, rng: np.random.Generator) -> Beats:
         """The same jobs, with runs of them joined in one packet if the core takes that."""

@@ -36,8 +36,9 @@ _MOST_WORK = 1 << 16
 # A residual, relative to B, counts as none below the first of these, and as small below the second.
 _NO_RESIDUAL = 1e-9
 _SMALL_RESIDUAL = 0.01
-# The smallest array, which the proofs use.
+# The arrays of the proofs. A folded one, or one in a shell, has too many states with a second row.
 _ONE_ROW: dict[str, Any] = {"n": 1, "word": 12, "real": True}
+_TWO_ROWS = _ONE_ROW | {"n": 2}
 
 
 def _random_length(n: int, rng: np.random.Generator) -> int:
@@ -253,7 +254,7 @@ class GivensQrDescription(_ArrayDescription[GivensQr]):
         {"n": 4, "fold": 10},
     )
     bus_builds = ({"n": 2, "word": 13, "real": True, "bus": "aligned"},)
-    proof_builds = (_ONE_ROW | {"rhs": 0}, _ONE_ROW | {"rhs": 0, "fold": 32})
+    proof_builds = (_TWO_ROWS | {"rhs": 0}, _ONE_ROW | {"rhs": 0, "fold": 32})
     large_builds = ({"n": 16, "rhs": 16, "full": True}, {"n": 16, "rhs": 16, "full": True, "fold": 37})
 
     def traits(self, core: GivensQr) -> dict[str, str]:
@@ -334,8 +335,8 @@ class GivensSolveDescription(_ArrayDescription[GivensSolve]):
         {"n": 1, "word": 17, "real": True, "estimate": True, "bus": "aligned"},
     )
     proof_builds = (
-        _ONE_ROW,
-        _ONE_ROW | {"forward": True},
+        _TWO_ROWS,
+        _TWO_ROWS | {"forward": True},
         _ONE_ROW | {"fold": 32},
         _ONE_ROW | {"bus": 128},
         _ONE_ROW | {"m": 2, "bus": 32, "batch": True},

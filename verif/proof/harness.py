@@ -16,7 +16,9 @@ from qrhdl.verif.tools.processes import MissingToolError
 
 TOP = "harness"
 # A pattern for the names of the harness's own registers, which start at zero.
-REGISTERS = "running|sent|job_beats|had_last|answered|in_packet|was_stalled|owed|place|due|has_stalled"
+REGISTERS = "running|sent|job_beats|had_last|answered|in_packet|was_stalled|owed|place|due|has_stalled|held|filled"
+# The harness remembers the tlast of this many jobs of a batch.
+MOST_BATCHED_JOBS = 16
 # The core's wires have this before their names.
 _CORE = "core."
 # A core can owe twice the answers that its pipeline holds, and this many more.
@@ -39,15 +41,14 @@ def _most_owed_beats(core: Core, answer: AnswerShape) -> int:
     return answers * answer.beats + queued
 
 
-def render(core: Core, top: str, bound: int = 0) -> str:
-    """Give the harness around the module `top`. With a `bound`, its source sends only so many packets, or beats."""
+def render(core: Core, top: str) -> str:
+    """Give the harness around the module `top`."""
     text = Path(__file__).with_name("harness.v.j2").read_text()
     template = Template(text, trim_blocks=True, undefined=StrictUndefined)
     answer = exercise(core).answer_shape(core)
     return template.render(
         **port_facts(core),
         top=top,
-        bound=bound,
         has_jobs=not answer.is_pipelined,
         has_packets=core.has_packets,
         latency=core.latency(),
@@ -57,14 +58,14 @@ def render(core: Core, top: str, bound: int = 0) -> str:
     )
 
 
-def around(design: Design, bound: int = 0) -> Netlist:
+def around(design: Design) -> Netlist:
     """Give the netlist of a design in its harness. A user's file of which a proof would be untrue is refused."""
     lacking = [port for port in design.terms.ports if design.terms.lacks(port)]
     if lacking:
         raise InputError(f"the proofs need every port of the core; give the design {lacking[0]}, or simulate it")
 
     source, top = design.fitted_hdl("verilog", partial(_find_ports, design))
-    netlist = _synthesise(design, f"{source}\n{render(design.core, top, bound)}", TOP)
+    netlist = _synthesise(design, f"{source}\n{render(design.core, top)}", TOP)
     # A proof's plan knows the wires of a design by the names that they have without a wrapper.
     for name, nets in list(netlist.wires.items()):
         netlist.wires.setdefault(name.replace(f"{_CORE}{INSTANCE}.", _CORE), nets)
@@ -82,7 +83,7 @@ def _synthesise(design: Design, source: str, top: str) -> Netlist:
     is_own = bool(design.own)
     is_system_verilog = any(file.suffix.lower() == ".sv" for file in design.files)
     try:
-        return Netlist(source, top, is_checked=is_own, is_system_verilog=is_system_verilog)
+        return Netlist(source, top, is_checked=is_own, is_system_verilog=is_system_verilog, keeps_x=True)
     except ToolError as error:
         if not is_own or isinstance(error, MissingToolError):
             raise

@@ -20,7 +20,7 @@ from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.verif.stimulus.drills import drills
 from qrhdl.verif.stimulus.slow_designs import drills_at_latency
-from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, mixed_sink, under_stalls, with_traffic
+from qrhdl.verif.stimulus.traffic import SINKS, SOURCES, mixed_sink, under_stalls, waiting_for_valid, with_traffic
 
 # The fast simulator. The others are the slow ones.
 FAST = "verilator"
@@ -165,8 +165,13 @@ class Case:
     def _drills_and_bulk(self, rng: np.random.Generator) -> Iterator[Script]:
         is_fast = self.simulator == FAST
         # Verilator drills our own builds far sooner, but may not be able to run a user's.
-        if self.jobs >= FEWEST_JOBS and (is_fast or self.design.own or self.is_thorough):
+        is_drilled = is_fast or self.design.own or self.is_thorough
+        if self.jobs >= FEWEST_JOBS and is_drilled:
             yield from drills(self.design.core, self.stimulus, self.jobs, rng)
+        # MyHDL runs this drill too, as it may be the only simulator.
+        is_plain_myhdl = self.simulator == "myhdl" and not self.stimulus.limits_jobs
+        if self.jobs >= FEWEST_JOBS and (is_drilled or is_plain_myhdl):
+            yield self._waiting_for_valid()
         if (
             is_fast
             and self.jobs >= SOAK_FROM_JOBS
@@ -174,6 +179,11 @@ class Case:
             and not self.design.terms.tolerance
         ):
             yield from self._bulk(rng)
+
+    def _waiting_for_valid(self) -> Script:
+        core = self.design.core
+        (job,) = self._draw(1, generator(self.seed, f"{core} waiting"))
+        return waiting_for_valid(core, job, is_slow=bool(self.design.terms.tolerance))
 
     def slow_drills(self, latency: int) -> Iterator[Script]:
         """Give stalls and resets that are timed for a design of this measured latency."""

@@ -1,7 +1,9 @@
 """From the options of `qrhdl verify` to a selection. Whatever is wrong with them is found here, and not by a test."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,11 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import CORES, Core
 from qrhdl.verif.proof import builds, harness
+from qrhdl.verif.proof.outcomes import UndecidedError
 from qrhdl.verif.regression.cases import FAST
 from qrhdl.verif.regression.selection import PROOF, Selection, simulators_to_use
 from qrhdl.verif.sim import SIMULATORS, is_installed, simulate
+from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
 from qrhdl.verif.sim.terms import Terms
 from qrhdl.verif.stimulus.sources import jobs_as_text
@@ -87,7 +91,16 @@ def _check_proofs(selection: Selection) -> None:
         harness.render(design.core, top="")
     builds.require()
     if selection.hdl:
-        harness.around(designs[0])
+        _check_file_for_proofs(designs[0])
+
+
+def _check_file_for_proofs(design: Design) -> None:
+    """Refuse a file that the proofs cannot model. If reading it is beyond their limits, each proof will say so."""
+    # This needs the proof extra.
+    from qrhdl.verif.proof.limits import run_within_limits
+
+    with suppress(UndecidedError):
+        run_within_limits(design.origin, partial(harness.around, design))
 
 
 def _check_simulations(selection: Selection) -> None:

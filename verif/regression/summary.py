@@ -7,6 +7,7 @@ from typing import Any
 
 from qrhdl.verif.debugging.failure import Failure
 from qrhdl.verif.proof.builds import Proof, selected
+from qrhdl.verif.proof.outcomes import is_undecided
 from qrhdl.verif.regression import bins, coverage
 from qrhdl.verif.regression.evidence import Evidence
 from qrhdl.verif.regression.selection import PROOF, Selection
@@ -68,6 +69,23 @@ class Summary:
             return []
         passed_names = "".join(outcome.name for outcome in self.with_status("passed"))
         return [proof for proof in selected(self.selection) if f"[{proof}]" in passed_names]
+
+    @property
+    def undecided(self) -> list[Proof]:
+        """The selected proofs that were neither proved nor broken. They count as failed."""
+        if self.selection.profile != PROOF:
+            return []
+        messages = [outcome.detail for outcome in self.with_status("failed")]
+        return [proof for proof in selected(self.selection) if any(is_undecided(proof, text) for text in messages)]
+
+    @property
+    def assumptions(self) -> dict[str, list[str]]:
+        """Each assumption of the proofs that passed, with the names of those that make it."""
+        found: dict[str, list[str]] = {}
+        for proof in self.proved:
+            for assumption in proof.assumptions:
+                found.setdefault(assumption, []).append(str(proof))
+        return found
 
     def fail_what_is_unchecked(self) -> None:
         """Add a failure for each proof or case that never reported, and for each core of which no job was checked."""
@@ -161,6 +179,8 @@ class Summary:
             "coverage": self.covered(selection.cores),
             "cores": {core: self._core_totals(core) for core in selection.cores},
             "proved": [str(proof) for proof in self.proved],
+            "undecided": [str(proof) for proof in self.undecided],
+            "assumptions": self.assumptions,
             "failures": [f"{outcome.name}\n{outcome.detail}" for outcome in self.with_status("failed")],
         }
 

@@ -4,13 +4,14 @@ A seed must always give the same stimulus, so the order of the random draws matt
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores import Core
-from qrhdl.verif.sim.script import Script, Sink
+from qrhdl.verif.sim.script import Program, Script, Sink
 
 SOURCES = ("back to back", "sparse", "gappy", "resets")
 SINKS = ("ready", "random", "patient", "long stalls")
@@ -106,6 +107,27 @@ def under_stalls(core: Core, beats: Beats, rng: np.random.Generator) -> Script:
     gaps = np.where(has_gap, _short_gaps(core, len(beats), rng), 0)
     no_resets = np.zeros(len(beats), bool)
     return Script(beats, gaps, no_resets, mixed_sink(core, rng))
+
+
+def allowed_silence(core: Core, job: Beats, *, is_slow: bool) -> int:
+    """The clocks for which a bench waits for a design to take or offer a beat. One that `is_slow` has its own pace."""
+    program = Program.compile(core, Script.plain(job))
+    if is_slow:
+        program = program.for_slow_design(core)
+    return program.patience
+
+
+def waiting_for_valid(core: Core, job: Beats, *, is_slow: bool) -> Script:
+    """Make a script whose sink, from the start, is not ready until it has seen tvalid, as AXI allows.
+
+    It gives up only when the job has had time to go in, and the design has been silent for longer than it may be.
+    """
+    clocks_to_go_in = len(job) * core.clocks_per_turn + core.latency(len(job))
+    silence = allowed_silence(core, job, is_slow=is_slow)
+    # A slow design may also be slow to take the job.
+    wait = 2 * silence if is_slow else clocks_to_go_in + silence
+    sink = np.repeat([Sink.PATIENT, Sink.READY], [wait + _SPARE_CLOCKS, silence])
+    return replace(Script.plain(job), sink=sink)
 
 
 def reset_storm(core: Core, jobs: Beats, rng: np.random.Generator, count: int) -> Script:

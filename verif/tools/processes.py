@@ -29,6 +29,7 @@ INSTALL = {
     "yosys": "apt-get install yosys, or brew install yosys",
     "yosys-abc": "apt-get install yosys, or brew install yosys",
     "oxidd": f"{_FROM_CHECKOUT} '.[proof]'",
+    "psutil": f"{_FROM_CHECKOUT} '.[proof]'",
     "sta": "apt-get install opensta",
 }
 # An error shows this many lines from each end of a tool's output.

@@ -138,7 +138,7 @@ class Prover:
 
         # Random simulation shows most quickly that too little is exact.
         clocks = min(2 * self._core.latency(), _MOST_RANDOM_CLOCKS)
-        if checker.is_raised_at_random(miter.gates, literal, clocks):
+        if checker.random_run(miter.gates, literal, clocks):
             return _Finding.CAN_BE_HIGH
 
         # ABC drops the latches that are constant and merges those that are equal, before it seeks a proof with PDR.

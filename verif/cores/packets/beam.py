@@ -26,6 +26,8 @@ from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, random_scene, soak_s
 # The headers that a proof sends: an unknown one, and each known one with this many snapshots.
 _PROVED_SNAPSHOTS = {Content.SETTINGS: 0, Content.SNAPSHOTS: 2, Content.WEIGHTS: 1}
 _PROVED_HEADERS = [0, *(header_word(content, count) for content, count in _PROVED_SNAPSHOTS.items())]
+_HEADER_ASSUMPTION = "The header is 0, or that of settings, of two snapshots, or of one snapshot and the weights."
+_GAIN_ASSUMPTION = "At each snapshot the gain stays, restarts, or falls by one bit."
 # The share of the random settings that hold the gain.
 _HOLDING_SHARE = 0.35
 
@@ -117,9 +119,8 @@ class BeamExercise(PacketExercise):
 
     def proof_plan(self, core: Core) -> ProofPlan:
         gain_wires = [("core.feeder.gain_restarts", slice(None)), ("core.feeder.gain_exponent", slice(None))]
-        # The gain stays, restarts, or falls by a bit.
-        gain = DataChoice("core.feeder.due_role_snapshot", gain_wires, values=[0, 1, 2])
-        header = DataChoice("at_header", [("s_axis_tdata", slice(WORD_BITS))], _PROVED_HEADERS)
+        gain = DataChoice("core.feeder.due_role_snapshot", gain_wires, values=[0, 1, 2], assumption=_GAIN_ASSUMPTION)
+        header = DataChoice("at_header", [("s_axis_tdata", slice(WORD_BITS))], _PROVED_HEADERS, _HEADER_ASSUMPTION)
         return ProofPlan(bound=1, decisions=r"core\.feeder\.gain_(restarts|exponent)", choices=[gain, header])
 
 

@@ -14,6 +14,7 @@ from qrhdl.rtl.cores import Core
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, DataChoice, ProofPlan
 from qrhdl.verif.cores.comparison import ESTIMATE_MARGIN, Comparison, Facts, estimated_bound, has_full_rank
 from qrhdl.verif.cores.packets.base import PACKET_GOALS, PacketExercise, at_any_level, length_class, sometimes_damaged
+from qrhdl.verif.cores.packets.slots import FEW_SLOTS, PARTS, with_slots
 from qrhdl.verif.cores.spaces.matrix import MatrixPacketSpace
 from qrhdl.verif.stimulus import matrices, soak
 
@@ -138,4 +139,9 @@ class MatrixExercise(PacketExercise):
         pass_overflows = DataChoice("core.judge.result_valid", [overflow_flag], values=[0, 1])
         # Each job of a batch may end its packet or not, which multiplies the states.
         bound = 2 if core.shell.batch else 3
-        return ProofPlan(bound=bound, decisions=r"core\.judge\.result_user", choices=[pass_overflows])
+        # The solver's shell is the same circuit, around a core that would make the proof of its slots twice as long.
+        parts = PARTS if core.shell.is_inverse and not core.shell.batch else ()
+        return ProofPlan(bound=bound, decisions=r"core\.judge\.result_user", choices=[pass_overflows], parts=parts)
+
+    def with_short_queues(self, core: Core) -> Core:
+        return with_slots(core, FEW_SLOTS)

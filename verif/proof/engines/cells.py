@@ -39,6 +39,12 @@ def operate(gates: Gates, kind: str, a: Word, b: Word, width: int, is_signed: bo
     return _resized([truth], width, is_signed=False)
 
 
+def equals(gates: Gates, word: Word, value: int) -> int:
+    """Give the literal that is high while an unsigned word has this value."""
+    constant = [TRUE if (value >> place) & 1 else FALSE for place in range(value.bit_length())]
+    return _compare(gates, "$eq", word, constant, is_signed=False)
+
+
 def _resized(word: Word, width: int, is_signed: bool) -> Word:
     """Cut the word to `width` bits, or extend it with its sign or with zeros."""
     fill = word[-1] if is_signed else FALSE

@@ -28,6 +28,8 @@ _CAN_BE_HIGH = "snl_SAT"
 _NEVER_HIGH = "snl_UNSAT"
 # At each clock of a random simulation, ABC tries as many runs as this many machine words have bits.
 _RANDOM_WORDS = 8
+# What follows from a few latches is proved within this many of PDR's steps.
+_NEARBY_FRAMES = 8
 
 
 class Answer(NamedTuple):
@@ -46,10 +48,15 @@ def check(gates: Gates, literal: int, engine: str) -> Answer:
     return Answer(is_proved=status == _NEVER_HIGH, run=None)
 
 
-def is_raised_at_random(gates: Gates, literal: int, clocks: int) -> bool:
-    """Whether random inputs raise the literal within this many clocks. If they do not, that proves nothing."""
-    status, _ = _ask(gates, gates.cone([literal]), literal, f"scleanup; sim -F {clocks} -W {_RANDOM_WORDS}")
-    return status == _CAN_BE_HIGH
+def random_run(gates: Gates, literal: int, clocks: int) -> Stimulus | None:
+    """Give random inputs that raise the literal within this many clocks. If none are found, that proves nothing."""
+    return check(gates, literal, f"scleanup; sim -F {clocks} -W {_RANDOM_WORDS}").run
+
+
+def is_proved_nearby(gates: Gates, literal: int, depth: int) -> bool:
+    """Whether the literal stays low even if all that lies more than `depth` latches behind it takes any values."""
+    status, _ = _ask(gates, gates.cone([literal], depth=depth), literal, f"scleanup; pdr -F {_NEARBY_FRAMES}")
+    return status == _NEVER_HIGH
 
 
 def _ask(gates: Gates, cone: Cone, literal: int, engine: str) -> tuple[str, str]:

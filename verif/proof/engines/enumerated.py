@@ -26,6 +26,9 @@ _HIGH = (1, 0)
 _LOW = (0, 1)
 _UNKNOWN = (1, 1)
 _START = 0
+# A word of 8 by 8 bits is transposed by swapping the corners of its squares of 2, 4 and 8 bits a side.
+# Each step has the distance between the bits that change places, and a mask of the lower of each pair.
+_SWAPS = ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0x00000000F0F0F0F0))
 
 
 class Choice(NamedTuple):
@@ -65,7 +68,7 @@ class _Level(NamedTuple):
 class Enumerated:
     """A search of the states that the `watched` literals depend on. Its methods take no other literals.
 
-    A state is a row with two bits for each latch. `count` is the number of states found so far.
+    A state is a row with two bits for each latch, packed into bytes. `count` is the number of states found so far.
     """
 
     def __init__(self, gates: Gates, watched: Sequence[int], choices: Sequence[Choice]) -> None:
@@ -83,7 +86,7 @@ class Enumerated:
         self._chosen = _with_inverses([literal for choice in choices for literal in choice.inputs])
 
         first_values = [_LOW if node in gates.starts_low else _UNKNOWN for node in cone.latches]
-        self._start = np.array(first_values, np.uint8).reshape(1, -1)
+        self._start = _packed(np.array(first_values, np.uint8).reshape(1, -1))
         self.count = 1
         # Each has an entry for every clock of the search.
         self._seen: list[Array] = []
@@ -94,17 +97,17 @@ class Enumerated:
         self._moves = []
         states = self._start
         # The number of each state, by its packed bits.
-        numbers = {np.packbits(states).tobytes(): _START}
-        wanted = np.concatenate([self._following, self._watched])
+        numbers = {states.tobytes(): _START}
         while len(states):
             known = len(numbers)
             rows, inputs = self._combinations(states)
-            results = self._evaluate(states[rows], inputs, wanted)
-            next_states, watched = np.split(results, [len(self._following)], axis=1)
+            by_literal = self._evaluate(states[rows], inputs)
+            next_states = _transposed(by_literal[self._following])[: len(rows)]
+            watched = _unpacked(by_literal[self._watched], len(rows)).T
 
             # This clock's states were the last to be numbered. A next state that is new gets the next number.
             sources = rows + known - len(states)
-            keys = map(bytes, np.packbits(next_states, axis=1))
+            keys = np.ascontiguousarray(next_states).view(f"V{next_states.shape[1]}").ravel().tolist()
             targets = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
             self._moves.append(_Moves(sources, targets, inputs, watched.astype(bool)))
             self._seen.append(states)
@@ -122,13 +125,14 @@ class Enumerated:
         `low` is the literal of a latch that resets the circuit while it is low. The new start is one state, in which
         a latch is unknown unless every such reset leaves it with the same value.
         """
-        states = np.vstack(self._seen)
+        states = _unpacked(np.vstack(self._seen), len(self._latches))
         states[:, self._latches == low] = 0
         states[:, self._latches == inverted(low)] = 1
-        after_reset = self._evaluate(states, None, self._following)
+        by_literal = self._evaluate(_packed(states), None)
+        after_reset = _unpacked(by_literal[self._following], len(states)).T
 
         earlier = self._start
-        self._start = after_reset.max(axis=0, keepdims=True)
+        self._start = _packed(after_reset.max(axis=0, keepdims=True))
         return bool((earlier != self._start).any())
 
     def run_to(self, literal: int) -> Stimulus:
@@ -160,32 +164,30 @@ class Enumerated:
             path.append(move_from[state])
         return self._run(moves, path)
 
-    def _evaluate(self, states: Array, inputs: Array | None, wanted: Array) -> Array:
-        """For each row of the states and of the chosen inputs, whether each `wanted` literal can be high.
+    def _evaluate(self, states: Array, inputs: Array | None) -> Array:
+        """For each literal, a packed bit for each row of the states and the chosen inputs: whether it can be high.
 
         All rows are simulated at once, eight to a byte. Without `inputs`, the chosen inputs are unknown too.
         """
         literals = 2 * len(self._gates.operands)
         can_be_high = np.full((literals, divided_up(len(states), 8)), 0xFF, np.uint8)
         can_be_high[FALSE] = 0
-        can_be_high[self._latches] = _packed_columns(states)
+        can_be_high[self._latches] = _transposed(states)[: len(self._latches)]
         if inputs is not None:
-            can_be_high[self._chosen] = _packed_columns(inputs)
+            can_be_high[self._chosen] = _packed(inputs.T)
 
         # An AND can be high if both operands can, and low if either can.
         for level in self._levels:
             can_be_high[level.result] = can_be_high[level.a] & can_be_high[level.b]
             can_be_high[level.not_result] = can_be_high[level.not_a] | can_be_high[level.not_b]
-
-        by_literal = np.unpackbits(can_be_high[wanted], axis=1, count=len(states))
-        return np.ascontiguousarray(by_literal.T)
+        return can_be_high
 
     def _combinations(self, states: Array) -> tuple[Array, Array]:
         """List the combinations of choices that each state allows. Gives each one's row in `states`, and its inputs."""
-        guards = self._evaluate(states, None, self._guards).astype(bool)
+        guards = _unpacked(self._evaluate(states, None)[self._guards], len(states)).astype(bool)
         rows = np.arange(len(states))
         inputs = np.ones((len(states), 0), np.uint8)
-        for guard, options in zip(guards.T, self._options, strict=True):
+        for guard, options in zip(guards, self._options, strict=True):
             # A row whose guard can be high is repeated for each value. Any other takes the last option: unknown.
             is_value = np.arange(len(options)) < len(options) - 1
             kept, picked = np.nonzero(guard[rows, None] == is_value)
@@ -217,8 +219,27 @@ def _with_inverses(literals: Sequence[int]) -> Array:
     return np.array([(literal, inverted(literal)) for literal in literals], int).ravel()
 
 
-def _packed_columns(rows: Array) -> Array:
-    return np.packbits(np.ascontiguousarray(rows.T), axis=1)
+def _packed(rows: Array) -> Array:
+    return np.packbits(rows, axis=1, bitorder="little")
+
+
+def _unpacked(rows: Array, columns: int) -> Array:
+    return np.unpackbits(rows, axis=1, count=columns, bitorder="little")
+
+
+def _transposed(rows: Array) -> Array:
+    """Transpose a matrix of packed bits, padded to whole bytes. To unpack it first would take most of a search."""
+    height = divided_up(len(rows), 8)
+    width = rows.shape[1]
+    padded = np.zeros((8 * height, width), np.uint8)
+    padded[: len(rows)] = rows
+
+    blocks = padded.reshape(height, 8, width).transpose(2, 0, 1)
+    words = np.ascontiguousarray(blocks).view("<u8")
+    for distance, mask in _SWAPS:
+        differing = (words ^ (words >> distance)) & mask
+        words ^= differing ^ (differing << distance)
+    return words.view(np.uint8).transpose(0, 2, 1).reshape(8 * width, height)
 
 
 def _options(choice: Choice) -> Array:

@@ -7,6 +7,7 @@ A *literal* is a node's output, plain or inverted: twice the node's number, plus
 nothing, and literals 0 and 1 are false and true.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -124,30 +125,41 @@ class Gates:
         """Give the OR of the literals. They are sorted, so that the same set always shares the same gates."""
         return reduce(self.either, sorted(set(literals)), FALSE)
 
-    def cone(self, literals: Iterable[int], *, through_latches: bool = True) -> Cone:
-        """Find the nodes that the literals depend on. Without `through_latches`, the search stops at each latch."""
+    def cone(self, literals: Iterable[int], *, depth: float = math.inf) -> Cone:
+        """Find the nodes that the literals depend on, through at most `depth` latches in a row.
+
+        A latch that lies deeper is listed as an input, as the search does not look at what decides it.
+        """
+        found: set[int] = set()
+        latches: list[int] = []
+        pending = list(literals)
+        while pending:
+            new = self._behind(pending, found)
+            found |= new
+            if depth == 0:
+                break
+            depth -= 1
+            new_latches = sorted(node for node in new if node in self._following)
+            latches += new_latches
+            pending = [self.following(node) for node in new_latches]
+        found.discard(node_of(FALSE))
+
+        gates = {node for node in found if self.operands[node]}
+        inputs = found.difference(gates, latches)
+        return Cone(sorted(inputs), sorted(latches), sorted(gates))
+
+    def _behind(self, literals: Iterable[int], known: set[int]) -> set[int]:
+        """The nodes that the literals depend on within one clock, apart from those that are `known`."""
         found = set()
         pending = [node_of(literal) for literal in literals]
         while pending:
             node = pending.pop()
-            if node in found:
+            if node in found or node in known:
                 continue
             found.add(node)
             if operands := self.operands[node]:
                 pending += map(node_of, operands)
-            elif through_latches and node in self._following:
-                pending.append(node_of(self.following(node)))
-        found.discard(node_of(FALSE))
-
-        cone = Cone(inputs=[], latches=[], gates=[])
-        for node in sorted(found):
-            if self.operands[node]:
-                cone.gates.append(node)
-            elif node in self._following:
-                cone.latches.append(node)
-            else:
-                cone.inputs.append(node)
-        return cone
+        return found
 
     def with_operands(self, gates: Iterable[int]) -> Iterator[tuple[int, int, int]]:
         """For each of these gates, give its node and the two literals that it ANDs."""

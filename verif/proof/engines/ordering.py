@@ -44,11 +44,13 @@ class _Rank(NamedTuple):
     name: str = ""
 
 
-def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int]]) -> list[int]:
+def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int]], route: Sequence[str]) -> list[int]:
     """Sort the `nodes`, which are inputs and latches. `reads` has those that each latch's next value depends on.
 
     Counters come first, with their bits interleaved, so that a sum of them needs only a carry. Then come enables, the
     rest by stage, so that parallel pipelines interleave too, and RAM.
+
+    A `route` names the instances that a job goes through. Each one's nodes then stay together, after all others.
     """
     reader_counts = Counter(node for sources in reads.values() for node in sources)
     enables = {node for node, count in reader_counts.items() if count > _WIDELY_READ}
@@ -58,7 +60,19 @@ def order(logic: Logic, nodes: Sequence[int], reads: Mapping[int, Collection[int
     ranks = {node: _Rank(_Kind.PIPELINE, stages[node]) for node in nodes}
     ranks |= dict.fromkeys(enables, _Rank(_Kind.ENABLE))
     ranks |= _ranks_by_name(logic, latches=reads.keys())
-    return sorted(nodes, key=lambda node: ranks[node])
+    stops = _stops(logic, route)
+    return sorted(nodes, key=lambda node: (stops.get(node, 0), ranks[node]))
+
+
+def _stops(logic: Logic, route: Sequence[str]) -> dict[int, int]:
+    """For each node that has a name in an instance on the route, the number of the first such instance, from 1."""
+    stops: dict[int, int] = {}
+    for stop, instance in enumerate(route, start=1):
+        for net in logic.netlist.nets(rf"{re.escape(instance)}\..*"):
+            literal = logic.known(net)
+            if literal is not None:
+                stops.setdefault(node_of(literal), stop)
+    return stops
 
 
 def _ranks_by_name(logic: Logic, latches: Collection[int]) -> dict[int, _Rank]:

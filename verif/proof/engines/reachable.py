@@ -74,9 +74,12 @@ class _Moment(NamedTuple):
 
 
 class Reachable:
-    """A search of the states that the `watched` literals depend on. Its methods take no other literals."""
+    """A search of the states that the `watched` literals depend on. Its methods take no other literals.
 
-    def __init__(self, logic: Logic, watched: Sequence[int]) -> None:
+    `route` is a hint for `ordering.order`.
+    """
+
+    def __init__(self, logic: Logic, watched: Sequence[int], route: Sequence[str] = ()) -> None:
         gates = logic.gates
         self._gates = gates
         self._watched = [TRUE, *watched]
@@ -85,11 +88,10 @@ class Reachable:
         # The inputs and latches that each latch's next value depends on.
         self._reads: dict[int, set[int]] = {}
         for latch in self._cone.latches:
-            direct = gates.cone([gates.following(latch)], through_latches=False)
-            self._reads[latch] = {*direct.inputs, *direct.latches}
+            self._reads[latch] = set(gates.cone([gates.following(latch)], depth=0).inputs)
 
         # Each node has an even variable for its present value. The odd one after it is for its next value.
-        nodes = order(logic, [*self._cone.inputs, *self._cone.latches], self._reads)
+        nodes = order(logic, [*self._cone.inputs, *self._cone.latches], self._reads, route)
         self._variable = {node: 2 * place for place, node in enumerate(nodes)}
         self._manager = BCDDManager(_MOST_NODES, _CACHE_ENTRIES, _THREADS)
         self._manager.add_vars(2 * len(nodes))

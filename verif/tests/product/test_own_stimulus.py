@@ -276,7 +276,7 @@ def test_one_build_of_ours_is_drilled_in_a_slow_simulator_unless_it_has_a_count(
         (only,) = Selection([INVERTER.name], simulator="ghdl", parameters={}, **options).cases()
         return only
 
-    assert case().jobs > 100 and len(list(case().soaks())) == 3
+    assert case().jobs > 100 and len(list(case().soaks())) == 4
     assert case(count=9).jobs == 9 and case(profile="smoke").jobs == 8
 
 

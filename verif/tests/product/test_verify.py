@@ -49,7 +49,7 @@ def test_every_point_of_the_plan_has_tests_that_exist():
         if isinstance(node, ast.FunctionDef)
     }
     assert {"Port rules", "Folding", "Buses"} < {point.source for point in plan.points()}
-    defined |= {f"test_proofs.py::test_proofs[{claim}]" for claim in claims(qrhdl.Vectorer())}
+    defined |= {f"test_proofs.py::test_proofs[{claim}]" for claim in [*claims(qrhdl.Vectorer()), "flow"]}
     assert [point.claim for point in plan.points() if not point.tests or not set(point.tests) <= defined] == []
 
 
