@@ -87,18 +87,14 @@ class MmseDescription(Description[Mmse]):
 
     def answer_shape(self, core: Mmse) -> AnswerShape:
         is_vector = f"s_axis_tuser[{KIND_BITS - 1}:0] == {Kind.VECTOR:d}"
-        return AnswerShape(
-            beats=1,
-            is_in_answer="m_axis_tlast",
-            is_streamed=f"{is_vector} && !s_axis_tlast",
-            may_end_job=is_vector,
-            most_owed=core.latency() + core.filter_latency,
-        )
+        most_inside = (core.latency() + core.filter_latency) // core.fold
+        return AnswerShape(beats=1, is_answered=is_vector, most_owed=2 * most_inside)
 
     def proof_plan(self, core: Mmse) -> ProofPlan:
-        """Enough beats for a channel, and vectors that wait for it. Each is for subcarrier 0 or 1."""
-        carrier = DataChoice("may_send", [("s_axis_tuser", slice(KIND_BITS, KIND_BITS + CARRIER_BITS))], values=[0, 1])
-        return ProofPlan(bound=core.n + 3, choices=[carrier])
+        """There are enough beats for two channels, and a vector that waits between them."""
+        number = [("s_axis_tuser", slice(KIND_BITS, KIND_BITS + CARRIER_BITS))]
+        carrier = DataChoice("may_send", number, values=[0], assumption="Every beat is for subcarrier 0.")
+        return ProofPlan(bound=2 * (core.n + 1) + 1, choices=[carrier])
 
     def random_job(self, core: Mmse, rng: np.random.Generator) -> Beats:
         return mimo.random_job(core, rng)
