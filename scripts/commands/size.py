@@ -36,7 +36,9 @@ _MOST_TICKS = 12
     help="Of the matrices that must meet it.",
 )
 @click.option("--cond", type=float, help="With no file: use random matrices of this condition number.")
-@click.option("--rate", type=float, help="Rows, snapshots or vectors a second: also find the largest fold that keeps up.")
+@click.option(
+    "--rate", type=float, help="Rows, snapshots or vectors a second: also find the largest fold that keeps up."
+)
 @click.option("--clock", type=float, help="Your clock, in Hz: for --rate, and to compare with the estimate.")
 @click.option("--plot", type=options.FILE, help="Draw the trade-off: .png, .svg or .pdf.")
 @click.option("--sim", type=click.Choice(["auto", *options.SIMULATORS]), default="auto", help="Confirms the choice.")
