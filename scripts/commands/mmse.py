@@ -91,7 +91,8 @@ def _read(h: str, y: str | None, noise: str | None, reading: dict[str, Any]) -> 
     if noise_source is None:
         raise click.UsageError("give --noise N0, the noise variance: one number, or a file with one for each carrier")
 
-    # --shape is H's. Raw vectors have the shape that follows from it.
-    y_shape = (-1, *channels.shape[:-1]) if "raw" in reading else None
+    # --shape is H's. Vectors that are raw, or in a table as H is, have the shape that follows from it.
+    is_flat = "raw" in reading or "shape" in reading
+    y_shape = (-1, *channels.shape[:-1]) if is_flat else None
     vectors = compute.read(y_source, reading | {"shape": y_shape})
     return channels, vectors, compute.read_number_or_list(noise_source, reading)

@@ -202,13 +202,17 @@ def test_the_arrays_may_share_a_file(words, cli, files):
     assert cli("mmse", *words.split(), *MODEL, "--json").json["sinr"] == modelled(H, Y, NOISE).sinr.tolist()
 
 
-def test_raw_vectors_take_their_shape_from_h(cli):
+def test_flat_vectors_take_their_shape_from_h(cli):
     h = np.rint(1000 * H)
     y = np.rint(1000 * Y)
     h.view(float).astype("<i2").tofile("h.dat")
     np.ascontiguousarray(y).view(float).astype("<i2").tofile("y.dat")
     done = cli("mmse", "h.dat", "y.dat", "--raw", "int16", "--shape", "3x2", "--noise", 2e4, *MODEL, "--json")
     assert done.json["x"]["im"] == modelled(h, y, 2e4).x.imag.tolist()
+
+    np.savetxt("h.csv", h.reshape(-1, 2), delimiter=",")
+    np.savetxt("y.csv", y.reshape(-1, 3), delimiter=",")
+    assert cli("mmse", "h.csv", "y.csv", "--shape", "3x2", "--noise", 2e4, *MODEL, "--json").json["x"] == done.json["x"]
 
 
 @pytest.mark.parametrize(
