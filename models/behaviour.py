@@ -1,7 +1,8 @@
 """What a piece of hardware does at its ports. A core's model says this, and so does a shell around a core."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ class Prediction(NamedTuple):
     most_latency: Array
     # How often the job goes through the arithmetic.
     passes: Array
+
+
+class JobBeats(NamedTuple):
+    """The beats of a whole job, and those of its answer."""
+
+    job: int
+    answer: int
 
 
 class Behaviour(ABC):
@@ -67,17 +75,28 @@ class Behaviour(ABC):
         """The most clocks that it may work without taking or offering a beat."""
         return self.latency()
 
+    @property
+    def _batched_beats(self) -> JobBeats | None:
+        """If a packet can hold several jobs, the lengths that end a job and an answer without tlast."""
+        return None
+
+    def _heeds_tlast(self, user: Any) -> Any:
+        """Whether tlast ends a job on a beat with this tuser, or with each of an array of them."""
+        return True
+
+    def _as_jobs(self, beats: Beats) -> Beats:
+        """These input beats with `last` at the end of each job, so that a job in a batch has a packet of its own."""
+        if self._batched_beats:
+            return beats.cut_into(self._batched_beats.job)
+        return replace(beats, last=beats.last & self._heeds_tlast(beats.user))
+
+    def _as_answers(self, results: Beats) -> Beats:
+        """The same for output beats, which start with an answer."""
+        return results.cut_into(self._batched_beats.answer) if self._batched_beats else results
+
     def _flags(self, results: Beats) -> Array:
         """The flags that each output beat carries."""
         return flags_of(results.user)
-
-    def _job_ends(self, beats: Beats) -> Array:
-        """Whether each input beat ends a job. By default, any beat with tlast does."""
-        return beats.last
-
-    def _as_jobs(self, beats: Beats) -> Beats:
-        """The input beats without any tlast that the hardware ignores, so that each job has one answer."""
-        return Beats(beats.data, self._job_ends(beats), beats.user)
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         """What each field holds in the latest beat of an answer, which is given from its start up to that beat."""
@@ -85,7 +104,8 @@ class Behaviour(ABC):
 
     def _remembered(self, beats: Beats) -> Beats:
         """Those of the beats since a reset that later answers depend on. By default, a job that has not ended."""
-        ended_jobs = beats.first_jobs(int(beats.last.sum()))
+        jobs = self._as_jobs(beats)
+        ended_jobs = jobs.first_jobs(int(jobs.last.sum()))
         return beats[len(ended_jobs) :]
 
     def model(self, beats: Beats) -> Beats:

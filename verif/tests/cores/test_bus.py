@@ -13,19 +13,24 @@ import qrhdl
 from qrhdl import Beamformer, Beats, GivensSolve, InputError, MgsInverse
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.packets import as_floats, float_bits
+from qrhdl.models.bus.turns import turns_for
 from qrhdl.models.estimate import level
 from qrhdl.models.norms import relative_error
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH
 from qrhdl.operations.accuracy import exact_residuals
 from qrhdl.rtl.cores import make_core
 from qrhdl.verif.cores import describe
+from qrhdl.verif.scoreboard import judge
+from qrhdl.verif.sim import simulate
+from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.matrices import conditioned, gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mgs-inverse", "givens-solve", "beamformer")
 BUILDS = {name: describe(name).bus_builds for name in ("mgs-inverse", "givens-solve", "beamformer")}
 MATRIX_BUILDS = [make_core(name, each) for name in ("mgs-inverse", "givens-solve") for each in BUILDS[name]]
-MATRIX_BUILDS = [core for core in MATRIX_BUILDS if core.bus != "aligned"]
+MATRIX_BUILDS = [core for core in MATRIX_BUILDS if core.has_packets and not core.batch]
 BEAM_BUILDS = [Beamformer(**each) for each in BUILDS["beamformer"] if each["bus"] != "aligned"]
 
 
@@ -102,6 +107,29 @@ def test_the_slower_of_bus_and_core_sets_the_rate(core, rng, need):
     assert (ends[-1] - ends[-49]) / 48 == core.interval() == slowest
 
 
+@pytest.mark.parametrize("interval", range(4, 33))
+def test_each_place_in_a_ring_has_one_turn(interval):
+    for places in range(2, 17):
+        turns = turns_for(places, interval)
+        gaps = np.diff([*turns.clocks, turns.period])
+        assert sorted(clock % places for clock in turns.clocks) == list(range(places))
+        assert gaps.min() >= interval - 1 and gaps.max() == turns.longest_wait + 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stages", [4, 11])
+def test_a_ring_of_many_places_returns_to_its_rate_after_a_slower_source(stages, rng):
+    core = MgsInverse(n=2, word=12, schedule="fast", arith="linear", stages=stages, bus=128)
+    assert core.shell.turns and core.typical_beats == 1
+    # Sent these many clocks apart, matrices can settle into a rhythm that misses every free place.
+    spacings = np.repeat([5, 1, 6, 1, 7, 1], [20, 100] * 3)
+    script = replace(Script.plain(core.encode(sound_packets(core, rng, len(spacings)))), gaps=spacings - 1)
+    trace = simulate(Design(core), script, "myhdl")
+    judge(core, script, trace)
+    for ends in trace.delivery_clocks[trace.delivered.last].reshape(3, -1):
+        assert ends[-1] - ends[-1 - 4 * stages] == 4 * stages * core.interval()
+
+
 @pytest.mark.parametrize("core", BEAM_BUILDS, ids=str)
 def test_snapshots_keep_the_stated_pace(core, rng, need):
     need("verilator")
@@ -110,6 +138,17 @@ def test_snapshots_keep_the_stated_pace(core, rng, need):
     trace, _ = run(core, Beats.join([core.configure(s, None, 0.9), core.encode(x)]), "verilator")
     records = trace.delivery_clocks[:: 4 // core.shell.bus_words]
     assert (records[-1] - records[-201]) / 200 == core.shell.snapshot_clocks
+
+
+@pytest.mark.slow
+def test_the_most_constraints_keep_the_stated_pace(rng):
+    """Each constraint adds a stage before the feeder's queue, for whose rows that queue must keep room."""
+    core = Beamformer(n=16, k=15, word=12, fold=16, bus=32)
+    s = gaussian(rng, (15, 16), is_complex=True)
+    x = 1000 * np.exp(7j * rng.random((24, 16)))
+    trace, _ = run(core, Beats.join([core.configure(s, None, 0.9), core.encode(x, weights=True)]), "myhdl")
+    residuals = trace.delivery_clocks[::4][: -core.n]
+    assert residuals[-1] - residuals[-5] == 4 * core.shell.snapshot_clocks
 
 
 def test_the_circuit_holds_its_gain_until_the_next_settings(rng, need):
