@@ -8,6 +8,7 @@ it, as for a fault in the source.
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,7 @@ from qrhdl.waves.dump import Dump
 SEED = 33
 DATA_PATH_KINDS = ("operator", "constant", "table entry", "rounding")
 # The most faults of each kind in a build.
-_PER_DATA_PATH_KIND = 3
+_PER_DATA_PATH_KIND = 2
 _PER_OTHER_KIND = 1
 _SIMULATOR = "icarus"
 # A larger build is chosen only if its form has no smaller one.
@@ -65,17 +66,27 @@ class Found(NamedTuple):
 def score(pages: Pages) -> None:
     """Measure the share of caught faults whose report names the right unit. Each fault is printed once it is tried."""
     by_kind = defaultdict[str, list[Found | None]](list)
-    for core in small_builds(SEED):
-        for fault, found in try_build(core, SEED):
-            by_kind[fault.kind].append(found)
-            verdicts = ", then ".join(found) if found else "not caught"
-            click.echo(f"{core}; {fault.kind}; {verdicts}; {' '.join(fault.description.split())}")
+    with ProcessPoolExecutor() as pool:
+        for tried in pool.map(_try_and_print, small_builds(SEED)):
+            for kind, found in tried:
+                by_kind[kind].append(found)
 
     in_data_paths = [found for kind in DATA_PATH_KINDS for found in by_kind[kind]]
     in_control = [found for kind in faults.KINDS if kind not in DATA_PATH_KINDS for found in by_kind[kind]]
     header = ["Faults", "Planted", "Caught", "With the sound HDL: that unit"]
     header += [f"Without it: {verdict}" for verdict in Verdict]
     pages.table("pointing", header, [_row("data paths", in_data_paths), _row("enables and handshakes", in_control)])
+
+
+def _try_and_print(core: Core) -> list[tuple[str, Found | None]]:
+    """Give the kind of each fault of a build, with its verdicts."""
+    tried = []
+    for fault, found in try_build(core, SEED):
+        verdicts = ", then ".join(found) if found else "not caught"
+        description = " ".join(fault.description.split())
+        click.echo(f"{core}; {fault.kind}; {verdicts}; {description}")
+        tried.append((fault.kind, found))
+    return tried
 
 
 def small_builds(seed: int) -> list[Core]:
