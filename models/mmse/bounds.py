@@ -38,9 +38,10 @@ class _Scaled(NamedTuple):
     # The power of two that each column is divided by, and the norm of each row of X.
     unit: Array
     row_norms: Array
-    # These have one column, for all streams: A's norm and its smallest singular value.
+    # These have one column, for all streams: A's norm, its smallest singular value, and its least pivot's largest part.
     size: Array
     smallest: Array
+    least_pivot: Array
 
 
 def _scaled(h: Array, ridge: Array) -> _Scaled:
@@ -54,7 +55,11 @@ def _scaled(h: Array, ridge: Array) -> _Scaled:
     _, values, vh = np.linalg.svd(a, full_matrices=False)
     values = np.maximum(values, _LEAST_SINGULAR_VALUE)
     row_norms = np.linalg.norm(vh / values[..., None], axis=-2)
-    return _Scaled(unit, row_norms, frobenius(a)[:, None], values[:, -1:])
+
+    q, r = np.linalg.qr(a)
+    pivots = q * np.diagonal(r, axis1=-2, axis2=-1)[:, None]
+    peaks = np.maximum(abs(pivots.real), abs(pivots.imag)).max(axis=-2)
+    return _Scaled(unit, row_norms, frobenius(a)[:, None], values[:, -1:], peaks.min(axis=-1, keepdims=True))
 
 
 def _row_error(core: MmseParameters, a: _Scaled) -> Array:
@@ -76,17 +81,17 @@ def _row_error(core: MmseParameters, a: _Scaled) -> Array:
     z_error = np.sqrt(2) * n * core.work.lsb * (1 + a.size) / a.smallest
     # Each step rounds a quotient, which v multiplies, and then each element of the row.
     roundings = np.sqrt(2) * n * core.work.lsb * (longest_v + np.sqrt(core.m))
-    return first_order(factorisation + (z_error + roundings) / a.row_norms)
+    error = first_order(factorisation + (z_error + roundings) / a.row_norms)
+
+    # With a dead pivot, the hardware solves a nearby problem of lower rank, whose answer is not near this one's.
+    may_be_dead = a.least_pivot < 2.0 ** (core.least_live_length - core.column.frac)
+    return np.where(may_be_dead, np.inf, error)
 
 
 def _largest_floor(core: MmseParameters, a: _Scaled) -> Array:
     """The most noise that the hardware can take its own to be, in the input's units, while its rows are about right."""
     magnified = 4 * a.row_norms.max(axis=1, keepdims=True) * 2.0 ** (1 - core.word)
-    # No pivot is shorter than A's smallest singular value, and one of its parts has its share of that.
-    dead_size = 2.0 ** (core.least_live_length - 1 - core.column.frac)
-    may_be_dead = a.smallest < 2 * dead_size * np.sqrt(2 * (core.m + core.n))
-    floor = np.maximum(np.maximum(magnified, 2.0**core.least_floor), np.where(may_be_dead, dead_size, 0))
-    return floor * a.unit.max(axis=1, keepdims=True)
+    return np.maximum(magnified, 2.0**core.least_floor) * a.unit.max(axis=1, keepdims=True)
 
 
 def tolerance(core: MmseParameters, h: Array, sigma: Array, zero_forcing: Array, exact: Equaliser) -> Tolerance:

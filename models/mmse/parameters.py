@@ -84,6 +84,11 @@ class MmseParameters(CoreModel):
         return Format(word, word - whole - 1)
 
     @property
+    def term(self) -> Format:
+        """The format of a truncated product. Its extra bit lets the adder that takes it round for free."""
+        return self.work.grown(frac=1)
+
+    @property
     def column(self) -> Format:
         """The format of a column of [H; σI]. It has the bits of `work`, and so much range that it cannot saturate."""
         largest_norm = math.sqrt(2 * self.m + 1)
@@ -111,8 +116,16 @@ class MmseParameters(CoreModel):
 
     @property
     def leak_length(self) -> int:
-        """A dead pivot's stream leaks into another by its element of Z. This many raw bits are too much."""
-        return self.work.frac - TRUSTED_SINR_EXPONENT // 2 - 2
+        """A dead pivot's stream leaks into another by its element of Z. This many raw bits are too much.
+
+        That is half the size of a dead pivot, and still well above Z's roundings.
+        """
+        return self.work.frac - self.work.whole - 1
+
+    @property
+    def least_leftover(self) -> int:
+        """A smaller leak passes unflagged. So any dead pivot counts as noise of at least this many raw bits."""
+        return self.leak_length - 1 + self.lift
 
     @property
     def energy(self) -> Format:

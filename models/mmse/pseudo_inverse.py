@@ -23,7 +23,7 @@ class PseudoInverse(NamedTuple):
     energy: Array
     scale: Array
     is_lost: Array
-    # For each channel: the bit length of the largest raw part in H's rows of a dead pivot, which stays in the others.
+    # For each channel: the raw bit length of the most that a dead pivot leaves in the other streams, or 0.
     leftover: Array
 
 
@@ -75,7 +75,8 @@ class _Schedule:
         length = bit_length(ones_magnitude(pivot).max(axis=(0, 1, 2)))
         is_live = length >= core.least_live_length
         upper_length = bit_length(ones_magnitude(pivot[:, : core.m]).max(axis=(0, 1, 2)))
-        self.leftover = np.maximum(self.leftover, np.where(is_live, 0, upper_length))
+        left_in = np.where(is_live, 0, np.maximum(upper_length, core.least_leftover))
+        self.leftover = np.maximum(self.leftover, left_in)
 
         # Dividing by a square of zero gives zero, so a dead pivot changes nothing.
         v, enlarged = self._rounded_pivot(pivot, length)

@@ -1,7 +1,8 @@
 """The cell of one element: a product, then a saturating adder. It is the same in either arithmetic."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
+from qrhdl.models.formats import Format
 from qrhdl.models.mgs.parameters import MgsParameters
 from qrhdl.rtl.compiler.net import HIGH, ZERO, Bit, Value, mux, saturate, unit
 from qrhdl.rtl.mgs.arithmetic import Arithmetic, Divisor, Factor, Normalised
@@ -27,8 +28,17 @@ class Lane(NamedTuple):
     square: Value = ZERO
 
 
+class Accumulating(Protocol):
+    """The formats of a core's sums, and of the terms that it adds to them."""
+
+    @property
+    def work(self) -> Format: ...
+    @property
+    def term(self) -> Format: ...
+
+
 def accumulate(
-    core: MgsParameters, base: Value, term: Value, half_up: Bit = HIGH, name: str = "sum"
+    core: Accumulating, base: Value, term: Value, half_up: Bit = HIGH, name: str = "sum"
 ) -> tuple[Value, Bit]:
     """Gives base + term in `core.work`, as the signal `name`, and whether it saturated. Combinational.
 

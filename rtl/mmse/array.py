@@ -40,7 +40,7 @@ class Bank(NamedTuple):
     energy: list[Value]
     # The stream is off, or its row is wrong.
     is_lost: list[Bit]
-    # The bit length of the largest part in H's rows of any dead pivot so far.
+    # The raw bit length of the most that a dead pivot has left in the other streams, or 0.
     leftover: Value
 
 

@@ -6,11 +6,12 @@ None has a register: `stages` places those. `models.mmse.pseudo_inverse` has the
 from typing import NamedTuple
 
 from qrhdl.models.mmse.parameters import MmseParameters
-from qrhdl.rtl.compiler.net import ZERO, Bit, Value, any_of, bit_length, maximum, mux, saturate, total
+from qrhdl.rtl.compiler.net import ZERO, Bit, Value, bit_length, maximum, mux, saturate, total
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.lib.estimate import peak
 from qrhdl.rtl.mgs.fast import linear
 from qrhdl.rtl.mgs.fast.linear import Divisor, LinearLanes
+from qrhdl.rtl.mgs.lane import accumulate
 
 
 def combinational_lanes(core: MmseParameters) -> LinearLanes:
@@ -19,7 +20,7 @@ def combinational_lanes(core: MmseParameters) -> LinearLanes:
 
 
 class Pivot(NamedTuple):
-    """A pivot column, and the bit length of the largest dead pivot before it."""
+    """A pivot column, and the `leftover` of the dead pivots before it."""
 
     w: list[Complex]
     leftover: Value
@@ -44,7 +45,8 @@ def measure(core: MmseParameters, pivot: Pivot) -> Size:
     offer_length = (length - core.lift).bits((length.high - core.lift).bit_length())
     # A dead pivot is not taken out of the later columns.
     dead_bits = core.least_live_length - 1
-    upper_length = bit_length(upper_peak.bits(dead_bits)).named("upper_length")
+    at_least = Value.constant(1 << (core.least_leftover - 1))
+    upper_length = bit_length(upper_peak.bits(dead_bits) | at_least).named("upper_length")
     leftover = mux(is_live, pivot.leftover, maximum(upper_length, pivot.leftover))
     return Size(length, offer_length, is_live, leftover)
 
@@ -128,7 +130,8 @@ def divide_column(core: MmseParameters, head: Head) -> Factors:
     factors = linear.divide(core.arithmetic, ring, x, head.is_finished, head.offer_length, head.divisor)
 
     # A dead pivot's stream cannot be told from those that it has an element of Z for.
-    leaks = ~peak([head.z]).at(core.leak_length - 1).floor(0).equals(0)
+    z = head.z.each(lambda part: part.floor(core.work.frac))
+    leaks = ~peak([z]).at(core.leak_length - 1).floor(0).equals(0)
     is_lost = mux(head.is_live, factors.overflow, leaks)
     offered = factors.offered.each(lambda part: mux(head.is_finished, part.floor(core.work.frac), ZERO))
     return Factors(factors.quotient, offered, is_lost)
@@ -152,15 +155,9 @@ class Updated(NamedTuple):
 def update_element(core: MmseParameters, update: Update) -> Updated:
     """Gives base + a*b, rounded to {core.work}. a is an element of v, and b is the quotient of base's column."""
     term, _ = combinational_lanes(core).product(update.a, update.b)
-    sums = []
-    overflows = []
-    for base, added in zip(update.base, term, strict=True):
-        # Complementing twice pads the base with a one, half an LSB, so that truncating the sum rounds.
-        padded = ~(~base.floor(core.work.frac)).floor(core.arithmetic.dividend.frac)
-        part, overflow = saturate(padded + added, core.work)
-        sums.append(part)
-        overflows.append(overflow)
-    return Updated(Complex(*sums), any_of(overflows))
+    re, re_saturated = accumulate(core, update.base.re, term.re, name="sum_re")
+    im, im_saturated = accumulate(core, update.base.im, term.im, name="sum_im")
+    return Updated(Complex(re, im), re_saturated | im_saturated)
 
 
 def update_z(core: MmseParameters, update: Update) -> Updated:

@@ -6,6 +6,7 @@ valid in between.
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 from qrhdl.models.formats import divided_up
@@ -88,7 +89,7 @@ class Phases:
 
         grid = range(0, stage.passes * stage.gap, stage.gap)
         timing = Timing(stage.depth, self._period, grid, most_rows=_MOST_ROWS if self._core.fold > 1 else None)
-        pipeline = _pipeline_of(formula)
+        pipeline = pipeline_of(formula)
         results = []
         for number, first in enumerate(range(0, len(items), stage.passes)):
             own_items = list(items[first : first + stage.passes])
@@ -117,7 +118,8 @@ class Phases:
         return register(name, comes_next, reset=True)
 
 
-def _pipeline_of(formula: Callable[[MmseParameters, Item], Result]) -> Callable[..., Result]:
+@cache
+def pipeline_of(formula: Callable[[MmseParameters, Item], Result]) -> Callable[..., Result]:
     """The formula as a unit that picks one of several items, and has registers between its operators."""
 
     def pipeline(core: MmseParameters, timing: Timing, turn: Turn, index: Value, item: list[Item]) -> Result:

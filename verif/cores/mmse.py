@@ -34,7 +34,7 @@ class MmseDescription(Description[Mmse]):
     builds = (
         {"n": 2, "carriers": 5, "word": 14},
         {"n": 1, "m": 2, "carriers": 1, "word": 12, "frac": 9, "fold": 7},
-        {"n": 3, "m": 4, "carriers": 8, "word": 13, "fold": 3},
+        {"n": 3, "m": 4, "carriers": 8, "word": 13},
         {"n": 2, "m": 3, "carriers": 20, "word": 26, "fold": 2},
         {"n": 4, "carriers": 64},
     )

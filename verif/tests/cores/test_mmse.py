@@ -183,6 +183,18 @@ def test_multipliers_fit_a_zynq_7020_and_shrink_with_the_fold():
     assert unfolded <= 160 and all(dsp_blocks(fold) <= unfolded / fold + 25 for fold in (2, 5, 256))
 
 
+@pytest.mark.parametrize(
+    ("m", "n", "word", "fold"),
+    [(1, 1, 18, 1), (4, 3, 13, 3), (5, 5, 12, 1), (9, 2, 19, 2), (2, 2, 32, 1), (4, 4, 18, 2), (3, 2, 24, 40)],
+)
+def test_every_way_of_sharing_the_units_gives_the_models_bits(m, n, word, fold):
+    """These leave a unit with fewer items than the others, or with one, or share its multipliers."""
+    core = Mmse(m=m, n=n, carriers=4, word=word, fold=fold)
+    channels = 200 // fold + 20
+    beats = mimo.soak_run(core, channels, 2 * channels, np.random.default_rng(3))
+    assert simulate(Design(core), Script.plain(beats), "myhdl").delivered == core.model(beats)
+
+
 @pytest.mark.parametrize("word", [12, 18, 19, 32])
 @pytest.mark.parametrize("fold", [1, 2, 7, 256])
 def test_every_stage_fits_its_clocks(word, fold):

@@ -152,6 +152,14 @@ def test_zero_forcing_erases_only_the_streams_that_depend_on_each_other(rng):
     assert np.allclose(achieved_sinr(weights, h, sigma**2)[:, 1::2], exact[:, 1::2], rtol=0.01)
 
 
+def test_a_weak_stream_is_not_trusted_while_a_strong_erased_one_leaks_into_it(rng):
+    h = rayleigh(rng, 500, 4, 3, 4000)
+    h[:, :, 1] = np.rint(h[:, :, 1] / 200)
+    h[:, :, 2] = h[:, :, 0] + np.rint(h[:, :, 1] * 2 ** rng.uniform(-4, 1, (500, 1)))
+    weights, sinr = filters_of(h, 1, zf=True)
+    assert (sinr <= 2 * achieved_sinr(weights, h, 1)).all()
+
+
 def test_with_no_noise_the_sinr_is_about_what_the_arithmetic_achieves(rng):
     h = rayleigh(rng, 1000, 4, 4)
     weights, sinr = filters_of(h, 0)
