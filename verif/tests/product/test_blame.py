@@ -38,6 +38,7 @@ SOUND = [
     qrhdl.GivensSolve(n=2, word=12, bus=32, batch=True),
     qrhdl.GivensSolve(n=2, word=12, real=True, fold=3),
     qrhdl.Beamformer(n=2, word=12),
+    qrhdl.Mmse(n=2, carriers=2, word=12),
     qrhdl.Beamformer(n=2, word=12, fold=2, bus="aligned"),
     FOLDED,
 ]
