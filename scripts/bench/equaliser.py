@@ -28,7 +28,7 @@ _TIMED_CARRIERS = (250, 4000)
 
 
 def tables(pages: Pages) -> None:
-    """Measure the default word's loss and bit errors, on measured and Rayleigh channels and on captures from the air."""
+    """Measure the default word's loss and bit errors, on measured and Rayleigh channels and on real captures."""
     channels = channel_sets(pages)
     _losses(pages, channels)
     _bit_errors(pages, channels)

@@ -18,7 +18,7 @@ _LARGEST_DIFFERENCE = 1e-8
 
 
 def against_sionna(pages: Pages) -> None:
-    """Compare the symbols and the SINRs with those of `lmmse_equalizer`, for one vector on every channel at each SNR."""
+    """Compare the symbols and the SINRs with those of `lmmse_equalizer`, for a vector on each channel and SNR."""
     if not (find_spec("sionna") and find_spec("torch")):
         raise ToolError("this benchmark needs Sionna: install torch, whose CPU build is enough, and then sionna-no-rt")
 
