@@ -91,7 +91,7 @@ def checked_capture(given_h: ArrayLike, given_y: ArrayLike, given_noise: ArrayLi
 
 def checked_channels(given: ArrayLike) -> Array:
     """Give a caller's H as (carriers, m, n). One matrix is one carrier."""
-    h = numbers("H", given)
+    h = numbers("H (carriers, antennas, streams)", given)
     layout = "H must be (carriers, antennas, streams)"
     if h.ndim not in (2, 3):
         raise InputError(f"{layout}, not of shape {h.shape}")
@@ -107,7 +107,7 @@ def checked_channels(given: ArrayLike) -> Array:
 
 def _checked_vectors(given: ArrayLike, h_shape: tuple[int, ...]) -> Array:
     """Give a caller's Y as (symbols, carriers, m). It may lack the axis of symbols, and any axis that H lacks."""
-    y = numbers("Y", given, copy=False)
+    y = numbers("Y (symbols, carriers, antennas)", given, copy=False)
     carriers = h_shape[0] if len(h_shape) == 3 else 1
     m = h_shape[-2]
 
@@ -122,7 +122,7 @@ def _checked_vectors(given: ArrayLike, h_shape: tuple[int, ...]) -> Array:
 
 def checked_noise(given: ArrayLike, carriers: int) -> Array:
     """Give the noise variance of each carrier, from one number or from a row or a column of them."""
-    noise = numbers("the noise", given)
+    noise = numbers("the noise (one variance, or one for each carrier)", given)
     layout = f"the noise must be one variance N0, or one for each carrier ({carriers})"
     is_vector = noise.size == max(noise.shape, default=1)
     if not is_vector or noise.size not in (1, carriers):

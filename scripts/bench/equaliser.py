@@ -20,6 +20,8 @@ from qrhdl.verif.stimulus.mimo import noise_for, through_channels
 
 SNRS_DB = (10, 20, 30, 40)
 _SYMBOLS = 8
+# Errors are rare at a high SNR, so it takes more vectors to count them.
+_SYMBOLS_BY_SNR = {10: 8, 20: 8, 30: 16, 40: 96}
 _QAM_POINTS = (16, 64, 256)
 # The captures from the air, with the points of each one's constellation.
 _UPLINKS = {"qam16_a": 16, "qam16_b": 16, "qpsk": 4}
@@ -107,9 +109,9 @@ def _bit_errors(pages: Pages, channels: dict[str, Array]) -> None:
     pages.table("mmse-bits", ["Channels", "Symbols", *(f"{snr_db} dB" for snr_db in SNRS_DB)], rows)
 
 
-def _bit_errors_cell(h: Array, snr_db: float, qam: Qam) -> str:
+def _bit_errors_cell(h: Array, snr_db: int, qam: Qam) -> str:
     """Give float64's count of wrong bits, and how many more the core has."""
-    sent, capture = transmit(h, snr_db, qam)
+    sent, capture = transmit(h, snr_db, qam, _SYMBOLS_BY_SNR[snr_db])
     exact = qam.wrong_bits(sent, _in_float64(capture))
     ours = qam.wrong_bits(sent, _equalised(capture).x)
     return f"{exact:,} ({ours - exact:+,})"

@@ -75,6 +75,7 @@ def command(
         more_json=figures,
         more_facts=mmse_report.facts(figures),
         unprinted=result.names if len(capture.h) > _MOST_PRINTED_CARRIERS else (),
+        flag_warning="On a flagged carrier, do not use the streams whose SINR is 0.",
         longer_word_helps=bool(losses.is_missed.any()),
     )
 

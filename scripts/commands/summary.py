@@ -32,13 +32,14 @@ def finish(
     more_json: Mapping[str, Any] | None = None,
     more_facts: Mapping[str, str] | None = None,
     unprinted: Collection[str] = (),
+    flag_warning: str = "Do not use flagged results.",
     longer_word_helps: bool = True,
 ) -> Exit:
     """Write the results `arrays` to `output`, if there is one, and report on them. Give the exit status.
 
     `errors` have a value for each matrix, by name. `more_json` is added to the JSON, and `more_facts` to the text.
     The text leaves out the arrays that are named in `unprinted`. A command that knows that a longer word would not
-    clear the flags turns `longer_word_helps` off.
+    clear the flags turns `longer_word_helps` off. `flag_warning` says what the flags spoil.
     """
     import numpy as np
 
@@ -75,14 +76,13 @@ def finish(
 
     # A restart of the beamformer has a flag too, but spoils no result.
     if counts["singular"] or counts["overflow"]:
-        _warn_of_flags(run, longer_word_helps)
+        _warn_of_flags(run, flag_warning, longer_word_helps)
     return status
 
 
-def _warn_of_flags(run: "Run", longer_word_helps: bool) -> None:
+def _warn_of_flags(run: "Run", text: str, longer_word_helps: bool) -> None:
     from qrhdl.models.core import MAX_WORD
 
-    text = "Do not use flagged results."
     if longer_word_helps and run.core.word < MAX_WORD:
         text += " If the problems are sound, a longer --word with the same --frac helps."
     click.echo(text, err=True)

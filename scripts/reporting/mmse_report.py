@@ -54,7 +54,7 @@ def _spread(values: Array) -> dict[str, float] | None:
 
 def facts(found: dict[str, Any]) -> dict[str, str]:
     """Give the lines to print, by their labels, for the `figures` that were found."""
-    lines = {"equaliser": "{equaliser}, on {vectors:,} vectors".format(**found)}
+    lines = {"equaliser": "{equaliser}, on {vectors:,} vector(s)".format(**found)}
     if found["erased"]:
         lines["erased"] = "{erased:,} of the carriers' {streams:,} streams, which have an SINR of 0".format(**found)
     if found["sinr_db"] is None:

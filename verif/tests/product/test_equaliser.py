@@ -135,8 +135,8 @@ def test_it_warns_when_int16_is_coarser_than_the_noise():
         (H.mT, Y, NOISE, r"H must be \(carriers, antennas, streams\), .* no more streams than antennas"),
         (H[None], Y, NOISE, "H must be"),
         (np.ones((5, 17, 2)), Y, NOISE, "up to 16 antennas"),
-        (H, Y * np.nan, NOISE, "Y has NaN"),
-        (H, Y, np.nan, "noise has NaN"),
+        (H, Y * np.nan, NOISE, r"Y \(symbols, carriers, antennas\) has NaN"),
+        (H, Y, np.nan, "one for each carrier. has NaN"),
         (H, Y, -20, r"one for each carrier \(5\), real and not negative, .* not -20"),
         (H, Y, 1j, "real and not negative"),
         (H, Y, [1, 2], r"one for each carrier \(5\); not of shape \(2,\)"),
@@ -248,7 +248,7 @@ def test_a_null_carrier_exits_with_3_and_is_drawn(cli, files):
     done = cli("mmse", "h.npy", "y.npy", "--noise", NOISE, *MODEL, "--plot", "picture.svg")
     assert done.status == 3
     assert "1 of 5 flagged" in done.out and "2 of the carriers' 10 streams" in done.out
-    assert "longer --word" not in done.err
+    assert "whose SINR is 0" in done.err and "longer --word" not in done.err
     assert "erased" in Path("picture.svg").read_text()
 
 
