@@ -6,7 +6,7 @@ s comes from the unrounded roots, so it stays unitary with c however small the d
 from typing import NamedTuple
 
 from qrhdl.models.givens.parameters import SLIGHT_BITS, GivensParameters
-from qrhdl.rtl.compiler.net import Bit, Value, mux, unit
+from qrhdl.rtl.compiler.net import LOW, Bit, Value, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
 from qrhdl.rtl.givens.root import aligned_to, over_root
@@ -58,7 +58,9 @@ def coefficients(
     s = round_carrying(pipe, "s_remainder", exact_s, frac, carries=is_slight, clear=control.empties(core))
     # s is at most √2, with the strongest forgetting, so two whole bits hold it.
     s = mux(keeps_nothing, 0, s.narrowed(frac + 2))
-    return pipe.cut("divided", Coefficients(c, s, is_slight, is_zero))
+    divided = pipe.cut("divided", Coefficients(c, s, LOW, is_zero))
+    # This bit enables a state in `forgetting`, so a reset of one clock must clear it.
+    return divided._replace(is_slight=pipe.cut("divided_is_slight", is_slight, reset=True))
 
 
 def _increase(earlier: Root, root: Root) -> Value:

@@ -16,6 +16,7 @@ from qrhdl.verif.cores import describe
 BUS_BUILDS = [make_core(name, each) for name in CORES for each in describe(name).bus_builds]
 PACKET_BUILDS = [core for core in BUS_BUILDS if core.has_packets]
 RECOMMENDED = [Beamformer(n=8, fold=32, bus=32), GivensSolve(fold=32, bus=32)]
+BUILDS = PACKET_BUILDS + RECOMMENDED
 
 
 def most_units_passed(elaboration):
@@ -38,11 +39,12 @@ def most_units_passed(elaboration):
     return max((units for units in paths if units is not None), key=len)
 
 
-@pytest.mark.parametrize("core", PACKET_BUILDS + RECOMMENDED, ids=str)
+@pytest.mark.parametrize("core", [pytest.param(core, marks=pytest.mark.cores(core.name)) for core in BUILDS], ids=str)
 def test_no_path_passes_through_two_units(core):
     assert len(most_units_passed(core._elaborate())) <= 1
 
 
+@pytest.mark.cores("mgs-inverse")
 def test_a_ready_through_two_gearboxes_is_found():
     def chained(core, incoming, m_ready):
         with scope("second"):
