@@ -30,6 +30,8 @@ class CoreModel(Behaviour):
     """Validated parameters, with the behaviour that follows from them at the plain ports."""
 
     name: ClassVar[str]
+    # The core takes raw samples at any level, even without packets.
+    _scales_input: ClassVar[bool] = False
 
     word: int = options.WORD.field(UNSET)
     frac: int = options.FRAC.field(UNSET)

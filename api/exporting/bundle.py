@@ -40,7 +40,9 @@ def make_bundle(core: Core, language: str, top: str | None = None, data: UserDat
     files |= {
         names.inputs: as_hex(core.inputs, inputs, vectors.gaps),
         names.expected: as_hex(core.outputs, expected, vectors.stalls),
-        names.data_sheet: render("data_sheet.md", usage=usage(core, context), **context),
+        names.data_sheet: render(
+            "data_sheet.md", usage=usage(core, context), scales_input=core._scales_input, **context
+        ),
     }
     if language == "verilog":
         files[names.assertions] = render("assertions.sv", **context)

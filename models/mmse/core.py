@@ -26,6 +26,7 @@ class MmseModel(MmseParameters):
     """The model of `mmse`. It keeps a filter for each subcarrier, and gives one beat for each vector."""
 
     name = "mmse"
+    _scales_input = True
 
     def configure(
         self, h: Array, sigma: Array | float, carrier: Array | int | None = None, *, zf: Array | bool = False

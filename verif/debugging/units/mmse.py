@@ -57,7 +57,7 @@ def _fixed(x: Any, frac: int | None = None) -> Fixed:
 def _scale_pivot(core: MmseParameters, element: Any) -> Any:
     w = as_pairs(element.w, core.work.frac).T
     truncated, _ = core.arithmetic.pivot(w, element.length.raw)
-    is_scaled = (abs(truncated.raw) < 1 << truncated.frac).all(axis=0)
+    is_scaled = abs(truncated.raw).max(axis=0) < (1 << truncated.frac)
     v, _ = core.coefficient.saturate(round_off(truncated.raw, 1))
     energy = (exact(v, 2 * core.word) ** 2).sum(axis=0)
     square = energy >> (2 * core.coefficient.frac - (core.work.word - 1))
@@ -67,7 +67,7 @@ def _scale_pivot(core: MmseParameters, element: Any) -> Any:
 @stage(lanes.project)
 def _project(core: MmseParameters, pair: Any) -> Any:
     term, _ = core.arithmetic.product(_fixed(pair.v), _fixed(pair.w), conjugate=True)
-    return [only(part, abs(part) < 1 << (core.work.word + 1)) for part in term]
+    return [only(part, abs(part) < (1 << (core.work.word + 1))) for part in term]
 
 
 def _updated(core: MmseParameters, base: Any, term: Array) -> Any:
