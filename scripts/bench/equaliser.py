@@ -21,7 +21,8 @@ from qrhdl.verif.stimulus.mimo import noise_for, through_channels
 SNRS_DB = (10, 20, 30, 40)
 _SYMBOLS = 8
 # Errors are rare at a high SNR, so it takes more vectors to count them.
-_SYMBOLS_BY_SNR = {10: 8, 20: 8, 30: 16, 40: 96}
+_SYMBOLS_BY_SNR = {10: 8, 20: 8, 30: 16, 40: 64}
+_LONGER_WORD = 19
 _QAM_POINTS = (16, 64, 256)
 # The captures from the air, with the points of each one's constellation.
 _UPLINKS = {"qam16_a": 16, "qam16_b": 16, "qpsk": 4}
@@ -64,8 +65,8 @@ def transmit(h: Array, snr_db: float, qam: Qam, symbols: int = _SYMBOLS) -> tupl
     return sent, checked_capture(h, through_channels(h, qam.symbols(sent), noise, rng), noise)
 
 
-def _equalised(capture: Capture, is_zero_forcing: bool = False) -> Equalised:
-    result = qrhdl.mmse(capture.h, capture.y, capture.noise, zf=is_zero_forcing, sim="model")
+def _equalised(capture: Capture, is_zero_forcing: bool = False, word: int | None = None) -> Equalised:
+    result = qrhdl.mmse(capture.h, capture.y, capture.noise, zf=is_zero_forcing, sim="model", word=word)
     return Equalised(result.x, result.sinr, result.run.flags)
 
 
@@ -104,17 +105,22 @@ def _bit_errors(pages: Pages, channels: dict[str, Array]) -> None:
     rows = []
     for label, h in channels.items():
         for points in _QAM_POINTS:
-            cells = [_bit_errors_cell(h, snr_db, Qam(points)) for snr_db in SNRS_DB]
-            rows.append([label, f"{points}-QAM", *cells])
-    pages.table("mmse-bits", ["Channels", "Symbols", *(f"{snr_db} dB" for snr_db in SNRS_DB)], rows)
+            rows.append([label, f"{points}-QAM", *_bit_error_cells(h, Qam(points))])
+    snr_header = [f"{snr_db} dB" for snr_db in SNRS_DB]
+    pages.table("mmse-bits", ["Channels", "Symbols", *snr_header, f"The same at {_LONGER_WORD} bits"], rows)
 
 
-def _bit_errors_cell(h: Array, snr_db: int, qam: Qam) -> str:
-    """Give float64's count of wrong bits, and how many more the core has."""
-    sent, capture = transmit(h, snr_db, qam, _SYMBOLS_BY_SNR[snr_db])
-    exact = qam.wrong_bits(sent, _in_float64(capture))
-    ours = qam.wrong_bits(sent, _equalised(capture).x)
-    return f"{exact:,} ({ours - exact:+,})"
+def _bit_error_cells(h: Array, qam: Qam) -> list[str]:
+    """Give float64's count of wrong bits at each SNR, with the core's excess; and then a longer word's at the last."""
+    cells = []
+    for snr_db in SNRS_DB:
+        sent, capture = transmit(h, snr_db, qam, _SYMBOLS_BY_SNR[snr_db])
+        exact = qam.wrong_bits(sent, _in_float64(capture))
+        ours = qam.wrong_bits(sent, _equalised(capture).x)
+        cells.append(f"{exact:,} ({ours - exact:+,})")
+
+    longer = qam.wrong_bits(sent, _equalised(capture, word=_LONGER_WORD).x)
+    return [*cells, f"({longer - exact:+,})"]
 
 
 def _uplinks(pages: Pages) -> None:
