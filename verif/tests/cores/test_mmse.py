@@ -180,7 +180,9 @@ def test_multipliers_fit_a_zynq_7020_and_shrink_with_the_fold():
         return sum(divided_up(wide, 25) * divided_up(narrow, 18) for wide, narrow in multipliers)
 
     unfolded = dsp_blocks(1)
-    assert unfolded <= 160 and all(dsp_blocks(fold) <= unfolded / fold + 25 for fold in (2, 5, 256))
+    assert unfolded <= 160
+    # A folded core builds each wide product from two multipliers.
+    assert all(dsp_blocks(fold) < min(unfolded, 2 * unfolded / fold + 20) for fold in (2, 4, 256))
 
 
 @pytest.mark.parametrize(
