@@ -103,31 +103,6 @@ def _squares(core: BeamParameters, pivot: Array, leaks: Array) -> tuple[Array, A
     return core.square.saturate(np.array(sums, object))
 
 
-def _rotation(core: BeamParameters, forgetting: _Forgetting, c: Array, root: Root) -> cells.Rotation:
-    """Gives a row's rotation, with time as its only leading axis, from c and the diagonal.
-
-    Stored values should first be scaled by √L. That is folded into the coefficients that multiply them.
-    """
-    frac = core.coefficient.frac
-    ratio, is_slight = cells.root_ratio(core, root, frac + core.ratio_guard)
-    ratio_excess = core.word + core.ratio_guard
-
-    def leaked(value: Array, leak: Array) -> Array:
-        """Gives value * (1 - leak) exactly, with `word` more fractional bits."""
-        factor = (1 << core.word) - leak
-        return exact(value, cells.product_bits(core) + core.ratio_guard + 1) * factor
-
-    # With ratio = r/r': s is √L ratio, keep is √L s, and release is √L c.
-    keep = cells.round_carrying(leaked(ratio, forgetting.leak), ratio_excess, is_slight)
-    s = round_off(leaked(ratio, forgetting.root_leak), ratio_excess).astype(np.int64)
-    release = round_off(leaked(c, forgetting.root_leak[:, None]), core.word).astype(np.int64)
-
-    # A dead channel lets the row through, where the textbook's swap would zero the product of cosines.
-    # So does a c of zero: an r² that has faded to a few LSB² no longer shrinks by L, and would leave s at √L.
-    s = np.where(c.any(axis=1), s, 1 << frac)
-    return cells.Rotation(gain=c, keep=keep, release=release, minus_s=-s)
-
-
 class Adaptation:
     """Adapts an empty array on the rows `x`, (time, n, 2). `kinds` gives each row's `Kind`.
 
@@ -159,7 +134,9 @@ class Adaptation:
         is_dead = square == 0
         c, _ = cells.over_root(core, pivot, root)
         c = np.where(is_dead[:, None], 0, c)
-        rotation = _rotation(core, self._forgetting, c, root)
+        ratio = cells.root_ratio(core, cells.earlier_roots(root), root)
+        leaks = cells.Leaks(self._forgetting.leak, self._forgetting.root_leak)
+        rotation, _ = cells.forgetting_rotation(core, c, ratio, leaks)
 
         # The rotators work on a stack of jobs, which here has only one.
         one_job = cells.Rotation(*(part[:, None] for part in rotation))

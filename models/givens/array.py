@@ -34,7 +34,7 @@ def _vectorer(core: GivensParameters, pivot: Array) -> tuple[Root, cells.Rotatio
     root = core.root_unit(square)
 
     c, _ = cells.over_root(core, pivot, root)
-    s, _ = cells.root_ratio(core, root, core.coefficient.frac)
+    s = cells.root_ratio(core, cells.earlier_roots(root), root).s
     minus_s = -s
 
     # While r is zero, a solver passes the data on unchanged. A factoriser swaps it with what it stores.

@@ -20,6 +20,8 @@ DEAD_ENERGY = 64
 COARSE_BITS = 6
 # Where a row moves the diagonal by less than 2**-this, s changes too slowly for its rounding errors to cancel.
 SLIGHT_BITS = 6
+# To follow a change of gain, what a row holds is doubled and then shifted down. This shift leaves it as it was.
+SAME_SCALE = 1
 # Each time that a solution overflows, its right-hand side is shrunk by this many more bits.
 RETRY_BITS = 3
 # A right-hand side is not shrunk below this many bits.
@@ -34,9 +36,12 @@ _QUOTIENT_CLOCKS = 2
 _DIVISION_CLOCKS = 4
 
 
-@dataclass(frozen=True, kw_only=True)
-class GivensParameters(CoreModel):
+class CellParameters:
     """The formats and the pipeline of one row of a Givens array. Its clocks count from a slot's entry to the row."""
+
+    # The format of the data.
+    word: int
+    frac: int
 
     # Whether a row of the array lets the data through while its column is dead, and whether it forgets.
     skips_dead_columns: ClassVar[bool] = False
@@ -75,6 +80,11 @@ class GivensParameters(CoreModel):
         return True
 
     @property
+    def format(self) -> Format:
+        """The format of the data."""
+        return Format(self.word, self.frac)
+
+    @property
     def coefficient(self) -> Format:
         """The format of c and s: the same word, with the range ±2, so that 1 is exact."""
         return Format(self.word, self.word - 2)
@@ -87,24 +97,12 @@ class GivensParameters(CoreModel):
         return leak, root_leak
 
     @property
-    def matrix_range(self) -> float:
-        """What a solver's A should fill. X is near B/A, so with range to spare a smaller A moves X up into it."""
-        spare_bits = max(self.format.whole - _NEEDED_WHOLE_BITS, 0)
-        return self.format.limit / 2 ** (spare_bits // 2)
-
-    @property
-    def retry_bits(self) -> range:
-        """By how many bits to scale a right-hand side down, each time that its solution overflows."""
-        most_bits = max(self.word - FEWEST_BITS, RETRY_BITS)
-        return range(RETRY_BITS, most_bits + 1, RETRY_BITS)
-
-    @property
     def root_unit(self) -> RootUnit:
         """The unit that gives r and 1/r from r².
 
         It is four bits finer than a coefficient: s multiplies R once per row, so it must round without bias.
         """
-        return RootUnit(self.word + 2)
+        return RootUnit(self.coefficient.word + 2)
 
     @property
     def square(self) -> Format:
@@ -115,6 +113,23 @@ class GivensParameters(CoreModel):
     def numerator(self) -> Format:
         """The format of a sum of the substitution, once it is shifted by its divisor's exponent."""
         return self.format.grown(frac=DIVISION_GUARD)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivensParameters(CoreModel, CellParameters):
+    """A core whose cells work in the format of its ports."""
+
+    @property
+    def matrix_range(self) -> float:
+        """What a solver's A should fill. X is near B/A, so with range to spare a smaller A moves X up into it."""
+        spare_bits = max(self.format.whole - _NEEDED_WHOLE_BITS, 0)
+        return self.format.limit / 2 ** (spare_bits // 2)
+
+    @property
+    def retry_bits(self) -> range:
+        """By how many bits to scale a right-hand side down, each time that its solution overflows."""
+        most_bits = max(self.word - FEWEST_BITS, RETRY_BITS)
+        return range(RETRY_BITS, most_bits + 1, RETRY_BITS)
 
     @property
     def coarse_bits(self) -> int:

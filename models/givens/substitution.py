@@ -9,7 +9,7 @@ from qrhdl.models.formats import Array, anywhere, exact, round_off, shift
 from qrhdl.models.givens import estimate
 from qrhdl.models.givens.cells import Triangle, product_bits, times
 from qrhdl.models.givens.estimate import Estimator, Evidence
-from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
+from qrhdl.models.givens.parameters import DIVISION_GUARD, CellParameters, GivensParameters
 from qrhdl.models.ports import flag_bits
 
 # A sum has at most 17 terms: its start, and a product for each of 16 unknowns.
@@ -24,7 +24,7 @@ class Solution(NamedTuple):
     code: Array
 
 
-class _Division(NamedTuple):
+class Division(NamedTuple):
     """The sums once shifted by the diagonal's exponent, and the quotients, (job, column, 2); each job's overflow."""
 
     numerator: Array
@@ -32,23 +32,28 @@ class _Division(NamedTuple):
     overflow: Array
 
 
-def _sum_bits(core: GivensParameters) -> int:
+def sum_bits(core: CellParameters) -> int:
     """Gives the bits that hold a sum of products, even once it is shifted up for its division."""
     return product_bits(core) + _SUM_GROWTH + DIVISION_GUARD
 
 
-def _divide(core: GivensParameters, total: Array, triangle: Triangle, row: int) -> _Division:
-    """Divides the sums `total`, (job, column, 2), by the diagonal of a row. A negligible diagonal gives zero."""
-    exponent = triangle.root.exponent[row, :, None, None]
-    inverse = triangle.root.inverse[row, :, None, None]
-    total = np.where(triangle.negligible[row, :, None, None], 0, total)
+def divide(core: CellParameters, total: Array, exponent: Array, inverse: Array) -> Division:
+    """Multiplies the sums `total`, (job, column, 2), by inverse * 2**-exponent, which are given for each job."""
+    exponent = exponent[:, None, None]
+    inverse = inverse[:, None, None]
     numerator, shift_overflow = core.numerator.saturate(shift(total, DIVISION_GUARD - exponent))
 
     # The inverse is at most 2, so it has two bits above its fraction, and a sign.
     inverse_bits = core.root_unit.frac + 3
     product = exact(numerator, core.numerator.word + inverse_bits + 1) * inverse
     quotient, product_overflow = core.format.saturate(round_off(product, core.root_unit.frac + DIVISION_GUARD))
-    return _Division(numerator, quotient, anywhere(shift_overflow | product_overflow, (1, 2)))
+    return Division(numerator, quotient, anywhere(shift_overflow | product_overflow, (1, 2)))
+
+
+def _divide(core: GivensParameters, total: Array, triangle: Triangle, row: int) -> Division:
+    """Divides the sums `total`, (job, column, 2), by the diagonal of a row. A negligible diagonal gives zero."""
+    total = np.where(triangle.negligible[row, :, None, None], 0, total)
+    return divide(core, total, triangle.root.exponent[row], triangle.root.inverse[row])
 
 
 def _solution(core: GivensParameters, triangle: Triangle, rows: Array, overflow: Array, error: Array) -> Solution:
@@ -62,7 +67,7 @@ def _solution(core: GivensParameters, triangle: Triangle, rows: Array, overflow:
 def substitute_backward(core: GivensParameters, triangle: Triangle, evidence: Evidence) -> Solution:
     """Gives the n rows of X = R⁻¹C for each job, which it finds from the last row up."""
     n, jobs = triangle.rows.shape[:2]
-    bits = _sum_bits(core)
+    bits = sum_bits(core)
     # The sums start at C, with the binary point of a product.
     totals = exact(triangle.rows[:, :, n:], bits) << core.frac
 
@@ -84,7 +89,7 @@ def substitute_backward(core: GivensParameters, triangle: Triangle, evidence: Ev
 def substitute_forward(core: GivensParameters, triangle: Triangle, evidence: Evidence, b: Array) -> Solution:
     """Gives the one row yC for each job, where yR = b. `b` is (job, column, 2), and its first n columns count."""
     n, jobs = triangle.rows.shape[:2]
-    bits = _sum_bits(core)
+    bits = sum_bits(core)
     # The sums start at [b 0], with the binary point of a product, and end at [0 -yC].
     totals = exact(np.zeros_like(triangle.rows[0]), bits)
     totals[:, :n] = exact(b[:, :n], bits) << core.frac

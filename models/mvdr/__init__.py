@@ -1,0 +1,1 @@
+"""The model of `mvdr`: an unconstrained triangle for each frequency bin, from which many beams are solved."""
