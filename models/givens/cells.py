@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.formats import Array, anywhere, bit_length, exact, growth, round_off, shift
-from qrhdl.models.givens.parameters import COARSE_BITS, DEAD_ENERGY, NOISE_BITS, SAME_SCALE, SLIGHT_BITS, CellParameters, GivensParameters
+from qrhdl.models.givens.parameters import (
+    COARSE_BITS,
+    DEAD_ENERGY,
+    NOISE_BITS,
+    SAME_SCALE,
+    SLIGHT_BITS,
+    CellParameters,
+    GivensParameters,
+)
 from qrhdl.models.observe import probe, probing
 from qrhdl.models.root import Root
 

@@ -132,7 +132,7 @@ class MvdrModel(MvdrParameters):
         np.maximum.at(cleared_at, bins[clears], clears)
         is_adapted = (kind == Kind.SNAPSHOT) & is_in_range & (numbers > cleared_at[bins])
 
-        # A forgetting factor matters if a snapshot comes before the next, and another setting if it is its place's last.
+        # A forgetting factor matters if a snapshot comes before the next. Of other settings, only the latest do.
         places = np.column_stack([kind, bins, beam, sensor])
         places[kind == Kind.LOADING, 2:] = 0
         places[kind == Kind.FORGETTING, 1:] = np.cumsum(is_adapted)[kind == Kind.FORGETTING, None]
