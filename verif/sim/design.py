@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from qrhdl.models.errors import InputError
+from qrhdl.rtl.compiler.python.block import Blocks
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.sim.sources import Sources, language_of
 from qrhdl.verif.sim.terms import Terms
@@ -102,6 +103,21 @@ class Design:
     def bench(self, template: str, top: str) -> str:
         """Fill in a template, and give the text of a bench around the unit `top`."""
         return _TEMPLATES.get_template(template).render(core=self.core, top=top, **port_facts(self.core))
+
+
+class _Latest:
+    """The design whose blocks were last asked for, and those blocks."""
+
+    entry: tuple[Design, Blocks] | None = None
+
+
+def blocks_of(design: Design) -> Blocks:
+    """Give the maker of MyHDL blocks for the core's own circuit. Runs in a row of one `Design` object share it."""
+    entry = _Latest.entry
+    if entry is None or entry[0] is not design:
+        entry = design, Blocks(design.core._elaborate())
+        _Latest.entry = entry
+    return entry[1]
 
 
 def port_facts(core: Core) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from qrhdl.rtl.compiler.c.operations import Operation
-from qrhdl.rtl.compiler.c.terms import Term
+from qrhdl.rtl.compiler.program.operations import Operation
+from qrhdl.rtl.compiler.program.terms import Term
 
 _KNOWN_AT_THE_START = (Operation.CONSTANT, Operation.INPUT, Operation.REGISTER)
 
@@ -57,6 +57,6 @@ def _behind(wanted: Iterable[Term], effects: dict[object, Term]) -> set[Term]:
         pending += term.operands
         if term.operation is Operation.REGISTER:
             pending.append(effects[term])
-        elif term.operation is Operation.READ:
+        elif term.operation in (Operation.READ, Operation.WORDS):
             pending.append(effects[term.subject])
     return found
