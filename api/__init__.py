@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     from qrhdl.rtl.cores.beamformer import Beamformer
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
     from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
+    from qrhdl.rtl.cores.mvdr import Mvdr
     from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
     from qrhdl.verif.board.scoreboard import Scoreboard
 
 __all__ = [
-    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "QrhdlError", "Scoreboard",
-    "Vectorer", "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
+    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mvdr", "QrhdlError",
+    "Scoreboard", "Vectorer",
+    "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -44,6 +46,7 @@ _HOMES = {
     "rtl.cores.beamformer": ("Beamformer",),
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),
     "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
+    "rtl.cores.mvdr": ("Mvdr",),
     "rtl.cores.vectorer": ("Vectorer",),
     "sizing": ("size",),
     "synthesis": ("synth",),

@@ -54,6 +54,16 @@ class Formats(CellParameters):
         return self.coefficient.word
 
     @property
+    def steering(self) -> Format:
+        """The format in which a steering vector is kept. Its range is ±2."""
+        return Format(self.frac + 2, self.frac)
+
+    @property
+    def loading_frac(self) -> int:
+        """The bits below the leading one of √D, when that is from a quarter to a half of full scale."""
+        return self.word - 3
+
+    @property
     def input_shift(self) -> int:
         """A sample x enters the array as the raw value x * 2**(input_shift - its bin's exponent)."""
         return self.word - 1 - HEADROOM_BITS

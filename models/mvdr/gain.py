@@ -80,5 +80,5 @@ def loaded(formats: Formats, exponent: int, float32_bits: int) -> Loaded:
     exponent = max(exponent, own_exponent)
 
     # At its own exponent, √D is from a quarter to a half of full scale. Zero has the least exponent, and so vanishes.
-    largest = (mantissa << (formats.word - 3)) >> FLOAT32_FRAC
+    largest = (mantissa << formats.loading_frac) >> FLOAT32_FRAC
     return Loaded(exponent, largest >> (exponent - own_exponent), overflow)

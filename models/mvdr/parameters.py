@@ -109,8 +109,12 @@ class MvdrParameters(CoreModel):
 
     @property
     def sweep_clocks(self) -> int:
-        """The clocks after a reset in which the core empties its RAM, and takes no beat."""
-        return self.bins << (growth(self.beams) + growth(self.n))
+        """The clocks after a reset in which the core takes no beat.
+
+        It empties a word of steering at each, and lets the array drop whatever it was carrying.
+        """
+        steering_words = self.bins << (growth(self.beams) + growth(self.n))
+        return max(steering_words, self.timing.array_clocks + self.timing.slot_clocks)
 
     def latency(self, beats: int = 1) -> int:
         """Gives the clocks from the first of `beats` snapshots of one bin to its last power.

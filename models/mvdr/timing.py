@@ -35,8 +35,11 @@ SHIFT_CLOCKS = 4
 # From the start of a step of the solver or of the former, to its operands.
 SOLVER_FETCH_CLOCKS = 6
 FORMER_FETCH_CLOCKS = 4
-# From the clock at which a stage has finished a job, to the first at which the next stage can start on it.
-HANDOVER_CLOCKS = 4
+# From a triangle's last diagonal until the solver can take its job, and from the solver's last step until the former's
+# first. The former also pauses between jobs.
+_LOADED_CLOCKS = 2
+_SOLVED_CLOCKS = 3
+_PAUSE_CLOCKS = 4
 
 
 class Depths(NamedTuple):
@@ -94,6 +97,11 @@ class Timing:
         entry_clocks = DECISION_CLOCKS + GAIN_CLOCKS + SHIFT_CLOCKS
         return bin_schedule(self.n, self.word, self.slot_clocks, entry_clocks)
 
+    @property
+    def array_clocks(self) -> int:
+        """The clocks from a slot's start until it has passed the last diagonal."""
+        return self.schedule.placements[Operation(Kind.VECTORER, self.n - 1, self.n - 1)].finish
+
     @cached_property
     def program(self) -> Program:
         """The solver's program, with the slowest steps that keep up."""
@@ -113,7 +121,7 @@ class Timing:
         choices = [Former(1, self.n, step_clocks) for step_clocks in _STEP_CLOCKS]
         choices += [Former(lanes, divided_up(self.n, lanes), 1) for lanes in _LANES if lanes < 2 * self.n]
         for former in choices:
-            if self._forming_clocks(former, self.block) + HANDOVER_CLOCKS <= self._budget:
+            if self._forming_clocks(former, self.block) + _PAUSE_CLOCKS <= self._budget:
                 break
         return former
 
@@ -126,19 +134,19 @@ class Timing:
     def interval(self, snapshots: int) -> int:
         """Gives the clocks that the slowest stage spends on a block of so many snapshots, with its weights."""
         array_clocks = (snapshots + self.n) * self.slot_clocks
-        former_clocks = self._forming_clocks(self.former, snapshots) + HANDOVER_CLOCKS
+        former_clocks = self._forming_clocks(self.former, snapshots) + _PAUSE_CLOCKS
         return max(array_clocks, self.program.clocks, former_clocks)
 
     def latency(self, slots: int, snapshots: int) -> int:
         """Gives the clocks from accepting the first of a job's beats, one in each of `slots`, to its last power."""
-        last_diagonal = Operation(Kind.VECTORER, self.n - 1, self.n - 1)
         last_slot = (slots + self.n - 1) * self.slot_clocks
-        loaded = last_slot + self.schedule.placements[last_diagonal].finish
+        loaded = last_slot + self.array_clocks
 
-        solver_starts = _next_step(loaded + HANDOVER_CLOCKS, self.program.step_clocks)
-        solved = solver_starts + 2 * self.program.clocks - self.program.step_clocks
+        # The solver takes the job one step before its first round begins, and has it in the last step of its second.
+        taken = _next_step(loaded + _LOADED_CLOCKS, self.program.step_clocks)
+        solved = taken + 2 * self.program.clocks
 
-        former_starts = _next_step(solved + HANDOVER_CLOCKS, self.former.step_clocks)
+        former_starts = _next_step(solved + _SOLVED_CLOCKS, self.former.step_clocks)
         last_step = former_starts + self._forming_clocks(self.former, snapshots) - self.former.step_clocks
         return last_step + FORMER_FETCH_CLOCKS + self.depths.beam + QUEUE_CLOCKS
 

@@ -11,10 +11,11 @@ from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
+from qrhdl.rtl.cores.mvdr import Mvdr
 from qrhdl.rtl.cores.vectorer import Vectorer
 
 # The one place where a core is registered. `declared` finds its other facts.
-_ALL: list[type[Core]] = [MgsInverse, MgsQr, Vectorer, GivensQr, GivensSolve, Beamformer]
+_ALL: list[type[Core]] = [MgsInverse, MgsQr, Vectorer, GivensQr, GivensSolve, Beamformer, Mvdr]
 CORES = {each.name: each for each in _ALL}
 
 

@@ -6,7 +6,7 @@ lie outside it, so they can be pipelined, and the vectorer takes a pivot at ever
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import DEAD_ENERGY, GivensParameters
+from qrhdl.models.givens.parameters import DEAD_ENERGY, CellParameters
 from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, count, mux, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -18,7 +18,7 @@ from qrhdl.rtl.givens.slot import Control, Divisor
 
 # The clocks, counted from the pivot, at which a vectorer has r², its root, and its `Diagonal`.
 SUMMED = 2
-ROOTED = SUMMED + GivensParameters.root_clocks
+ROOTED = SUMMED + CellParameters.root_clocks
 DIVIDING = ROOTED + 1
 
 
@@ -30,7 +30,7 @@ class Summed(NamedTuple):
 
 
 @unit
-def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, leak: Value) -> Summed:
+def square_sum(core: CellParameters, pipe: Pipe, control: Control, pivot: Complex, leak: Value) -> Summed:
     """Holds the diagonal's square, r^2, and adds |pivot|^2 to it for each row of data.
 
     clock 1: `energy` is |pivot|^2
@@ -54,7 +54,7 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
 
     square = pipe.state("sum", count(core.square.highest, core.square.frac))
     if core.forgets:
-        total = _leaky_sum(core, square, energy, leak)
+        total = leaky_sum(core, square, energy, leak)
         changes = adding
     else:
         # One slot can both drain a job's r² and bring the next job's first pivot.
@@ -65,7 +65,7 @@ def square_sum(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comp
     return Summed(square, pipe.cut("saturated", too_large))
 
 
-def _leaky_sum(core: GivensParameters, square: Value, energy: Value, leak: Value) -> Value:
+def leaky_sum(core: CellParameters, square: Value, energy: Value, leak: Value) -> Value:
     """r² + energy - floor(r² × leak), within the clock."""
     leaked = (square * leak).named("leaked")
     # Adding just under an LSB makes the floor of the whole sum act as the floor of what leaks.
@@ -98,7 +98,7 @@ class Vectored(NamedTuple):
 
 
 @unit
-def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, leaks: Leaks) -> Vectored:
+def vectorer(core: CellParameters, pipe: Pipe, control: Control, pivot: Complex, leaks: Leaks) -> Vectored:
     """Finds the rotation that zeroes the pivot against the diagonal r that it holds. Clocks count from the pivot.
 
     clock {SUMMED}: r^2 with the pivot's square added, from `squares`
@@ -134,7 +134,7 @@ def vectorer(core: GivensParameters, pipe: Pipe, control: Control, pivot: Comple
     return Vectored(rotation, Diagonal(r, r_overflow, before, after, too_large, pivot))
 
 
-def _leaks_of_slot(core: GivensParameters, pipe: Pipe, control: Control, leaks: Leaks) -> Leaks:
+def _leaks_of_slot(core: CellParameters, pipe: Pipe, control: Control, leaks: Leaks) -> Leaks:
     """The leaks that apply to a slot, a clock after its `control`. A loading row has none."""
     forgets = pipe.cut("forgets", control.forgets)
     leaks = mux(forgets, leaks, NO_LEAKS)
@@ -144,7 +144,7 @@ def _leaks_of_slot(core: GivensParameters, pipe: Pipe, control: Control, leaks: 
     return leaks
 
 
-def _plain_rotation(core: GivensParameters, found: Coefficients) -> Rotation:
+def _plain_rotation(core: CellParameters, found: Coefficients) -> Rotation:
     """The rotation of a row that does not forget, within the clock. While r is zero, so is s."""
     if core.skips_dead_columns:
         # While r is zero, the row of data passes through.

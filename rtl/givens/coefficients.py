@@ -5,7 +5,7 @@ s comes from the unrounded roots, so it stays unitary with c however small the d
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import SLIGHT_BITS, GivensParameters
+from qrhdl.models.givens.parameters import SLIGHT_BITS, CellParameters
 from qrhdl.rtl.compiler.net import Bit, Value, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -28,7 +28,7 @@ class Coefficients(NamedTuple):
 
 @unit
 def coefficients(
-    core: GivensParameters, pipe: Pipe, control: Control, pivot: Complex, earlier: Root, root: Root
+    core: CellParameters, pipe: Pipe, control: Control, pivot: Complex, earlier: Root, root: Root
 ) -> Coefficients:
     """Gives c = pivot/r and s = (the earlier r)/r, two clocks after its inputs. `root` is r, with the pivot in it.
 
@@ -40,7 +40,7 @@ def coefficients(
     """
     aligned = aligned_to(core, pivot, root)
     # r is at least |pivot|/√2, even where it saturates, so c fits a coefficient.
-    c = over_root(core, pipe, aligned, root).narrowed(core.word)
+    c = over_root(core, pipe, aligned, root).narrowed(core.coefficient.word)
 
     increase = pipe.cut("increase", _increase(earlier, root))
     inverse = pipe.cut("s_inverse", root.inverse)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.models.givens.parameters import CellParameters
 from qrhdl.rtl.compiler.net import ZERO, Value, half_lsb, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex, any_nonzero
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -21,14 +21,14 @@ class Leaks(NamedTuple):
 NO_LEAKS = Leaks()
 
 
-def halving_leaks(core: GivensParameters) -> Leaks:
+def halving_leaks(core: CellParameters) -> Leaks:
     """The constant leaks for L = 1/2, by which a core that `rescales` scales down what it holds."""
     square, root = core.halving_leaks
     return Leaks(Value.constant(square, core.word), Value.constant(root, core.word))
 
 
 @unit
-def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: Leaks) -> Rotation:
+def forgetting(core: CellParameters, pipe: Pipe, found: Coefficients, leaks: Leaks) -> Rotation:
     """Puts the forgetting factor L into a rotation, a clock after c and s. The leaks are 1 - L and 1 - sqrt(L).
 
     gain is c, keep is s L, release is c sqrt(L), and minus_s is -s sqrt(L). While the diagonal `is_dead`, gain and
@@ -41,10 +41,10 @@ def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: L
 
     def times_root_l(value: Value) -> Value:
         rounded = (value + half_lsb(frac) - value * leaks.root).floor(frac)
-        return rounded.narrowed(core.word)
+        return rounded.narrowed(core.coefficient.word)
 
     s_times_l = found.s - found.s * leaks.square
-    keep = round_carrying(pipe, "keep_remainder", s_times_l, frac, carries=found.is_slight).narrowed(core.word)
+    keep = round_carrying(pipe, "keep_remainder", s_times_l, frac, carries=found.is_slight).narrowed(core.coefficient.word)
     keep = pipe.cut("s_times_l", keep)
     gain = pipe.cut("late_c", found.c)
     release = pipe.cut("c_times_root_l", found.c.each(times_root_l))
@@ -55,5 +55,5 @@ def forgetting(core: GivensParameters, pipe: Pipe, found: Coefficients, leaks: L
     live_release = mux(is_dead, Complex(ZERO), release)
     # Where c is 0, s must be 1. An r² that has faded to a few LSB² does not shrink by L, and would leave s at √L.
     lets_through = (is_dead | ~any_nonzero([gain])).named("lets_through")
-    minus_s = mux(lets_through, -1, -s).narrowed(core.word)
+    minus_s = mux(lets_through, -1, -s).narrowed(core.coefficient.word)
     return Rotation(live_gain, keep, live_release, minus_s)

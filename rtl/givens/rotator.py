@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format
-from qrhdl.models.givens.parameters import COARSE_BITS, GivensParameters
+from qrhdl.models.givens.parameters import COARSE_BITS, CellParameters
 from qrhdl.rtl.compiler.net import HIGH, LOW, ZERO, Bit, Value, half_lsb, mux, named, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -38,7 +38,7 @@ class Rotated(NamedTuple):
 
 @unit
 def rotator(
-    core: GivensParameters, pipe: Pipe, control: Control, rotation: Rotation, x: Sample, coarse: Bit = LOW
+    core: CellParameters, pipe: Pipe, control: Control, rotation: Rotation, x: Sample, coarse: Bit = LOW, rescale: Value | None = None
 ) -> Rotated:
     """Rotates x against the element of R that it holds, and passes on what is left {core.rotator_clocks} clocks later.
 
@@ -50,6 +50,7 @@ def rotator(
     loop, which is what allows one row per clock. What rounding drops waits in `remainder` for the next sum, so that
     many updates of less than an LSB still add up.
     """
+    # A retimed cell may be given a `rescale`. What it holds is then doubled and shifted down that far first.
     # Clock 0. The half LSB makes the sum's truncation round.
     incoming = rotation.gain.conjugate_times(x.value)
     incoming = pipe.cut("incoming", incoming.each(lambda part: part + half_lsb(core.frac)))
@@ -58,14 +59,15 @@ def rotator(
 
     # Clock 1. The remainder holds the bits that a product with a coefficient has below the data's LSB.
     extra_bits = core.coefficient.frac
-    stored = pipe.state("stored", complex_word(core.format, core.is_complex))
+    held = pipe.state("stored", complex_word(core.format, core.is_complex))
+    stored = held if rescale is None else named("rescaled", held.each(lambda part: (part << 1) >> rescale))
     remainder = pipe.state("remainder", complex_word(Format(extra_bits, core.frac + extra_bits), core.is_complex))
     carried = named("carried", mux(writing.empties(core), Complex(ZERO), remainder))
     kept = named("kept", stored.times(keep))
     total = named("total", incoming.plus(carried).plus(kept))
     updated, stored_overflow = total.saturate(core.format)
     changes = writing.rotate | writing.empties(core)
-    after = pipe.update(stored, updated, when=changes)
+    after = pipe.update(held, updated, when=changes)
     pipe.update(remainder, total.each(lambda part: remainder_of(part, core.frac)), when=changes)
 
     # At clock 2, the outgoing value meets the flags.
@@ -84,7 +86,7 @@ def rotator(
 
 
 @unit
-def residual(core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex) -> Complex:
+def residual(core: CellParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex) -> Complex:
     """What is left of x after the last rotation: release stored + minus_s x, {core.rotator_clocks} clocks after x.
 
     `stored` comes a clock after x. The error estimate needs only the size of this value, so each operand drops its
@@ -95,7 +97,7 @@ def residual(core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex,
 
 
 def _pass_on(
-    core: GivensParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit
+    core: CellParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit
 ) -> Sample:
     """x' = release stored + minus_s x, two clocks after x and one after `stored`.
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qrhdl.models.givens.parameters import GivensParameters
+from qrhdl.models.givens.parameters import CellParameters, GivensParameters
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -91,7 +91,7 @@ class Control(NamedTuple):
     forgets: Bit
     halves: Value
 
-    def empties(self, core: GivensParameters) -> Bit:
+    def empties(self, core: CellParameters) -> Bit:
         """Whether the row is to be cleared for the next job. A beamformer's drain takes only a copy."""
         return LOW if core.forgets else self.take
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qrhdl.models.formats import Format
+from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.models.root import RootUnit
 from qrhdl.models.tables import Table
 from qrhdl.rtl.compiler.net import ZERO, Value, bit_length, field, half_lsb, mux, rom, round_difference, total
@@ -116,6 +117,26 @@ def leading_bits(x: Value, frac: int, bits: int) -> tuple[Value, Value]:
     padded = x.floor(frac + bits) << 1
     mantissa = shift_down(padded, length).bits(bits).named("mantissa")
     return length, mantissa
+
+
+def inverse_of_mantissa(model: ReciprocalUnit, mantissa: Value) -> Value:
+    """Gives 1/(1 + mantissa), below 1, for a mantissa from `leading_bits`. Combinational."""
+    frac = model.frac
+    table = model.table
+
+    # The table holds 2/(1 + mantissa) - 1.
+    argument = mantissa.bits(frac, frac - table.argument_bits)
+    segment = read_table(table, argument)
+    inverse = (1 + interpolate(table, segment)).scaled(-1).named("seed")
+
+    if model.refine:
+        # Newton's step. The seed is so good that only the low bits of the shortfall are not sign bits.
+        nearly_one = (1 + mantissa.at(frac)) * inverse
+        shortfall = (1 - nearly_one).floor(frac + 1).narrowed(model.shortfall_bits).named("shortfall")
+        refined = (inverse + inverse * shortfall).floor(frac + 1)
+        # The step errs low, so it stays below 1.
+        inverse = refined.unsigned(frac + 1).at(frac + 1)
+    return inverse
 
 
 class Root(NamedTuple):

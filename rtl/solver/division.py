@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from qrhdl.models.formats import Format, growth
-from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
+from qrhdl.models.givens.parameters import DIVISION_GUARD, CellParameters
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, half_lsb, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -11,19 +11,19 @@ from qrhdl.rtl.givens.slot import Divisor
 from qrhdl.rtl.lib.arithmetic import split_product
 
 
-def sum_format(core: GivensParameters, n: int) -> Format:
+def sum_format(core: CellParameters, n: int) -> Format:
     """The format that holds a value of the data format less n complex products, exactly and without wrapping."""
     # Each part of a complex product is the sum of two real products.
     product_bits = 2 * core.word + 1
     return Format(product_bits + growth(n + 1), 2 * core.frac)
 
 
-def sum_pattern(core: GivensParameters, n: int) -> Complex:
+def sum_pattern(core: CellParameters, n: int) -> Complex:
     """A pattern for the `state` that holds such a sum."""
     return complex_word(sum_format(core, n), core.is_complex)
 
 
-def rounding_offset(core: GivensParameters) -> Complex:
+def rounding_offset(core: CellParameters) -> Complex:
     """Half an LSB of the data format in each part. A sum that includes it is rounded by truncation."""
     half = half_lsb(core.frac)
     return Complex(half, half) if core.is_complex else Complex(half)
@@ -40,7 +40,7 @@ class Division(NamedTuple):
 
 
 @unit
-def divider(core: GivensParameters, pipe: Pipe, total: Complex, divisor: Divisor, negligible: Bit) -> Division:
+def divider(core: CellParameters, pipe: Pipe, total: Complex, divisor: Divisor, negligible: Bit) -> Division:
     """Divides a sum by a diagonal of R, and gives the quotient two clocks later. A `negligible` diagonal gives zero.
 
     clock 0: the sum is shifted down by the divisor's exponent, which makes the `numerator`

@@ -6,7 +6,7 @@ from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear
 from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, named, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
-from qrhdl.rtl.lib.arithmetic import interpolate, leading_bits, read_table, shift_down
+from qrhdl.rtl.lib.arithmetic import inverse_of_mantissa, interpolate, leading_bits, read_table, shift_down
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.ring import Ring, ring_of
 
@@ -36,23 +36,8 @@ def reciprocal(model: ReciprocalUnit, ring: Ring, square: Value, waiting: Bit) -
     `square` comes on clock 0 of a time unit, `length` leaves at once, and `inverse` on clock {ring.clock[1]}. v.v is
     zero or at least 2^-{SQUARE_FRAC}. The inverse is below 1, and is zero for zero and while `waiting`.
     """
-    frac = model.frac
-    table = model.table
-    length, mantissa = leading_bits(square, SQUARE_FRAC, frac)
-
-    # The table holds 2/(1 + mantissa) - 1.
-    argument = mantissa.bits(frac, frac - table.argument_bits)
-    segment = read_table(table, argument)
-    inverse = (1 + interpolate(table, segment)).scaled(-1).named("seed")
-
-    if model.refine:
-        # Newton's step. The seed is so good that only the low bits of the shortfall are not sign bits.
-        nearly_one = (1 + mantissa.at(frac)) * inverse
-        shortfall = (1 - nearly_one).floor(frac + 1).narrowed(model.shortfall_bits).named("shortfall")
-        refined = (inverse + inverse * shortfall).floor(frac + 1)
-        # The step errs low, so it stays below 1.
-        inverse = refined.unsigned(frac + 1).at(frac + 1)
-
+    length, mantissa = leading_bits(square, SQUARE_FRAC, model.frac)
+    inverse = inverse_of_mantissa(model, mantissa)
     inverse = mux(length.equals(0) | waiting, 0, inverse)
     return Divisor(length, ring.carry("inverse", inverse, 0, 1))
 

@@ -105,8 +105,9 @@ def _vectored(core: Any, pivot: Array, leak: Array, root_leak: Array) -> _Vector
     root = core.root_unit(square)
     c, _ = cells.over_root(core, pivot, root)
     c[square == 0] = 0
-    unused = np.zeros(0)
-    return _Vectored(root, beam._rotation(core, beam._Forgetting(leak, root_leak, unused, unused), c, root))
+    ratio = cells.root_ratio(core, cells.earlier_roots(root), root)
+    rotation, _ = cells.forgetting_rotation(core, c, ratio, cells.Leaks(leak, root_leak))
+    return _Vectored(root, rotation)
 
 
 class VectorerPorts(NamedTuple):
@@ -196,7 +197,7 @@ def _coefficients(unit: Unit) -> Iterator[Expected]:
             job_roots = Root(*(part.raw[rows] for part in roots))
             is_zero = job_roots.exponent == 0
             c, saturated = cells.over_root(core, as_pairs(pivot, core.frac)[rows], job_roots)
-            s, is_slight = cells.root_ratio(core, job_roots, core.coefficient.frac + core.ratio_guard)
+            s, is_slight, _ = cells.root_ratio(core, cells.earlier_roots(job_roots), job_roots)
             c_parts = [only(part, ~is_zero & ~saturated) for part in c.T]
             yield turns.expect(unit.result, (c_parts, s, is_slight, is_zero), rows, _DIVIDING_CLOCKS)
 
