@@ -11,7 +11,7 @@ import numpy as np
 from qrhdl.models.formats import Array, exact
 from qrhdl.models.givens import cells
 from qrhdl.models.givens.parameters import SAME_SCALE
-from qrhdl.models.mvdr.formats import LEAST_SQUARE, Formats
+from qrhdl.models.mvdr.formats import Formats
 from qrhdl.models.root import Root
 
 
@@ -60,6 +60,7 @@ def _square_bits(formats: Formats) -> int:
 def _squares(formats: Formats, square: Array, energies: Array, slots: Slots) -> tuple[Array, Array]:
     """Gives the exact sum r'² = L r² + |pivot|² at each time, and where the rescaled r² was raised to the least."""
     highest = formats.square.highest
+    least = formats.least_square
     leak_frac = formats.leak_frac
     low_bits = (1 << leak_frac) - 1
     totals = exact(energies, _square_bits(formats)).copy()
@@ -68,17 +69,17 @@ def _squares(formats: Formats, square: Array, energies: Array, slots: Slots) -> 
 
     for now, leak in enumerate(slots.leaks.square):
         rescaled[now] = (square << 2) >> places[now]
-        square = np.minimum(np.maximum(rescaled[now], LEAST_SQUARE), highest)
+        square = np.minimum(np.maximum(rescaled[now], least), highest)
         # The product is made in two parts, each of which fits wherever the square does.
         forgotten = (square >> leak_frac) * leak + (((square & low_bits) * leak) >> leak_frac)
         totals[now] += square - forgotten
         square = np.minimum(totals[now], highest)
-    return totals, rescaled < LEAST_SQUARE
+    return totals, rescaled < least
 
 
 def _earlier_roots(formats: Formats, roots: Root, rescale: Array, is_raised: Array) -> Root:
     """Gives the diagonal that each time starts from, out of the `roots` before the first time and after each."""
-    least = formats.root_unit(np.array([LEAST_SQUARE]))
+    least = formats.root_unit(np.array([formats.least_square]))
     exponent = np.where(is_raised, least.exponent, roots.exponent[:-1] + SAME_SCALE - rescale)
     root = np.where(is_raised, least.root, roots.root[:-1])
     return Root(exponent, roots.inverse[:-1], root)

@@ -5,7 +5,7 @@ across bins, and loading, solving and forming across blocks.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,28 +25,31 @@ _PIECE_ELEMENTS = 1 << 16
 
 
 class _Step(NamedTuple):
-    """A snapshot on which a bin adapts. A *life* is a bin from the start of the piece, or from being cleared."""
+    """A snapshot on which a bin adapts. A *life* is a bin from the start of the piece, or from being cleared.
 
-    beat: int
-    life: int
-    time: int
-    exponent: int
-    rescale: int
-    leak: int
-    root_leak: int
+    The walk notes whole numbers, and the arithmetic takes an array of them for each field.
+    """
+
+    beat: Any
+    life: Any
+    time: Any
+    exponent: Any
+    rescale: Any
+    leak: Any
+    root_leak: Any
 
 
 class _End(NamedTuple):
     """A bin as one of its blocks ends. `exponent` and `rescale` are those of its loaded copy."""
 
-    beat: int
-    life: int
-    time: int
-    exponent: int
-    rescale: int
-    root_loading: int
-    overflow: int
-    window: int
+    beat: Any
+    life: Any
+    time: Any
+    exponent: Any
+    rescale: Any
+    root_loading: Any
+    overflow: Any
+    window: Any
 
 
 @dataclass

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.beam.window import warn_of_changed_window
+from qrhdl.models.behaviour import Prediction
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.models.meanings import PART_NAMES, Form, Meaning
 from qrhdl.models.mvdr import beats as make
 from qrhdl.models.mvdr.bittrue import Session
+from qrhdl.models.mvdr.blocks import group
+from qrhdl.models.mvdr.pace import Pace
 from qrhdl.models.mvdr.parameters import Holds, Kind, MvdrParameters
 from qrhdl.models.ports import Beats, flags_of
 from qrhdl.models.powers import scaled
@@ -106,6 +109,27 @@ class MvdrModel(MvdrParameters):
 
     def _respond(self, beats: Beats) -> Beats:
         return self._session().respond(beats)
+
+    def _predict(self, beats: Beats) -> Prediction:
+        latency = np.array([self._latency_of(job) for job in beats.jobs()], int)
+        return Prediction(self.model(beats), latency, latency, passes=np.ones_like(latency))
+
+    def _latency_of(self, job: Beats) -> int:
+        """Gives the latency of any beats up to a tlast, with no earlier job inside."""
+        kinds = make.sidebands_of(self, job).kind
+        must_wait = np.isin(kinds, [Kind.STEERING, Kind.FORGETTING])
+        is_snapshot, ends_block, _ = group(self, job)
+
+        pace = Pace(self.timing)
+        snapshots = 0
+        for beat, asks_weights in enumerate(job.last.tolist()):
+            pace.take_beat(must_wait=must_wait[beat])
+            snapshots += int(is_snapshot[beat])
+            if ends_block[beat]:
+                is_interrupted = not asks_weights and snapshots < self.block
+                pace.end_block(snapshots, asks_weights=asks_weights, is_interrupted=is_interrupted)
+                snapshots = 0
+        return pace.latency
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
         holds = self.outputs.read_sideband(answer.user, "holds")

@@ -14,9 +14,6 @@ GUARD_BITS = 6
 # The unknowns have this many more again. Rounding one is like moving the steering vector by its LSB times the
 # triangle's condition number, and a beam that looks at a strong source magnifies that by the same number once more.
 UNKNOWN_GUARD_BITS = 8
-# A diagonal is kept at 2**this LSB or more. Below that, its square is too coarse to be rescaled or to forget.
-LEAST_DIAGONAL_BITS = 4
-LEAST_SQUARE = 1 << (2 * LEAST_DIAGONAL_BITS)
 # The gain leaves this many bits between a snapshot's largest part and the triangle's full scale.
 HEADROOM_BITS = 2
 
@@ -47,6 +44,14 @@ class Formats(CellParameters):
     def sum_word(self, n: int) -> int:
         """Gives the bits that hold a sum of n complex products of an element and an unknown."""
         return self.word + self.of_unknowns.word + growth(2 * n)
+
+    @property
+    def least_square(self) -> int:
+        """A diagonal's square is kept at this many LSB² or more, so that rescaling and forgetting stay precise.
+
+        That acts as a loading of its own, so it grows far more slowly than the word.
+        """
+        return 4 ** ((self.word + 2) // 5)
 
     @property
     def leak_frac(self) -> int:

@@ -9,6 +9,7 @@ from qrhdl.models.core import MAX_SIZE, UNSET, CoreModel
 from qrhdl.models.formats import Format, divided_up, growth
 from qrhdl.models.givens.parameters import MAX_FOLD
 from qrhdl.models.mvdr.formats import GUARD_BITS, SAMPLE_BITS, Formats
+from qrhdl.models.mvdr.pace import Pace
 from qrhdl.models.mvdr.timing import Timing, least_fold
 from qrhdl.models.ports import FLAGS, Field, Sideband, Stream, fields
 
@@ -117,16 +118,14 @@ class MvdrParameters(CoreModel):
         return max(steering_words, self.timing.array_clocks + self.timing.slot_clocks)
 
     def latency(self, beats: int = 1) -> int:
-        """Gives the clocks from the first of `beats` snapshots of one bin to its last power.
-
-        For more than one block, that is an upper bound.
-        """
-        earlier_blocks = divided_up(beats, self.block) - 1
-        if not earlier_blocks:
-            return self.timing.latency(beats, beats)
-        # The last block may wait for a round of the solver, and for a slot.
-        waits = self.timing.program.clocks + self.timing.slot_clocks
-        return earlier_blocks * self.timing.interval(self.block) + waits + self.timing.latency(self.block, self.block)
+        """Gives the clocks from the first of `beats` snapshots of one bin to the last power that they ask for."""
+        pace = Pace(self.timing)
+        for start in range(0, beats, self.block):
+            snapshots = min(self.block, beats - start)
+            for _ in range(snapshots):
+                pace.take_beat()
+            pace.end_block(snapshots, asks_weights=start + snapshots == beats)
+        return pace.latency
 
     def interval(self, beats: int = 1) -> float:
         """Gives the clocks for each run of `beats` snapshots, in whole blocks of which each asks for its weights."""

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from qrhdl.models.fold.graphs import bin_schedule
-from qrhdl.models.fold.program import QUEUE_CLOCKS
 from qrhdl.models.fold.schedule import MOST_SHARING, Kind, Operation, Schedule
 from qrhdl.models.formats import divided_up
 from qrhdl.models.mvdr.program import Program, solver_program
@@ -35,11 +34,10 @@ SHIFT_CLOCKS = 4
 # From the start of a step of the solver or of the former, to its operands.
 SOLVER_FETCH_CLOCKS = 6
 FORMER_FETCH_CLOCKS = 4
-# From a triangle's last diagonal until the solver can take its job, and from the solver's last step until the former's
-# first. The former also pauses between jobs.
-_LOADED_CLOCKS = 2
-_SOLVED_CLOCKS = 3
-_PAUSE_CLOCKS = 4
+# From the former's last step of one job to its first of the next.
+PAUSE_CLOCKS = 4
+# More than the clocks that a job spends between the stages, and on its way out of the last.
+_HANDOVER_CLOCKS = 16
 
 
 class Depths(NamedTuple):
@@ -121,47 +119,31 @@ class Timing:
         choices = [Former(1, self.n, step_clocks) for step_clocks in _STEP_CLOCKS]
         choices += [Former(lanes, divided_up(self.n, lanes), 1) for lanes in _LANES if lanes < 2 * self.n]
         for former in choices:
-            if self._forming_clocks(former, self.block) + _PAUSE_CLOCKS <= self._budget:
+            if self.forming_clocks(former, self.block) + PAUSE_CLOCKS <= self._budget:
                 break
         return former
 
-    def _forming_clocks(self, former: Former, snapshots: int) -> int:
-        """Gives the clocks in which a former starts the steps of a job that asks for its weights."""
+    def forming_clocks(self, former: Former, snapshots: int, *, asks_weights: bool = True) -> int:
+        """Gives the clocks in which a former starts the steps of a job."""
         # There is a row of results for each snapshot, for each sensor's weights, and for the powers.
-        rows = snapshots + self.n + 1
+        rows = snapshots + self.n + 1 if asks_weights else snapshots
         return rows * self.beams * former.words * former.step_clocks
 
     def interval(self, snapshots: int) -> int:
         """Gives the clocks that the slowest stage spends on a block of so many snapshots, with its weights."""
         array_clocks = (snapshots + self.n) * self.slot_clocks
-        former_clocks = self._forming_clocks(self.former, snapshots) + _PAUSE_CLOCKS
+        former_clocks = self.forming_clocks(self.former, snapshots) + PAUSE_CLOCKS
         return max(array_clocks, self.program.clocks, former_clocks)
-
-    def latency(self, slots: int, snapshots: int) -> int:
-        """Gives the clocks from accepting the first of a job's beats, one in each of `slots`, to its last power."""
-        last_slot = (slots + self.n - 1) * self.slot_clocks
-        loaded = last_slot + self.array_clocks
-
-        # The solver takes the job one step before its first round begins, and has it in the last step of its second.
-        taken = _next_step(loaded + _LOADED_CLOCKS, self.program.step_clocks)
-        solved = taken + 2 * self.program.clocks
-
-        former_starts = _next_step(solved + _SOLVED_CLOCKS, self.former.step_clocks)
-        last_step = former_starts + self._forming_clocks(self.former, snapshots) - self.former.step_clocks
-        return last_step + FORMER_FETCH_CLOCKS + self.depths.beam + QUEUE_CLOCKS
 
     @cached_property
     def banks(self) -> int:
         """How many jobs may be inside at once: a power of two, and enough that whole blocks never wait for room."""
-        # A job may wait for a round of the solver, and its bank is given again only at the start of a slot.
-        longest_stay = self.latency(self.block, self.block) + self.program.clocks + 2 * self.slot_clocks
+        # A job may wait for a third round of the solver, and its bank is given again only at the start of a slot.
+        in_array = (self.block + self.n) * self.slot_clocks + self.array_clocks
+        in_former = self.forming_clocks(self.former, self.block)
+        longest_stay = in_array + 3 * self.program.clocks + in_former + _HANDOVER_CLOCKS
         jobs = divided_up(longest_stay, self.interval(self.block))
         return 1 << (jobs - 1).bit_length()
-
-
-def _next_step(clock: int, step_clocks: int) -> int:
-    """Gives the first clock, from this one on, at which a step can start. Clocks count from the start of a slot."""
-    return divided_up(clock, step_clocks) * step_clocks
 
 
 def least_fold(n: int, beams: int, block: int, word: int) -> int:

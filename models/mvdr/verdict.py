@@ -11,9 +11,9 @@ from qrhdl.models.formats import Array
 from qrhdl.models.mvdr.formats import GUARD_BITS, Formats
 
 # The least diagonal must be this many bits above the disturbance of a short window.
-DIAGONAL_MARGIN = 3
+DIAGONAL_MARGIN = 4
 # A window of up to 2**this snapshots counts as short. The disturbance grows as the root of a longer one.
-SHORT_WINDOW_BITS = 6
+SHORT_WINDOW_BITS = 8
 # ‖z‖² must have this many bits, so that z is good to about 1%.
 LEAST_NORM_BITS = 14
 

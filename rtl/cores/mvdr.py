@@ -16,14 +16,14 @@ class _BlockLength(int):
     core: Core
 
     def __call__(self, clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> Any:
-        return self.core._elaborate().instantiate(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
+        return self.core._instance(Ports(clk, rst, s_axis, m_axis), caller=sys._getframe(1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return int, (int(self),)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mvdr(Core, MvdrModel):  # type: ignore[misc]
+class Mvdr(Core, MvdrModel):
     """Many MVDR beams from each of many frequency bins, with their weights and their Capon powers.
 
     `block` is the number of snapshots in a block. Call it, as on any core, for the MyHDL block.
@@ -33,10 +33,10 @@ class Mvdr(Core, MvdrModel):  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        length = _BlockLength(self.block)  # type: ignore[call-overload]
+        length = _BlockLength(self.block)
         length.core = self
         object.__setattr__(self, "block", length)
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return super().parameters | {"block": int(self.block)}  # type: ignore[call-overload]
+        return super().parameters | {"block": int(self.block)}

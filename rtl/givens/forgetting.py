@@ -44,7 +44,9 @@ def forgetting(core: CellParameters, pipe: Pipe, found: Coefficients, leaks: Lea
         return rounded.narrowed(core.coefficient.word)
 
     s_times_l = found.s - found.s * leaks.square
-    keep = round_carrying(pipe, "keep_remainder", s_times_l, frac, carries=found.is_slight).narrowed(core.coefficient.word)
+    keep = round_carrying(pipe, "keep_remainder", s_times_l, frac, carries=found.is_slight).narrowed(
+        core.coefficient.word
+    )
     keep = pipe.cut("s_times_l", keep)
     gain = pipe.cut("late_c", found.c)
     release = pipe.cut("c_times_root_l", found.c.each(times_root_l))

@@ -38,7 +38,13 @@ class Rotated(NamedTuple):
 
 @unit
 def rotator(
-    core: CellParameters, pipe: Pipe, control: Control, rotation: Rotation, x: Sample, coarse: Bit = LOW, rescale: Value | None = None
+    core: CellParameters,
+    pipe: Pipe,
+    control: Control,
+    rotation: Rotation,
+    x: Sample,
+    coarse: Bit = LOW,
+    rescale: Value | None = None,
 ) -> Rotated:
     """Rotates x against the element of R that it holds, and passes on what is left {core.rotator_clocks} clocks later.
 
@@ -96,9 +102,7 @@ def residual(core: CellParameters, pipe: Pipe, rotation: Rotation, x: Complex, s
     return pipe.cut("coarse", passed.value)
 
 
-def _pass_on(
-    core: CellParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit
-) -> Sample:
+def _pass_on(core: CellParameters, pipe: Pipe, rotation: Rotation, x: Complex, stored: Complex, coarse: Bit) -> Sample:
     """x' = release stored + minus_s x, two clocks after x and one after `stored`.
 
     With `coarse`, each operand loses its low bits first.

@@ -7,7 +7,7 @@ from qrhdl.rtl.compiler.net import RST, ZERO, Bit, Value, count, mux, pack, stat
 
 
 def index(places: int) -> Value:
-    """A pattern for a number from 0 to below `places`. With one place it is the constant zero, and takes no hardware."""
+    """A pattern for a number from 0 to below `places`. With one place it is the constant zero."""
     return count(places - 1) if places > 1 else ZERO
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrhdl.models.givens.parameters import SAME_SCALE
-from qrhdl.models.mvdr.formats import LEAST_SQUARE, Formats
+from qrhdl.models.mvdr.formats import Formats
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, count, minimum, mux, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -80,7 +80,7 @@ def bin_vectorer(formats: Formats, timing: Timing, turn: Turn, above: Header, pi
     """Serves every diagonal of every bin in turn. From a slot's pivot, it finds that row's rotation.
 
     An operation begins at `turn_starts`, and its outputs come {timing.clocks} clocks later. Each r^2 is in RAM. It is
-    rescaled as it is read, and raised to {LEAST_SQUARE} LSB^2 if it is less, so that no diagonal is ever zero.
+    rescaled as it is read, and raised to {formats.least_square} LSB^2 if it is less, so no diagonal is ever zero.
     """
 
     def cell(pipe: Pipe) -> Vectored:
@@ -111,9 +111,9 @@ def _square_sum(formats: Formats, pipe: Pipe, token: Token, pivot: Complex, leak
     number = formats.square
     held = pipe.state("sum", count(number.highest, number.frac))
     rescaled = ((held << 2) >> (token.rescale << 1)).named("rescaled")
-    is_raised = rescaled.bits(rescaled.width, LEAST_SQUARE.bit_length() - 1).equals(0).named("is_raised")
+    is_raised = rescaled.bits(rescaled.width, formats.least_square.bit_length() - 1).equals(0).named("is_raised")
     clamped, _ = saturate(rescaled, number)
-    square = mux(is_raised, Value.constant(LEAST_SQUARE, number.frac), clamped).named("earlier")
+    square = mux(is_raised, Value.constant(formats.least_square, number.frac), clamped).named("earlier")
 
     total = leaky_sum(formats, square, pivot.energy().named("energy"), mux(token.forgets, leak, ZERO))
     total, too_large = saturate(total.named("total"), number)
@@ -122,12 +122,12 @@ def _square_sum(formats: Formats, pipe: Pipe, token: Token, pivot: Complex, leak
 
 
 def _earlier_root(formats: Formats, pipe: Pipe, token: Token, root: Root, is_raised: Bit) -> Root:
-    """The diagonal before this slot's pivot, as `_square_sum` has rescaled and raised it. It keeps `root` for the next."""
+    """The diagonal before this slot's pivot, as `_square_sum` has rescaled and raised it. `root` is kept."""
     without_inverse = root._replace(inverse=ZERO)
     held = pipe.state("earlier", without_inverse)
     pipe.update(held, without_inverse, when=token.rotate)
 
-    least = formats.root_unit(np.array([LEAST_SQUARE]))
+    least = formats.root_unit(np.array([formats.least_square]))
     exponent = mux(is_raised, int(least.exponent[0]), held.exponent + SAME_SCALE - token.rescale)
     mantissa = mux(is_raised, Value.constant(int(least.root[0]), root.root.frac), held.root)
     return Root(exponent.unsigned(formats.word.bit_length()), ZERO, mantissa)

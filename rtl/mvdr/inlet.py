@@ -89,7 +89,9 @@ class _Facts(NamedTuple):
 
 
 @unit
-def inlet(core: MvdrParameters, incoming: Beat, is_due: Bit, is_deciding: Bit, is_sweeping: Bit, job_ends: Bit) -> Inlet:
+def inlet(
+    core: MvdrParameters, incoming: Beat, is_due: Bit, is_deciding: Bit, is_sweeping: Bit, job_ends: Bit
+) -> Inlet:
     """Accepts a beat on the clock after `is_due`, once in each slot, and says on the clock after `is_deciding` what the
     slot does. `slot` then stands until the next.
 

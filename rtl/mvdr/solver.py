@@ -93,7 +93,7 @@ def _instruction_fields(core: MvdrParameters, instruction: Instruction) -> tuple
 
 @unit
 def rounds(core: MvdrParameters, is_loaded: Bit) -> Sequenced:
-    """Steps through the solver's program for as long as it has a job, a step in {core.timing.program.step_clocks} clocks.
+    """Steps through the solver's program while it has a job, a step in {core.timing.program.step_clocks} clocks.
 
     Each round takes in the next job that `is_loaded`, if there is one. A step comes out two clocks after it starts.
     """
@@ -122,9 +122,10 @@ def rounds(core: MvdrParameters, is_loaded: Bit) -> Sequenced:
     words = [_instruction_fields(core, instruction) for instruction in program.instructions]
     words += [words[-1]] * (number.value.high + 1 - len(words))
     fields: list[Any] = [rom(number.value, entries) for entries in zip(*words, strict=True)]
-    works, of_pass, is_first, is_last, *places = register("fetched", fields)
+    works, of_pass, is_first, is_last, known, target, rotator, cell = register("fetched", fields)
 
-    step = Step(of_pass, is_first.bit(0), is_last.bit(0), *places, register("step_beam", beam.value), bank=ZERO)
+    step_beam = register("step_beam", beam.value)
+    step = Step(of_pass, is_first.bit(0), is_last.bit(0), known, target, rotator, cell, step_beam, bank=ZERO)
     step = step._replace(bank=mux(step.is_older, *register("banks", (older_bank, newer_bank))))
     has_its_job = mux(step.is_older, *register("has_jobs", (steps & has_older, steps & has_newer), reset=True))
     return Sequenced(
@@ -153,7 +154,7 @@ class _Solver:
         return Timing(clocks, period, grid=range(0, period, step_clocks))
 
     def _place(self, step: Step, sensor: Value) -> Value:
-        """The address of an unknown. Jobs in one round have neighbouring banks, so a bank's low bit tells them apart."""
+        """The address of an unknown. A round's two jobs have neighbouring banks, so one bit tells them apart."""
         return address((step.bank, 2), (step.beam, self._core.beams), (sensor, self._core.n))
 
     def _known(self, step: Step, operating: Step, bin_: Value) -> Sample:

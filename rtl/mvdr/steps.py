@@ -62,7 +62,9 @@ def solver_product(
         number = Format(formats.sum_word(n), product.re.frac)
         held = pipe.state("sum", Sample(complex_word(number, is_complex=True)))
         kept = mux(is_first, Sample(Complex(ZERO)), held)
-        return pipe.update(held, Sample(kept.value.minus(product).narrowed(number.word), kept.overflow | known.overflow))
+        return pipe.update(
+            held, Sample(kept.value.minus(product).narrowed(number.word), kept.overflow | known.overflow)
+        )
 
     return retimed(timing, turn, cell, inputs=(is_first, element, known))
 

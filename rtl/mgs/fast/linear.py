@@ -6,7 +6,7 @@ from qrhdl.models.mgs.fast.arithmetic import SQUARE_FRAC, FastLinear
 from qrhdl.models.reciprocal import ReciprocalUnit
 from qrhdl.rtl.compiler.net import LOW, Bit, Value, any_of, half_lsb, mux, named, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
-from qrhdl.rtl.lib.arithmetic import inverse_of_mantissa, interpolate, leading_bits, read_table, shift_down
+from qrhdl.rtl.lib.arithmetic import inverse_of_mantissa, leading_bits, shift_down
 from qrhdl.rtl.mgs.fast.factors import LAST_POINT, Factors, Sources
 from qrhdl.rtl.mgs.ring import Ring, ring_of
 

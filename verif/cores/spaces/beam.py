@@ -31,13 +31,12 @@ _SETTINGS_SHARE = 0.25
 _RANK_TOLERANCE = 1e-12
 
 
-class _SnapshotSpace(JobSpace[Any]):
-    """What the two spaces share. `random_settings` draws the beats that set constraints and restart adaptation."""
+class SnapshotSpace(JobSpace[Any]):
+    """What the spaces of the cores that adapt share. The snapshots have the format `number`."""
 
-    def __init__(self, core: Any, number: Format, random_settings: Callable[[np.random.Generator], Beats]) -> None:
+    def __init__(self, core: Any, number: Format) -> None:
         super().__init__(core)
         self._number = number
-        self._random_settings = random_settings
 
     def _snapshot_properties(self) -> dict[str, Property]:
         return {
@@ -56,10 +55,6 @@ class _SnapshotSpace(JobSpace[Any]):
 
     def _scene(self, job: Beats) -> list[str]:
         return [scenes.scene_of(self.input(job), self._number)]
-
-    def result(self, answer: Beats) -> tuple[Array, Array]:
-        residuals, _, _, weights, _ = self.core.decode(answer)
-        return residuals, weights.ravel()
 
     def _aimed_snapshots(self, aim: Aim, usual_size: float, rng: np.random.Generator) -> Array:
         """Draw snapshots that the format holds. What the aim leaves free is random."""
@@ -91,7 +86,19 @@ def _with_condition(x: Array, condition: float) -> Array:
     return np.where(x == 0, 0, stretched)
 
 
-class BeamSpace(_SnapshotSpace):
+class _BeamformerSpace(SnapshotSpace):
+    """What the two spaces share. `random_settings` draws the beats that set constraints and restart adaptation."""
+
+    def __init__(self, core: Any, number: Format, random_settings: Callable[[np.random.Generator], Beats]) -> None:
+        super().__init__(core, number)
+        self._random_settings = random_settings
+
+    def result(self, answer: Beats) -> tuple[Array, Array]:
+        residuals, _, _, weights, _ = self.core.decode(answer)
+        return residuals, weights.ravel()
+
+
+class BeamSpace(_BeamformerSpace):
     """A job is all the beats up to a request for weights. An aimed one begins with settings of its own."""
 
     def properties(self) -> dict[str, Property]:
@@ -117,7 +124,7 @@ class BeamSpace(_SnapshotSpace):
         return Beats.join([self._random_settings(rng), self.core.encode(x, weights=True)])
 
 
-class BeamPacketSpace(_SnapshotSpace):
+class BeamPacketSpace(_BeamformerSpace):
     """A job is a packet. Its flags depend on the packets before it, so they cannot be constrained."""
 
     def properties(self) -> dict[str, Property]:
