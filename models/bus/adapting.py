@@ -9,7 +9,6 @@ from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus import sizes
 from qrhdl.models.bus.beam import (
     ESTIMATE_WORD,
-    FLAGS_WORD,
     FORGETTING_ROW,
     HOLD_GAIN_BIT,
     IMAGINARY_ROWS,
@@ -21,13 +20,19 @@ from qrhdl.models.bus.beam import (
     BeamLayout,
     Content,
     Request,
-    as_samples,
     header_word,
-    split_halves,
 )
 from qrhdl.models.bus.beam_timing import HALVINGS_PER_BIT, BeamTiming
 from qrhdl.models.bus.gain import HEADROOM_BITS, GainControl
-from qrhdl.models.bus.packets import WORD_BITS, estimate_bits, float_bits, shift_rounded
+from qrhdl.models.bus.packets import (
+    FLAGS_WORD,
+    WORD_BITS,
+    as_samples,
+    estimate_bits,
+    float_bits,
+    shift_rounded,
+    split_halves,
+)
 from qrhdl.models.estimate import NO_ANSWER
 from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.ports import OVERFLOW, RESTARTED, SINGULAR, WRONG_LENGTH, Beats, flags_of

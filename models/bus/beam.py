@@ -15,7 +15,20 @@ import numpy as np
 from qrhdl.models.beam.constraints import RANK_TOLERANCE, reduce
 from qrhdl.models.beam.window import warn_of_changed_window
 from qrhdl.models.bus.gain import HEADROOM_BITS
-from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, PacketModel, as_floats, as_packets
+from qrhdl.models.bus.packets import (
+    FLAGS_WORD,
+    HALF_BITS,
+    RECORD_WORDS,
+    SAMPLE,
+    WORD_BITS,
+    RecordModel,
+    as_floats,
+    as_packets,
+    as_samples,
+    as_words,
+    join_halves,
+    split_halves,
+)
 from qrhdl.models.errors import InputError
 from qrhdl.models.estimate import STEPS
 from qrhdl.models.formats import Array, Format, divided_up
@@ -23,7 +36,6 @@ from qrhdl.models.meanings import FLAGS_OF_PACKET, FLOAT_ESTIMATE, PADDING, PART
 from qrhdl.models.ports import Beats, as_stack, quantize
 from qrhdl.models.powers import exponent_for, norm_exponent, scaled
 
-HALF_BITS = WORD_BITS // 2
 # With this in a header, the tail of a cut packet is unlikely to pass for one.
 MAGIC = 0xB5F0
 CONTENT_BITS = 2
@@ -49,8 +61,6 @@ IMAGINARY_ROWS = slice(FIRST_IMAGINARY_ROW, None, 2)
 # The words of a record: I and Q, the estimate, and the flags.
 VALUE_WORDS = slice(0, 2)
 ESTIMATE_WORD = 2
-FLAGS_WORD = 3
-RECORD_WORDS = 4
 _HEADER_MEANINGS = (Meaning("header", Form.PLAIN_BITS), PADDING, PADDING, FLAGS_OF_PACKET)
 _RESULT_MEANINGS = (*(Meaning(part, Form.FLOAT32) for part in PART_NAMES), FLOAT_ESTIMATE, FLAGS_OF_PACKET)
 
@@ -81,17 +91,6 @@ class Request(NamedTuple):
     is_complete: bool
 
 
-def join_halves(low: int, high: int) -> int:
-    """Makes a word of two halves. The low one may be negative."""
-    return (high << HALF_BITS) + low % (1 << HALF_BITS)
-
-
-def split_halves(word: int) -> tuple[int, int]:
-    """Gives a word's low half and its high half, both unsigned."""
-    high, low = divmod(word, 1 << HALF_BITS)
-    return low, high
-
-
 def header_word(content: Content, snapshots: int) -> int:
     """Gives the first word of a packet, and of its answer."""
     return join_halves(MAGIC + content, snapshots)
@@ -104,17 +103,6 @@ def _read_header(word: int) -> tuple[Content, int]:
     content = Content(mark - MAGIC) if has_magic else Content.UNKNOWN
     snapshots = count if content >= Content.SNAPSHOTS else 0
     return content, snapshots
-
-
-def as_samples(words: Array) -> Array:
-    """Cuts each word into two int16, the low half first. That doubles the last axis."""
-    unsigned = words & ((1 << WORD_BITS) - 1)
-    return np.ascontiguousarray(unsigned, "<u4").view("<i2").astype(np.int64)
-
-
-def _as_words(samples: Array) -> Array:
-    """Joins each pair of int16 on the last axis into an unsigned word. It undoes `as_samples`."""
-    return np.ascontiguousarray(samples, "<i2").view("<u4").astype(np.int64)
 
 
 def _complex_values(records: Array) -> Array:
@@ -133,7 +121,7 @@ def _headroom(reduced: Array, response: Array) -> int:
     return min(int(np.ceil(levels - _LEVEL_SLACK)), most)
 
 
-class BeamLayout(PacketModel):
+class BeamLayout(RecordModel):
     """The packets of the beamformer, as a host makes and reads them."""
 
     @property
@@ -290,12 +278,6 @@ class BeamLayout(PacketModel):
         _, weights = self._records(beats)
         return as_floats(weights[:, -1, ESTIMATE_WORD]).astype(float)
 
-    def _flags(self, results: Beats) -> Array:
-        """Gives a record's flags at its last beat, and zero at the others."""
-        words_so_far = (np.arange(len(results)) + 1) * self.bus_words
-        ends_record = words_so_far % RECORD_WORDS == 0
-        return np.where(ends_record, results.data[:, -1], 0).astype(np.uint8)
-
     def _word_meaning(self, word: int, header: int) -> Meaning:
         record, part = divmod(word, RECORD_WORDS)
         if record == 0:
@@ -306,13 +288,13 @@ class BeamLayout(PacketModel):
     def _remembered(self, beats: Beats) -> Beats:
         """A whole packet of settings replaces all that came before it."""
         starts, _ = beats.job_spans()
-        headers = _as_words(beats.data[starts])[:, 0].tolist()
+        headers = as_words(beats.data[starts])[:, 0].tolist()
         contents = np.array([_read_header(header)[0] for header in headers])
         return beats[starts[contents == Content.SETTINGS].max(initial=0) :]
 
     def _requests(self, beats: Beats) -> Iterator[Request]:
         """Reads each packet, and as much as the shell passes on of a last one that has not ended."""
-        words = _as_words(beats.data)
+        words = as_words(beats.data)
         _, stops = beats.job_spans()
         for start, stop in pairwise([0, *stops.tolist(), len(beats)]):
             if start == stop:

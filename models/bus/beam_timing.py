@@ -2,7 +2,7 @@
 
 import math
 
-from qrhdl.models.bus.beam import RECORD_WORDS, TYPICAL_SNAPSHOTS, BeamLayout
+from qrhdl.models.bus.beam import TYPICAL_SNAPSHOTS, BeamLayout
 from qrhdl.models.bus.packets import PACKING_CLOCKS, SAMPLE
 from qrhdl.models.formats import divided_up
 
@@ -49,10 +49,6 @@ class BeamTiming(BeamLayout):
         # A row spends a clock in each of the k swaps before it joins the queue.
         clocks_in_queue = self.gain_clocks - self.k + _QUEUEING_CLOCKS
         return divided_up(clocks_in_queue, self._record_beats)
-
-    @property
-    def _record_beats(self) -> int:
-        return RECORD_WORDS // self.bus_words
 
     def _snapshots_in(self, beats: int) -> int:
         """Gives the snapshots that fit a packet of this many beats, beside its header."""

@@ -14,6 +14,10 @@ from qrhdl.models.ports import Beats, Field, Stream
 
 SAMPLE = Format(16, 0)
 WORD_BITS = 32
+HALF_BITS = WORD_BITS // 2
+# A core that adapts answers in records of this many words, of which the last holds the flags.
+RECORD_WORDS = 4
+FLAGS_WORD = 3
 
 # A float32, from its lowest bit up, is a fraction, a biased exponent and a sign.
 FRACTION_BITS = 23
@@ -67,6 +71,28 @@ def as_floats(words: Array) -> Array:
     return np.ascontiguousarray(words, np.uint32).view(np.float32)
 
 
+def join_halves(low: int, high: int) -> int:
+    """Makes a word of two halves. The low one may be negative."""
+    return (high << HALF_BITS) + low % (1 << HALF_BITS)
+
+
+def split_halves(word: int) -> tuple[int, int]:
+    """Gives a word's low half and its high half, both unsigned."""
+    high, low = divmod(word, 1 << HALF_BITS)
+    return low, high
+
+
+def as_samples(words: Array) -> Array:
+    """Cuts each word into two int16, the low half first. That doubles the last axis."""
+    unsigned = words & ((1 << WORD_BITS) - 1)
+    return np.ascontiguousarray(unsigned, "<u4").view("<i2").astype(np.int64)
+
+
+def as_words(samples: Array) -> Array:
+    """Joins each pair of int16 on the last axis into an unsigned word. It undoes `as_samples`."""
+    return np.ascontiguousarray(samples, "<i2").view("<u4").astype(np.int64)
+
+
 class PacketModel(Shell):
     """A shell whose beats are int16 samples on the way in, and 32-bit words on the way out."""
 
@@ -104,6 +130,20 @@ class PacketModel(Shell):
     @abstractmethod
     def _flags(self, results: Beats) -> Array:
         """Gives the flags that each output beat carries. Packets have no tuser, so they are among the words."""
+
+
+class RecordModel(PacketModel):
+    """A shell whose answers are made of records."""
+
+    @property
+    def _record_beats(self) -> int:
+        return RECORD_WORDS // self.bus_words
+
+    def _flags(self, results: Beats) -> Array:
+        """Gives a record's flags at its last beat, and zero at the others."""
+        words_so_far = (np.arange(len(results)) + 1) * self.bus_words
+        ends_record = words_so_far % RECORD_WORDS == 0
+        return np.where(ends_record, results.data[:, -1], 0).astype(np.uint8)
 
 
 def as_packets(stream: Stream, values: Array) -> Beats:

@@ -66,10 +66,11 @@ class MvdrModel(MvdrParameters):
         if not beats.is_user_seen:
             raise InputError("tuser tells beams from weights and powers; give from_bytes a user= for each beat")
         re, im, exponent = beats.data.T
-        values = scaled(re + 1j * im, exponent)
-        flags = flags_of(beats.user)
         holds = self.outputs.read_sideband(beats.user, "holds")
+        return self._sorted(scaled(re + 1j * im, exponent), flags_of(beats.user), holds)
 
+    def _sorted(self, values: Array, flags: Array, holds: Array) -> Answer:
+        """Sorts results by what each of them holds."""
         is_beam = holds == Holds.BEAM
         is_power = holds == Holds.POWER
         return Answer(
@@ -132,14 +133,17 @@ class MvdrModel(MvdrParameters):
         return pace.latency
 
     def _meanings(self, answer: Beats) -> list[Meaning]:
-        holds = self.outputs.read_sideband(answer.user, "holds")
+        place = self._place_of_latest(self.outputs.read_sideband(answer.user, "holds"))
+        return [Meaning(name, Form.FIXED_POINT, place) for name in (*PART_NAMES, "exponent")]
+
+    def _place_of_latest(self, holds: Array) -> str:
+        """Says in words which result is the last of these, from what each result of its answer holds."""
         row, beam = divmod(int(np.count_nonzero(holds == holds[-1])) - 1, self.beams)
         places = {
             Holds.BEAM: f"beam {beam} of snapshot {row}",
             Holds.WEIGHT: f"weight of sensor {row} in beam {beam}",
         }
-        place = places.get(holds[-1], f"power of beam {beam}")
-        return [Meaning(name, Form.FIXED_POINT, place) for name in (*PART_NAMES, "exponent")]
+        return places.get(holds[-1], f"power of beam {beam}")
 
     def _remembered(self, beats: Beats) -> Beats:
         """The settings in force, what each bin has adapted on since it was cleared, and all from the last tlast on."""

@@ -10,10 +10,10 @@ class Counter:
         self.value = state(name, count(size - 1)) if size > 1 else ZERO
         self.is_last = self.value.equals(size - 1)
 
-    def step(self, when: Bit) -> None:
-        """Makes it count at each clock at which `when` is high. Call this once."""
+    def step(self, when: Bit, restarts: Bit = RST) -> None:
+        """Makes it count at each clock at which `when` is high, and go to 0 if it `restarts`. Call this once."""
         following = mux(self.is_last, 0, self.value + 1).unsigned(self.value.width - 1)
-        update(self.value, following, enable=when, clear=RST)
+        update(self.value, following, enable=when, clear=restarts)
 
 
 def keep_count(held: Value, arrives: Bit, leaves: Bit) -> None:

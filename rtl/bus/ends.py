@@ -11,6 +11,7 @@ from qrhdl.models.bus.packets import (
     FRACTION_BITS,
     INFINITY_EXPONENT,
     INFINITY_MANTISSA,
+    SAMPLE,
     WORD_BITS,
     PacketModel,
 )
@@ -26,13 +27,16 @@ from qrhdl.rtl.compiler.net import (
     as_number,
     bit_length,
     delay,
+    field,
     mux,
     pack,
     register,
     rom,
     scope,
+    total,
     unit,
 )
+from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.top import Beat
 from qrhdl.rtl.lib.outlet import HalfRateOutlet, Outlet
 
@@ -94,6 +98,23 @@ def to_float(word: Word, enable: Bit) -> Value:
     negative, bits = delay("aside", (negative, word.bits), FLOAT_CLOCKS - 1, enable=enable)
     signed = pack([(unsigned, WORD_BITS - 1), (as_number(negative), 1)])
     return (signed | bits).named("float32")
+
+
+def in_words(beat: Beat) -> Beat:
+    """Joins a beat's int16 into words of 32 bits. A word is a header, a setting, or the I and Q of one sample."""
+    pairs = zip(beat.data[::2], beat.data[1::2], strict=True)
+    return beat._replace(data=[pack([(i, SAMPLE.word), (q, SAMPLE.word)]) for i, q in pairs])
+
+
+def sample(word: Value) -> Complex:
+    """Reads a word as two int16: I in the lower half, and Q in the upper."""
+    return Complex(field(word, 0, SAMPLE), field(word, SAMPLE.word, SAMPLE))
+
+
+def times_constant(number: Value, factor: int) -> Value:
+    """Gives number * factor as a sum of shifts, so that no tool spends a multiplier on a packet's length."""
+    set_bits = [place for place in range(factor.bit_length()) if factor & (1 << place)]
+    return total([number << place for place in set_bits]) if factor else ZERO
 
 
 def unpacked(

@@ -1,10 +1,12 @@
 """`mvdr`."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from qrhdl.models.bus.bins import BinPackets
 from qrhdl.models.mvdr.core import MvdrModel
+from qrhdl.rtl.bus.bins import bin_shell
 from qrhdl.rtl.compiler.top import Ports
 from qrhdl.rtl.cores.base import Core
 from qrhdl.rtl.mvdr.core import mvdr
@@ -30,12 +32,17 @@ class Mvdr(Core, MvdrModel):
     """
 
     _circuit = mvdr
+    _packet_circuit = bin_shell
 
     def __post_init__(self) -> None:
         super().__post_init__()
         length = _BlockLength(self.block)
         length.core = self
         object.__setattr__(self, "block", length)
+
+    def _packet_shell(self) -> BinPackets:
+        assert self.bus
+        return BinPackets(bus=self.bus, inner=replace(self, bus=None))
 
     @property
     def parameters(self) -> dict[str, Any]:

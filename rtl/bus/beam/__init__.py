@@ -1,13 +1,12 @@
 """The shell of `beamformer`."""
 
 from qrhdl.models.bus.adapting import BeamPackets
-from qrhdl.models.bus.packets import SAMPLE
 from qrhdl.rtl.bus import ends
 from qrhdl.rtl.bus.beam.decoding import decoder, packet_words
 from qrhdl.rtl.bus.beam.feeding import feeder
 from qrhdl.rtl.bus.beam.gain import gain_control
 from qrhdl.rtl.bus.beam.recording import recorder
-from qrhdl.rtl.compiler.net import Bit, Wire, pack
+from qrhdl.rtl.compiler.net import Bit, Wire
 from qrhdl.rtl.compiler.top import Beat
 
 
@@ -27,10 +26,7 @@ def beam_shell(core: BeamPackets, incoming: Beat, m_ready: Bit) -> tuple[Bit, Be
     recorder_takes = Wire("recorder_takes")
     packer_takes = Wire("packer_takes")
 
-    # A word is 32 bits: a header, a setting, or the I and Q of one sample.
-    pairs = zip(incoming.data[::2], incoming.data[1::2], strict=True)
-    words = [pack([(i, SAMPLE.word), (q, SAMPLE.word)]) for i, q in pairs]
-    beat = incoming._replace(data=words)
+    beat = ends.in_words(incoming)
     # The lead makes the header the last word of a row of its own.
     lead = core.n - 1
     s_ready, rows = ends.unpacked(beat, lambda header: packet_words(core, header), core.n, decoder_takes, lead)

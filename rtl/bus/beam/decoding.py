@@ -11,7 +11,6 @@ from qrhdl.models.bus.beam import (
     FIRST_CONSTRAINT_ROW,
     FIRST_IMAGINARY_ROW,
     FORGETTING_ROW,
-    HALF_BITS,
     HOLD_GAIN_BIT,
     MAGIC,
     ORDERING_ROW,
@@ -20,9 +19,10 @@ from qrhdl.models.bus.beam import (
     Content,
 )
 from qrhdl.models.bus.gain import HEADROOM_BITS
-from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
+from qrhdl.models.bus.packets import HALF_BITS, WORD_BITS
 from qrhdl.models.formats import Format
 from qrhdl.rtl.bus.counter import keep_count
+from qrhdl.rtl.bus.ends import times_constant
 from qrhdl.rtl.bus.framing import Words
 from qrhdl.rtl.compiler.net import (
     LOW,
@@ -35,7 +35,6 @@ from qrhdl.rtl.compiler.net import (
     mux,
     register,
     state,
-    total,
     unit,
     update,
 )
@@ -119,10 +118,9 @@ def snapshot_count(header: Value, content: Value) -> Value:
 
 def packet_words(core: BeamPackets, header: Value) -> Value:
     """Gives the number of words that a packet should have, with its header."""
-    # count * n is a sum of shifts, so that no tool spends a multiplier on it. It is made while the content is read.
+    # The product is made while the content is read.
     snapshots = header.bits(WORD_BITS, HALF_BITS)
-    set_bits = [place for place in range(core.n.bit_length()) if core.n & (1 << place)]
-    with_snapshots = 1 + total([snapshots << place for place in set_bits])
+    with_snapshots = 1 + times_constant(snapshots, core.n)
 
     content = _content(header)
     otherwise = mux(content.equals(Content.SETTINGS), 1 + core.settings_rows * core.n, 1)
@@ -132,11 +130,6 @@ def packet_words(core: BeamPackets, header: Value) -> Value:
 def top_bits(core: BeamPackets, word: Value) -> Value:
     """Cuts a 32-bit setting to the core's word, by dropping its low bits."""
     return field(word, WORD_BITS - core.word, Format(core.word, 0))
-
-
-def sample(word: Value) -> Complex:
-    """Reads a word as two int16: I in the lower half, and Q in the upper."""
-    return Complex(field(word, 0, SAMPLE), field(word, SAMPLE.word, SAMPLE))
 
 
 def _swap_distance(core: BeamPackets, place: int, word: Value) -> Value:

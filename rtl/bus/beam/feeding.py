@@ -5,9 +5,9 @@ from typing import NamedTuple
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.bus.beam_timing import HALVINGS_PER_BIT
-from qrhdl.rtl.bus.beam.decoding import DecodedRow, Role, Settings, sample, snapshot_count, top_bits
+from qrhdl.rtl.bus.beam.decoding import DecodedRow, Role, Settings, snapshot_count, top_bits
 from qrhdl.rtl.bus.beam.gain import Gain
-from qrhdl.rtl.bus.ends import core_outlet
+from qrhdl.rtl.bus.ends import core_outlet, sample
 from qrhdl.rtl.bus.sizes import SCALER_CLOCKS, right_shift_for, scaler
 from qrhdl.rtl.compiler.net import (
     LOW,

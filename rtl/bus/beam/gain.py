@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from qrhdl.models.bus import gain
 from qrhdl.models.bus.adapting import BeamPackets
 from qrhdl.models.formats import growth
-from qrhdl.rtl.bus.beam.decoding import DecodedRow, Settings, sample
+from qrhdl.rtl.bus.beam.decoding import DecodedRow, Settings
+from qrhdl.rtl.bus.ends import sample
 from qrhdl.rtl.bus.sizes import (
     ENERGY_CLOCKS,
     LEVEL_CLOCKS,

@@ -8,8 +8,8 @@ import numpy as np
 
 from qrhdl.models.beam.parameters import Kind
 from qrhdl.models.bus.adapting import BeamPackets, Plan
-from qrhdl.models.bus.beam import Content, as_samples, header_word
-from qrhdl.models.bus.packets import SAMPLE, WORD_BITS
+from qrhdl.models.bus.beam import Content, header_word
+from qrhdl.models.bus.packets import SAMPLE, WORD_BITS, as_samples
 from qrhdl.models.formats import Array
 from qrhdl.models.norms import TINY
 from qrhdl.models.ports import RESTARTED, Beats

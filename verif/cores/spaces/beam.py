@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qrhdl.models.beam.parameters import Kind
-from qrhdl.models.bus.beam import Content, as_samples
-from qrhdl.models.bus.packets import SAMPLE
+from qrhdl.models.bus.beam import Content
+from qrhdl.models.bus.packets import SAMPLE, as_samples
 from qrhdl.models.formats import Array, Format
 from qrhdl.models.norms import TINY, condition_number
 from qrhdl.models.ports import Beats, dequantize
