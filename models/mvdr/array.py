@@ -119,6 +119,12 @@ def run_row(formats: Formats, row: Row, x: Array, slots: Slots) -> tuple[Row, Ar
     return history, rotated.passed
 
 
+def least_exponent(formats: Formats, rows: list[Row], rescale: Array) -> Array:
+    """Gives the exponent that each job's least diagonal has once it is rescaled, and before it is raised."""
+    least_square = np.min([row.square for row in rows], axis=0)
+    return formats.root_unit(least_square).exponent + SAME_SCALE - rescale
+
+
 def load(formats: Formats, rows: list[Row], rescale: Array, root_loading: Array) -> list[Row]:
     """Gives each job's triangle once it is rescaled, and the n rows of √D·I are rotated into it.
 

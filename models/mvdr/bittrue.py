@@ -18,6 +18,7 @@ from qrhdl.models.mvdr.blocks import Grouping, group
 from qrhdl.models.mvdr.forming import Blocks, form
 from qrhdl.models.mvdr.parameters import SETTING_BITS, STEERING, Kind, MvdrParameters
 from qrhdl.models.mvdr.solver import solve
+from qrhdl.models.mvdr.verdict import least_trusted_exponent
 from qrhdl.models.ports import Beats
 
 # A piece of the input is so short that its largest arrays have about this many complex elements.
@@ -210,6 +211,7 @@ class Session:
         solved = solve(formats, rows, np.array(walk.steering))
 
         overflow = np.any([end.overflow, *(row.overflow for row in rows)], axis=0)
-        blocks = Blocks(end.exponent, bit_length(end.window), overflow, asks_weights=beats.last[end.beat])
+        lacks_rank = array.least_exponent(formats, copies, end.rescale) < least_trusted_exponent(formats)
+        blocks = Blocks(end.exponent, lacks_rank, bit_length(end.window), overflow, asks_weights=beats.last[end.beat])
         snapshots = np.flatnonzero(grouping.is_snapshot[: grouping.settled])
         return form(self._core, solved, blocks, samples[snapshots], owners=np.searchsorted(end.beat, snapshots))

@@ -15,8 +15,10 @@ from qrhdl.models.ports import FLAG_BITS, Beats, flag_bits
 class Blocks(NamedTuple):
     """What is known of each block beside its weights."""
 
-    # The exponent of its loaded triangle, the bit length of its window, and whether the triangle saturated.
+    # The exponent of its loaded triangle, and whether a diagonal was too small to trust before the loading.
     exponent: Array
+    lacks_rank: Array
+    # The bit length of its window, and whether the triangle saturated.
     window_bits: Array
     overflow: Array
     asks_weights: Array
@@ -46,7 +48,10 @@ def form(core: MvdrParameters, solved: Solved, blocks: Blocks, x: Array, owners:
     one for the powers.
     """
     least_exponent = solved.least_exponent[:, None]
-    singular = is_singular(core.formats, least_exponent, blocks.window_bits[:, None], solved.norm_bits)
+    window_bits = blocks.window_bits[:, None]
+    singular = is_singular(
+        core.formats, core.n, least_exponent, blocks.lacks_rank[:, None], window_bits, solved.norm_bits
+    )
     flags = flag_bits(singular, solved.overflow | blocks.overflow[:, None])
     weight_exponent = -(solved.norm_bits >> 1)
     power_exponent = 2 * (least_exponent + blocks.exponent[:, None]) - solved.norm_bits + power_offset(core.formats)

@@ -53,8 +53,9 @@ def after_snapshot(formats: Formats, gain: Gain, peak_bits: int, leak: int) -> G
         added = (largest_share >> (2 * (exponent - peak_bits))) | 1
     level = min(kept + added, (1 << frac) - 1)
 
-    # The window is 1/leak at most, to within a factor of two.
-    window = min(gain.window + 1, formats.longest_window >> leak.bit_length())
+    # The window is 1/leak at most, to within a factor of two. Silence adds no rounding, and only ends emptiness.
+    is_counted = peak_bits > 0 or gain.window == 0
+    window = min(gain.window + int(is_counted), formats.longest_window >> leak.bit_length())
     return Gain(exponent, level, window)
 
 

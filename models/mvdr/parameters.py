@@ -105,6 +105,11 @@ class MvdrParameters(CoreModel):
         return self.timing.slot_clocks
 
     @property
+    def interleaved_jobs(self) -> int:
+        """A round of the solver holds two jobs, and a job may wait for a round to end."""
+        return 2
+
+    @property
     def typical_beats(self) -> int:
         return self.block
 

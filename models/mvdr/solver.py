@@ -108,4 +108,6 @@ def solve(formats: Formats, rows: list[Row], steering: Array) -> Solved:
     totals = shift(exact(scaled, bits), start_places)
     weights, backward_overflow = _substitute(formats, upper * _CONJUGATE, diagonals, totals, range(n)[::-1])
     overflow = forward_overflow | scale_overflow | backward_overflow
-    return Solved(weights >> UNKNOWN_GUARD_BITS, norm_bits, norm_inverse, least_exponent, overflow)
+    # Rounding can pass the largest value only by an LSB, which needs no flag.
+    weights, _ = formats.format.saturate(round_off(weights, UNKNOWN_GUARD_BITS))
+    return Solved(weights, norm_bits, norm_inverse, least_exponent, overflow)

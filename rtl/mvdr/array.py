@@ -18,6 +18,7 @@ class Summary(NamedTuple):
     """What is known of a loaded triangle as a whole."""
 
     least_exponent: Value
+    lacks_rank: Bit
     overflow: Bit
 
 
@@ -46,7 +47,7 @@ def array_network(core: MvdrParameters) -> Network:
         bank=index(core.timing.banks),
     )
     patterns = {
-        "token": Header(token, count(formats.word), LOW),
+        "token": Header(token, count(formats.word), lacks_rank=LOW, overflow=LOW),
         "sample": Sample(complex_word(formats.format, is_complex=True)),
     }
     return Network(core.timing.schedule, patterns)
@@ -106,7 +107,7 @@ def _add_vectorer(core: MvdrParameters, network: Network, leaks: Leaks) -> tuple
 
     diagonals = Memory("diagonals", divisor, banks * (index(core.n).high + 1))
     diagonals.write(finish.address, divisor, enable=finish.completes)
-    summary = Summary(header.least_exponent, header.overflow)
+    summary = Summary(header.least_exponent, header.lacks_rank, header.overflow)
     summaries = Memory("summaries", summary, banks)
     is_loaded = finish.completes & finish.cell.equals(core.n - 1)
     summaries.write(header.token.bank, summary, enable=is_loaded)

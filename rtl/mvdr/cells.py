@@ -10,6 +10,7 @@ import numpy as np
 
 from qrhdl.models.givens.parameters import SAME_SCALE
 from qrhdl.models.mvdr.formats import Formats
+from qrhdl.models.mvdr.verdict import least_trusted_exponent
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, count, minimum, mux, saturate, scope, unit
 from qrhdl.rtl.compiler.net.complex import Complex
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -50,6 +51,8 @@ class Header(NamedTuple):
 
     token: Token
     least_exponent: Value
+    # A diagonal was too small to trust before the loading.
+    lacks_rank: Bit
     overflow: Bit
 
 
@@ -100,7 +103,10 @@ def bin_vectorer(formats: Formats, timing: Timing, turn: Turn, above: Header, pi
         was_tainted = pipe.state("is_tainted", LOW)
         is_tainted = pipe.update(was_tainted, was_tainted | pivot.overflow | too_large, when=token.rotate)
         least_exponent = minimum(above.least_exponent, root.exponent).bits(formats.word.bit_length())
-        header = Header(token, least_exponent, above.overflow | is_tainted)
+        # The first row of the loading meets the diagonal as the snapshots left it.
+        is_faint = earlier.exponent < least_trusted_exponent(formats)
+        was_faint = pipe.update(pipe.state("was_faint", LOW), is_faint, when=token.reads_bin)
+        header = Header(token, least_exponent, above.lacks_rank | was_faint, above.overflow | is_tainted)
         return Vectored(header, rotation, _divisor(formats, root))
 
     return retimed(timing, turn, cell, inputs=(above, pivot))

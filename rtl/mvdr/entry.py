@@ -140,7 +140,7 @@ def _header(core: MvdrParameters, slot: Slot, scaling: Scaling) -> Header:
         is_last_row=slot.is_last_row,
         bank=slot.bank,
     )
-    return Header(token, least_exponent=Value.constant(core.formats.word), overflow=LOW)
+    return Header(token, least_exponent=Value.constant(core.formats.word), lacks_rank=LOW, overflow=LOW)
 
 
 def _feed(core: MvdrParameters, network: Network, held: Held, slot: Slot, scaling: Scaling) -> LaneMemory:

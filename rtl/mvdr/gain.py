@@ -123,7 +123,8 @@ def _after_snapshot(formats: Formats, gain: _Gain, peak_bits: Value, leak: Value
     level = mux(total < 1, total.bits(frac), (1 << frac) - 1).at(frac)
 
     longest = Value.constant(formats.longest_window) >> bit_length(leak)
-    window = minimum(gain.window + 1, longest).unsigned(formats.longest_window.bit_length())
+    is_counted = ~peak_bits.equals(0) | gain.window.equals(0)
+    window = minimum(gain.window + as_number(is_counted), longest).unsigned(formats.longest_window.bit_length())
     return _Gain(exponent, level, window)
 
 

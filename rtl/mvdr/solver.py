@@ -199,7 +199,7 @@ class _Solver:
         given = self._entered.to_solve.read_now("job_given", bank)
         summary = self._triangles.summaries.read_now("job_summary", bank)
         overflow = given.overflow | summary.overflow
-        job = Job(bank, given.bin, given.exponent, summary.least_exponent, given.window_bits, overflow)
+        job = Job(given.bin, given.exponent, summary.least_exponent, summary.lacks_rank, given.window_bits, overflow)
         newer = register("newer", job, enable=sequenced.round_begins)
         return newer, register("older", newer, enable=sequenced.round_begins)
 
@@ -249,7 +249,7 @@ class _Solver:
         core = self._core
         clocks = core.timing.depths.reciprocal
         turn = Turn(starts, address=ZERO, clears_state=LOW)
-        measure = solver_measure(core.formats, self._timing(clocks), turn, total.value.re, job)
+        measure = solver_measure(core.formats, core.n, self._timing(clocks), turn, total.value.re, job)
         is_measured = delay("is_measured", starts, clocks, reset=True)
         bank, beam = delay("measured", (step.bank, step.beam), clocks)
 
@@ -271,9 +271,14 @@ class _Solver:
         step = delay("found", step, clocks)
         self._unknowns.write(self._place(step, step.target), unknown, enable=is_found)
 
-        weight = unknown._replace(value=unknown.value.each(lambda part: part.floor(core.formats.frac)))
+        rounded = register("rounded", unknown.value.each(lambda part: part.rounded(core.formats.frac)))
+        # Rounding can pass the largest value only by an LSB, which needs no flag.
+        value, _ = rounded.saturate(core.formats.format)
+        weight = Sample(value, register("weight_overflow", unknown.overflow))
+        is_weight = register("is_weight", is_found & step.of_pass.equals(Pass.BACKWARD))
+        step = register("weighed", step)
         weights = LaneMemory("weights", core, weight, rows=core.beams)
-        weights.write(step.bank, step.beam, step.target, weight, enable=is_found & step.of_pass.equals(Pass.BACKWARD))
+        weights.write(step.bank, step.beam, step.target, weight, enable=is_weight)
         return weights
 
 

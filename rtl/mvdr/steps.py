@@ -5,7 +5,14 @@ from typing import NamedTuple
 from qrhdl.models.formats import Format
 from qrhdl.models.mvdr.formats import UNKNOWN_GUARD_BITS, Formats
 from qrhdl.models.mvdr.forming import power_offset
-from qrhdl.models.mvdr.verdict import DIAGONAL_MARGIN, LEAST_NORM_BITS, SHORT_WINDOW_BITS, noise_exponent
+from qrhdl.models.mvdr.verdict import (
+    LEAST_NORM_BITS,
+    NULLED_MARGIN,
+    SHORT_WINDOW_BITS,
+    STARTING_MARGIN,
+    least_trusted_exponent,
+    nulled_offset,
+)
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, any_of, maximum, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
 from qrhdl.rtl.compiler.net.pipeline import Pipe
@@ -20,10 +27,10 @@ from qrhdl.rtl.solver.division import divider
 class Job(NamedTuple):
     """What the solver knows of a job. `exponent` is that of its loaded triangle."""
 
-    bank: Value
     bin: Value
     exponent: Value
     least_exponent: Value
+    lacks_rank: Bit
     window_bits: Value
     overflow: Bit
 
@@ -84,10 +91,11 @@ def solver_division(formats: Formats, timing: Timing, turn: Turn, total: Sample,
 
 
 @unit
-def solver_measure(formats: Formats, timing: Timing, turn: Turn, minus_norm: Value, job: Job) -> Measure:
+def solver_measure(formats: Formats, n: int, timing: Timing, turn: Turn, minus_norm: Value, job: Job) -> Measure:
     """From minus the sum of |z|^2, finds a beam's Capon power and judges it, {timing.clocks} clocks later.
 
-    A beam is singular if the least diagonal is too near the rounding noise, the window is too long, or z is too small.
+    A beam is singular if the least diagonal is too near the rounding noise, or the beam nulls all that it is given, or
+    the window is too long, or z is too small.
     """
 
     def cell(_: Pipe) -> Measure:
@@ -98,13 +106,16 @@ def solver_measure(formats: Formats, timing: Timing, turn: Turn, minus_norm: Val
         inverse = mux(length.equals(0), 0, inverse)
 
         power_exponent = ((job.least_exponent + job.exponent) << 1) + power_offset(formats) - length
-        return Measure(length, inverse, power_exponent, _is_singular(formats, job, length), job.overflow)
+        return Measure(length, inverse, power_exponent, _is_singular(formats, n, job, length), job.overflow)
 
     return retimed(timing, turn, cell, inputs=(minus_norm, job))
 
 
-def _is_singular(formats: Formats, job: Job, norm_bits: Value) -> Bit:
+def _is_singular(formats: Formats, n: int, job: Job, norm_bits: Value) -> Bit:
     growth_bits = halved(maximum(job.window_bits - SHORT_WINDOW_BITS, ZERO))
-    is_ill_conditioned = job.least_exponent < growth_bits + (noise_exponent(formats) + DIAGONAL_MARGIN)
+    is_ill_conditioned = job.least_exponent < growth_bits + least_trusted_exponent(formats)
+    offset = nulled_offset(formats)
+    least_nulled = mux(job.window_bits <= (n - 1).bit_length(), offset + STARTING_MARGIN, offset + NULLED_MARGIN)
+    is_nulled = job.lacks_rank & ((job.least_exponent << 1) < halved(norm_bits) + least_nulled)
     is_too_long = job.window_bits >= formats.longest_window.bit_length()
-    return any_of([is_ill_conditioned, is_too_long, norm_bits < LEAST_NORM_BITS])
+    return any_of([is_ill_conditioned, is_nulled, is_too_long, norm_bits < LEAST_NORM_BITS])

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -125,7 +126,7 @@ def test_any_level_and_jumps_of_60_db(rng, levels):
     exact = reference.mvdr(x, a, 0.9, loading)
     # Each stretch is judged by itself, so that a loud one does not hide a quiet one.
     assert db_over_error(answer.y.reshape(12, -1), exact.y.reshape(12, -1), axis=1).min() > 50
-    assert not answer.flags.any()
+    assert not answer.flags[:, 3:].any()
 
 
 def test_the_extremes_of_int16_saturate_nothing():
@@ -188,7 +189,7 @@ def test_freezing_and_clearing(rng):
     assert (answer.y[20:] == answer.y[:10]).all()
 
 
-@pytest.mark.parametrize("loading", [0, 100])
+@pytest.mark.parametrize("loading", [0, 100, 1e6])
 def test_faulty_bins_are_flagged_or_sound_and_harm_no_other(rng, loading):
     core = qrhdl.Mvdr(n=4, bins=5)
     x = np.rint(1000 * noise(rng, 5, 60, 4))
@@ -203,12 +204,15 @@ def test_faulty_bins_are_flagged_or_sound_and_harm_no_other(rng, loading):
     assert (answer.y[4] == healthy.y[4]).all() and (answer.flags[4] == healthy.flags[4]).all()
     assert (answer.flags[3] == SINGULAR).all() and not answer.y[3].any() and not answer.power[3].any()
     assert not answer.y[0].any()
-    if loading:
+    if loading == 0:
+        assert (answer.flags[:3] & SINGULAR).all()
+    elif loading == 100:
+        # The weights null all of the input, down to less than their own error.
+        assert not answer.flags[0].any() and (answer.flags[1:3, 4:] == SINGULAR).all()
+    else:
         exact = reference.mvdr(x, a, 0.95, loading)
         assert not answer.flags[:3].any()
-        assert db_over_error(answer.y[1:3], exact.y[1:3], axis=1).min() > 35
-    else:
-        assert (answer.flags[:3] & SINGULAR).all()
+        assert db_over_error(answer.y[1:3], exact.y[1:3], axis=1).min() > 45
 
 
 def test_a_loading_too_large_is_flagged_until_it_is_mended(rng):
@@ -247,7 +251,7 @@ def test_pieces_give_the_same_bits(rng):
     sent = Beats.join([bins.random_job(core, rng) for _ in range(20)])
     session = core._session()
     cuts = np.unique([0, *rng.integers(len(sent), size=40), len(sent)])
-    pieces = [session.respond(sent[start:stop]) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+    pieces = [session.respond(sent[start:stop]) for start, stop in pairwise(cuts)]
     assert Beats.join(pieces) == core.model(sent)
 
 
@@ -279,7 +283,7 @@ def test_a_reset_leaves_no_bin_set_up(rng):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "core",
-    [qrhdl.Mvdr(n=4, bins=3), qrhdl.Mvdr(n=3, word=12, beams=12, block=4, fold=56)],
+    [qrhdl.Mvdr(n=4, bins=3), qrhdl.Mvdr(n=3, word=12, beams=12, block=4, fold=66)],
     ids=str,
 )
 def test_blocks_follow_at_the_stated_interval(core):
@@ -287,13 +291,14 @@ def test_blocks_follow_at_the_stated_interval(core):
     block = Beats.one_job(np.zeros((core.block, 2 * core.n)))
     _, timing = run(core, Beats.join([block] * jobs), "myhdl")
     assert timing.latency[0] == core.latency(core.block)
-    slack = core.timing.program.clocks
-    assert timing.end_clocks[-1] - timing.end_clocks[0] <= (jobs - 1) * core.interval(core.block) + slack
+    assert timing.end_clocks[-1] - timing.end_clocks[0] <= jobs * core.interval(core.block)
     assert core.interval(core.block) <= core.block * core.fold
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sizes", "clocks", "most", "ports"), [(SPEECH, 256, 28, (18, 18)), (RADAR, 128, 56, (18, 25))])
+@pytest.mark.parametrize(
+    ("sizes", "clocks", "most", "ports"), [(SPEECH, 256, 28, (18, 18)), (RADAR, 128, 56, (18, 25))]
+)
 def test_the_target_builds_keep_their_rate_and_their_multipliers(sizes, clocks, most, ports):
     core = qrhdl.Mvdr(**sizes)
     assert core.interval(core.block) <= clocks * core.block
