@@ -7,6 +7,7 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.models.meanings import Meaning, named_element
+from qrhdl.models.observe import note_input
 from qrhdl.models.options import BUS_WIDTHS
 from qrhdl.models.ports import Beats, Stream, flags_of
 
@@ -20,6 +21,13 @@ class Prediction(NamedTuple):
     most_latency: Array
     # How often the job goes through the arithmetic.
     passes: Array
+
+
+class JobBeats(NamedTuple):
+    """The beats of a whole job, and those of its answer."""
+
+    job: int
+    answer: int
 
 
 class Behaviour(ABC):
@@ -66,6 +74,19 @@ class Behaviour(ABC):
         """The most clocks that it may work without taking or offering a beat."""
         return self.latency()
 
+    @property
+    def _batched_beats(self) -> JobBeats | None:
+        """If a packet can hold several jobs, the lengths that end a job and an answer without tlast."""
+        return None
+
+    def _as_jobs(self, beats: Beats) -> Beats:
+        """These input beats with `last` at the end of each job, so that a job in a batch has a packet of its own."""
+        return beats.cut_into(self._batched_beats.job) if self._batched_beats else beats
+
+    def _as_answers(self, results: Beats) -> Beats:
+        """The same for output beats, which start with an answer."""
+        return results.cut_into(self._batched_beats.answer) if self._batched_beats else results
+
     def _flags(self, results: Beats) -> Array:
         """The flags that each output beat carries."""
         return flags_of(results.user)
@@ -76,12 +97,14 @@ class Behaviour(ABC):
 
     def _remembered(self, beats: Beats) -> Beats:
         """Those of the beats since a reset that later answers depend on. By default, a job that has not ended."""
-        ended_jobs = beats.first_jobs(int(beats.last.sum()))
+        jobs = self._as_jobs(beats)
+        ended_jobs = jobs.first_jobs(int(jobs.last.sum()))
         return beats[len(ended_jobs) :]
 
     def model(self, beats: Beats) -> Beats:
         """Every beat that the hardware gives for these, starting from reset."""
         self.inputs.check(beats)
+        note_input(self, beats)
         return self._respond(beats) if len(beats) else self.outputs.no_beats()
 
     def _predict(self, beats: Beats) -> Prediction:

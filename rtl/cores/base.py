@@ -56,6 +56,7 @@ class Core(CoreModel):
         _meanings = _AtThePorts()
         _remembered = _AtThePorts()
         _flags = _AtThePorts()
+        _batched_beats = _AtThePorts()
         _longest_silence = _AtThePorts()
 
     def __post_init__(self) -> None:
@@ -98,6 +99,11 @@ class Core(CoreModel):
 
     def _instance(self, ports: Ports, caller: FrameType) -> Any:
         return Blocks(self._elaborate()).flat(ports, caller)
+
+    def __repr__(self) -> str:
+        """Gives what a dataclass's would, without any unlisted option. A core asks for it with `repr=False`."""
+        keywords = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return f"{type(self).__qualname__}({keywords})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (type(self), self.parameters)

@@ -3,19 +3,25 @@
 A *stage* is as in `planning`. For a given stage, each operator goes at the latest clock that has time for it, and a
 bisection finds the shortest stage at which none comes before clock 0. The latest takes fewer registers than the
 earliest, as most of a job's state is carried to the last clock anyway.
+
+Logic with clocks to spare then gets a shorter stage, so that fewer paths are close to the longest once they are routed.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.netlist import is_alias
-from qrhdl.rtl.compiler.retiming.delays import MULTIPLIER_DELAY, delay_of, fan_out_delay
+from qrhdl.rtl.compiler.netlist.sharing import driving_instance
+from qrhdl.rtl.compiler.retiming.delays import MULTIPLIER_DELAY, UNIT_OUTPUT_DELAY, delay_of, fan_out_delay
 from qrhdl.rtl.compiler.retiming.planning import memory_delay
 from qrhdl.rtl.compiler.retiming.products import ROW
+
+# The `role` of a node that goes on clock 0, as its operands would take more registers than it does.
+EARLY = "early"
 
 # The stages between which the search starts, and the ratio of the two at which it ends.
 _SHORTEST_STAGE = 3.0
@@ -23,6 +29,9 @@ _LONGEST_STAGE = 1000.0
 _CLOSE_ENOUGH = 1.01
 # Below this stage, a multiplier has a clock to itself, and a register follows each row and each large table.
 _SHORT_STAGE = 13.0
+# Logic that could come this many clocks sooner gets this share of the stage.
+_SPARE_CLOCKS = 3
+_EASED_SHARE = 0.75
 
 
 class _Deadline(NamedTuple):
@@ -55,7 +64,19 @@ def spread(logic: list[Node], given: Mapping[Node, int], clocks: int) -> dict[No
         else:
             long_enough = stage
             best = attempt
-    return best
+
+    eased = spreader.latest(long_enough, eased=_with_clocks_to_spare(logic, best))
+    return best if eased is None else eased
+
+
+def _with_clocks_to_spare(logic: list[Node], clocks: Mapping[Node, int]) -> set[Node]:
+    """The nodes of a plan that could come sooner, together with all the logic that leads to them."""
+    first_clocks: dict[Node, int] = {}
+    for node in logic:
+        if node in clocks and node.role != EARLY:
+            before = [first_clocks[source] for source in node.sources if source in first_clocks]
+            first_clocks[node] = min([clocks[node], *before])
+    return {node for node, clock in first_clocks.items() if clock >= _SPARE_CLOCKS}
 
 
 class _Spreader:
@@ -70,17 +91,21 @@ class _Spreader:
         self._delays = {node: _delay(node) for node in self._logic}
         self._wires = _wire_delays(self._logic, self._delays)
 
-    def latest(self, stage: float) -> dict[Node, int] | None:
-        """Gives each node's latest clock for this stage, or None if one would come before clock 0."""
+    def latest(self, stage: float, eased: Collection[Node] = ()) -> dict[Node, int] | None:
+        """Gives each node's latest clock for this stage, or None if one would come before clock 0.
+
+        The `eased` nodes may fill only a share of the stage.
+        """
         deadlines = defaultdict[Node, _Deadline](lambda: _Deadline(self._last_clock))
         clocks = {}
         for node in reversed(self._logic):
-            clock, ahead = self._finish(node, deadlines[node], stage)
+            own_stage = stage * _EASED_SHARE if node in eased else stage
+            clock, ahead = self._finish(node, deadlines[node], own_stage)
             if clock < 0:
                 return None
             clocks[node] = clock
 
-            ahead += math.inf if _has_own_clock(node, stage) else self._delays[node]
+            ahead += math.inf if _has_own_clock(node, own_stage) else self._delays[node]
             for operand, wires in self._wires[node].items():
                 deadlines[operand] = _sooner(deadlines[operand], _Deadline(clock, ahead + wires))
         return clocks
@@ -89,6 +114,8 @@ class _Spreader:
         """When a node must be ready: as its users want, or else for a register on the clock before."""
         if node in self._pinned:
             return wanted
+        if node.role == EARLY and wanted.clock > 0:
+            return _Deadline(0)
 
         if stage < _SHORT_STAGE:
             if node.role == ROW:
@@ -101,9 +128,9 @@ class _Spreader:
                 return wanted.a_clock_earlier()
 
         # Another register would not help an operator that has one after it already, nor wiring.
-        delay = self._delays[node] + max(self._wires[node].values())
-        if wanted.ahead == 0 or delay == 0:
+        if wanted.ahead == 0 or self._delays[node] == 0:
             return wanted
+        delay = self._delays[node] + max(self._wires[node].values())
         if wanted.ahead + delay > stage or _has_own_clock(node, stage):
             return wanted.a_clock_earlier()
         return wanted
@@ -133,7 +160,10 @@ def _delay(node: Node) -> float:
 
 
 def _wire_delays(logic: list[Node], delays: Mapping[Node, float]) -> dict[Node, dict[Node, float]]:
-    """For each node, the time that each operand takes to reach it. Only a select's wires are long enough to count."""
+    """For each node, the time that each operand takes to reach it.
+
+    The long wires are a select's and a unit's output's.
+    """
     loads = Counter[Node]()
     for node in logic:
         if node.primitive is primitives.choose:
@@ -141,7 +171,9 @@ def _wire_delays(logic: list[Node], delays: Mapping[Node, float]) -> dict[Node, 
 
     wires = {}
     for node in logic:
-        if delays[node] == 0:
+        if driving_instance(node):
+            wires[node] = dict.fromkeys(node.sources, UNIT_OUTPUT_DELAY)
+        elif delays[node] == 0:
             # Wiring only passes a signal on to the gates that wait for it.
             wires[node] = dict.fromkeys(node.sources, 0.0)
         else:

@@ -11,7 +11,7 @@ import pytest
 
 import qrhdl
 from qrhdl.models.ports import Beats
-from qrhdl.rtl.bus import framing
+from qrhdl.rtl.bus import framing, issuing
 from qrhdl.scripts.bench.mutation import locating
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.debugging import contracts
@@ -33,8 +33,9 @@ SOUND = [
     qrhdl.MgsQr(n=2, word=12, stages=3),
     qrhdl.MgsInverse(n=2, word=12, arith="linear", stages=2),
     qrhdl.MgsInverse(n=2, word=12, arith="linear", schedule="fast", complex=True, stages=6),
+    qrhdl.MgsInverse(n=2, preset="paper", schedule="fast"),
     PACKETS,
-    qrhdl.GivensSolve(n=2, word=12, bus=32),
+    qrhdl.GivensSolve(n=2, word=12, bus=32, batch=True),
     qrhdl.GivensSolve(n=2, word=12, real=True, fold=3),
     qrhdl.Beamformer(n=2, word=12),
     qrhdl.Beamformer(n=2, word=12, fold=2, bus="aligned"),
@@ -99,7 +100,7 @@ class Source:
         return self.report("--replay", str(path))
 
     def is_near(self, source):
-        file, line = source.split(":")
+        file, line, _ = source.split(":", 2)
         return file == self.file and 0 <= int(line) - self.line <= 8
 
 
@@ -169,6 +170,16 @@ def test_a_fault_in_hdl_is_found_even_in_a_unit_without_a_contract(tmp_path, nee
     assert failure.signals == [lines["first wrong"].split()[0]]
 
 
+def test_a_shell_that_gives_its_core_a_wrong_job_is_caught_before_the_core(tmp_path, monkeypatch):
+    def scaler_of_halves(x, right_shift, word, enable):
+        return scaler(x, right_shift, word, enable).each(lambda part: part.scaled(-1).floor(0))
+
+    scaler = issuing.scaler
+    monkeypatch.setattr(issuing, "scaler", scaler_of_halves)
+    blame = inquiry_into(replace(PACKETS, word=13), tmp_path / "run.vcd").against_contracts()
+    assert blame.unit.path == ("issuer",)
+
+
 def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(tmp_path, monkeypatch):
     inquiry = inquiry_into(PACKETS, tmp_path / "run.vcd")
     monkeypatch.setitem(contracts._CONTRACTS, inspect.unwrap(framing.framer), lambda unit: unit.signal("renamed"))
@@ -179,5 +190,5 @@ def test_a_contract_that_cannot_be_applied_is_reported_and_the_others_still_are(
 @pytest.mark.slow
 def test_the_benchmark_finds_each_fault_that_it_catches_by_the_sound_hdl(need):
     need("icarus")
-    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1, per_kind=1) if found]
+    verdicts = [found for _, found in locating.try_build(qrhdl.Vectorer(word=12, real=True), 1) if found]
     assert len(verdicts) >= 3 and all(found.with_twin is locating.Verdict.EXACT for found in verdicts)

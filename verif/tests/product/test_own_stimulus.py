@@ -114,7 +114,7 @@ def test_a_flag_can_be_asked_for(flag, bit):
 def test_each_core_and_bus_can_meet_each_of_its_structures_and_a_narrow_condition(name):
     description = describe(name)
     rng = np.random.default_rng(1)
-    for parameters in [description.builds[0], *description.bus_builds[-2:]]:
+    for parameters in [description.builds[0], *description.bus_builds[-3:]]:
         core = make_core(name, parameters)
         space = exercise(core).job_space(core)
         structure = space.properties()["structure"]
@@ -276,7 +276,7 @@ def test_one_build_of_ours_is_drilled_in_a_slow_simulator_unless_it_has_a_count(
         (only,) = Selection([INVERTER.name], simulator="ghdl", parameters={}, **options).cases()
         return only
 
-    assert case().jobs > 100 and len(list(case().soaks())) == 3
+    assert case().jobs > 100 and len(list(case().soaks())) == 4
     assert case(count=9).jobs == 9 and case(profile="smoke").jobs == 8
 
 
