@@ -115,12 +115,17 @@ class BinLayout(RecordModel):
         words = HEADER_WORDS + header.items * self.shapes[header.kind].item_words
         return divided_up(words, self.bus_words)
 
+    def block_count(self, header: Header) -> int:
+        """Gives the blocks that the core solves for a packet: one for each turn, unless the turns only set."""
+        if not header.has_snapshots and not header.asks_weights:
+            return 0
+        return divided_up(header.items, self.shapes[header.kind].turn_items)
+
     def result_count(self, header: Header) -> int:
         """Gives the records in the answer to a packet with this header, without the closing one."""
         rows = header.items if header.has_snapshots else 0
         if header.asks_weights:
-            turns = divided_up(header.items, self.shapes[header.kind].turn_items)
-            rows += turns * (self.inner.n + 1)
+            rows += self.block_count(header) * (self.inner.n + 1)
         return rows * self.inner.beams
 
     def packet(self, header: Header, first_bin: int, words: Array) -> Beats:

@@ -1,4 +1,4 @@
-"""The bit-true shell of `mvdr`: from packets to the core's beats, from its results to answers, and how long it takes."""
+"""The bit-true shell of `mvdr`: from packets to the core's beats, from its results to answers, and its timing."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,7 +9,7 @@ import numpy as np
 from qrhdl.models.behaviour import Prediction
 from qrhdl.models.bus.bin_layout import HEADER_WORDS, MOST_ITEMS, UNKNOWN, BinLayout, Header
 from qrhdl.models.bus.packets import BIAS, FLAGS_WORD, PACKING_CLOCKS, as_samples, as_words, float_bits
-from qrhdl.models.formats import Array, divided_up
+from qrhdl.models.formats import Array
 from qrhdl.models.mvdr import beats as make
 from qrhdl.models.mvdr.parameters import Kind
 from qrhdl.models.ports import OVERFLOW, WRONG_LENGTH, Beats, flags_of
@@ -171,8 +171,8 @@ class BinPackets(BinLayout):
         bus_delay = results * max(self._record_beats - timing.former.words * timing.former.step_clocks, 0)
         if bus_delay:
             # A block that the bus holds up can make a later one miss its slot, and its round of the solver.
-            turns = divided_up(plan.header.items, self.shapes[plan.header.kind].turn_items)
-            bus_delay += max(turns - timing.banks, 0) * (timing.slot_clocks + timing.program.clocks)
+            waiting_blocks = max(self.block_count(plan.header) - timing.banks, 0)
+            bus_delay += waiting_blocks * (timing.slot_clocks + timing.program.clocks)
         return _SHELL_CLOCKS + entering + in_core + bus_delay + leaving
 
     @property

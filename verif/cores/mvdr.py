@@ -1,86 +1,38 @@
 """How the regression exercises `mvdr`, and judges its results."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from qrhdl.models.estimate import LARGEST_TRUSTED_ERROR
 from qrhdl.models.formats import Array
 from qrhdl.models.mvdr import beats as make
 from qrhdl.models.mvdr.parameters import SAMPLE, Kind
 from qrhdl.models.mvdr.timing import least_fold
-from qrhdl.models.norms import TINY
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores.mvdr import Mvdr
 from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan
-from qrhdl.verif.cores.comparison import ESTIMATE_MARGIN, NO_UNIQUE_ANSWER, Comparison
+from qrhdl.verif.cores.comparison import Comparison
 from qrhdl.verif.cores.goals import DECADES, table_goals
-from qrhdl.verif.cores.mvdr_oracle import Block, follow
+from qrhdl.verif.cores.mvdr_checks import Checked, checked_blocks, compared, worst
+from qrhdl.verif.cores.packets.bins import BinExercise
 from qrhdl.verif.cores.spaces.mvdr import MvdrSpace
 from qrhdl.verif.stimulus import bins, matrices, soak
 from qrhdl.verif.stimulus.scenes import SCENES, SOAK_PARTS, scene_of
 
-# The flags are statistical, like the other cores' estimates. No error that they let through may pass this.
-_LARGEST_UNFLAGGED_ERROR = ESTIMATE_MARGIN * LARGEST_TRUSTED_ERROR
 # The snapshots of one stream of a soak, and of a long job.
 _STREAM_SNAPSHOTS = 120
 _LONG_SNAPSHOTS = 1100
 _CHANGES = ("steering", "loading", "forgetting", "clear")
 
 
-class _Checked(NamedTuple):
-    """For each beam of one block: its largest relative error, the tolerance of that, and whether it is flagged."""
-
-    block: Block
-    error: Array
-    tolerance: Array
-    is_flagged: Array
-
-
-def _checked_jobs(core: Mvdr, jobs: Beats, results: Beats) -> Iterator[list[_Checked]]:
-    """Follows the input in float64, and checks the blocks of each job."""
-    answer = core.decode(results)
-    requests = zip(answer.weights, answer.power, answer.weight_flags, strict=True)
-    checked = []
-    done = 0
-    for block in follow(core, jobs):
-        rows = slice(done, done + len(block.x))
-        done = rows.stop
-        errors = [abs(answer.y[rows] - block.y) / np.maximum(block.reach(), TINY)]
-        flags = [answer.flags[rows]]
-        if block.asks_weights:
-            weights, power, weight_flags = next(requests)
-            errors += [block.weight_errors(weights), abs(np.sqrt(abs(power) / block.power) - 1)]
-            flags.append(weight_flags)
-
-        # A beam with no unique answer must be flagged. Any flag excuses any error.
-        is_flagged = np.vstack(flags).min(axis=0) > 0
-        is_unique = np.isfinite(block.power)
-        error = np.where(is_unique, np.vstack(errors).max(axis=0), np.inf)
-        tolerance = np.minimum(np.where(is_unique, block.tolerance, np.inf), _LARGEST_UNFLAGGED_ERROR)
-        checked.append(_Checked(block, error, tolerance, is_flagged))
-        if block.asks_weights:
-            yield checked
-            checked = []
-
-
-def _worst(job: list[_Checked]) -> tuple[float, float]:
-    """The error and the tolerance of a job's unflagged beam that came nearest its tolerance."""
-    errors = np.concatenate([each.error[~each.is_flagged] for each in job])
-    tolerances = np.concatenate([each.tolerance[~each.is_flagged] for each in job])
-    if not len(errors):
-        return 0, np.inf
-    worst = np.argmax(errors / tolerances)
-    return errors[worst], tolerances[worst]
-
-
-def _compared(checked: _Checked, beam: int) -> Comparison:
-    block = checked.block
-    if not np.isfinite(block.power[beam]):
-        return NO_UNIQUE_ANSWER
-    is_flagged = bool(checked.is_flagged[beam])
-    return Comparison(checked.error[beam], block.tolerance[beam], 0, block.condition, True, is_flagged)
+def _checked_jobs(core: Mvdr, jobs: Beats, results: Beats) -> Iterator[list[Checked]]:
+    """Checks the blocks of each job."""
+    job = []
+    for checked in checked_blocks(core, jobs, core.decode(results)):
+        job.append(checked)
+        if checked.block.asks_weights:
+            yield job
+            job = []
 
 
 def _event_of(core: Mvdr, job: Beats) -> str:
@@ -109,8 +61,14 @@ class MvdrDescription(Description[Mvdr]):
         {"n": 9, "word": 20, "beams": 3, "block": 16, "fold": 50},
         {"n": 5, "word": 14, "bins": 3, "beams": 12, "block": 16, "fold": 44},
     )
-    bus_builds = ({"n": 2, "word": 12, "bus": "aligned"},)
-    proof_builds = ({"n": 2, "word": 12, "fold": 96},)
+    bus_builds = (
+        {"n": 2, "word": 12, "bus": "aligned"},
+        {"n": 2, "word": 12, "bins": 3, "block": 2, "fold": 64, "bus": 128},
+        {"n": 3, "word": 16, "bins": 2, "beams": 12, "block": 8, "fold": 64, "bus": 32},
+        {"n": 3, "word": 32, "frac": 29, "bus": 64},
+    )
+    packets = BinExercise()
+    proof_builds = ({"n": 2, "word": 12, "fold": 96}, {"n": 2, "word": 12, "fold": 96, "bus": 128})
     large_builds = (
         {"n": 4, "bins": 257},
         {"n": 16, "beams": 25, "block": 64, "fold": 128},
@@ -182,12 +140,12 @@ class MvdrDescription(Description[Mvdr]):
         judged = []
         for job in _checked_jobs(core, jobs, results):
             x = np.concatenate([each.block.x for each in job])
-            judged.append((*_worst(job), job[-1].block.condition, scene_of(x, SAMPLE)))
+            judged.append((*worst(job), job[-1].block.condition, scene_of(x, SAMPLE)))
         return Accuracy.of(judged, points={"event": [_event_of(core, job) for job in jobs.jobs()]})
 
     def comparisons(self, core: Mvdr, jobs: Beats, results: Beats) -> Iterator[list[Comparison]]:
         for job in _checked_jobs(core, jobs, results):
-            yield [_compared(checked, beam) for checked in job for beam in range(core.beams)]
+            yield [compared(checked, beam) for checked in job for beam in range(core.beams)]
 
 
 DESCRIPTIONS = [MvdrDescription()]
