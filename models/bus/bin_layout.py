@@ -26,7 +26,7 @@ from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.meanings import FLAGS_OF_PACKET, PADDING, PART_NAMES, Form, Meaning
 from qrhdl.models.mvdr.beats import sidebands_of
 from qrhdl.models.mvdr.core import Answer
-from qrhdl.models.mvdr.parameters import Holds, Kind
+from qrhdl.models.mvdr.parameters import STEERING, Holds, Kind
 from qrhdl.models.ports import WRONG_LENGTH, Beats
 
 # The first word has MAGIC + the kind + ASKS_WEIGHTS in its low half, and the number of items in its high half.
@@ -83,7 +83,15 @@ class BinLayout(RecordModel):
 
     @property
     def constants(self) -> dict[str, Any]:
-        return {"MAGIC": MAGIC, "ASKS_WEIGHTS": ASKS_WEIGHTS, "UNKNOWN": UNKNOWN, "Kind": Kind, "Holds": Holds}
+        return {
+            "MAGIC": MAGIC,
+            "ASKS_WEIGHTS": ASKS_WEIGHTS,
+            "UNKNOWN": UNKNOWN,
+            "MOST_ITEMS": MOST_ITEMS,
+            "STEERING": STEERING,
+            "Kind": Kind,
+            "Holds": Holds,
+        }
 
     @property
     def shapes(self) -> list[Shape]:
