@@ -11,7 +11,7 @@ from qrhdl.models.formats import Array
 from qrhdl.models.givens.bounds import VECTORER_LSBS
 from qrhdl.models.mvdr.formats import HEADROOM_BITS, Formats
 from qrhdl.models.mvdr.gain import LOW_LEVEL_BITS, SNAPSHOT_SHARE_BITS
-from qrhdl.models.norms import first_order
+from qrhdl.models.norms import first_order, frobenius, smallest_singular_value
 
 
 def full_scale(peak_energy: float, loading: float) -> float:
@@ -25,12 +25,14 @@ def full_scale(peak_energy: float, loading: float) -> float:
     return float(max(np.sqrt(for_each_peak * peak_energy), least * np.sqrt(loading), least))
 
 
-def relative_error(formats: Formats, covariance: Array, scale: float, window: float, power: Array) -> Array:
-    """Gives a tolerance for each beam, from R, its `full_scale`, the snapshots in its window, and each Capon power."""
-    n = len(covariance)
-    values = np.linalg.eigvalsh(covariance)
-    smallest = np.sqrt(values[0])
-    size = np.sqrt(values.sum())
+def relative_error(formats: Formats, rows: Array, scale: float, window: float, power: Array) -> Array:
+    """Gives a tolerance for each beam, from its Capon power.
+
+    R is the sum of xxᴴ over the `rows` x. Its `full_scale` is `scale`, and it holds `window` snapshots.
+    """
+    n = rows.shape[1]
+    smallest = smallest_singular_value(rows)
+    size = frobenius(rows)
 
     # Each column meets n rotations for each row. Each may raise a diagonal, and rounds two coefficients.
     lsb = scale * 2.0 ** (1 - formats.word)

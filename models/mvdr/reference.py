@@ -21,12 +21,27 @@ def capon(covariance: Array, steering: Array) -> tuple[Array, Array]:
     Where R is singular or a is zero, they are NaN.
     """
     values, vectors = np.linalg.eigh(covariance)
-    floor = values[..., -1:] * values.shape[-1] * np.finfo(float).eps
-    values = np.where(values > floor, values, np.nan)
+    return _capon(_above_rounding(values), vectors, steering)
+
+
+def capon_of_rows(rows: Array, steering: Array) -> tuple[Array, Array]:
+    """Does what `capon` does for R = Σ xxᴴ over n or more rows x. It never forms R, and so keeps twice the digits."""
+    vectors, values, _ = np.linalg.svd(rows.mT, full_matrices=False)
+    return _capon(_above_rounding(values) ** 2, vectors, steering)
+
+
+def _above_rounding(values: Array) -> Array:
+    """Gives NaN in place of each eigenvalue or singular value that float64 cannot tell from zero."""
+    floor = values.max(axis=-1, keepdims=True) * values.shape[-1] * np.finfo(float).eps
+    return np.where(values > floor, values, np.nan)
+
+
+def _capon(values: Array, vectors: Array, steering: Array) -> tuple[Array, Array]:
+    """Gives the weights and the power from the eigenvalues and the eigenvectors of R."""
     with np.errstate(divide="ignore", invalid="ignore"):
         along_vectors = steering @ vectors.conj()
         solved = (along_vectors / values[..., None, :]) @ vectors.mT
-        gain = (steering.conj() * solved).sum(axis=-1).real
+        gain = (abs(along_vectors) ** 2 / values[..., None, :]).sum(axis=-1)
         power = 1 / np.where(gain > 0, gain, np.nan)
     return solved * power[..., None], power
 

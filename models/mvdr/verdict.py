@@ -10,7 +10,7 @@ leaves any output, and the same error is a far larger share of that: it grows wi
 
 import numpy as np
 
-from qrhdl.models.formats import Array
+from qrhdl.models.formats import Array, growth
 from qrhdl.models.mvdr.formats import GUARD_BITS, Formats
 
 # The least diagonal must be this many bits above the disturbance of a short window.
@@ -26,8 +26,20 @@ LEAST_NORM_BITS = 14
 
 
 def noise_exponent(formats: Formats) -> int:
-    """Gives the exponent, in LSB of the triangle, of the larger disturbance: the coefficients' or the unknowns'."""
-    return max(GUARD_BITS + 1, formats.word - 1 - formats.frac)
+    """Gives the exponent, in LSB of the triangle, of the largest of its disturbances."""
+    of_coefficients = GUARD_BITS + 1
+    of_unknowns = formats.word - 1 - formats.frac
+    # A diagonal that is raised to the least disturbs the rows below it too.
+    of_raising = formats.least_square.bit_length() // 2 + 2
+    return max(of_coefficients, of_unknowns, of_raising)
+
+
+def usual_z_bits(formats: Formats, n: int) -> int:
+    """Gives the bits that ‖z‖ can have if the least diagonal is the smallest singular value, and a's parts are 1.
+
+    Any more show by how much that singular value is smaller.
+    """
+    return formats.frac + (growth(n) + 1) // 2
 
 
 def least_trusted_exponent(formats: Formats) -> int:
@@ -49,8 +61,11 @@ def is_singular(
     bit lengths of the window and of ‖z‖².
     """
     growth_bits = np.maximum(window_bits - SHORT_WINDOW_BITS, 0) >> 1
-    is_ill_conditioned = least_exponent < least_trusted_exponent(formats) + growth_bits
+    z_bits = norm_bits >> 1
+    hidden_bits = np.maximum(z_bits - usual_z_bits(formats, n), 0)
+    is_ill_conditioned = least_exponent < least_trusted_exponent(formats) + growth_bits + hidden_bits
+
     margin = np.where(window_bits <= (n - 1).bit_length(), STARTING_MARGIN, NULLED_MARGIN)
-    is_nulled = lacks_rank & (2 * least_exponent < nulled_offset(formats) + (norm_bits >> 1) + margin)
+    is_nulled = lacks_rank & (2 * least_exponent < nulled_offset(formats) + z_bits + margin)
     is_too_long = window_bits >= formats.longest_window.bit_length()
     return is_ill_conditioned | is_nulled | is_too_long | (norm_bits < LEAST_NORM_BITS)

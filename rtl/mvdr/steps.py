@@ -12,6 +12,7 @@ from qrhdl.models.mvdr.verdict import (
     STARTING_MARGIN,
     least_trusted_exponent,
     nulled_offset,
+    usual_z_bits,
 )
 from qrhdl.rtl.compiler.net import LOW, ZERO, Bit, Value, any_of, maximum, mux, unit
 from qrhdl.rtl.compiler.net.complex import Complex, complex_word
@@ -113,9 +114,12 @@ def solver_measure(formats: Formats, n: int, timing: Timing, turn: Turn, minus_n
 
 def _is_singular(formats: Formats, n: int, job: Job, norm_bits: Value) -> Bit:
     growth_bits = halved(maximum(job.window_bits - SHORT_WINDOW_BITS, ZERO))
-    is_ill_conditioned = job.least_exponent < growth_bits + least_trusted_exponent(formats)
+    z_bits = halved(norm_bits)
+    hidden_bits = maximum(z_bits - usual_z_bits(formats, n), ZERO)
+    is_ill_conditioned = job.least_exponent < growth_bits + least_trusted_exponent(formats) + hidden_bits
+
     offset = nulled_offset(formats)
     least_nulled = mux(job.window_bits <= (n - 1).bit_length(), offset + STARTING_MARGIN, offset + NULLED_MARGIN)
-    is_nulled = job.lacks_rank & ((job.least_exponent << 1) < halved(norm_bits) + least_nulled)
+    is_nulled = job.lacks_rank & ((job.least_exponent << 1) < z_bits + least_nulled)
     is_too_long = job.window_bits >= formats.longest_window.bit_length()
     return any_of([is_ill_conditioned, is_nulled, is_too_long, norm_bits < LEAST_NORM_BITS])

@@ -11,17 +11,17 @@ from qrhdl.models.mvdr import bounds
 from qrhdl.models.mvdr.beats import sidebands_of, words_of
 from qrhdl.models.mvdr.blocks import group
 from qrhdl.models.mvdr.parameters import SAMPLE, SETTING_BITS, STEERING, Kind, MvdrParameters
-from qrhdl.models.mvdr.reference import capon
-from qrhdl.models.norms import TINY
+from qrhdl.models.mvdr.reference import capon_of_rows
+from qrhdl.models.norms import condition_number
 from qrhdl.models.ports import Beats, dequantize
 
 
 class Block(NamedTuple):
     """One block in float64. A beam with no unique answer has NaN for its weights and its power."""
 
-    # (snapshot, n), and R.
+    # The snapshots, and rows whose xxᴴ add up to R. Both have n columns.
     x: Array
-    covariance: Array
+    rows: Array
     # (beam, n), and for each beam.
     weights: Array
     power: Array
@@ -36,19 +36,17 @@ class Block(NamedTuple):
     @property
     def condition(self) -> float:
         """The condition number of the loaded triangle."""
-        values = np.maximum(np.linalg.eigvalsh(self.covariance), TINY)
-        return float(np.sqrt(values[-1] / values[0])) if values[-1] > TINY else np.inf
+        return float(condition_number(self.rows))
 
     def reach(self) -> Array:
         """For each (snapshot, beam), how much of a relative error in the weights can show in it: √(P xᴴR⁻¹x)."""
-        whitened_energy = 1 / capon(self.covariance, self.x)[1]
+        whitened_energy = 1 / capon_of_rows(self.rows, self.x)[1]
         return np.sqrt(np.outer(np.nan_to_num(whitened_energy), self.power))
 
     def weight_errors(self, weights: Array) -> Array:
         """The relative error of each beam's weights, as `models.mvdr.bounds` measures it."""
         errors = weights - self.weights
-        energies = (errors.conj() @ self.covariance * errors).sum(axis=-1).real
-        return np.sqrt(np.maximum(energies, 0) / self.power)
+        return np.linalg.norm(self.rows @ errors.conj().T, axis=0) / np.sqrt(self.power)
 
 
 class _Bin:
@@ -61,23 +59,23 @@ class _Bin:
 
     def clear(self) -> None:
         n = self.steering.shape[1]
-        self.covariance = np.zeros((n, n), complex)
+        self.triangle = np.zeros((n, n), complex)
         self.window = 0.0
         self.peak_energy = 0.0
 
     def adapt(self, x: Array, forget: float) -> None:
-        self.covariance = forget * self.covariance + np.outer(x, x.conj())
+        self.triangle = np.linalg.qr(np.vstack([np.sqrt(forget) * self.triangle, x]), mode="r")
         self.window = forget * self.window + 1
         self.peak_energy = forget * self.peak_energy + abs(x.view(float)).max() ** 2
 
     def block(self, core: MvdrParameters, x: Array, *, asks_weights: bool) -> Block:
-        covariance = self.covariance + self.loading * np.eye(core.n)
-        weights, power = capon(covariance, self.steering)
+        rows = np.vstack([self.triangle, np.sqrt(self.loading) * np.eye(core.n)])
+        weights, power = capon_of_rows(rows, self.steering)
         tolerance = np.zeros(core.beams)
         if np.isfinite(power).any():
             scale = bounds.full_scale(self.peak_energy, self.loading)
-            tolerance = bounds.relative_error(core.formats, covariance, scale, self.window, power)
-        return Block(x, covariance, weights, power, tolerance, asks_weights)
+            tolerance = bounds.relative_error(core.formats, rows, scale, self.window, power)
+        return Block(x, rows, weights, power, tolerance, asks_weights)
 
 
 def _loading_of(word: int) -> float:
