@@ -1,12 +1,15 @@
+import ctypes
 import json
 import shutil
 import subprocess
 
 import pytest
 
+import qrhdl
 from qrhdl.rtl.cores import make_core
 from qrhdl.scripts import cli
 from qrhdl.verif.cores import describe
+from qrhdl.verif.tools import processes
 
 SIMULATOR = {"verilog": "icarus", "vhdl": "ghdl"}
 
@@ -45,3 +48,20 @@ def shell(tmp_path):
         return done.returncode, done.stdout
 
     return run
+
+
+@pytest.fixture
+def compiled(need, shell, tmp_path):
+    """The header's functions, built as strict C99 after a check as C++."""
+
+    def build(core):
+        need(lambda: processes.find("g++"))
+        qrhdl.export(core, tmp_path, name="my")
+        strict = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
+        (tmp_path / "user.c").write_text('#include "my_verilog.h"\n')
+        assert shell("g++", *strict, "-fsyntax-only", "-xc++", "user.c") == (0, "")
+        assert shell("g++", *strict, "-fsyntax-only", "-xc", "-std=c99", "user.c") == (0, "")
+        assert shell("g++", "-xc", "-Dstatic=", "-Dinline=", "-shared", "-fPIC", "user.c", "-o", "my.so") == (0, "")
+        return ctypes.CDLL(str(tmp_path / "my.so"))
+
+    return build

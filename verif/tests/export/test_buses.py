@@ -11,7 +11,7 @@ import qrhdl
 from qrhdl import Beamformer, GivensSolve, MgsInverse
 from qrhdl.verif.sim.verilator import verilate
 from qrhdl.verif.stimulus.matrices import gaussian
-from qrhdl.verif.tools import processes
+from qrhdl.verif.tests.export.c_arrays import as_int16, pointer
 
 INVERTER = MgsInverse(n=2, arith="linear", bus=128)
 SOLVER = GivensSolve(n=1, m=3, rhs=1, bus=32)
@@ -68,31 +68,6 @@ def test_standard_axi_models_drive_it_from_the_data_sheet(core, bench, need, tmp
         test_module="axi_bench", hdl_toplevel=core.top, test_filter=rf"\.{bench}$", test_dir=tmp_path, log_file=log
     )
     assert runners.get_results(results) == (1, 0), log.read_text()
-
-
-@pytest.fixture
-def compiled(need, shell, tmp_path):
-    """The header's functions, built as strict C99 after a check as C++."""
-
-    def build(core):
-        need(lambda: processes.find("g++"))
-        qrhdl.export(core, tmp_path, name="my")
-        strict = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
-        (tmp_path / "user.c").write_text('#include "my_verilog.h"\n')
-        assert shell("g++", *strict, "-fsyntax-only", "-xc++", "user.c") == (0, "")
-        assert shell("g++", *strict, "-fsyntax-only", "-xc", "-std=c99", "user.c") == (0, "")
-        assert shell("g++", "-xc", "-Dstatic=", "-Dinline=", "-shared", "-fPIC", "user.c", "-o", "my.so") == (0, "")
-        return ctypes.CDLL(str(tmp_path / "my.so"))
-
-    return build
-
-
-def pointer(array):
-    return array.ctypes.data_as(ctypes.c_void_p)
-
-
-def as_int16(values):
-    return np.stack([values.real, values.imag], axis=-1).astype(np.int16)
 
 
 def test_the_c_header_packs_and_unpacks_a_matrix(compiled):
