@@ -64,11 +64,11 @@ class MvdrDescription(Description[Mvdr]):
     bus_builds = (
         {"n": 2, "word": 12, "bus": "aligned"},
         {"n": 2, "word": 12, "bins": 3, "block": 2, "fold": 64, "bus": 128},
-        {"n": 3, "word": 16, "bins": 2, "beams": 12, "block": 8, "fold": 64, "bus": 32},
+        {"n": 3, "word": 16, "bins": 2, "beams": 12, "block": 8, "fold": 44, "bus": 32},
         {"n": 3, "word": 32, "frac": 29, "bus": 64},
     )
     packets = BinExercise()
-    proof_builds = ({"n": 2, "word": 12, "fold": 96}, {"n": 2, "word": 12, "fold": 96, "bus": 128})
+    proof_builds = ({"n": 2, "word": 12, "fold": 128}, {"n": 2, "word": 12, "fold": 128, "bus": 128})
     large_builds = (
         {"n": 4, "bins": 257},
         {"n": 16, "beams": 25, "block": 64, "fold": 128},

@@ -164,7 +164,7 @@ def test_a_power_beyond_float32_is_cut_and_flagged():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("core", "is_bus_slower"),
-    [(Mvdr(n=2, word=12, fold=96, bus=32), False), (Mvdr(n=2, word=12, beams=24, block=8, fold=48, bus=32), True)],
+    [(Mvdr(n=2, word=12, fold=128, bus=32), False), (Mvdr(n=2, word=12, beams=16, block=8, fold=40, bus=32), True)],
     ids=str,
 )
 def test_the_slower_of_core_and_bus_sets_the_rate(core, is_bus_slower):
