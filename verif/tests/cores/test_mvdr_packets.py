@@ -12,6 +12,9 @@ from qrhdl.models.mvdr import beats as make
 from qrhdl.models.mvdr.parameters import Kind
 from qrhdl.models.ports import OVERFLOW, SINGULAR, WRONG_LENGTH
 from qrhdl.verif.cores import exercise
+from qrhdl.verif.sim import simulate
+from qrhdl.verif.sim.design import Design
+from qrhdl.verif.sim.script import Script
 from qrhdl.verif.stimulus.matrices import gaussian
 from qrhdl.verif.tests.cores.helpers import run
 
@@ -153,10 +156,15 @@ def test_the_closing_record_has_the_flags_of_any_result(rng):
 @pytest.mark.slow
 def test_a_power_beyond_float32_is_cut_and_flagged():
     core = Mvdr(n=2, word=32, frac=30, bus=128)
-    parts = [core.configure(np.full((1, 2), 2.0**-30), loading=2.0**70), core.encode(np.zeros((1, 2)), weights=True)]
     plain = replace(core, bus=None)
-    exact = answer_to(plain, plain.configure(np.full((1, 2), 2.0**-30), loading=2.0**70), plain.encode(np.zeros((1, 2)), weights=True))
-    answer = core.decode(run(core, Beats.join(parts), "myhdl")[0].delivered)
+
+    def job(each):
+        settings = each.configure(np.full((1, 2), 2.0**-30), loading=2.0**70)
+        return Beats.join([settings, each.encode(np.zeros((1, 2)), weights=True)])
+
+    delivered = simulate(Design(core), Script.plain(job(core)), "myhdl").delivered
+    assert delivered == core.model(job(core))
+    answer, exact = core.decode(delivered), answer_to(plain, job(plain))
     assert exact.power.item() > 2.0**128 > answer.power.item() >= 2.0**126
     assert answer.weight_flags.item() & OVERFLOW and not exact.weight_flags.item() & OVERFLOW
 
