@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class _Bin:
 
     def clear(self) -> None:
         n = self.steering.shape[1]
-        self.triangle = np.zeros((n, n), complex)
+        self.triangle: Any = np.zeros((n, n), complex)
         self.window = 0.0
         self.peak_energy = 0.0
 
