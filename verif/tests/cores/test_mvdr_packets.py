@@ -91,12 +91,18 @@ def test_clearing_requests_and_steering_that_asks_for_its_powers(rng):
     plain = replace(SMALL, bus=None)
     a, other, x = steering(SMALL, rng), steering(SMALL, rng), samples(SMALL, rng, 6)
     bins = np.array([2, 0])
-    clears, requests, steers = make.clearing(plain, bins[:1]), make.requests(plain, bins), make.steering(plain, other[:2], bins)
+    clears, requests, steers = (
+        make.clearing(plain, bins[:1]),
+        make.requests(plain, bins),
+        make.steering(plain, other[:2], bins),
+    )
 
     packets = SMALL.shell.packets
     changes = [packets(clears), packets(requests, weights=True), packets(steers, weights=True)]
     answer = answer_to(SMALL, SMALL.configure(a, loading=1e5), SMALL.encode(x), *changes)
-    assert_same(answer, answer_to(plain, plain.configure(a, loading=1e5), plain.encode(x), clears, requests, steers, requests))
+    assert_same(
+        answer, answer_to(plain, plain.configure(a, loading=1e5), plain.encode(x), clears, requests, steers, requests)
+    )
     # A bin that was cleared holds only its loading.
     assert answer.power[0, 0] == pytest.approx(1e5 / SMALL.n, rel=0.02)
 
