@@ -12,6 +12,7 @@ from qrhdl.models.mvdr import beats as make
 from qrhdl.models.mvdr.parameters import Kind
 from qrhdl.models.ports import OVERFLOW, SINGULAR, WRONG_LENGTH
 from qrhdl.verif.cores import exercise
+from qrhdl.verif.scoreboard import judge
 from qrhdl.verif.sim import simulate
 from qrhdl.verif.sim.design import Design
 from qrhdl.verif.sim.script import Script
@@ -20,6 +21,8 @@ from qrhdl.verif.tests.cores.helpers import run
 
 pytestmark = pytest.mark.cores("mvdr")
 SMALL = Mvdr(n=2, word=12, bins=3, block=2, fold=64, bus=32)
+# Its answers take longer than its core.
+BUS_BOUND = Mvdr(n=2, word=12, beams=16, block=8, fold=40, bus=32)
 NO_WORDS = np.zeros(0, int)
 
 
@@ -178,7 +181,7 @@ def test_a_power_beyond_float32_is_cut_and_flagged():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("core", "is_bus_slower"),
-    [(Mvdr(n=2, word=12, fold=128, bus=32), False), (Mvdr(n=2, word=12, beams=16, block=8, fold=40, bus=32), True)],
+    [(Mvdr(n=2, word=12, fold=128, bus=32), False), (BUS_BOUND, True)],
     ids=str,
 )
 def test_the_slower_of_core_and_bus_sets_the_rate(core, is_bus_slower):
@@ -189,6 +192,21 @@ def test_the_slower_of_core_and_bus_sets_the_rate(core, is_bus_slower):
     slowest = answer_beats if is_bus_slower else core.shell.inner.interval(core.block)
     assert slowest <= core.interval(len(job)) <= slowest + 1
     assert (ends[-1] - ends[-5]) / 4 == pytest.approx(slowest, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("core", [SMALL, BUS_BOUND], ids=str)
+def test_a_packet_that_is_alone_keeps_its_latency(core, rng):
+    """The last packet has more blocks than the core has banks."""
+    snapshots = (core.timing.banks + 2) * core.block
+    longest = core.shell.packet(Header(Kind.SNAPSHOT, snapshots, True), 0, np.ones((snapshots, core.n), int))
+    beats = Beats.join([*(exercise(core).random_job(core, rng) for _ in range(7)), longest])
+    most = core._predict(beats).most_latency
+    script = Script.plain(beats)
+    script.gaps[beats.job_spans()[0][1:]] = most[:-1] + 1
+
+    timing = judge(core, script, simulate(Design(core), script, "myhdl")).stretches[0].timing
+    assert timing.is_timed.all() and 0.7 * most[-1] < timing.latency[-1] <= most[-1]
 
 
 def test_decode_refuses_what_is_not_a_whole_answer(rng):

@@ -10,7 +10,7 @@ from qrhdl.models.mvdr import beats as make
 from qrhdl.verif.stimulus.matrices import gaussian
 from qrhdl.verif.tests.export.c_arrays import as_int16, pointer
 
-CORE = Mvdr(n=3, word=14, bins=3, beams=2, block=2, bus=128)
+CORE = Mvdr(n=2, word=12, bins=3, beams=3, block=2, bus=128)
 FROZEN = 1
 WANTS_WEIGHTS = 8
 
@@ -23,9 +23,9 @@ class Record(ctypes.Structure):
 def test_the_c_header_makes_the_same_packets_and_reads_their_answers(compiled):
     library = compiled(CORE)
     rng = np.random.default_rng(1)
-    a = np.exp(7j * rng.random((3, 2, 3)))
+    a = np.exp(7j * rng.random((3, 3, 2)))
     loading = np.array([0, 1234.5, 1e90])
-    x = np.rint(900 * gaussian(rng, (3, 2, 3), is_complex=True))
+    x = np.rint(900 * gaussian(rng, (3, 2, 2), is_complex=True))
     samples = as_int16(x)
 
     def made(function, *arguments):
