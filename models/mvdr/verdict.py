@@ -20,7 +20,7 @@ DIAGONAL_MARGIN = 4
 NULLED_MARGIN = 3
 STARTING_MARGIN = -2
 # A window of up to 2**this snapshots counts as short. The disturbance grows as the root of a longer one.
-SHORT_WINDOW_BITS = 8
+SHORT_WINDOW_BITS = 10
 # ‖z‖² must have this many bits, so that z is good to about 1%.
 LEAST_NORM_BITS = 14
 
