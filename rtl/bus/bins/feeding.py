@@ -70,6 +70,15 @@ class _Place(NamedTuple):
     ends_turn: Bit
 
 
+def _read_bin(bins: int, word: Value) -> tuple[Value, Bit]:
+    """Gives the bin that a word names, and whether it exists, a clock later. For one that does not, it gives `bins`."""
+    bits = bins.bit_length()
+    given = register("given_bin", word.bits(bits))
+    is_small = register("is_small_bin", word.bits(WORD_BITS, bits).equals(0))
+    has_bin = (is_small & (given < bins)).named("has_bin")
+    return mux(has_bin, given, bins), has_bin
+
+
 def _place(core: BinPackets, kind: Value, first_bin: Value, starts: Bit, moves_on: Bit) -> _Place:
     """Counts the items of a packet, which `starts` at `first_bin`. `ends_turn` is a clock later than the rest.
 
@@ -138,11 +147,8 @@ def feeder(core: BinPackets, incoming: Words, core_takes: Bit, has_room: Bit) ->
 
     # The bin's number is checked on the clock after it came, before the first item needs it.
     starts = register("starts", takes_bin, reset=True)
-    bin_bits = inner.bins.bit_length()
-    given_bin = register("given_bin", word.bits(bin_bits))
-    is_small = register("is_small_bin", word.bits(WORD_BITS, bin_bits).equals(0))
-    has_bin = (is_small & (given_bin < inner.bins)).named("has_bin")
-    place = _place(core, header.kind, mux(has_bin, given_bin, inner.bins), starts, moves_on=step.makes_beat)
+    first_bin, has_bin = _read_bin(inner.bins, word)
+    place = _place(core, header.kind, first_bin, starts, moves_on=step.makes_beat)
     data, is_last_word = _item(core, header.kind, word, begins=step.chooses, takes=takes_word)
 
     is_damaged = state("is_damaged", LOW)
@@ -177,13 +183,16 @@ def feeder(core: BinPackets, incoming: Words, core_takes: Bit, has_room: Bit) ->
     has_made = register("has_made", step.makes_beat, reset=True)
     update(rows, (rows + more_rows).unsigned(rows.width - 1), enable=has_made, clear=starts)
 
+    # Handing over takes two clocks at least, by when the counts have settled.
+    is_handing_over = step.hands_over & (has_made | offers)
+    has_item_come = takes_word & is_last_word
     has_tag = (step.ends & has_room).named("has_tag")
     following = _Step(
         reads_bin=mux(is_in_packet, step.reads_bin & ~incoming.valid, incoming.valid),
-        chooses=starts | (step.hands_over & ~has_made & ~offers),
-        collects=(step.chooses & has_item & has_words) | (step.collects & ~(takes_word & is_last_word)),
-        makes_beat=(step.chooses & mux(has_item, ~has_words, is_open)) | (takes_word & is_last_word),
-        hands_over=step.makes_beat | (step.hands_over & (has_made | offers)),
+        chooses=starts | (step.hands_over & ~is_handing_over),
+        collects=(step.chooses & has_item & has_words) | (step.collects & ~has_item_come),
+        makes_beat=(step.chooses & mux(has_item, ~has_words, is_open)) | has_item_come,
+        hands_over=step.makes_beat | is_handing_over,
         ends=(step.chooses & ~has_item & ~is_open) | (step.ends & ~has_room),
     )
     update(step, following, clear=RST)
