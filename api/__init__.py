@@ -22,13 +22,14 @@ if TYPE_CHECKING:
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
     from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
     from qrhdl.rtl.cores.mmse import Mmse
+    from qrhdl.rtl.cores.mvdr import Mvdr
     from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
     from qrhdl.verif.board.scoreboard import Scoreboard
 
 __all__ = [
-    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "QrhdlError",
+    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "Mvdr", "QrhdlError",
     "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "perturbation_bounds", "pinv", "qr", "size",
     "solve", "synth",
 ]  # fmt: skip
@@ -49,6 +50,7 @@ _HOMES = {
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),
     "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
     "rtl.cores.mmse": ("Mmse",),
+    "rtl.cores.mvdr": ("Mvdr",),
     "rtl.cores.vectorer": ("Vectorer",),
     "sizing": ("size",),
     "synthesis": ("synth",),
