@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qrhdl.operations.beamforming import beamform, perturbation_bounds
     from qrhdl.operations.factorising import qr
     from qrhdl.operations.inverting import inv
+    from qrhdl.operations.multibeam import mvdr
     from qrhdl.operations.solving import pinv, solve
     from qrhdl.rtl.cores.beamformer import Beamformer
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mvdr", "QrhdlError",
     "Scoreboard", "Vectorer",
-    "beamform", "check", "export", "inv", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
+    "beamform", "check", "export", "inv", "mvdr", "perturbation_bounds", "pinv", "qr", "size", "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -42,6 +43,7 @@ _HOMES = {
     "operations.beamforming": ("beamform", "perturbation_bounds"),
     "operations.factorising": ("qr",),
     "operations.inverting": ("inv",),
+    "operations.multibeam": ("mvdr",),
     "operations.solving": ("pinv", "solve"),
     "rtl.cores.beamformer": ("Beamformer",),
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),

@@ -19,7 +19,7 @@ from qrhdl.verif.stimulus.choices import Stimulus
 from qrhdl.verif.stimulus.constraints import as_texts
 from qrhdl.verif.stimulus.patterns import Patterns
 from qrhdl.verif.stimulus.sources import checked_jobs
-from qrhdl.workloads import core_and_jobs
+from qrhdl.workloads import core_and_jobs, named_sources
 
 File = str | PathLike[str]
 Own = File | Iterable[File] | Callable[..., Any]
@@ -81,7 +81,7 @@ def check(
 def _as_jobs(core: Core, vectors: Data | tuple[Data, ...]) -> Beats:
     """Read and scale the vectors, as `export` does."""
     parts = vectors if isinstance(vectors, tuple) else (vectors,)
-    arrays, _ = as_arrays(("vectors", data) for data in parts)
+    arrays, _ = as_arrays(("vectors", data) for data in named_sources(core.name, parts))
     if not arrays:
         raise InputError("vectors is empty; give an array or a file")
     name, parameters = name_and_parameters(core, {})

@@ -14,7 +14,7 @@ from qrhdl.exporting.vectors import UserData
 from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array
 from qrhdl.rtl.cores import Core
-from qrhdl.workloads import core_and_jobs
+from qrhdl.workloads import core_and_jobs, named_sources
 
 
 def export(
@@ -40,7 +40,8 @@ def export(
         vectors = (vectors,)
 
     sources = [_source_name(data) for data in vectors]
-    arrays, inputs = as_arrays(("vectors", data) for data in vectors)
+    core_name, _ = name_and_parameters(core, options)
+    arrays, inputs = as_arrays(("vectors", data) for data in named_sources(core_name, vectors))
     return export_with(core, options, folder, lang, name, arrays, sources, inputs)
 
 

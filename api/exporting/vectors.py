@@ -232,8 +232,11 @@ def _capped(core: Core, beats: Beats, budget: Budget) -> list[Beats]:
         return whole_jobs or beats.jobs()[:1]
 
     first_length = len(whole_jobs[0]) if whole_jobs else len(head)
+    # In some cores, only certain kinds of beat can end a job.
+    may_end = core._as_jobs(Beats.of(head.data, last=True, user=head.user)).last
+    shortest = max(core.typical_beats, int(may_end.argmax()) + 1)
     length = first_length
-    while length > core.typical_beats and budget.seconds(core.latency(length)) > SHORTENED_SECONDS:
+    while length > shortest and budget.seconds(core.latency(length)) > SHORTENED_SECONDS:
         length -= 1
     if whole_jobs and length == first_length:
         return whole_jobs

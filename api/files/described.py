@@ -29,7 +29,7 @@ class Reading(NamedTuple):
         kind = "complex" if self.is_complex else "real"
         contents = f"{shape_text(self.shape[-2:])} {kind}"
         if len(self.shape) == 1:
-            contents += " values"
+            contents += " value" if self.shape == (1,) else " values"
         elif len(self.shape) > 2:
             contents = f"a stack of {shape_text(self.shape[:-2])}, each {contents}"
 

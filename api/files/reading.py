@@ -22,7 +22,7 @@ from qrhdl.files.readers.sigmf import is_sigmf, read_sigmf
 from qrhdl.files.readers.sigmf_finding import DATA, META, files_beside
 from qrhdl.files.readers.wav import is_wav, read_wav
 from qrhdl.files.steps import STEPS, ReadingStep, apply_step, split_steps
-from qrhdl.files.stored import MAX_FILE_BYTES, Stored
+from qrhdl.files.stored import MAX_FILE_BYTES, SeveralVariablesError, Stored
 from qrhdl.files.tables.results import RESULTS_COMMENT, read_results_table
 from qrhdl.files.tables.table import read_table
 from qrhdl.files.text import decode_head, read_head
@@ -82,6 +82,21 @@ def read_stored(source: str, options: ReadOptions) -> tuple[Stored, list[Reading
 def is_a_path(text: str) -> bool:
     """Say whether a file or a folder has this path. Unlike `Path.exists`, it takes text of any length."""
     return os.path.exists(text)  # noqa: PTH110
+
+
+def variables_to_choose_from(source: str) -> list[str]:
+    """Name the numeric variables of a source that is a bare FILE with several. Any other source has none."""
+    if not is_a_path(source):
+        return []
+    path = Path(source)
+    try:
+        _read_container(path, _checked_head(path), name=None)
+    except SeveralVariablesError as several:
+        return list(several.names)
+    except (InputError, OSError, MemoryError):
+        # Reading the file reports these, with its name.
+        return []
+    return []
 
 
 def files_of(source: str, options: ReadOptions) -> list[Path]:

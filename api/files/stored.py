@@ -69,6 +69,12 @@ class Variable:
     """Lists what a struct or a cell holds. The keys are what follows its name: .field, (1) or {1}."""
 
 
+class SeveralVariablesError(InputError):
+    """A file has more than one numeric variable, and none was chosen. `names` are theirs."""
+
+    names: Sequence[str] = ()
+
+
 def shape_text(shape: Sequence[int]) -> str:
     """Write a shape as a user types it, such as 4x4."""
     return "x".join(map(str, shape)) or "scalar"
@@ -139,7 +145,10 @@ def _only_candidate(variables: Mapping[str, Variable]) -> str:
         raise InputError(f"holds no numeric array, but {listing(variables)}; {advice}")
     first = next(iter(candidates))
     if len(candidates) > 1:
-        raise InputError(f"holds {listing(candidates)}; choose one as FILE:NAME, such as by adding :{first}")
+        advice = f"choose one as FILE:NAME, such as by adding :{first}"
+        error = SeveralVariablesError(f"holds {listing(candidates)}; {advice}")
+        error.names = list(candidates)
+        raise error
     return first
 
 

@@ -53,6 +53,11 @@ class Results(tuple[Array, ...]):
         results.run = run
         return results
 
+    @property
+    def flags(self) -> Array:
+        """The same as `run.flags`."""
+        return self.run.flags
+
     def __getattr__(self, name: str) -> Array:
         # While a pickle is loaded there are no names yet, and `self.names` would come back here.
         names = self.__dict__.get("names", ())

@@ -24,10 +24,11 @@ def any_complex(*arrays: Array) -> bool:
     return any(np.iscomplexobj(array) for array in arrays)
 
 
-def numbers(name: str, given: ArrayLike) -> Array:
+def numbers(name: str, given: ArrayLike, *, copy: bool = True) -> Array:
     """Give a caller's array as float64 or complex128, in its own shape.
 
     One that is empty, or holds anything but finite numbers, is refused with a message that calls it `name`.
+    Without `copy`, the result may be the caller's own array, and must not be changed.
     """
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked values; fill them first")
@@ -46,7 +47,7 @@ def numbers(name: str, given: ArrayLike) -> Array:
     if not is_finite.all():
         place = np.argwhere(~is_finite)[0].tolist()
         raise InputError(f"{name} has NaN or infinity at index {place}; remove or replace it")
-    return values.astype(complex if np.iscomplexobj(values) else float)
+    return values.astype(complex if np.iscomplexobj(values) else float, copy=copy)
 
 
 def matrices(name: str, given: ArrayLike) -> tuple[Array, tuple[int, ...]]:

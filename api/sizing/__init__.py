@@ -17,7 +17,7 @@ from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.sizing.pacing import Pace, check_rate_and_clock, choose_fold
 from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial, sample
 from qrhdl.verif.sim import SIMULATORS
-from qrhdl.workloads import workload_of
+from qrhdl.workloads import named_sources, workload_of
 
 _SEED = 1
 
@@ -89,7 +89,7 @@ def size(
         if rate is not None:
             parameters.pop("fold", None)
 
-    named = [("A" if index == 0 else "B", data) for index, data in enumerate(arrays)]
+    named = [("A" if index == 0 else "B", data) for index, data in enumerate(named_sources(name, arrays))]
     given, _ = as_arrays(named)
     sizing = find_format(name, parameters, given, error, share, cond, sim, rate=rate, clock=clock)
     return sizing.report()
@@ -120,12 +120,15 @@ def find_format(
     check_rate_and_clock(rate, clock)
     if condition is not None:
         arrays = _random_arrays(name, parameters, condition)
+    workload = workload_of(name)
+    parameters = {**workload.counted_sizes(arrays), **parameters}
 
     pace = None
     if rate is not None:
         pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
-        # If no fold keeps up, the format is still found, for the unfolded core.
-        parameters = {**parameters, "fold": pace.fold or 1}
+        # If no fold keeps up, the format is still found, for the core's default fold.
+        if pace.fold:
+            parameters = {**parameters, "fold": pace.fold}
 
     search = Search(name, parameters, arrays, share)
     trials = []

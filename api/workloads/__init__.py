@@ -16,6 +16,16 @@ def workload_of(name: str) -> Workload[Any]:
     return declared(name, __name__, "WORKLOADS")
 
 
+def named_sources(name: str, sources: Sequence[Any]) -> list[Any]:
+    """The user's files or arrays for the named core, with the variables that its workload takes of a file of several."""
+    from qrhdl.files import with_variables
+
+    usual_names = workload_of(name).variable_names
+    if not usual_names:
+        return list(sources)
+    return [source for source in with_variables(sources, usual_names) if source is not None]
+
+
 def _prepare(name: str, engine: Engine, arrays: Sequence[Array]) -> Prepared[Outcome]:
     workload = workload_of(name)
     if len(arrays) > workload.most_arrays:

@@ -22,10 +22,11 @@ C = TypeVar("C", bound=Core)
 
 
 class Outcome(NamedTuple):
-    """The relative error against float64 and the flags of each problem."""
+    """The relative error against float64 and the flags of each problem. If it has an SINR, also its loss of that."""
 
     errors: Array
     flags: Array
+    losses_db: Array | None = None
 
 
 class RowRate(NamedTuple):
@@ -47,6 +48,8 @@ class Workload(ABC, Generic[C]):
 
     core_type: type[C]
     most_arrays = 1
+    # What each array may be called in a file that holds several, if the arrays have usual names.
+    variable_names: ClassVar[Sequence[Sequence[str]]] = ()
     # The options that an export has unless it is asked otherwise, whatever its vectors are.
     export_defaults: ClassVar[Mapping[str, Any]] = {}
 
@@ -57,6 +60,19 @@ class Workload(ABC, Generic[C]):
     @abstractmethod
     def example(self, core: C, condition: float, rng: np.random.Generator) -> list[Array]:
         """Random arrays of one condition number, in the shapes that this build takes."""
+
+    def sample(self, arrays: Sequence[Array], count: int) -> list[Array]:
+        """At most `count` evenly spaced matrices of the first array, with their parts of the other arrays."""
+        main = arrays[0]
+        if main.ndim < 3 or len(main) <= count:
+            return list(arrays)
+
+        which = np.linspace(0, len(main) - 1, count).astype(int)
+        return [array[which] if _is_per_matrix(array, main) else array for array in arrays]
+
+    def counted_sizes(self, arrays: Sequence[Array]) -> Mapping[str, Any]:
+        """The parameters that follow from the number of problems, and which a sample would so get wrong."""
+        return {}
 
     def measurable(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
         """The parameters of a build that has the same error as this one, and shows it."""
@@ -74,6 +90,15 @@ class Workload(ABC, Generic[C]):
         """For jobs as long as the first of these. A job also pays for whatever ends it."""
         rows = int(beats.job_lengths()[0])
         return RowRate(core.interval(rows) / rows, rows)
+
+
+def _is_per_matrix(array: Array, main: Array) -> bool:
+    """Say whether an array has a matrix or a vector for each matrix of `main`, and not one that serves them all."""
+    count, rows = main.shape[:2]
+    is_stack = array.ndim == 3 and len(array) > 1
+    # `solve` takes a square B as one matrix.
+    is_vectors = array.shape == (count, rows) and count != rows
+    return is_stack or is_vectors
 
 
 def example_matrices(rng: np.random.Generator, rows: int, columns: int, condition: float, is_complex: bool) -> Array:

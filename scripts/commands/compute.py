@@ -64,6 +64,34 @@ def read_or_list(source: str | None, reading: Mapping[str, Any]) -> Any:
     return read(source, reading, is_main=False)
 
 
+def read_number_or_list(text: str, reading: Mapping[str, Any]) -> Any:
+    """Do what `read_or_list` does, but take one number as a number, even if a file has that name."""
+    try:
+        return float(text)
+    except ValueError:
+        return read_or_list(text, reading)
+
+
+def read_for_core(
+    name: str, sources: Sequence[str], reading: Mapping[str, Any], *, is_each_main: bool = True
+) -> list["Array"]:
+    """Read the arrays that the named core's workload takes. Without `is_each_main`, only the first is a main file.
+
+    If the workload has names for them, one file may hold several, and a later one may be typed as a number.
+    """
+    import numpy as np
+
+    from qrhdl.workloads import named_sources, workload_of
+
+    if not sources:
+        return []
+    first, *others = named_sources(name, sources)
+    arrays = [read(first, reading)]
+    if workload_of(name).variable_names:
+        return arrays + [np.atleast_1d(read_number_or_list(source, reading)) for source in others]
+    return arrays + [read(source, reading, is_main=is_each_main) for source in others]
+
+
 def _typed_number(word: str) -> complex:
     return complex(word.replace("i", "j"))
 

@@ -51,7 +51,7 @@ def command(
         raise InputError("-o is empty; name a folder, or . for this one")
     options.require_files(reading, sources)
 
-    arrays = [compute.read(source, reading) for source in sources]
+    arrays = compute.read_for_core(core, sources, reading)
     source_names = [Path(source).name for source in sources]
     inputs = compute.input_files().paths
     with progress_bar("Exporting"):

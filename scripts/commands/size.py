@@ -68,7 +68,7 @@ def command(
     """
     from qrhdl.sizing import find_format
 
-    arrays = [compute.read(file, reading, is_main=index == 0) for index, file in enumerate(files)]
+    arrays = compute.read_for_core(core, files, reading, is_each_main=False)
     compute.check_outputs(plot=plot)
     with progress_bar("Searching") as progress:
         sizing = find_format(core, parameters, arrays, target, share, cond, sim, progress, rate=rate, clock=clock)
@@ -140,7 +140,7 @@ def _advice(core_name: str, longest_word: int) -> str:
 
 
 def _describe(pace: "Pace") -> str:
-    jobs = f"in jobs of {pace.rows_per_job} rows" if pace.rows_per_job else "between requests for weights"
+    jobs = f"in jobs of {pace.rows_per_job} rows" if pace.rows_per_job else "in an unbroken stream"
     most = f"{pace.rows_per_second:.4g} rows a second, {jobs}"
     if pace.fold:
         return f"--fold {pace.fold}, which takes up to {most}"

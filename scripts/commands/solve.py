@@ -57,18 +57,10 @@ def command(
     sides = compute.read(b, reading, is_main=False)
     s = compute.read_or_list(constraints, reading)
     t = compute.read_or_list(response, reading)
-    ridges = _read_ridge(ridge, reading)
+    ridges = compute.read_number_or_list(ridge, reading)
 
     with compute.running(settings, output) as engine:
         x = engine.complete(prepare_solution(engine, matrices, sides, ridges, s, t, per_matrix))
 
     errors = {"relative_error": solution_errors(matrices, sides, x, ridges, s, t, per_matrix)}
     return summary.finish({"x": x}, x.run, errors, output, as_json)
-
-
-def _read_ridge(text: str, reading: dict[str, Any]) -> Any:
-    """Give the value of --ridge. One number is taken as a number, even if a file has that name."""
-    try:
-        return float(text)
-    except ValueError:
-        return compute.read_or_list(text, reading)

@@ -144,7 +144,7 @@ def _build_and_jobs(
     (name,) = cores
     if not sources:
         return make_core(name, parameters), None
-    arrays = [compute.read(source, reading) for source in sources]
+    arrays = compute.read_for_core(name, sources, reading)
     return core_and_jobs(name, given_parameters(name, parameters), arrays)
 
 
