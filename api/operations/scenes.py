@@ -90,10 +90,11 @@ def make_scene(snapshots: Snapshots, steering: Array, forget: float, loading: Ar
         is_int16 = is_int16 and _is_int16(x.real) and _is_int16(x.imag)
 
     least_peak = np.sqrt(loading) / _LOADING_ROOM
+    exponent = exponent_for(np.maximum(peak, least_peak), SAMPLE.highest)
     if is_int16:
-        exponent = np.minimum(exponent_for(least_peak, SAMPLE.highest), 0)
-    else:
-        exponent = exponent_for(np.maximum(peak, least_peak), SAMPLE.highest)
+        # A silent bin has only its loading to scale.
+        unscaled = np.minimum(exponent_for(least_peak, SAMPLE.highest), 0)
+        exponent = np.where(peak > 0, unscaled, exponent)
     return Scene(snapshots, steering, forget, loading, exponent)
 
 
