@@ -12,6 +12,7 @@ from qrhdl.models.ports import Stream
 from qrhdl.operations.engine import Engine
 from qrhdl.rtl.cores import Core
 from qrhdl.workloads import workload_of
+from qrhdl.workloads.quoting import QuotedErrors
 
 _NAMES_SHOWN = 4
 _TYPICAL_SEED = 1
@@ -128,13 +129,16 @@ def resources(core: Core) -> dict[str, Any]:
 def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
     """Give the model's error against float64 by condition number, and count the jobs that are left out of it."""
     workload = workload_of(core.name)
-    typical = None if vectors.user_jobs else workload.typical_data(core, np.random.default_rng(_TYPICAL_SEED))
+    of_users_jobs = workload.quoted_errors(core, *vectors.measured()) if vectors.user_jobs else None
+    # A shortened bench may have room for only the user's settings.
+    is_users_enough = of_users_jobs is not None and _has_results(of_users_jobs)
+    typical = None if is_users_enough else workload.typical_data(core, np.random.default_rng(_TYPICAL_SEED))
     if typical:
         engine = Engine("model", **workload.measurable(core.parameters))
         jobs = workload.prepare(engine, typical.arrays).beats
         quoted = workload.quoted_errors(core, jobs, core.model(jobs))
     else:
-        quoted = workload.quoted_errors(core, *vectors.measured())
+        quoted = of_users_jobs or workload.quoted_errors(core, *vectors.measured())
 
     # A job is left out for the first reason that applies.
     is_counted = ~quoted.is_flagged
@@ -160,6 +164,10 @@ def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
         "also_left_out": also_left_out,
         "groups": groups,
     }
+
+
+def _has_results(quoted: QuotedErrors) -> bool:
+    return bool(quoted.is_flagged.any() or not np.isnan(quoted.error).all())
 
 
 def _groups(condition: Array, has_bound: Array) -> dict[str, Array]:
