@@ -137,8 +137,10 @@ def accuracy(core: Core, vectors: Vectors) -> dict[str, Any]:
         engine = Engine("model", **workload.measurable(core.parameters))
         jobs = workload.prepare(engine, typical.arrays).beats
         quoted = workload.quoted_errors(core, jobs, core.model(jobs))
+    elif of_users_jobs is not None:
+        quoted = of_users_jobs
     else:
-        quoted = of_users_jobs or workload.quoted_errors(core, *vectors.measured())
+        quoted = workload.quoted_errors(core, *vectors.measured())
 
     # A job is left out for the first reason that applies.
     is_counted = ~quoted.is_flagged

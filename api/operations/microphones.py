@@ -100,7 +100,7 @@ class Recording:
 def form_sound(
     engine: Engine, recording: Recording, scene: Scene, scanned: Sequence[Look] = ()
 ) -> tuple[Array, Formed]:
-    """Give the sound of each beam, (samples, beams), and the rest of the run, with the `scanned` looks' Capon powers."""
+    """Give the sound of each beam, (samples, beams), and the rest of the run, with each `scanned` look's power."""
     bins, beams, _ = scene.steering.shape
     hop = recording.hop
     sound = np.zeros(((recording.snapshots.length - 1) * hop, beams), np.float32)
@@ -120,7 +120,9 @@ def form_sound(
     sound = sound[: len(recording.samples)]
     peak = max(sound.max(), -sound.min())
     if peak > 1:
-        notify(f"the output peaks {20 * np.log10(peak):.1f} dB above full scale. The file keeps that, but a player clips")
+        notify(
+            f"the output peaks {20 * np.log10(peak):.1f} dB above full scale. The file keeps that, but a player clips"
+        )
     return sound, formed
 
 
@@ -143,7 +145,9 @@ def _checked_frame(frame: int | None, rate: int) -> int:
         nearest = 2 ** round(np.log2(_USUAL_FRAME_SECONDS * rate))
         return int(np.clip(nearest, _SHORTEST_FRAME, _LONGEST_FRAME))
     if frame % 2 or not _SHORTEST_FRAME <= frame <= _LONGEST_FRAME:
-        raise InputError(f"--frame must be an even number of samples, {_SHORTEST_FRAME} to {_LONGEST_FRAME}; not {frame}")
+        raise InputError(
+            f"--frame must be an even number of samples, {_SHORTEST_FRAME} to {_LONGEST_FRAME}; not {frame}"
+        )
     return frame
 
 

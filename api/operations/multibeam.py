@@ -172,7 +172,7 @@ def _scanning_beats(core: Mvdr, scene: Scene, scanned: Array) -> Iterator[Beats]
 
 
 def _flag_rounding(scene: Scene, y: Array, formed: Formed) -> None:
-    """Flag the stretches whose beams the rounding to int16 spoils. The core takes its input as exact, so cannot tell."""
+    """Flag the stretches whose beams the rounding to int16 spoils. The core takes its input as exact."""
     core_weights = scaled(formed.weights, -scene.steering_exponent[:, :, None])
     spoiled_count = 0
     for times in scene.snapshots.pieces(_STRETCH, beams=y.shape[2]):
@@ -183,9 +183,9 @@ def _flag_rounding(scene: Scene, y: Array, formed: Formed) -> None:
         starts = np.arange(0, x.shape[1], _STRETCH)
         error_energy = np.add.reduceat(abs(errors) ** 2, starts, axis=1)
         beam_energy = np.add.reduceat(abs(core_y) ** 2, starts, axis=1)
-        is_stretch_spoiled = (error_energy > _LARGEST_ROUNDING**2 * beam_energy).any(axis=2)
+        is_stretch_spoiled = np.max(error_energy > _LARGEST_ROUNDING**2 * beam_energy, axis=2)
         is_spoiled = is_stretch_spoiled[:, np.arange(x.shape[1]) // _STRETCH]
-        spoiled_count += np.count_nonzero(is_spoiled & (formed.flags[:, times] == 0))
+        spoiled_count += int(np.count_nonzero(is_spoiled & (formed.flags[:, times] == 0)))
         formed.flags[:, times] |= flag_bits(singular=is_spoiled, overflow=False).astype(np.uint8)
 
     if spoiled_count:

@@ -136,7 +136,9 @@ def _checked_steering(given: ArrayLike, x_shape: tuple[int, ...], has_bins: bool
 
     if steering.ndim != 3 or steering.shape[::2] != (bins, n) or steering.shape[1] > MAX_BEAMS:
         layout = f"(bins, beams, sensors) = ({bins}, beams, {n})" if has_bins else f"(beams, sensors) = (beams, {n})"
-        raise InputError(f"for this X the steering must be {layout}, with up to {MAX_BEAMS} beams; not of shape {shape}")
+        raise InputError(
+            f"for this X the steering must be {layout}, with up to {MAX_BEAMS} beams; not of shape {shape}"
+        )
     return steering
 
 

@@ -15,7 +15,7 @@ from qrhdl.operations.engine import Run
 from qrhdl.rtl.compiler.timing import estimated_mhz
 from qrhdl.rtl.cores import CORES, Core, make_core
 from qrhdl.sizing.pacing import Pace, check_rate_and_clock, choose_fold
-from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial, sample
+from qrhdl.sizing.search import CONFIRMED_MATRICES, Search, Trial
 from qrhdl.verif.sim import SIMULATORS
 from qrhdl.workloads import named_sources, workload_of
 
@@ -125,7 +125,7 @@ def find_format(
 
     pace = None
     if rate is not None:
-        pace = choose_fold(name, parameters, sample(arrays, CONFIRMED_MATRICES), rate, clock)
+        pace = choose_fold(name, parameters, workload.sample(arrays, CONFIRMED_MATRICES), rate, clock)
         # If no fold keeps up, the format is still found, for the core's default fold.
         if pace.fold:
             parameters = {**parameters, "fold": pace.fold}

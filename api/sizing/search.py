@@ -26,7 +26,7 @@ class Trial(NamedTuple):
     """What one format made of the data.
 
     `error` is the relative error that the wanted share of the problems meet, and `median` the one that half of them do.
-    `flagged` is the share that were flagged, and those meet nothing.
+    `flagged` is the share that were flagged, and those meet nothing. In a search for a loss, the errors are in dB.
     """
 
     word: int
@@ -34,25 +34,6 @@ class Trial(NamedTuple):
     error: float
     median: float
     flagged: float
-
-
-def sample(arrays: Sequence[Array], count: int) -> list[Array]:
-    """Give at most `count` evenly spaced matrices of the first array, with their parts of the other arrays."""
-    main = arrays[0]
-    if main.ndim < 3 or len(main) <= count:
-        return list(arrays)
-
-    which = np.linspace(0, len(main) - 1, count).astype(int)
-    return [array[which] if _is_per_matrix(array, main) else array for array in arrays]
-
-
-def _is_per_matrix(array: Array, main: Array) -> bool:
-    """Say whether an array has a matrix or a vector for each matrix of `main`, and not one that serves them all."""
-    count, rows = main.shape[:2]
-    is_stack = array.ndim == 3 and len(array) > 1
-    # `solve` takes a square B as one matrix.
-    is_vectors = array.shape == (count, rows) and count != rows
-    return is_stack or is_vectors
 
 
 def _rank(trial: Trial) -> tuple[float, float, int]:
@@ -63,15 +44,20 @@ def _rank(trial: Trial) -> tuple[float, float, int]:
 class Search:
     """The search for one core, by its `name` and `parameters`, on `arrays` in the caller's shapes and units.
 
-    `share` of the problems must meet the target. `words` are the word lengths with which the core can be built.
+    `share` of the problems must meet the target, which is a relative error or, if `is_loss`, a loss of SINR in dB.
+    `words` are the word lengths with which the core can be built.
     """
 
-    def __init__(self, name: str, parameters: Mapping[str, Any], arrays: Sequence[Array], share: float) -> None:
+    def __init__(
+        self, name: str, parameters: Mapping[str, Any], arrays: Sequence[Array], share: float, is_loss: bool = False
+    ) -> None:
         self._name = name
+        self._workload = workload_of(name)
         self._given_parameters = parameters
-        self._measured_parameters = workload_of(name).measurable(parameters)
+        self._measured_parameters = self._workload.measurable(parameters)
         self._arrays = arrays
         self._share = share
+        self._is_loss = is_loss
 
         # A fault in the caller's own parameters is raised here. Below, it would look as if no word fits.
         make_core(name, parameters)
@@ -94,7 +80,7 @@ class Search:
         The run that it gives names the core as the caller asked for it, in the chosen format.
         """
         engine = Engine(sim, **self._measured_parameters, word=choice.word, frac=choice.frac)
-        outcome = measure(self._name, engine, sample(self._arrays, CONFIRMED_MATRICES))
+        outcome = measure(self._name, engine, self._workload.sample(self._arrays, CONFIRMED_MATRICES))
         run = engine.record(outcome.flags)
         callers_core = replace(run.core, **self._given_parameters)
         return replace(run, core=callers_core)
@@ -108,8 +94,11 @@ class Search:
 
     def _trial(self, word: int, frac: int, arrays: Sequence[Array]) -> Trial:
         engine = Engine("model", **self._measured_parameters, word=word, frac=frac)
-        errors, flags = measure(self._name, engine, arrays)
-        is_flagged = flags != 0
+        outcome = measure(self._name, engine, arrays)
+        errors = outcome.losses_db if self._is_loss else outcome.errors
+        if errors is None:
+            raise InputError("--loss-db needs a core that gives an SINR, and a noise above 0; use --error")
+        is_flagged = outcome.flags != 0
         errors = np.where(is_flagged, np.inf, errors)
 
         # This method takes one of the errors as it is, and so never interpolates with an infinite one.
@@ -118,7 +107,7 @@ class Search:
 
     def _best_fraction(self, word: int, first_guess: int) -> Trial:
         """Too few integer bits overflow and too many waste precision, so the best is found by walking downhill."""
-        sampled = sample(self._arrays, SEARCHED_MATRICES)
+        sampled = self._workload.sample(self._arrays, SEARCHED_MATRICES)
         largest_frac = word - _FEWEST_WHOLE_BITS
         best = min(max(first_guess, MIN_FRAC), largest_frac)
 
@@ -133,6 +122,6 @@ class Search:
                 tried[frac] = self._trial(word, frac, sampled)
             best = min(tried.values(), key=_rank).frac
 
-        if len(sampled[0]) < len(self._arrays[0]):
+        if any(part.size < whole.size for part, whole in zip(sampled, self._arrays, strict=False)):
             return self._trial(word, best, self._arrays)
         return tried[best]

@@ -17,7 +17,7 @@ def workload_of(name: str) -> Workload[Any]:
 
 
 def named_sources(name: str, sources: Sequence[Any]) -> list[Any]:
-    """The user's files or arrays for the named core, with the variables that its workload takes of a file of several."""
+    """The user's files or arrays for the named core, with its workload's variables chosen from any file of several."""
     from qrhdl.files import with_variables
 
     usual_names = workload_of(name).variable_names

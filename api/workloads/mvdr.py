@@ -107,7 +107,7 @@ class MvdrWorkload(Workload[Mvdr]):
                 block = next(blocks)
                 exact = np.vstack([exact, block.y])
                 condition = block.condition
-            is_unflagged = ~found.flags.any(axis=1)
+            is_unflagged = found.flags.max(axis=1) == 0
             errors.append(beam_errors(found.y[None], exact[None], is_unflagged[None])[0])
             conditions.append(condition)
 
@@ -158,7 +158,7 @@ def _scene(arrays: Sequence[Array], beams: int) -> Scene:
 
 
 def _jobs(core: Mvdr, scene: Scene, step: int) -> Beats:
-    """Give rounds in which each bin sends `step` snapshots and asks for its weights. Its settings come before its first."""
+    """Give rounds in which each bin sends `step` snapshots and asks for its weights. The first has the settings."""
     plain_core = core.shell.inner if core.bus else core
     x = scene.scaled_snapshots(slice(None))
     steering = scene.scaled_steering
@@ -200,7 +200,9 @@ def _outcome(scene: Scene, core: Mvdr, y: Array, beam_flags: Array) -> Outcome:
     own_flags = np.where(is_counted[:, :, None] & np.isfinite(exact), beam_flags, 0)
     errors = beam_errors(y, exact, is_counted)
     if np.isnan(errors).all():
-        raise InputError("X gives no beam even in float64, as it is silent or singular; give a loading after the steering")
+        raise InputError(
+            "X gives no beam even in float64, as it is silent or singular; give a loading after the steering"
+        )
     return Outcome(np.nan_to_num(errors), np.bitwise_or.reduce(own_flags, axis=(1, 2)))
 
 

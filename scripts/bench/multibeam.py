@@ -28,7 +28,14 @@ _JAMMERS = {-30: 50, 41: 40}
 _NOISE_CODES = 20
 _FORGET = 0.995
 _STREAM_BLOCK = 20
-_STREAM_HEADER = ["Snapshots", "Accuracy, first tenth", "Last tenth", "SINR", "Pulsed jammer's null, at 24 bits", "Flagged"]
+_STREAM_HEADER = [
+    "Snapshots",
+    "Accuracy, first tenth",
+    "Last tenth",
+    "SINR",
+    "Pulsed jammer's null, at 24 bits",
+    "Flagged",
+]
 
 
 def tables(pages: Pages) -> None:
@@ -70,7 +77,7 @@ def _sinr_db(weights: Array, signal_degrees: int, signal_db: int) -> float:
     """Give the SINR of one beam, with unit noise and the two jammers."""
 
     def gain(degrees: int) -> float:
-        return abs(weights.conj() @ _towards(degrees, len(weights))) ** 2
+        return float(abs(weights.conj() @ _towards(degrees, len(weights))) ** 2)
 
     jamming = sum(10 ** (decibels / 10) * gain(degrees) for degrees, decibels in _JAMMERS.items())
     return signal_db + 10 * np.log10(gain(signal_degrees) / (jamming + np.sum(abs(weights) ** 2)))
@@ -85,7 +92,7 @@ def _speech(pages: Pages) -> None:
     usual = recording.scene([_LOOK])
 
     rows = []
-    for label, loading in {"1% of a bin's energy": usual.loading, "none": 0.0}.items():
+    for label, loading in {"1% of a bin's energy": usual.loading, "none": np.zeros(len(x))}.items():
         result = qrhdl.mvdr(x, usual.steering, forget=usual.forget, loading=loading, sim="model")
         exact = reference.mvdr(x, usual.steering, usual.forget, loading)
         accuracy = -20 * np.log10(beam_errors(result.y, exact.y, result.flags == 0))
@@ -127,7 +134,9 @@ def _stream_row(count: int) -> list[str]:
     is_on = np.arange(count) % 500 < 50
     jammer = 10 ** (50 / 20) * is_on[:, None] * _noise(rng, count, 1) * _towards(25, 8)
     x = np.rint(_NOISE_CODES * (_noise(rng, count, 8) + jammer))
-    pulsed = qrhdl.mvdr(x, broadside, forget=_FORGET, loading=_NOISE_CODES**2, block=_STREAM_BLOCK, word=24, sim="model")
+    pulsed = qrhdl.mvdr(
+        x, broadside, forget=_FORGET, loading=_NOISE_CODES**2, block=_STREAM_BLOCK, word=24, sim="model"
+    )
     null = 20 * np.log10(abs(pulsed.weights[0].conj() @ _towards(25, 8)))
 
     flagged = np.count_nonzero(steady.flags) + np.count_nonzero(pulsed.flags)

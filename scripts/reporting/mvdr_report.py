@@ -50,7 +50,11 @@ def figures(scene: Scene, formed: Formed, run: Run) -> dict[str, Any]:
 
 def facts(found: dict[str, Any]) -> dict[str, str]:
     """Give the lines to print, by their labels, for the `figures` that were found."""
-    lines = {"beams": "{beams} from each of {bins:,} bin(s), on {snapshots:,} snapshots, with L = {forget:.6g}".format(**found)}
+    lines = {
+        "beams": "{beams} from each of {bins:,} bin(s), on {snapshots:,} snapshots, with L = {forget:.6g}".format(
+            **found
+        )
+    }
     if found["flagged_at_start"]:
         cause = "come before R has full rank; --loading makes them sound"
         lines["start"] = f"{found['flagged_at_start']:,} of the flagged snapshots {cause}"
@@ -68,7 +72,7 @@ def facts(found: dict[str, Any]) -> dict[str, str]:
 
 def longer_word_helps(scene: Scene, formed: Formed) -> bool:
     """Say whether any flag may be the word's fault: one after the start, in a bin with no zero steering vector."""
-    is_steered = scene.steering.any(axis=2).all(axis=1)
+    is_steered = abs(scene.steering).max(axis=2).min(axis=1) > 0
     return bool(formed.flags[is_steered, scene.snapshots.n :].any())
 
 
@@ -96,9 +100,13 @@ class _Axis(NamedTuple):
     label: str
 
 
-def draw_looks(path: Path, recording: Recording, formed: Formed, looks: Sequence[Look], scanned: Sequence[Look]) -> None:
+def draw_looks(
+    path: Path, recording: Recording, formed: Formed, looks: Sequence[Look], scanned: Sequence[Look]
+) -> None:
     """Save the Capon spectrum and each look's beam pattern, over the `scanned` azimuths, as the recording ends."""
-    azimuths = _Axis(np.array([look.azimuth for look in scanned]), f"azimuth, degrees, at elevation {scanned[0].elevation:g}°")
+    azimuths = _Axis(
+        np.array([look.azimuth for look in scanned]), f"azimuth, degrees, at elevation {scanned[0].elevation:g}°"
+    )
     gains = abs(formed.weights.conj() @ recording.steering(scanned).mT) ** 2
     patterns = {f"look {look.azimuth:g}°, {look.elevation:g}°": gains[:, beam] for beam, look in enumerate(looks)}
     _draw(path, azimuths, _Axis(recording.transform.f / 1000, "kHz"), formed.spectrum, patterns)

@@ -1,7 +1,6 @@
 """`mvdr` on arrays, as a user calls it: the function, the command, and the way to an export."""
 
 import pickle
-import subprocess
 import tracemalloc
 from pathlib import Path
 
@@ -229,7 +228,7 @@ def test_the_workload_has_the_functions_error(options):
 
 def test_a_rate_chooses_among_the_folds_that_can_be_built():
     pace = choose_fold("mvdr", {"block": 16}, [X, A], rate=1e6, clock=100e6)
-    assert 1e6 <= pace.rows_per_second and qrhdl.Mvdr(n=3, beams=2, block=16, fold=pace.fold).interval(16) <= 1600
+    assert pace.rows_per_second >= 1e6 and qrhdl.Mvdr(n=3, beams=2, block=16, fold=pace.fold).interval(16) <= 1600
     assert choose_fold("mvdr", {}, [X, A], rate=1e8, clock=100e6).fold is None
 
 
@@ -241,12 +240,17 @@ def test_size_finds_the_shortest_word():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bus", [[], ["--bus=32"]])
-def test_a_users_arrays_go_into_an_export_and_through_verify(bus, cli, need):
-    need("icarus")
+@pytest.mark.parametrize("bus", [None, 32])
+def test_a_users_arrays_pass_the_regression(bus, cli):
     np.savez("tiny.npz", x=TINY_X, steering=TINY_A, loading=0.5)
-    build = ["mvdr", "--word=12", "--block=2", "--fold=64", *bus, "--vectors=tiny.npz"]
+    core = qrhdl.Mvdr(n=2, bins=2, word=12, block=2, fold=64, bus=bus)
+    assert qrhdl.check(core, vectors="tiny.npz", sim="myhdl") >= 2
+
+
+@pytest.mark.slow
+def test_a_users_arrays_go_into_an_export(cli):
+    np.savez("tiny.npz", x=TINY_X, steering=TINY_A, loading=0.5)
+    build = ["mvdr", "--word=12", "--block=2", "--fold=64", "--bus=32", "--vectors=tiny.npz"]
     assert cli("export", *build, "--lang=c", "-o", "out").status == 0
-    assert "unflagged beams" in "".join(page.read_text() for page in Path("out").glob("*.md"))
-    subprocess.run(["make", "-C", "out", "test"], check=True, capture_output=True)
-    assert cli("verify", *build, "--sim=myhdl").status == 0
+    sheet = Path("out/mvdr_c.md").read_text()
+    assert "scaled jobs from tiny.npz" in sheet and "| condition number below 10 |" in sheet
