@@ -60,7 +60,9 @@ def test_vhdl_synthesises_and_is_also_vhdl_93(name, export, smallest, shell, nee
     need("ghdl")
     top = export(core=smallest(name).arguments, language="vhdl")[1]["top"]
     assert shell("ghdl", "-a", "--std=93", f"{top}.vhd") == (0, "")
-    assert shell("make", "--silent", "--no-print-directory", "lint") == (0, "")
+    status, printed = shell("make", "--silent", "--no-print-directory", "lint")
+    # GHDL notes each memory that it finds, and quotes the line with a mark below it.
+    assert (status, re.sub(r".*:note: found RAM .*\n.*\n *\^\n?", "", printed)) == (0, "")
 
 
 def test_two_exports_live_in_one_design(language, export, smallest, shell, tmp_path):
