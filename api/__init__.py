@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from qrhdl.operations.equalising import mmse
     from qrhdl.operations.factorising import qr
     from qrhdl.operations.inverting import inv
+    from qrhdl.operations.multibeam import mvdr
     from qrhdl.operations.solving import pinv, solve
     from qrhdl.rtl.cores.beamformer import Beamformer
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "Mvdr", "QrhdlError",
-    "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "perturbation_bounds", "pinv", "qr", "size",
-    "solve", "synth",
+    "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "mvdr", "perturbation_bounds", "pinv", "qr",
+    "size", "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -45,6 +46,7 @@ _HOMES = {
     "operations.equalising": ("mmse",),
     "operations.factorising": ("qr",),
     "operations.inverting": ("inv",),
+    "operations.multibeam": ("mvdr",),
     "operations.solving": ("pinv", "solve"),
     "rtl.cores.beamformer": ("Beamformer",),
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),

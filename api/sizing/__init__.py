@@ -138,8 +138,9 @@ def find_format(
     pace = None
     if rate is not None:
         pace = choose_fold(name, parameters, workload.sample(arrays, CONFIRMED_MATRICES), rate, clock)
-        # If no fold keeps up, the format is still found, for the unfolded core.
-        parameters = {**parameters, "fold": pace.fold or 1}
+        # If no fold keeps up, the format is still found, for the core's default fold.
+        if pace.fold:
+            parameters = {**parameters, "fold": pace.fold}
 
     search = Search(name, parameters, arrays, share, is_loss)
     trials = []
