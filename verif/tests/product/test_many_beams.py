@@ -234,9 +234,9 @@ def test_a_rate_chooses_among_the_folds_that_can_be_built():
 
 @pytest.mark.slow
 def test_size_finds_the_shortest_word():
-    found = qrhdl.size("mvdr", TINY_X, TINY_A, 0.5, error=1e-3, sim="myhdl")
+    found = qrhdl.size("mvdr", TINY_X, TINY_A, 0.5, error=2e-4, sim="myhdl")
     assert "--n 2 --bins 2" in found["export"]
-    assert found["trials"][-1]["error"] <= 1e-3 < found["trials"][-2]["error"]
+    assert found["trials"][-1]["error"] <= 2e-4 < found["trials"][-2]["error"]
 
 
 @pytest.mark.slow

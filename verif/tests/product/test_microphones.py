@@ -121,3 +121,14 @@ def test_bad_input_is_refused_and_nothing_is_written(words, message, mvdr):
 def test_one_microphone_is_refused(mvdr):
     wavfile.write("in.wav", RATE, np.zeros(100, np.int16))
     assert "2 to 16 microphones, and has 1" in mvdr("--look=0").err
+
+
+@pytest.mark.slow
+def test_the_hardware_gives_the_models_sound_and_spectrum():
+    recording = Recording(heard()[:20, :2], RATE, POSITIONS[:2] / 2, frame=16)
+    scene = recording.scene([Look(90)])
+    options = {"word": 12, "block": 3, "fold": 64}
+    sound, formed = form_sound(Engine("myhdl", **options), recording, scene, [Look(0)])
+    modelled_sound, modelled = form_sound(Engine("model", **options), recording, scene, [Look(0)])
+    assert sound.any() and np.array_equal(sound, modelled_sound)
+    assert np.array_equal(formed.spectrum, modelled.spectrum)
