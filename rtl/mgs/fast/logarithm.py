@@ -97,8 +97,9 @@ def multiply(tables: LogArithmetic, ring: Ring, a: LogNumber, b: LogNumber, numb
     product = LogNumber(neg=a.neg ^ b.neg, zero=a.zero | b.zero, log=logarithm)
     product = ring.carry("product", product, 2, 3)
 
-    is_interpolated = tables.exp_table.rest_bits > 0
-    mantissa, headroom = exp_parts(tables, product.log, number, exp_table if is_interpolated else exp_correction)
+    # The correction saves gates, but its adder would lengthen a stage whose registers are placed by hand.
+    is_corrected = tables.exp_table.rest_bits == 0 and not ring.registered
+    mantissa, headroom = exp_parts(tables, product.log, number, exp_correction if is_corrected else exp_table)
     neg = ring.carry("neg", product.neg, 3, 4)
     zero = ring.carry("zero", product.zero, 3, 4)
     mantissa = ring.carry("mantissa", mantissa, 3, 4)
