@@ -1,5 +1,6 @@
 """Transactions and their latencies, from the handshakes in a dump."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -48,9 +49,10 @@ class History:
 
 
 class _Port:
-    """One stream's signals at every clock. Without a tlast, each beat is a job of its own."""
+    """One stream's signals at every clock. A job ends at tlast or after `most_beats`. With no tlast, it is a beat."""
 
-    def __init__(self, dump: Dump, stream: str) -> None:
+    def __init__(self, dump: Dump, stream: str, most_beats: int | None) -> None:
+        self._most_beats = most_beats
         self.valid = dump.raw(f"{stream}_tvalid")
         self.ready = dump.raw(f"{stream}_tready")
         self.last = _optional(dump, f"{stream}_tlast", default=1)
@@ -59,6 +61,10 @@ class _Port:
     def is_waiting(self, clock: int) -> bool:
         """Whether a beat is on offer and is not taken."""
         return bool(self.valid[clock] and not self.ready[clock])
+
+    def has_ended(self, job: Sequence[int]) -> bool:
+        """Whether the beats at these clocks are a whole job."""
+        return bool(self.last[job[-1]]) or len(job) == self._most_beats
 
     def jobs(self, clocks: range) -> list[tuple[int, ...]]:
         """The clocks of each job's beats. The last job may lack its end."""
@@ -69,7 +75,7 @@ class _Port:
                 if starts_job:
                     jobs.append([])
                 jobs[-1].append(clock)
-                starts_job = bool(self.last[clock])
+                starts_job = self.has_ended(jobs[-1])
         return [tuple(job) for job in jobs]
 
 
@@ -82,18 +88,16 @@ def transactions(dump: Dump) -> list[Transaction]:
     return history(dump).finished
 
 
-def history(dump: Dump, *, ignores_tlast: bool = False) -> History:
+def history(dump: Dump, job_beats: int | None = None, answer_beats: int | None = None) -> History:
     """Match each job that comes out with the oldest one inside. A reset empties the core.
 
-    For a core that `ignores_tlast`, each input beat is a job.
+    With `job_beats` and `answer_beats`, a job and its answer end after that many beats even without a tlast.
     """
     missing = [port for port in HANDSHAKES if port not in dump.variables]
     if missing:
         raise InputError(f"{dump.path} has no {', '.join(missing)}; jobs are found from both streams' handshakes")
-    source = _Port(dump, SOURCE)
-    sink = _Port(dump, SINK)
-    if ignores_tlast:
-        source.last = [1] * dump.clocks
+    source = _Port(dump, SOURCE, job_beats)
+    sink = _Port(dump, SINK, answer_beats)
     resets = [clock for clock, is_reset in enumerate(dump.resets()) if is_reset]
 
     found = History()
@@ -102,7 +106,7 @@ def history(dump: Dump, *, ignores_tlast: bool = False) -> History:
     for reset, stop in pairwise([-1, *resets, dump.clocks]):
         clocks = range(reset + 1, stop)
         inputs = source.jobs(clocks)
-        whole_outputs = [job for job in sink.jobs(clocks) if sink.last[job[-1]]]
+        whole_outputs = [job for job in sink.jobs(clocks) if sink.has_ended(job)]
         # Until its first reset, a core may say anything.
         awaits_reset = bool(resets) and reset < 0
 

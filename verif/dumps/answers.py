@@ -34,9 +34,14 @@ class Tally:
     unpaired_beats: int = 0
 
 
-def _jobs_begun(beats: Beats) -> int:
+def _jobs_begun(jobs: Beats) -> int:
     """Count the jobs in beats that start with one. The last need not have ended."""
-    return int(beats.job_numbers()[-1]) + 1 if len(beats) else 0
+    return int(jobs.job_numbers()[-1]) + 1 if len(jobs) else 0
+
+
+def _first_length(jobs: Beats) -> int:
+    """Count the beats of the first job, or all the beats if it has not ended."""
+    return len(jobs.first_jobs(1)) or len(jobs)
 
 
 class Answers:
@@ -66,6 +71,28 @@ class Answers:
         """The number of beats that the model has given and the design has not."""
         return len(self._expected) - len(self._got)
 
+    @property
+    def _sent_jobs(self) -> Beats:
+        """The input beats with `last` at the end of each job, even within a batch."""
+        return self._core._as_jobs(self._sent.beats)
+
+    @property
+    def _expected_answers(self) -> Beats:
+        """The model's beats with `last` at the end of each answer, even within a batch."""
+        return self._core._as_answers(self._expected)
+
+    def due_clock(self, last_offer: int) -> int | None:
+        """Give the clock by which a core whose latest offer was at that clock must go on with the oldest answer.
+
+        It is None if the oldest job has not ended, or if nothing is owed.
+        """
+        job_beats = len(self._sent_jobs.first_jobs(1))
+        if not (job_beats and self.owed_beats):
+            return None
+        job = self._sent[:job_beats]
+        latency = self._core._predict(job.beats).most_latency.max()
+        return int(max(job.clocks[-1], last_offer) + latency)
+
     def take(self, sent: Transfers, got: Transfers) -> None:
         """Take the next beats of each port. They are checked once a batch has gathered."""
         self._new_inputs.append(sent)
@@ -82,10 +109,10 @@ class Answers:
             self._pair()
         self._compare(can_wait=False)
 
-        unfinished = _jobs_begun(self._sent.beats)
+        unfinished = _jobs_begun(self._sent_jobs)
         self._tally.begun = self._job + unfinished
         # A stream that is answered as it goes is a job even without its tlast.
-        if len(self._got) and not self._sent.beats.last.any():
+        if len(self._got) and not self._sent_jobs.last.any():
             self._tally.checked += 1
             self._tally.flagged += int(self._core._flags(self._expected[: len(self._got)]).any())
             return 0
@@ -99,7 +126,7 @@ class Answers:
         self._is_paired = pairing is not None
         first_input, first_output = pairing or (len(sent), len(got))
 
-        self._job += int(sent.beats.last[:first_input].sum())
+        self._job += int(self._core._as_jobs(sent.beats).last[:first_input].sum())
         self._tally.unpaired_beats += first_output
         self._new_inputs = [sent[first_input:]]
         self._new_outputs = [got[first_output:]]
@@ -117,35 +144,35 @@ class Answers:
         count = min(len(self._expected), len(self._got))
         wrong_beats = np.flatnonzero(self._expected[:count].differs(self._got.beats[:count]))
         right_beats = int(wrong_beats[0]) if len(wrong_beats) else count
-        right_beats -= self._retire(int(self._expected.last[:right_beats].sum()))
+        right_beats -= self._retire(int(self._expected_answers.last[:right_beats].sum()))
 
         if right_beats == len(self._got):
             return
         if right_beats == len(self._expected):
             detail = "a beat came out that no input asked for"
             raise FaultError("extra beat", self._got.clocks[right_beats], self._got.times[right_beats], detail)
-        has_ended = self._got.beats.last[right_beats:].any()
+        has_ended = self._core._as_answers(self._got.beats).last[right_beats:].any()
         if has_ended or not can_wait or len(self._got) > right_beats + _BEATS_AFTER_FAULT:
             raise self._wrong_answer(right_beats)
 
     def _retire(self, jobs: int) -> int:
         """Count and forget the oldest jobs, whose answers were right. Give the number of their output beats."""
-        answers = self._expected.first_jobs(jobs)
+        answers = self._expected_answers.first_jobs(jobs)
         if jobs:
             is_flagged = self._core._flags(answers) != 0
             self._tally.flagged += len(np.unique(answers.job_numbers()[is_flagged]))
         self._tally.checked += jobs
         self._job += jobs
-        self._sent = self._sent[len(self._sent.beats.first_jobs(jobs)) :]
+        self._sent = self._sent[len(self._sent_jobs.first_jobs(jobs)) :]
         self._expected = self._expected[len(answers) :]
         self._got = self._got[len(answers) :]
         return len(answers)
 
     def _wrong_answer(self, beat: int) -> FaultError:
         """Describe the oldest job, in whose answer this beat is the first that is wrong."""
-        job = self._sent.beats.first_jobs(1) or self._sent.beats
-        expected = self._expected.first_jobs(1) or self._expected
+        sent = self._sent[: _first_length(self._sent_jobs)]
+        expected = self._expected[: _first_length(self._expected_answers)]
         got = self._got[: len(expected)]
         kind, detail = describe_difference(self._core, expected[: beat + 1], got.beats[beat : beat + 1])
-        wrong = WrongJob(self._job, self._sent[: len(job)], expected, got, beat)
+        wrong = WrongJob(self._job, sent, expected, got, beat)
         return FaultError(kind, got.clocks[beat], got.times[beat], f"job {self._job}, {detail}", wrong)

@@ -100,9 +100,10 @@ class _Pass:
         self._core = core
         self._verdict = Verdict(early)
         self._was_in_reset = False
-        # The time of the latest clock, and the latest clock at which the core took or offered a beat.
+        # The time of the latest clock, and the latest clocks at which the core took a beat and offered one.
         self._last_time = 0.0
-        self._last_busy_clock = 0
+        self._last_take = 0
+        self._last_offer = 0
         self._start_blind()
 
     def _start_blind(self) -> None:
@@ -152,12 +153,14 @@ class _Pass:
             if not self._was_in_reset:
                 verdict.jobs.dropped += self._finish_jobs()
                 verdict.resets.append(clocks.start)
+            self._last_offer = clocks.stop
             verdict.beats_in_reset += len(sent)
             self._answers = Answers(self._core, verdict.jobs, follows_reset=True)
         else:
             verdict.starts_in_mid_run |= not verdict.resets and len(sent) > 0
             offered = span.sink.offered.during(clocks)
-            self._last_busy_clock = max([self._last_busy_clock, *sent.clocks[-1:], *offered.clocks[-1:]])
+            self._last_take = sent.clocks.max(initial=self._last_take)
+            self._last_offer = offered.clocks.max(initial=self._last_offer)
             self._answers.take(sent, span.sink.taken.during(clocks))
 
         self._was_in_reset = is_reset
@@ -168,8 +171,15 @@ class _Pass:
         """Check all that has come out, and that no answer is overdue. Give the number of jobs that are inside."""
         unfinished = self._answers.finish()
         last_clock = self._verdict.clocks - 1
-        silence = last_clock - self._last_busy_clock
-        if self._answers.owed_beats and silence > patience(self._core):
+
+        # A core that goes on taking jobs is not silent, but it must still answer the oldest.
+        waiting_since = max(self._last_take, self._last_offer)
+        due_clock = self._answers.due_clock(self._last_offer)
+        if due_clock is not None:
+            waiting_since = min(waiting_since, due_clock)
+
+        if self._answers.owed_beats and last_clock - waiting_since > patience(self._core):
+            silence = last_clock - self._last_offer
             owed = f"{self._answers.owed_beats} beat(s) are owed, and none has been offered for {silence} clocks"
             raise FaultError("hang", last_clock, self._last_time, f"job {self._answers.oldest_job}: {owed}")
         return unfinished

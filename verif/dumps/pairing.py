@@ -78,9 +78,11 @@ def _best_answer(core: Core, sent: Transfers, got: Transfers) -> int | None:
     Of those that leave each job time to go through the core, it is the one from which most beats equal the model's.
     """
     prediction = core._predict(sent.beats)
-    expected = core.model(sent.beats)
-    job_starts, _ = sent.beats.job_spans()
-    earliest_ends = sent.clocks[job_starts] + prediction.least_latency
+    expected = prediction.results
+    # The ends of the answers are known only by their tlast, so a batch is timed as a whole, by its first job.
+    packet_starts, _ = sent.beats.job_spans()
+    first_jobs = core._as_jobs(sent.beats).job_numbers()[packet_starts]
+    earliest_ends = sent.clocks[packet_starts] + prediction.least_latency[first_jobs]
     answer_ends = np.flatnonzero(got.beats.last)
 
     scores = {}
@@ -99,7 +101,7 @@ def _best_answer(core: Core, sent: Transfers, got: Transfers) -> int | None:
 
 def _is_answered_right(core: Core, sent: Beats, got: Beats) -> bool:
     """Whether the first answer is the model's, as far as it has come."""
-    first_job = sent.first_jobs(1) or sent
-    expected = core.model(first_job)
+    job_beats = len(core._as_jobs(sent).first_jobs(1)) or len(sent)
+    expected = core.model(sent[:job_beats])
     count = min(len(expected), len(got))
     return count > 0 and expected[:count] == got[:count]

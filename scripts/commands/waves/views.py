@@ -96,7 +96,12 @@ def jobs(path: Path, selection: Selection, as_json: bool) -> None:
     target = selection.target(path)
     dump = read_dump(path, target, only=PORTS)
     core = target.core or (core_of_legend(dump.legend.core) if dump.legend else None)
-    found = history(dump, ignores_tlast=core is not None and each_beat_is_a_job(core))
+    if core and core._batched_beats:
+        found = history(dump, core._batched_beats.job, core._batched_beats.answer)
+    elif core and each_beat_is_a_job(core):
+        found = history(dump, job_beats=1)
+    else:
+        found = history(dump)
     if as_json:
         print_json(jobs_report.as_json(found, dump))
     else:

@@ -343,3 +343,13 @@ def test_of_several_exports_the_one_that_fits_is_taken(ports, waves, tmp_path, s
 
     manifest_path.write_text(json.dumps(manifest | {"format_version": 99}))
     assert "upgrade qrhdl" in waves("check", path, "--core", manifest_path)[1]
+
+
+def test_a_core_that_goes_on_taking_jobs_and_answers_none_has_hung(ports, check):
+    run = ports()
+    clocks = 8 * INVERTER._longest_silence
+    swallowing = {"s_axis_tvalid": 1, "s_axis_tready": 1, "s_axis_tdata": 1}
+    for port, values in run.values.items():
+        values += [swallowing.get(port, values[-1])] * clocks
+    status, report = check(run)
+    assert (status, report["jobs"], report["fault"]["kind"]) == (1, JOBS, "hang")
