@@ -16,12 +16,11 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from qrhdl.models.options import ALIGNED
+import qrhdl
 from qrhdl.rtl.compiler.netlist import Netlist
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.mutation import faults
 from qrhdl.scripts.bench.mutation.faults import Fault
-from qrhdl.scripts.bench.mutation.scoring import builds_by_form
 from qrhdl.scripts.bench.pages import Pages
 from qrhdl.verif.checks.transcript import Mismatch
 from qrhdl.verif.cores import exercise
@@ -41,8 +40,24 @@ DATA_PATH_KINDS = ("operator", "constant", "table entry", "rounding")
 _PER_DATA_PATH_KIND = 2
 _PER_OTHER_KIND = 1
 _SIMULATOR = "icarus"
-# A larger build is chosen only if its form has no smaller one.
-_MOST_SIGNALS = 2000
+# A small build of each form of each core: Icarus takes minutes over a folded core of the regression's size.
+# The slowest come first, so that the processes end together.
+_BUILDS = (
+    qrhdl.Beamformer(n=2, word=12, fold=2),
+    qrhdl.Beamformer(n=2, word=12, bus=128),
+    qrhdl.GivensSolve(n=2, word=12, real=True, estimate=True, fold=3),
+    qrhdl.GivensSolve(n=1, m=3, word=12, real=True, bus=64),
+    qrhdl.MgsInverse(n=2, word=12, schedule="fast", bus=64),
+    qrhdl.Beamformer(n=2, word=12),
+    qrhdl.GivensSolve(n=2, word=12, real=True, forward=True, estimate=True),
+    qrhdl.GivensQr(n=1, rhs=1, word=12, real=True, fold=2),
+    qrhdl.GivensQr(n=2, word=12, real=True),
+    qrhdl.MgsQr(n=2, word=12, stages=3),
+    qrhdl.MgsInverse(n=2, word=12, arith="linear", schedule="fast", complex=True, estimate=True),
+    qrhdl.MgsInverse(n=2, preset="paper", schedule="fast"),
+    qrhdl.MgsInverse(n=2, word=12),
+    qrhdl.Vectorer(word=12, real=True),
+)
 # A build's script has this many random jobs, cut to this many beats.
 _JOBS = 8
 _MOST_BEATS = 24
@@ -67,7 +82,7 @@ def score(pages: Pages) -> None:
     """Measure the share of caught faults whose report names the right unit. Each fault is printed once it is tried."""
     by_kind = defaultdict[str, list[Found | None]](list)
     with ProcessPoolExecutor() as pool:
-        for tried in pool.map(_try_and_print, small_builds(SEED)):
+        for tried in pool.map(_try_and_print, _BUILDS):
             for kind, found in tried:
                 by_kind[kind].append(found)
 
@@ -87,21 +102,6 @@ def _try_and_print(core: Core) -> list[tuple[str, Found | None]]:
         click.echo(f"{core}; {fault.kind}; {verdicts}; {description}")
         tried.append((fault.kind, found))
     return tried
-
-
-def small_builds(seed: int) -> list[Core]:
-    """Pick one of the regression's builds for each form of each core, at random among the small ones.
-
-    `--bus aligned` is left out, as it adds no unit.
-    """
-    rng = np.random.default_rng(seed)
-    chosen = []
-    for builds in builds_by_form():
-        sizes = [len(core._elaborate().netlist.signals) for core in builds]
-        most = max(_MOST_SIGNALS, min(sizes))
-        small = [core for core, size in zip(builds, sizes, strict=True) if size <= most]
-        chosen.append(small[rng.integers(len(small))])
-    return [core for core in chosen if core.bus != ALIGNED]
 
 
 def _row(name: str, planted: list[Found | None]) -> list[object]:
