@@ -73,7 +73,7 @@ def _forgetting(core: BeamParameters, settings: Settings, kinds: Array) -> _Forg
     return _Forgetting(leak, root_leak, cells.from_zero(counts), fade)
 
 
-def _preprocess(core: BeamParameters, constraints: Array, x: Array) -> tuple[Array, Array, Array]:
+def preprocess(core: BeamParameters, constraints: Array, x: Array) -> tuple[Array, Array, Array]:
     """Eliminates the first k sensors from the rows x, (time, n, 2): that is, gives [x₂ 0] - x₁[S' t].
 
     Gives those reduced rows, (time, n - k + 1, 2); whether each saturated, (time,); and whether each of their
@@ -89,7 +89,7 @@ def _preprocess(core: BeamParameters, constraints: Array, x: Array) -> tuple[Arr
     return reduced, anywhere(saturated, (1, 2)), anywhere(is_nonzero, 2)
 
 
-def _squares(core: BeamParameters, pivot: Array, leaks: Array) -> tuple[Array, Array]:
+def forgetting_squares(core: BeamParameters, pivot: Array, leaks: Array) -> tuple[Array, Array]:
     """Gives a diagonal's r² after each time, from r'² = L r² + |pivot|², and where it saturated."""
     energies = cells.live_energy(core, pivot)
     highest = core.square.highest
@@ -142,7 +142,7 @@ class Adaptation:
 
         # What enters the next row of the array, at each time: the columns that are left, whether anything has
         # saturated on their way, minus the product of cosines, and the estimate's state.
-        self._x, self._tainted, self._has_signal = _preprocess(core, settings.constraints, x)
+        self._x, self._tainted, self._has_signal = preprocess(core, settings.constraints, x)
         one = 1 << core.coefficient.frac
         self._cosines = np.full(len(x), -one)
         self._errors = estimate.initial_errors(core, len(x))
@@ -154,7 +154,7 @@ class Adaptation:
         """Runs the row of the array for sensor `index` over all times, and moves on to what it passes down."""
         core = self.core
         pivot = self._x[:, 0]
-        square, too_large = _squares(core, pivot, self._forgetting.leak)
+        square, too_large = forgetting_squares(core, pivot, self._forgetting.leak)
         root = core.root_unit(square)
         is_dead = square == 0
         c, _ = cells.over_root(core, pivot, root)

@@ -29,7 +29,7 @@ _OVERSTATED = 1.125
 _FULL = 0.94
 
 
-class _Solutions(NamedTuple):
+class Solutions(NamedTuple):
     """What the inner core's last pass gave for each job."""
 
     # Raw, as (job, row, column, part).
@@ -90,7 +90,7 @@ class MatrixPackets(MatrixLayout):
         results = Beats.of(answers.data, answers.last & ends_packet)
         return Prediction(results, least, most, passes=solutions.retries + 1)
 
-    def _lifts(self, samples: Array) -> Array:
+    def lifts(self, samples: Array) -> Array:
         """Gives each row's lift, as (job, row, 1).
 
         A row is scaled up to within a bit of A's peak, but never more than a bit past the peak of any column. Without
@@ -109,11 +109,11 @@ class MatrixPackets(MatrixLayout):
 
     def _measured(self, samples: Array) -> tuple[Array, Array]:
         """Gives each row's lift, (job, row, 1), and the level of each lifted column's energy, (job, 1, column)."""
-        lifts = self._lifts(samples)
+        lifts = self.lifts(samples)
         energies = sizes.energy(sizes.magnitude(samples), lifts)
         return lifts, level(energies.sum(axis=1, keepdims=True))
 
-    def _solved(self, samples: Array) -> _Solutions:
+    def _solved(self, samples: Array) -> Solutions:
         """Scales each job and puts it through the inner core, again with the next targets while it overflows."""
         count = len(samples)
         lifts, levels = self._measured(samples)
@@ -140,7 +140,7 @@ class MatrixPackets(MatrixLayout):
 
             overflowed = (user[pending] & OVERFLOW) != 0
             pending = pending[overflowed]
-        return _Solutions(x, exponents, user, retries)
+        return Solutions(x, exponents, user, retries)
 
     def _exponents(self, gains: Array, lifts: Array) -> Array:
         """Gives the power of two that undoes the scaling in each raw element of a result, as (job, row, column)."""
@@ -152,7 +152,7 @@ class MatrixPackets(MatrixLayout):
         # Column j of X grows with column j of B.
         return by_row - gains[:, :, self.n :]
 
-    def _code_in_user_units(self, solutions: _Solutions) -> Array:
+    def code_in_user_units(self, solutions: Solutions) -> Array:
         """Gives the code of each result's relative error, once each element is multiplied by its power of two.
 
         The error may all lie in the element whose LSB is worth most. In an inverse, only the rounding may: the error
@@ -179,12 +179,12 @@ class MatrixPackets(MatrixLayout):
         relative = np.minimum(error - scaled_peak, NO_ANSWER - 1)
         return np.where(core_code == NO_ANSWER, NO_ANSWER, relative)
 
-    def _answers(self, solutions: _Solutions, is_wrong: Array) -> Beats:
+    def _answers(self, solutions: Solutions, is_wrong: Array) -> Beats:
         """Makes each job's answer. `is_wrong` marks the jobs that had the wrong length."""
         values = float_bits(solutions.x, solutions.exponents[..., None])
         values = values.reshape(len(values), self.result_words)
 
-        code = self._code_in_user_units(solutions)
+        code = self.code_in_user_units(solutions)
         overflowed = (solutions.user & OVERFLOW) != 0
         # The estimate counts rounding, not saturation.
         estimate = estimate_bits(np.where(overflowed, NO_ANSWER, code))

@@ -21,7 +21,7 @@ class Leftover(NamedTuple):
     overflow: Array
 
 
-def _vectorer(core: GivensParameters, pivot: Array) -> tuple[Root, cells.Rotation, Array]:
+def vectorer(core: GivensParameters, pivot: Array) -> tuple[Root, cells.Rotation, Array]:
     """Runs a row's diagonal cell on its `pivot`, (time, job, 2).
 
     Gives, for each time and job, the diagonal r, the rotation, and whether r² saturated.
@@ -73,7 +73,7 @@ def triangularise(
     rows_reached = n if solving else min(n, count)
     for i in range(rows_reached):
         is_bottom = i == n - 1
-        root, rotation, too_large = _vectorer(core, x[:, :, 0])
+        root, rotation, too_large = vectorer(core, x[:, :, 0])
         note_rotation(rotation)
         rotated = cells.rotate(core, rotation, x[:, :, 1:], coarse=solving and is_bottom)
         x = rotated.passed[first_leaving:]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from qrhdl.waves.diff import Comparison, Driver, Place, Store, Wiring
+from qrhdl.waves.diff import Comparison, Place, Wiring
 from qrhdl.waves.dump import Dump
 from qrhdl.waves.legend import Legend
 from qrhdl.waves.quantities import IDLE, Quantity, Value, for_json, port_fields, show, signal
@@ -23,18 +23,13 @@ class _Reading(NamedTuple):
 
 def wiring_of(core: "Core", legend: Legend) -> Wiring | None:
     """What drives each signal of the core. It is None if the core's signals are not those that the legend lists."""
-    from qrhdl.rtl.compiler.netlist.tracing import dependences
+    from qrhdl.verif.debugging.wiring import netlist_wiring
 
     design = core._elaborate()
     # As lists, so that the order must match too.
     if list(design.named_signals().items()) != list(legend.signals.items()):
         return None
-
-    wiring = {}
-    for name, dependence in dependences(design.netlist).items():
-        store = Store(**dependence.store) if dependence.store else None
-        wiring[name] = Driver(dependence.operands, dependence.is_register, store)
-    return wiring
+    return netlist_wiring(design.netlist)
 
 
 def facts(comparison: Comparison, ours: Dump, theirs: Dump) -> dict[str, str]:

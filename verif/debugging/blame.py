@@ -13,15 +13,15 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.rtl.compiler.net.node import CROSSING, Node
-from qrhdl.rtl.compiler.netlist.tracing import dependences
 from qrhdl.rtl.cores import Core
 from qrhdl.verif.debugging import units
 from qrhdl.verif.debugging.contracts import Expected, Unit, contract_of, output_port, paired, stream
 from qrhdl.verif.debugging.history import History
 from qrhdl.verif.debugging.origin import Place, origin
 from qrhdl.verif.debugging.probes import run_model
+from qrhdl.verif.debugging.wiring import netlist_wiring
 from qrhdl.verif.sim.script import Script, Seen, Trace
-from qrhdl.waves.diff import Driver, Store, compare
+from qrhdl.waves.diff import compare
 from qrhdl.waves.dump import Dump
 
 
@@ -67,12 +67,7 @@ class Inquiry:
     def against_twin(self, twin: Dump) -> Blame | None:
         """Give the first signal that differs from the same run on the sound design, although its operands agree."""
         netlist = self.history.netlist
-        wiring = {}
-        for name, dependence in dependences(netlist).items():
-            store = Store(**dependence.store) if dependence.store else None
-            wiring[name] = Driver(dependence.operands, dependence.is_register, store)
-
-        first = compare(twin, self._dump, wiring).first
+        first = compare(twin, self._dump, netlist_wiring(netlist)).first
         nodes = {name: node for node, name in netlist.signals.items()}
         if first is None or first.signal not in nodes:
             return None

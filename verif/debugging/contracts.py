@@ -20,6 +20,7 @@ from qrhdl.rtl.compiler.net.node import CROSSING, Node
 from qrhdl.rtl.compiler.net.operators import leaves, map_leaves
 from qrhdl.rtl.compiler.netlist import Placement
 from qrhdl.verif.debugging.history import NEVER, REGISTERS, History, Wave
+from qrhdl.verif.dumps.sources import is_output
 
 
 class Samples(NamedTuple):
@@ -58,6 +59,22 @@ def as_pairs(x: Any, frac: int | None = None) -> Array:
     return np.stack([x.re.at(frac), x.im.at(frac)], axis=-1)
 
 
+def as_rows(lanes: list[Any], frac: int) -> Array:
+    """Give the Samples of a list of Complex as the models have a row of them, (clock, column, 2)."""
+    return np.stack([as_pairs(lane, frac) for lane in lanes], axis=1)
+
+
+def by_lane(rows: Array) -> list[list[Array]]:
+    """Give the models' rows, (clock, column, part), as the values of a list of Complex."""
+    return [list(lane) for lane in rows.transpose(1, 2, 0)]
+
+
+def in_groups(clocks: Array, size: int) -> Array:
+    """Give the clocks with a row for each whole group of that many."""
+    whole_groups = len(clocks) // size
+    return clocks[: whole_groups * size].reshape(whole_groups, size)
+
+
 def is_signal(leaf: object) -> bool:
     """Tell whether a member of a bundle is a Bit or a Value that is no constant."""
     return isinstance(leaf, Bit | Value) and isinstance(leaf.source, Node)
@@ -69,8 +86,7 @@ def output_port(node: Node) -> Node:
     if outside.primitive is not CROSSING:
         return node
     inside = outside.operands[0]
-    is_output = inside.owner is not None and inside in inside.owner.outputs
-    return inside if is_output else node
+    return inside if is_output(inside) else node
 
 
 class Unit:
@@ -116,6 +132,10 @@ class Unit:
     def table(self, bundle: Any, clocks: Array) -> Array:
         """Give the raw values of a bundle of the unit's ports, with a row for each clock and a column for each port."""
         return np.stack([self.wave(leaf).raw[clocks] for leaf in leaves(bundle)], axis=1)
+
+    def high_at(self, bit: Bit, epoch: Array) -> Array:
+        """Give the clocks of an epoch at which one of the unit's ports is high."""
+        return epoch[self.read(bit, epoch)]
 
     def packets(self, last: Bit, clocks: Array) -> list[Array]:
         """Split the clocks at which a stream moved into those of each packet. The last packet may not have ended."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from qrhdl.models.formats import Array
 from qrhdl.rtl.compiler.net import primitives
-from qrhdl.rtl.compiler.net.node import RESET, Node
+from qrhdl.rtl.compiler.net.node import CROSSING, RESET, Node
 from qrhdl.rtl.compiler.netlist import Netlist, is_alias
 from qrhdl.verif.dumps.operators import LOGIC
+from qrhdl.verif.dumps.sources import is_output
 from qrhdl.waves.dump import Dump
 
 REGISTERS = (primitives.flip_flops, primitives.enabled_flip_flops, primitives.cleared_flip_flops)
@@ -46,6 +47,12 @@ class History:
         self._waves: dict[Node, Wave] = {}
         self._loads: dict[Node, Array] = {}
 
+        # A unit's output is dumped as the wire outside it. Working it out instead would hide a fault in its statement.
+        self._wires_outside: dict[Node, Node] = {}
+        for wire in netlist.signals:
+            if wire.primitive is CROSSING and self.name(wire):
+                self._note_outputs_behind(wire)
+
     def name(self, node: Node) -> str | None:
         """Give the node's name in the dump, or None if it is not there."""
         name = self.netlist.signals.get(node)
@@ -78,6 +85,16 @@ class History:
             self._loads[node] = self._find_loads(node)
         return self._loads[node]
 
+    def _note_outputs_behind(self, wire: Node) -> None:
+        """Note each output that a dumped wire is a plain copy of, through any number of units."""
+        node = wire
+        while is_alias(node) and isinstance(node.operands[0], Node):
+            node = node.operands[0]
+            if self.name(node):
+                return
+            if is_output(node):
+                self._wires_outside[node] = wire
+
     def _steady(self, value: int, *, is_known: bool) -> Wave:
         return Wave(np.full(len(self.clocks), value, object), np.full(len(self.clocks), is_known))
 
@@ -85,7 +102,7 @@ class History:
         if node is RESET:
             return Wave(self.resets.astype(int).astype(object), np.ones_like(self.resets))
 
-        name = self.name(node)
+        name = self.name(self._wires_outside.get(node, node))
         if name:
             return Wave.of(self._dump.raw(name))
 

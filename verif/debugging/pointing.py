@@ -96,18 +96,27 @@ def view(blame: Blame) -> View:
     causes = list(_causes(blame.node, inputs))
     nearest_inputs = [node for node in causes if node in inputs][: _SIGNALS_SHOWN // 2]
     nearest_named = [node for node in causes if node in named and node not in inputs and not is_alias(node)]
-    shown = {blame.node, *[*nearest_inputs, *nearest_named][:_SIGNALS_SHOWN]}
+    nearest = nearest_inputs + nearest_named
+    shown = {blame.node, *nearest[:_SIGNALS_SHOWN]}
 
     dumped = set(history.netlist.signals.values())
     names = [name for node, name in history.netlist.flat_names.items() if node in shown and name in dumped]
     quantities = dict.fromkeys(_quantity(name, history.netlist.named_signals()) for name in names)
+    return View(list(quantities), _first_clock(blame), blame.clock)
 
-    read_clocks = [int(clocks[blame.clock]) for clocks in blame.unit.clocks_of_inputs(blame.node).values()]
-    earliest = blame.clock - _MOST_CLOCKS_BEFORE
-    first = min([blame.clock - CLOCKS_BEFORE, *(clock for clock in read_clocks if clock > max(earliest, NEVER))])
+
+def _first_clock(blame: Blame) -> int:
+    """Give the clock at which a view starts. Without a twin, it goes back to where the unit read its inputs."""
+    first = max(blame.clock - CLOCKS_BEFORE, 0)
     if blame.reference is Reference.TWIN:
-        first = blame.clock - CLOCKS_BEFORE
-    return View(list(quantities), max(first, 0), blame.clock)
+        return first
+
+    too_early = max(blame.clock - _MOST_CLOCKS_BEFORE, NEVER)
+    for clocks in blame.unit.clocks_of_inputs(blame.node).values():
+        read_clock = int(clocks[blame.clock])
+        if read_clock > too_early:
+            first = min(first, read_clock)
+    return first
 
 
 def _quantity(name: str, named: Collection[str]) -> str:
@@ -122,7 +131,9 @@ def _causes(wrong: Node, inputs: set[Node]) -> Iterator[Node]:
     queue = deque([wrong])
     while queue:
         node = queue.popleft()
-        for source in () if node in inputs else node.sources:
+        if node in inputs:
+            continue
+        for source in node.sources:
             if source not in seen:
                 seen.add(source)
                 queue.append(source)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import RESET, Node
 from qrhdl.rtl.compiler.netlist import Netlist
+from qrhdl.rtl.compiler.program.lowering import node_range
+from qrhdl.rtl.compiler.program.operations import Range
 from qrhdl.verif.dumps.operators import ARRAYS, LOGIC, REGISTERS, Operator, Raw
 from qrhdl.waves.header import Variable
 from qrhdl.waves.sampling import parse
@@ -45,16 +47,7 @@ class _Step(NamedTuple):
     node: Node
     operator: Operator
     operands: tuple[Any, ...]
-    limits: range
-
-
-def _limits(node: Node) -> range:
-    if node.width is None:
-        return range(2)
-    if node.is_signed:
-        half = 1 << (node.width - 1)
-        return range(-half, half)
-    return range(1 << node.width)
+    limits: Range
 
 
 class Circuit:
@@ -69,7 +62,9 @@ class Circuit:
         self._values: dict[Any, Any] = {}
 
         self._inputs = [node for node in netlist.top.ports.values() if not node.operands]
-        self._logic = [self._step(node, LOGIC[node.primitive or primitives.copy], of) for node, of in logic_of(netlist)]
+        self._logic = [
+            self._step(node, LOGIC[node.primitive or primitives.copy], operands) for node, operands in logic_of(netlist)
+        ]
         clocked = [node for node in netlist.flat_names if node.is_clocked]
         self._registers = [
             self._step(node, REGISTERS[node.primitive], (node, *node.operands[:-1]))
@@ -84,12 +79,16 @@ class Circuit:
         self.forget()
 
     def _step(self, node: Node, operator: Operator, operands: tuple[Any, ...]) -> _Step:
-        keys = []
+        keys: list[Any] = []
         for operand in operands:
-            key = operand if isinstance(operand, Node) else object()
-            self._values.setdefault(key, None if key is operand else operand)
-            keys.append(key)
-        return _Step(node, operator, tuple(keys), _limits(node))
+            if isinstance(operand, Node):
+                self._values.setdefault(operand, None)
+                keys.append(operand)
+            else:
+                key = object()
+                self._values[key] = operand
+                keys.append(key)
+        return _Step(node, operator, tuple(keys), node_range(node))
 
     def forget(self) -> None:
         """Make all that is stored unknown."""
@@ -128,7 +127,7 @@ class Circuit:
         """Give a node the value that was worked out for it, or the dump's. Describe it if they differ."""
         node = step.node
         # A power-up value may lie outside the range that a signal was sized for, and then the HDL's result is not ours.
-        if value is not None and value not in step.limits:
+        if value is not None and not step.limits.low <= value <= step.limits.high:
             value = None
         if node in self._in_dump:
             if value is not None and value != self._in_dump[node]:

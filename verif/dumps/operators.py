@@ -1,4 +1,7 @@
-"""What each primitive of a circuit gives, on plain integers. None stands for a value that is not known."""
+"""What each primitive gives where some values may be unknown, as an X is. None stands for those.
+
+The arithmetic on known values is that of `rtl.compiler.program`.
+"""
 
 import operator
 from collections.abc import Callable
@@ -6,6 +9,8 @@ from typing import Any
 
 from qrhdl.rtl.compiler.net import primitives
 from qrhdl.rtl.compiler.net.node import CROSSING
+from qrhdl.rtl.compiler.program.lowering import DIRECT
+from qrhdl.rtl.compiler.program.operations import MEANINGS, Operation
 
 Raw = int | None
 # A delay line or a memory has its known words, by their stage or their address.
@@ -23,12 +28,17 @@ def _same(value: Raw) -> Raw:
 
 
 def _unsigned_slice(value: int, high: int, low: int) -> int:
-    return (value % (1 << high)) >> low
+    return MEANINGS[Operation.UNSIGNED_FIELD](value, low, high - low)
 
 
 def _signed_slice(value: int, high: int, low: int) -> int:
-    sign = (value >> (high - 1)) & 1
-    return _unsigned_slice(value, high, low) - (sign << (high - low))
+    return MEANINGS[Operation.SIGNED_FIELD](value, low, high - low)
+
+
+def _shift(operation: Operation) -> Operator:
+    """Make a shift. Only a power-up value can give it a negative number of places, and then its result is unknown."""
+    shift = MEANINGS[operation]
+    return _of_known(lambda value, places: shift(value, places) if places >= 0 else None)
 
 
 def _join(upper: int, lower: int, upper_bits: int, lower_bits: int) -> int:
@@ -62,26 +72,21 @@ def _read_word(words: Words, address: Raw) -> Raw:
 
 # The signal's value, from those of its operands. That of `last_stage` also takes the number of that stage.
 LOGIC: dict[Any, Operator] = {
+    **{primitive: _of_known(MEANINGS[operation]) for primitive, operation in DIRECT.items()},
+    # These four of those have rules of their own for what is unknown.
+    primitives.both: _both,
+    primitives.choose: _choose,
+    primitives.shift_left: _shift(Operation.SHIFT_LEFT),
+    primitives.shift_right: _shift(Operation.SHIFT_RIGHT),
     CROSSING: _same,
     primitives.copy: _same,
     primitives.link: _same,
-    primitives.add: _of_known(operator.add),
-    primitives.subtract: _of_known(operator.sub),
-    primitives.multiply: _of_known(operator.mul),
-    primitives.shift_left: _of_known(lambda value, places: value << places if places >= 0 else None),
-    primitives.shift_right: _of_known(lambda value, places: value >> places if places >= 0 else None),
     primitives.signed_slice: _of_known(_signed_slice),
     primitives.unsigned_slice: _of_known(_unsigned_slice),
     primitives.pick_bit: _of_known(lambda value, index: (value >> index) & 1),
     primitives.join: _of_known(_join),
     primitives.complement: _of_known(operator.invert),
-    primitives.both: _both,
-    primitives.either: _of_known(operator.or_),
-    primitives.differ: _of_known(operator.xor),
     primitives.negate_bit: _of_known(lambda bit: bit ^ 1),
-    primitives.less: _of_known(lambda a, b: int(a < b)),
-    primitives.equal: _of_known(lambda a, b: int(a == b)),
-    primitives.choose: _choose,
     primitives.look_up: _look_up,
     primitives.count_bits: _of_known(_count_bits),
     primitives.last_stage: _read_word,

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from qrhdl.rtl.compiler.net.node import Node
+from qrhdl.rtl.compiler.net.node import CROSSING, Node
 from qrhdl.waves.header import Scope
 
 _MOST_LINES = 4
@@ -24,8 +24,19 @@ class Line(NamedTuple):
         return f"{self.file}:{self.number}: {self.text}"
 
 
+def is_output(node: Node) -> bool:
+    """Tell whether a node is an output port of the unit that it is in."""
+    return node.owner is not None and node in node.owner.outputs
+
+
 def formula_line(node: Node) -> Line:
-    """Give the line of Python that made a node."""
+    """Give the line of Python that made a node. For a unit's output, that is the line within the unit."""
+    while node.primitive is CROSSING and is_output(node.operands[0]):
+        (port,) = node.operands
+        if not port.sources:
+            break
+        (node,) = port.sources
+
     module, _, number = node.line.rpartition(":")
     text = linecache.getline(getattr(sys.modules.get(module), "__file__", ""), int(number))
     return Line(module.removeprefix("qrhdl.").replace(".", "/") + ".py", int(number), text.strip())

@@ -12,7 +12,7 @@ from qrhdl.rtl.compiler.program.terms import Memory, Term, Terms
 from qrhdl.rtl.compiler.top import Elaboration
 
 # The primitives that are one operation on the same operands.
-_DIRECT = {
+DIRECT = {
     primitives.add: Operation.ADD,
     primitives.subtract: Operation.SUBTRACT,
     primitives.multiply: Operation.MULTIPLY,
@@ -154,8 +154,8 @@ class _Lowering:
 
     def _logic(self, node: Node) -> Term:
         operands = self._operands(node)
-        if node.primitive in _DIRECT:
-            term = self.terms.compute(_DIRECT[node.primitive], *operands)
+        if node.primitive in DIRECT:
+            term = self.terms.compute(DIRECT[node.primitive], *operands)
         elif node.primitive is primitives.last_stage:
             (line,) = node.operands
             term = _read_word(self.terms, self._lowered[line], self._oldest[line])

@@ -10,7 +10,6 @@ from qrhdl.models.bus.packets import BIAS, EXPONENT_BITS, float_bits, shift_roun
 from qrhdl.models.formats import Array, Format, bit_length, divided_up
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.bus import ends, framing, sizes
-from qrhdl.rtl.compiler.net import Bit
 from qrhdl.rtl.compiler.net.operators import leaves
 from qrhdl.verif.debugging.contracts import (
     Expected,
@@ -50,10 +49,6 @@ def _to_float(word: Any) -> Array:
     biased_exponent = bit_length(abs(mantissa)) - 1 + word.exponent.raw + BIAS
     is_in_range = (biased_exponent > 0) & (biased_exponent < 1 << EXPONENT_BITS)
     return only(float_bits(mantissa, word.exponent.raw) | word.bits.raw, is_in_range | (mantissa == 0))
-
-
-def _offers(unit: Unit, valid: Bit, epoch: Array) -> Array:
-    return epoch[unit.read(valid, epoch)]
 
 
 class _Frame(NamedTuple):
@@ -99,7 +94,7 @@ def _framer(unit: Unit) -> Iterator[Expected]:
 
         owed = np.array(rows, object).reshape(-1, len(payload))
         moved = moves(unit, out.valid, unit.arguments.ready, epoch)
-        yield from stream(out.valid, payload, _offers(unit, out.valid, epoch), moved, owed, np.array(causes))
+        yield from stream(out.valid, payload, unit.high_at(out.valid, epoch), moved, owed, np.array(causes))
 
 
 @contract(framing.gearbox)
@@ -127,7 +122,7 @@ def _gearbox(unit: Unit) -> Iterator[Expected]:
             parts.append(np.ma.column_stack([whole_parts, is_last]))
 
         moved = moves(unit, out.valid, given.ready, epoch)
-        yield from stream(out.valid, payload, _offers(unit, out.valid, epoch), moved, np.ma.concatenate(parts))
+        yield from stream(out.valid, payload, unit.high_at(out.valid, epoch), moved, np.ma.concatenate(parts))
 
 
 @contract(ends.core)
@@ -146,7 +141,7 @@ def _inner_core(unit: Unit) -> Iterator[Expected]:
 
         owed = np.column_stack([beats.data, beats.last, beats.user])
         moved = moves(unit, m.valid, unit.arguments.m_ready, epoch)
-        for expected in stream(m.valid, payload, _offers(unit, m.valid, epoch), moved, owed):
+        for expected in stream(m.valid, payload, unit.high_at(m.valid, epoch), moved, owed):
             yield expected._replace(is_end_to_end=True)
 
     check = contract_of(inner._choose_circuit())

@@ -1,6 +1,6 @@
 """The contracts of the folded cores: of their shared cells, and of the clocks at which their slots come out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,14 @@ from qrhdl.rtl.givens.forgetting import NO_LEAKS
 from qrhdl.rtl.givens.slot import Control
 from qrhdl.verif.debugging.contracts import Expected, Unit, contract
 from qrhdl.verif.debugging.history import NEVER
-from qrhdl.verif.debugging.units.givens import Turns, VectorerPorts, expect_of_rotator, expect_of_vectorer
+from qrhdl.verif.debugging.units.givens import (
+    Turns,
+    VectorerPorts,
+    drained_exponents,
+    expect_of_rotator,
+    expect_of_vectorer,
+)
+from qrhdl.verif.debugging.units.rows import expect_of_token
 
 
 def _clocks_of_slots(schedule: Schedule, epoch: Array, clock: int) -> Array:
@@ -30,21 +37,27 @@ def collects_each_slot(unit: Unit) -> Iterator[Expected]:
         yield Expected(unit.signal("collected"), epoch, np.isin(epoch, due))
 
 
-def shared_turns(unit: Unit) -> Iterator[Turns]:
-    """Give the turns of each cell that a shared unit stands in for. The unit has its name from the schedule."""
+def shared_turns(unit: Unit, name: str | None = None) -> Iterator[Turns]:
+    """Give the turns of each cell that a shared unit serves. `name` is its name in the schedule, if not its own."""
     schedule = unit.arguments.core.schedule
-    (place,) = [each for each in schedule.operations if str(each) == unit.path[-1]]
+    (place,) = [each for each in schedule.operations if str(each) == (name or unit.path[-1])]
     for epoch in unit.history.epochs():
         for operation in schedule.operations[place]:
             starts = _clocks_of_slots(schedule, epoch, schedule.placements[operation].start)
             clears = np.flatnonzero(unit.read(unit.arguments.turn.clears_state, starts))
             # Before the first clear, the state is stale.
             for piece in np.split(starts, clears)[1:]:
-                yield Turns(piece, _after_clocks(piece, epoch))
+                yield turns_at(piece, epoch)
 
 
-def _after_clocks(starts: Array, epoch: Array) -> Callable[[int], Array]:
-    return lambda clocks: np.where(starts + clocks <= epoch[-1], starts + clocks, NEVER)
+def turns_at(starts: Array, epoch: Array) -> Turns:
+    """Give the turns that begin at these clocks of an epoch, in a unit that never stalls."""
+
+    def later(clocks: int) -> Array:
+        finishes = starts + clocks
+        return np.where(finishes <= epoch[-1], finishes, NEVER)
+
+    return Turns(starts, later)
 
 
 def expect_of_shared_vectorer(unit: Unit, token: Any, pivot: Any, leaks: Any) -> Iterator[Expected]:
@@ -59,6 +72,8 @@ def expect_of_shared_vectorer(unit: Unit, token: Any, pivot: Any, leaks: Any) ->
         control = Control(slot.rotate, take, slot.forgets, slot.halves)
         pivots, slot_leaks = unit.read((pivot, leaks), turns.starts)
         yield from expect_of_vectorer(given.core, turns, control, pivots, slot_leaks, ports)
+        exponents = drained_exponents(given.core, control, pivots, slot_leaks)
+        yield from expect_of_token(unit, turns, token, header.token, clocks, take, exponents)
 
 
 @contract(givens.shared_vectorer)

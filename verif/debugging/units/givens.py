@@ -4,6 +4,7 @@ A cell keeps state, so its contract runs the model over the operations that it h
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from qrhdl.models.givens import array, cells
 from qrhdl.models.givens.parameters import DIVISION_GUARD, GivensParameters
 from qrhdl.models.root import Root
 from qrhdl.rtl.beam import output
+from qrhdl.rtl.compiler.net.pipeline import Clocked
 from qrhdl.rtl.givens import boundary, coefficients, forgetting, root, rotator
 from qrhdl.rtl.solver import division
 from qrhdl.verif.debugging.contracts import Expected, Samples, Unit, as_pairs, contract, formula, only
@@ -46,9 +48,9 @@ def _first(values: Any, count: int) -> Any:
     return None if values is None else values[:count]
 
 
-def _unfolded_turns(unit: Unit) -> Iterator[Turns]:
-    """An unfolded cell does an operation at every clock at which its pipeline moves."""
-    pipe = unit.arguments.pipe
+def unfolded_turns(unit: Unit, pipe: Clocked | None = None) -> Iterator[Turns]:
+    """Give the turns of an unfolded cell: one at every clock at which its `pipe` moves, by default its argument."""
+    pipe = pipe or unit.arguments.pipe
     for epoch in unit.history.epochs():
         restarts = np.flatnonzero(unit.read(pipe.restart, epoch))
         for number, piece in enumerate(np.split(epoch, restarts)):
@@ -99,15 +101,39 @@ class _Vectored(NamedTuple):
 
 def _vectored(core: Any, pivot: Array, leak: Array, root_leak: Array) -> _Vectored:
     if not core.forgets:
-        root, rotation, _ = array._vectorer(core, pivot)
+        root, rotation, _ = array.vectorer(core, pivot)
         return _Vectored(root, rotation)
 
-    square, _ = beam._squares(core, pivot, leak)
+    square, _ = beam.forgetting_squares(core, pivot, leak)
     root = core.root_unit(square)
     c, _ = cells.over_root(core, pivot, root)
     c[square == 0] = 0
     unused = np.zeros(0)
     return _Vectored(root, beam._rotation(core, beam._Forgetting(leak, root_leak, unused, unused), c, root))
+
+
+def _vectored_jobs(core: Any, control: Any, pivot: Any, leaks: Any) -> Iterator[tuple[_Job, cells.Rotation, Root]]:
+    """Give each job that has rows, with the rotation for each of them, and the diagonal that each later drain finds."""
+    pivots = as_pairs(pivot, core.frac)
+    halving, root_halving = core.halving_leaks
+    leak = _leak(core, control, leaks.square, halving)
+    root_leak = _leak(core, control, leaks.root, root_halving)
+
+    for rows, takes in _jobs(core, control.rotate, control.take):
+        if not len(rows):
+            continue
+        roots, rotation = _vectored(core, pivots[rows], leak[rows], root_leak[rows])
+        takes = takes[takes > rows[0]]
+        latest_rows = np.searchsorted(rows, takes) - 1
+        yield _Job(rows, takes), rotation, Root(*(part[latest_rows] for part in roots))
+
+
+def drained_exponents(core: GivensParameters, control: Any, pivot: Any, leaks: Any) -> Array:
+    """Give, for each operation of a vectorer, the exponent of the diagonal that it drains, or else 0."""
+    exponents = np.zeros(len(control.take), np.int64)
+    for job, _, drained in _vectored_jobs(core, control, pivot, leaks):
+        exponents[job.takes] = drained.exponent
+    return exponents
 
 
 class VectorerPorts(NamedTuple):
@@ -125,24 +151,15 @@ def expect_of_vectorer(
     core: GivensParameters, turns: Turns, control: Any, pivot: Any, leaks: Any, ports: VectorerPorts
 ) -> Iterator[Expected]:
     """Demand each row's rotation, and each drain's diagonal. The inputs have been read at `turns.starts`."""
-    pivots = as_pairs(pivot, core.frac)
-    halving, root_halving = core.halving_leaks
-    leak = _leak(core, control, leaks.square, halving)
-    root_leak = _leak(core, control, leaks.root, root_halving)
-
-    for rows, takes in _jobs(core, control.rotate, control.take):
-        if not len(rows):
-            continue
-        roots, (gain, keep, release, minus_s) = _vectored(core, pivots[rows], leak[rows], root_leak[rows])
+    for (rows, takes), rotation, drained in _vectored_jobs(core, control, pivot, leaks):
+        gain, keep, release, minus_s = rotation
         # A drain may steer what is passed on.
         passes = ~control.take[rows]
         values = list(gain.T), keep, [only(part, passes) for part in release.T], only(minus_s, passes)
         yield turns.expect(ports.rotation, values, rows, ports.rotation_clocks)
 
-        takes = takes[takes > rows[0]]
-        latest = Root(*(part[np.searchsorted(rows, takes) - 1] for part in roots))
-        r, _ = cells.diagonal(core, latest)
-        divisor = latest.exponent, only(latest.inverse, latest.exponent > 0)
+        r, _ = cells.diagonal(core, drained)
+        divisor = drained.exponent, only(drained.inverse, drained.exponent > 0)
         yield turns.expect((ports.r, ports.divisor), (r, divisor), takes, ports.drain_clocks)
 
 
@@ -151,7 +168,7 @@ def _vectorer(unit: Unit) -> Iterator[Expected]:
     given = unit.arguments
     rotation, diagonal = unit.result
     ports = VectorerPorts(rotation, given.core.rotation_clock, diagonal.r, diagonal.before, boundary.DIVIDING)
-    for turns in _unfolded_turns(unit):
+    for turns in unfolded_turns(unit):
         control, pivot, leaks = unit.read((given.control, given.pivot, given.leaks), turns.starts)
         yield from expect_of_vectorer(given.core, turns, control, pivot, leaks, ports)
 
@@ -160,7 +177,7 @@ def _vectorer(unit: Unit) -> Iterator[Expected]:
 def _square_sum(unit: Unit) -> Iterator[Expected]:
     given = unit.arguments
     core = given.core
-    for turns in _unfolded_turns(unit):
+    for turns in unfolded_turns(unit):
         control, pivot, leak = unit.read((given.control, given.pivot, given.leak), turns.starts)
         leaks = _leak(core, control, leak, core.halving_leaks[0])
         for rows, _ in _jobs(core, control.rotate, control.take):
@@ -171,7 +188,7 @@ def _square_sum(unit: Unit) -> Iterator[Expected]:
 def _squares(core: Any, pivot: Array, leaks: Array) -> tuple[Array, Array]:
     """Give r² after each row of a job, and where it saturated."""
     if core.forgets:
-        return beam._squares(core, pivot, leaks)
+        return beam.forgetting_squares(core, pivot, leaks)
     bits = cells.product_bits(core)
     energies = cells.live_energy(core, pivot) if core.skips_dead_columns else cells.energy(pivot, bits)
     squares, _ = core.square.saturate(np.cumsum(exact(energies, bits + growth(len(pivot) + 1))))
@@ -189,7 +206,7 @@ def _square_root(core: GivensParameters, square: Samples) -> Any:
 def _coefficients(unit: Unit) -> Iterator[Expected]:
     given = unit.arguments
     core = given.core
-    for turns in _unfolded_turns(unit):
+    for turns in unfolded_turns(unit):
         control, pivot, roots = unit.read((given.control, given.pivot, given.root), turns.starts)
         for rows, _ in _jobs(core, control.rotate, control.take):
             if not len(rows):
@@ -224,7 +241,8 @@ def expect_of_rotator(
 
     # A drain that empties the cell is both the last operation on one triangle, and the first on the next.
     drains = np.flatnonzero(empties)
-    for number, (first, last) in enumerate(zip([0, *drains], [*drains, len(values) - 1], strict=True)):
+    borders = [0, *drains, len(values) - 1]
+    for number, (first, last) in enumerate(pairwise(borders)):
         span = np.arange(first, last + 1)
         job_rotation = cells.Rotation(*(coefficient[span] for coefficient in rotations))
         job_x = values[span, None, None]
@@ -256,7 +274,7 @@ def _where(condition: Array, when_true: Array, when_false: Array) -> Array:
 def _rotator(unit: Unit) -> Iterator[Expected]:
     given = unit.arguments
     inputs = given.control, given.rotation, given.x, given.coarse
-    for turns in _unfolded_turns(unit):
+    for turns in unfolded_turns(unit):
         yield from expect_of_rotator(unit, turns, inputs, unit.result.passed, given.core.rotator_clocks)
 
 
@@ -286,10 +304,16 @@ def _residual_stage(core: GivensParameters, last: Any, above: Any) -> Any:
     return value, anywhere(saturated, 0)
 
 
-@formula(division.divider)
-def _divider(core: GivensParameters, total: Any, divisor: Any, negligible: Array) -> Any:
-    sums = np.where(negligible[:, None], 0, as_pairs(total, 2 * core.frac).astype(object))
+def divided(core: GivensParameters, totals: Array, divisor: Any, negligible: Array) -> tuple[Array, Array, Array]:
+    """Divide sums, (clock, 2), by diagonals. Give the numerators, the quotients, and where either saturated."""
+    sums = np.where(negligible[:, None], 0, totals.astype(object))
     numerator, shift_saturated = core.numerator.saturate(shift(sums, DIVISION_GUARD - divisor.exponent.raw[:, None]))
     product = numerator.astype(object) * divisor.inverse.at(core.root_unit.frac)[:, None]
     quotient, product_saturated = core.format.saturate(round_off(product, core.root_unit.frac + DIVISION_GUARD))
-    return numerator.T, quotient.T, anywhere(shift_saturated | product_saturated, 1)
+    return numerator, quotient, anywhere(shift_saturated | product_saturated, 1)
+
+
+@formula(division.divider)
+def _divider(core: GivensParameters, total: Any, divisor: Any, negligible: Array) -> Any:
+    numerator, quotient, saturated = divided(core, as_pairs(total, 2 * core.frac), divisor, negligible)
+    return numerator.T, quotient.T, saturated

@@ -15,7 +15,7 @@ from qrhdl.rtl.bus import framing, issuing
 from qrhdl.scripts.bench.mutation import locating
 from qrhdl.verif.cores import exercise
 from qrhdl.verif.debugging import contracts
-from qrhdl.verif.debugging.blame import Inquiry
+from qrhdl.verif.debugging.blame import Inquiry, Reference
 from qrhdl.verif.debugging.failure import rerun
 from qrhdl.verif.debugging.replay import Replay
 from qrhdl.verif.regression.evidence import Evidence
@@ -37,6 +37,7 @@ SOUND = [
     PACKETS,
     qrhdl.GivensSolve(n=2, word=12, bus=32, batch=True),
     qrhdl.GivensSolve(n=2, word=12, real=True, fold=3),
+    qrhdl.GivensSolve(n=2, word=12, real=True, forward=True, estimate=True),
     qrhdl.Beamformer(n=2, word=12),
     qrhdl.Beamformer(n=2, word=12, fold=2, bus="aligned"),
     FOLDED,
@@ -168,6 +169,19 @@ def test_a_fault_in_hdl_is_found_even_in_a_unit_without_a_contract(tmp_path, nee
     assert lines["in unit"] == "entry, which is `entry` in rtl/givens/entry.py"
     assert lines["source"].startswith("rtl/givens/entry.py:") and "own HDL" in lines["judged by"]
     assert failure.signals == [lines["first wrong"].split()[0]]
+
+
+def test_a_fault_in_the_statement_that_drives_an_output_breaks_that_units_contract(tmp_path, need):
+    need("icarus")
+    core = qrhdl.MgsInverse(n=2, word=12)
+    path = tmp_path / "edited.v"
+    sound = converted(core, "verilog").read_text()
+    path.write_text(re.sub(r"assign sum = (.*);", r"assign sum = (\1) ^ 1;", sound))
+
+    script = Script.plain(core.encode([[[2, 1], [1, 3]]]))
+    trace = simulate(Design(core, path), script, "icarus", vcd=tmp_path / "run.vcd")
+    blame = Inquiry(core, script, trace, Dump(tmp_path / "run.vcd")).against_contracts()
+    assert blame.reference is Reference.CONTRACT and blame.unit.path[0].startswith("lane")
 
 
 def test_a_shell_that_gives_its_core_a_wrong_job_is_caught_before_the_core(tmp_path, monkeypatch):
