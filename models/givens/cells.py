@@ -262,7 +262,7 @@ def _store(core: CellParameters, rotation: Rotation, x: Array, start: Start) -> 
     return before, totals
 
 
-def _pass_on(core: CellParameters, rotation: Rotation, stored: Array, x: Array, coarse: bool) -> tuple[Array, Array]:
+def pass_on(core: CellParameters, rotation: Rotation, stored: Array, x: Array, coarse: bool) -> tuple[Array, Array]:
     """Gives what the rotators pass on, and which parts saturated. `stored` is what they held before each time."""
 
     def operand(raw: Array) -> Array:
@@ -290,7 +290,7 @@ def rotate(
     stored, stored_overflow = core.format.saturate(totals >> frac)
     remainder = (totals & ((1 << frac) - 1)).astype(np.int64) - (1 << (frac - 1))
 
-    passed, passed_overflow = _pass_on(core, rotation, before, x, coarse)
+    passed, passed_overflow = pass_on(core, rotation, before, x, coarse)
     return Rotated(stored, passed, anywhere(stored_overflow, (2, 3)), anywhere(passed_overflow, (2, 3)), remainder)
 
 

@@ -283,7 +283,7 @@ def _rotator(unit: Unit) -> Iterator[Expected]:
 def _residual(core: GivensParameters, rotation: Any, x: Any, stored: Any) -> Array:
     model_rotation = _model_rotation(core, rotation, changes=np.zeros(len(x.re.raw), bool))
     held = as_pairs(stored, core.frac)[:, None, None]
-    passed, _ = cells._pass_on(core, model_rotation, held, as_pairs(x, core.frac)[:, None, None], coarse=True)
+    passed, _ = cells.pass_on(core, model_rotation, held, as_pairs(x, core.frac)[:, None, None], coarse=True)
     return passed[:, 0, 0].T
 
 
