@@ -1,12 +1,13 @@
 """Area and speed of every core, and the questions that Singh, Prasad and Balsara leave open."""
 
+from qrhdl.rtl.compiler.timing import estimated_mhz
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import qrhdl
-from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Vectorer
+from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Mmse, Mvdr, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.operations.results import Result
 from qrhdl.rtl.cores import Core
@@ -29,13 +30,15 @@ ASIC_BUILDS: dict[str, Core] = {
 }
 # Each build has the size of the ECP5 on which it is placed.
 FPGA_BUILDS: dict[str, tuple[Core, int]] = {
-    "mgs-inverse --arith linear --stages 3": (MgsInverse(arith="linear", stages=3), 25),
     "mgs-inverse --schedule fast --complex --arith linear --stages 16": (
         MgsInverse(schedule="fast", complex=True, arith="linear", stages=16),
         85,
     ),
-    "givens-solve --fold 32": (GivensSolve(fold=32), 25),
-    "beamformer --n 8 --fold 32": (Beamformer(n=8, fold=32), 45),
+    "vectorer": (Vectorer(), 25),
+    "givens-solve --fold 32 --bus 32": (GivensSolve(fold=32, bus=32), 25),
+    "beamformer --n 8 --fold 32 --bus 32": (Beamformer(n=8, fold=32, bus=32), 45),
+    "mmse --fold 2": (Mmse(fold=2), 85),
+    "mvdr --bins 257": (Mvdr(bins=257), 45),
 }
 _SPEED_HEADER = ["MHz", "Latency, clocks", "ns", "Million jobs a second"]
 _MATRICES = 2000
@@ -62,13 +65,14 @@ def asic(pages: Pages) -> None:
 
 
 def fpga(pages: Pages) -> None:
-    """Measure the area and speed of the builds that suit an FPGA, by placing and routing each on an ECP5."""
+    """Place and route the builds that suit an FPGA on an ECP5, and compare each clock rate with its estimate."""
     rows = []
     for label, (core, device) in FPGA_BUILDS.items():
         report = totals(core, "ecp5", device=device)
         area = counts(report, ("luts", "dsps", "flip_flops", "block_rams"))
-        rows.append([f"`{label}`", device, *area, *_speed(report)])
-    pages.table("fpga", ["Build", "ECP5", "LUTs", "DSPs", "Flip-flops", "Block RAMs", *_SPEED_HEADER], rows)
+        rows.append([f"`{label}`", device, *area, f"{report['mhz']:.0f}", estimated_mhz(core._elaborate())])
+    header = ["Build", "ECP5", "LUTs", "DSPs", "Flip-flops", "Block RAMs", "MHz", "Estimated MHz"]
+    pages.table("fpga", header, rows)
 
 
 def questions(pages: Pages) -> None:
