@@ -10,7 +10,7 @@ from qrhdl.models.mvdr.parameters import SAMPLE, Kind
 from qrhdl.models.mvdr.timing import least_fold
 from qrhdl.models.ports import Beats
 from qrhdl.rtl.cores.mvdr import Mvdr
-from qrhdl.verif.cores.base import Accuracy, AnswerShape, Description, ProofPlan
+from qrhdl.verif.cores.base import Accuracy, AnswerShape, DataChoice, Description, ProofPlan
 from qrhdl.verif.cores.comparison import Comparison
 from qrhdl.verif.cores.goals import DECADES, table_goals
 from qrhdl.verif.cores.mvdr_checks import Checked, checked_blocks, compared, worst
@@ -117,7 +117,13 @@ class MvdrDescription(Description[Mvdr]):
         return shape._replace(is_counted=is_in_answer)
 
     def proof_plan(self, core: Mvdr) -> ProofPlan:
-        return ProofPlan(bound=2)
+        """The source chooses the low bits of a beat's kind. Its top bit and the bin decide the handshakes too."""
+        bits = core.inputs.sideband_bits
+        top = bits["kind"][-1]
+        kind = DataChoice("may_send", [("s_axis_tuser", slice(top, top + 1))], values=[0, 1])
+        number = [("s_axis_tuser", slice(bits["bin"][0], bits["bin"][-1] + 1))]
+        bin_ = DataChoice("may_send", number, values=[0], assumption="Every beat is for bin 0.")
+        return ProofPlan(bound=2, choices=[kind, bin_])
 
     def overlaps(self, core: Mvdr, beats: Array) -> Array:
         return np.zeros(len(beats), bool)

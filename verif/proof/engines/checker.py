@@ -28,6 +28,10 @@ _CAN_BE_HIGH = "snl_SAT"
 _NEVER_HIGH = "snl_UNSAT"
 # At each clock of a random simulation, ABC tries as many runs as this many machine words have bits.
 _RANDOM_WORDS = 8
+# ABC keeps those words for every node at every clock. This many of them take about 500 MB.
+_MOST_SIMULATED_WORDS = 1 << 27
+# In `_aiger`'s file, a latch comes with an input and the three gates of a multiplexer.
+_NODES_PER_LATCH = 5
 # What follows from a few latches is proved within this many of PDR's steps.
 _NEARBY_FRAMES = 8
 
@@ -49,8 +53,16 @@ def check(gates: Gates, literal: int, engine: str) -> Answer:
 
 
 def random_run(gates: Gates, literal: int, clocks: int) -> Stimulus | None:
-    """Give random inputs that raise the literal within this many clocks. If none are found, that proves nothing."""
-    return check(gates, literal, f"scleanup; sim -F {clocks} -W {_RANDOM_WORDS}").run
+    """Give random inputs that raise the literal within this many clocks. If none are found, that proves nothing.
+
+    To fit in memory, a large and slow circuit gets fewer runs, and if that is not enough, shorter ones.
+    """
+    cone = gates.cone([literal])
+    nodes = 1 + len(cone.inputs) + _NODES_PER_LATCH * len(cone.latches) + len(cone.gates)
+    words_per_node = _MOST_SIMULATED_WORDS // nodes
+    clocks = min(clocks, words_per_node)
+    words = min(_RANDOM_WORDS, words_per_node // clocks)
+    return check(gates, literal, f"scleanup; sim -F {clocks} -W {words}").run
 
 
 def is_proved_nearby(gates: Gates, literal: int, depth: int) -> bool:

@@ -1,4 +1,4 @@
-"""Each proof can fail."""
+"""Each kind of proof can fail."""
 
 import json
 import os
@@ -14,6 +14,8 @@ import pytest
 
 import qrhdl
 from qrhdl.models.errors import CheckError, InputError
+from qrhdl.verif.cores import exercise
+from qrhdl.verif.cores.base import EVERY_BEAT
 from qrhdl.verif.proof.builds import Proof, require, selected
 from qrhdl.verif.proof.outcomes import UndecidedError
 from qrhdl.verif.regression.selection import Selection
@@ -62,9 +64,32 @@ def prove_with(cli, need):
     return run
 
 
-@pytest.mark.parametrize("planted", selected(Selection()), ids=str)
+def kind_of(proof):
+    """Proofs of one kind have the same claim, the same method, and the same logic for it in their harnesses."""
+    core = proof.design.core
+    has_bus = bool(core.bus)
+    if proof.claim in ("stream", "latency"):
+        return proof.claim, has_bus
+
+    answer = exercise(core).answer_shape(core)
+    plan = exercise(core).proof_plan(core)
+    method = (proof.part and proof.part.name, bool(proof.bound), bool(plan.own_count))
+    jobs = (answer.is_pipelined, core.has_packets, bool(core._batched_beats), bool(answer.is_answered))
+    answers = (answer.is_counted == EVERY_BEAT, answer.is_in_answer == EVERY_BEAT)
+    return proof.claim, method, jobs, answers
+
+
+def one_proof_of_each_kind():
+    """The build with the least latency stands for its kind, as it has about the fewest states."""
+    found = {}
+    for proof in sorted(selected(Selection()), key=lambda proof: proof.design.core.latency()):
+        found.setdefault(kind_of(proof), proof)
+    return list(found.values())
+
+
+@pytest.mark.parametrize("planted", one_proof_of_each_kind(), ids=str)
 @pytest.mark.slow
-def test_a_planted_fault_breaks_each_proof_and_leaves_a_dump(planted, prove_with, cli):
+def test_a_planted_fault_breaks_each_kind_of_proof_and_leaves_a_dump(planted, prove_with, cli):
     with pytest.raises(CheckError, match=f"{planted.claim}.* is broken") as caught:
         edits = PART_FAULTS[planted.part.name] if planted.part else FAULTS[planted.claim]
         prove_with(planted.design.core, planted.claim, edits, planted.part)
