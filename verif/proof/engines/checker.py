@@ -45,6 +45,10 @@ class Answer(NamedTuple):
 
 def check(gates: Gates, literal: int, engine: str) -> Answer:
     """Ask whether the literal can be high at any clock. `engine` is ABC's command, such as `pdr`."""
+    if literal == TRUE:
+        # ABC would have no inputs to write for its one clock.
+        return Answer(is_proved=False, run=Stimulus({}, [{}]))
+
     cone = gates.cone([literal])
     status, counterexample = _ask(gates, cone, literal, engine)
     if status == _CAN_BE_HIGH:
