@@ -13,7 +13,7 @@ from qrhdl.models.mmse.parameters import MAX_CARRIERS, MAX_STREAMS
 from qrhdl.models.ports import Beats
 from qrhdl.models.powers import exponent_for, scaled
 from qrhdl.operations.engine import Engine
-from qrhdl.operations.scaling import numbers
+from qrhdl.operations.scaling import numbers, one_or_each
 from qrhdl.rtl.cores.mmse import Mmse
 
 # What H, Y and the noise may be called in a file that holds several arrays.
@@ -124,15 +124,7 @@ def checked_noise(given: ArrayLike, carriers: int) -> Array:
     """Give the noise variance of each carrier, from one number or from a row or a column of them."""
     noise = numbers("the noise (one variance, or one for each carrier)", given)
     layout = f"the noise must be one variance N0, or one for each carrier ({carriers})"
-    is_vector = noise.size == max(noise.shape, default=1)
-    if not is_vector or noise.size not in (1, carriers):
-        raise InputError(f"{layout}; not of shape {noise.shape}")
-
-    noise = noise.ravel()
-    is_refused = (noise.imag != 0) | (noise.real < 0)
-    if is_refused.any():
-        raise InputError(f"{layout}, real and not negative, in linear units and not dB; not {noise[is_refused][0]:g}")
-    return np.broadcast_to(noise.real, carriers)
+    return one_or_each(noise, carriers, layout, units="linear units and not dB")
 
 
 def _peak(values: Array, first_axis: int) -> Array:

@@ -66,6 +66,19 @@ def unstack(values: Array, leading: tuple[int, ...]) -> Array:
     return values.reshape((*leading, *values.shape[1:]))
 
 
+def one_or_each(values: Array, count: int, layout: str, units: str) -> Array:
+    """Give `count` values that are not negative, from one or from a row or a column. `layout` starts a refusal."""
+    is_vector = values.size == max(values.shape, default=1)
+    if not is_vector or values.size not in (1, count):
+        raise InputError(f"{layout}; not of shape {values.shape}")
+
+    values = values.ravel()
+    is_refused = (values.imag != 0) | (values.real < 0)
+    if is_refused.any():
+        raise InputError(f"{layout}, real and not negative, in {units}; not {values[is_refused][0]:g}")
+    return np.broadcast_to(values.real, count)
+
+
 def non_negative(name: str, value: float) -> float:
     """Give a caller's number as a float, if it is finite and not negative. A refusal calls it `name`."""
     is_number = isinstance(value, int | float | np.integer | np.floating)

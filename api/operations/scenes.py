@@ -11,7 +11,7 @@ from qrhdl.models.errors import InputError
 from qrhdl.models.formats import Array, divided_up
 from qrhdl.models.mvdr.parameters import MAX_BEAMS, MAX_BINS, SAMPLE
 from qrhdl.models.powers import exponent_for, scaled
-from qrhdl.operations.scaling import non_negative, numbers
+from qrhdl.operations.scaling import non_negative, numbers, one_or_each
 
 # What X, the steering vectors and the loading may be called in a file that holds several arrays.
 VARIABLE_NAMES = (("x",), ("steering", "a"), ("loading",))
@@ -146,12 +146,4 @@ def _checked_loading(given: ArrayLike, bins: int) -> Array:
     """Give the loading of each bin, from one number or from a row or a column of them."""
     loading = numbers("the loading", given)
     layout = f"the loading must be one number, or one for each bin ({bins})"
-    is_vector = loading.size == max(loading.shape, default=1)
-    if not is_vector or loading.size not in (1, bins):
-        raise InputError(f"{layout}; not of shape {loading.shape}")
-
-    loading = loading.ravel()
-    is_refused = (loading.imag != 0) | (loading.real < 0)
-    if is_refused.any():
-        raise InputError(f"{layout}, real and not negative, in the units of |x|²; not {loading[is_refused][0]:g}")
-    return np.broadcast_to(loading.real, bins)
+    return one_or_each(loading, bins, layout, units="the units of |x|²")

@@ -1,6 +1,5 @@
 """Area and speed of every core, and the questions that Singh, Prasad and Balsara leave open."""
 
-from qrhdl.rtl.compiler.timing import estimated_mhz
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import qrhdl
 from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Mmse, Mvdr, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.operations.results import Result
+from qrhdl.rtl.compiler.timing import estimated_mhz
 from qrhdl.rtl.cores import Core
 from qrhdl.scripts.bench.columns import Report, counts, million_jobs_a_second
 from qrhdl.scripts.bench.pages import Pages
