@@ -17,22 +17,20 @@ if TYPE_CHECKING:
     from qrhdl.operations.equalising import mmse
     from qrhdl.operations.factorising import qr
     from qrhdl.operations.inverting import inv
-    from qrhdl.operations.multibeam import mvdr
     from qrhdl.operations.solving import pinv, solve
     from qrhdl.rtl.cores.beamformer import Beamformer
     from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
     from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
     from qrhdl.rtl.cores.mmse import Mmse
-    from qrhdl.rtl.cores.mvdr import Mvdr
     from qrhdl.rtl.cores.vectorer import Vectorer
     from qrhdl.sizing import size
     from qrhdl.synthesis import synth
     from qrhdl.verif.board.scoreboard import Scoreboard
 
 __all__ = [
-    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "Mvdr", "QrhdlError",
-    "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "mvdr", "perturbation_bounds", "pinv", "qr",
-    "size", "solve", "synth",
+    "Beamformer", "Beats", "GivensQr", "GivensSolve", "InputError", "MgsInverse", "MgsQr", "Mmse", "QrhdlError",
+    "Scoreboard", "Vectorer", "beamform", "check", "export", "inv", "mmse", "perturbation_bounds", "pinv", "qr", "size",
+    "solve", "synth",
 ]  # fmt: skip
 
 # The module that each public name comes from.
@@ -46,13 +44,11 @@ _HOMES = {
     "operations.equalising": ("mmse",),
     "operations.factorising": ("qr",),
     "operations.inverting": ("inv",),
-    "operations.multibeam": ("mvdr",),
     "operations.solving": ("pinv", "solve"),
     "rtl.cores.beamformer": ("Beamformer",),
     "rtl.cores.givens": ("GivensQr", "GivensSolve"),
     "rtl.cores.mgs": ("MgsInverse", "MgsQr"),
     "rtl.cores.mmse": ("Mmse",),
-    "rtl.cores.mvdr": ("Mvdr",),
     "rtl.cores.vectorer": ("Vectorer",),
     "sizing": ("size",),
     "synthesis": ("synth",),

@@ -13,7 +13,7 @@ from qrhdl.models.errors import CheckError, QrhdlError
 from qrhdl.scripts.commands.output import Exit, showing_notices
 from qrhdl.scripts.commands.streams import forgiving_streams
 
-COMMANDS = ("invert", "qr", "solve", "pinv", "beamform", "mmse", "mvdr", "size", "export", "synth", "verify", "waves")
+COMMANDS = ("invert", "qr", "solve", "pinv", "beamform", "mmse", "size", "export", "synth", "verify", "waves")
 
 
 class _Commands(click.Group):

@@ -67,14 +67,6 @@ def write_results(path: Path, arrays: Arrays) -> list[Path]:
     return list(files)
 
 
-def write_wav(path: Path, rate: int, samples: np.ndarray) -> None:
-    """Write (samples, channels) as a WAV of 32-bit floats. Its full scale is 1, and larger values are kept."""
-    from scipy.io import wavfile
-
-    with replacing(path) as scratch:
-        wavfile.write(scratch, rate, samples.astype(np.float32, copy=False))
-
-
 def _sibling(path: Path, key: str) -> Path:
     return path.with_name(f"{path.stem}.{key}{path.suffix}")
 

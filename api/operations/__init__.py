@@ -14,5 +14,5 @@ The docstrings use these words:
 - `norm_exponent(a, axis=1, target=t)` gives the exponents that bring each column's norm to between t/2 and t.
   With axis=2 it does that for each row.
 
-The public functions are in `inverting`, `factorising`, `solving`, `beamforming`, `equalising` and `multibeam`.
+The public functions are in `inverting`, `factorising`, `solving`, `beamforming` and `equalising`.
 """

@@ -1,6 +1,6 @@
 """Runs beats through a simulator or the model, and keeps the record of it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -97,8 +97,7 @@ def _myhdl_seconds(design: Design, beats: Beats, is_traced: bool) -> float:
     """Estimate how long MyHDL takes over these jobs."""
     core = design.core
     job_length = int(beats.job_lengths()[0])
-    # Later jobs may be far longer than the first.
-    job_count = max(int(beats.last.sum()), len(beats) // job_length)
+    job_count = int(beats.last.sum())
     clocks = 2 * core.latency(job_length) + job_count * core.interval(job_length)
     seconds = clocks / speeds.clocks_per_second(blocks_of(design).design.netlist, "myhdl")
     return seconds * speeds.MYHDL_DUMP_SLOWDOWN if is_traced else seconds
@@ -181,25 +180,6 @@ class Engine:
         if self._first_job is None:
             self._first_job = _FirstJob(core, latency)
         return answer
-
-    def run_in_pieces(
-        self, core: Core, pieces: Iterable[Beats], count: int, respond: Callable[[Beats], Beats]
-    ) -> Iterator[Beats]:
-        """Yield the output for one long input that comes in `count` pieces. The first must hold a whole job.
-
-        The model answers piece by piece through `respond`, which keeps its state. A simulator answers all at once.
-        """
-        if self._sim != "model":
-            yield self.run(core, Beats.join(list(pieces)))
-            return
-
-        for done, piece in enumerate(pieces, start=1):
-            if self._first_job is None:
-                latency = core._predict(piece.first_jobs(1)).most_latency[0]
-                self._first_job = _FirstJob(core, int(latency))
-            yield respond(piece)
-            if self._progress:
-                self._progress(done / count)
 
     def _simulate(self, core: Core, beats: Beats) -> tuple[Beats, int]:
         """Give the output beats, checked against the model bit for bit, and the latency of the first job."""

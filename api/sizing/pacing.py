@@ -44,12 +44,8 @@ def choose_fold(name: str, parameters: Mapping[str, Any], arrays: Sequence[Array
 
     workload = workload_of(name)
     rows_per_second = {}
-    for fold in range(1, max(MAX_FOLD, core.parameters["fold"]) + 1):
-        try:
-            folded = make_core(name, core.parameters | {"fold": fold})
-        except InputError:
-            # Some cores have a least fold.
-            continue
+    for fold in range(1, MAX_FOLD + 1):
+        folded = make_core(name, core.parameters | {"fold": fold})
         row_rate = workload.row_rate(folded, beats)
         rows_per_second[fold] = float(clock / row_rate.clocks_per_row)
 

@@ -27,10 +27,6 @@ _BEAM_DEPTHS: Depths = {
     Kind.ROTATOR: Depth(alone=18, sharing=22),
     Kind.BOTTOM: Depth(alone=15, sharing=15),
 }
-_BIN_DEPTHS: Depths = {
-    Kind.VECTORER: Depth(alone=48, sharing=76),
-    Kind.ROTATOR: Depth(alone=18, sharing=28),
-}
 # Beyond this word, each product is in several pieces, and a unit is a third deeper.
 _LONGEST_NARROW_WORD = 18
 
@@ -119,17 +115,3 @@ def beam_schedule(n: int, k: int, word: int, fold: int) -> Schedule:
     graph[BOTTOM] = outputs | {"response": reduced[n]}
     _add_collector(graph, range(k, n), {"summary": BOTTOM})
     return Schedule(graph, _depths(_BEAM_DEPTHS, word), fold)
-
-
-@cache
-def bin_schedule(n: int, word: int, slot_clocks: int, entry_clocks: int) -> Schedule:
-    """Gives the schedule of a bare triangle of n columns, whose cells hold a state for each of many bins.
-
-    A slot's token and its first lane are ready `entry_clocks` after it enters. Nothing is collected below the array.
-    """
-    graph: _Graph = {}
-    feeders = _add_feeders(graph, n)
-    _add_triangle(graph, range(n), feeders)
-    entry = Depth(alone=entry_clocks, sharing=entry_clocks)
-    depths = {**_depths(_BIN_DEPTHS, word), Kind.TOKEN: entry, Kind.FEEDER: entry}
-    return Schedule(graph, depths, slot_clocks)

@@ -12,11 +12,10 @@ from qrhdl.rtl.cores.beamformer import Beamformer
 from qrhdl.rtl.cores.givens import GivensQr, GivensSolve
 from qrhdl.rtl.cores.mgs import MgsInverse, MgsQr
 from qrhdl.rtl.cores.mmse import Mmse
-from qrhdl.rtl.cores.mvdr import Mvdr
 from qrhdl.rtl.cores.vectorer import Vectorer
 
 # The one place where a core is registered. `declared` finds its other facts.
-_ALL: list[type[Core]] = [MgsInverse, MgsQr, Vectorer, GivensQr, GivensSolve, Beamformer, Mmse, Mvdr]
+_ALL: list[type[Core]] = [MgsInverse, MgsQr, Vectorer, GivensQr, GivensSolve, Beamformer, Mmse]
 CORES = {each.name: each for each in _ALL}
 
 

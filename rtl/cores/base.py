@@ -3,7 +3,6 @@
 import sys
 from dataclasses import fields, replace
 from functools import cached_property
-from types import FrameType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from qrhdl.models.bus.aligned import AlignedModel
@@ -95,10 +94,7 @@ class Core(CoreModel):
 
     def block(self, clk: Any, rst: Any, s_axis: Any, m_axis: Any) -> Any:
         """A MyHDL block instance on these signals, to simulate or convert within your own design."""
-        return self._instance(Ports(clk, rst, s_axis, m_axis), caller=sys._getframe(1))
-
-    def _instance(self, ports: Ports, caller: FrameType) -> Any:
-        return Blocks(self._elaborate()).flat(ports, caller)
+        return Blocks(self._elaborate()).flat(Ports(clk, rst, s_axis, m_axis), sys._getframe(1))
 
     def __repr__(self) -> str:
         """Gives what a dataclass's would, without any unlisted option. A core asks for it with `repr=False`."""

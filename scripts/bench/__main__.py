@@ -23,8 +23,6 @@ BENCHMARKS = {
     "dumps": "dumps:check",
     "mutation": "mutation.scoring:score",
     "pointing": "mutation.locating:score",
-    "mvdr": "multibeam:tables",
-    "mvdr-stream": "multibeam:long_streams",
     "bus": "buses:accuracy",
     "bus-cost": "buses:cost",
     "asic": "silicon:asic",

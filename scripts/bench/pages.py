@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from qrhdl.models.atomic import write_text
 from qrhdl.models.errors import InputError
+from qrhdl.models.formats import Array
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,7 @@ class Pages:
     def picture(self, name: str) -> Path:
         return self.docs / "images" / name if self.docs else Path(name)
 
-    def public(self, name: str) -> Any:
-        """Load a file of the public data: an array, or for an .npz, its arrays by name."""
+    def public(self, name: str) -> Array:
         if not (self.data and (self.data / name).is_file()):
             raise InputError(f"this benchmark needs {name} from the public data; give its folder with --data")
         return np.load(self.data / name)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import qrhdl
-from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Mmse, Mvdr, Vectorer
+from qrhdl import Beamformer, GivensQr, GivensSolve, MgsInverse, MgsQr, Mmse, Vectorer
 from qrhdl.operations.accuracy import inverse_errors
 from qrhdl.operations.results import Result
 from qrhdl.rtl.compiler.timing import estimated_mhz
@@ -38,7 +38,6 @@ FPGA_BUILDS: dict[str, tuple[Core, int]] = {
     "givens-solve --fold 32 --bus 32": (GivensSolve(fold=32, bus=32), 25),
     "beamformer --n 8 --fold 32 --bus 32": (Beamformer(n=8, fold=32, bus=32), 45),
     "mmse --fold 2": (Mmse(fold=2), 85),
-    "mvdr --bins 257": (Mvdr(bins=257), 45),
 }
 _SPEED_HEADER = ["MHz", "Latency, clocks", "ns", "Million jobs a second"]
 _MATRICES = 2000

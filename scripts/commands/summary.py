@@ -1,6 +1,6 @@
 """How a command that computes ends: it writes the results, and prints them with a summary or as JSON."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,20 +34,17 @@ def finish(
     unprinted: Collection[str] = (),
     flag_warning: str = "Do not use flagged results.",
     longer_word_helps: bool = True,
-    also_written: Sequence[Path] = (),
 ) -> Exit:
     """Write the results `arrays` to `output`, if there is one, and report on them. Give the exit status.
 
     `errors` have a value for each matrix, by name. `more_json` is added to the JSON, and `more_facts` to the text.
     The text leaves out the arrays that are named in `unprinted`. A command that knows that a longer word would not
     clear the flags turns `longer_word_helps` off. `flag_warning` says what the flags spoil.
-    `also_written` are results that the command has written itself.
     """
     import numpy as np
 
     arrays = {name: np.asarray(array) for name, array in arrays.items()}
     written = _write(output, arrays, run) if output else []
-    written += also_written
     small_arrays = {name: array for name, array in arrays.items() if array.size <= MOST_SHOWN}
 
     flags = np.ravel(run.flags)

@@ -66,17 +66,6 @@ def read_wav(path: Path) -> Stored:
     return Stored(values, notes=(f"WAV at {rate:,} Hz, full scale 1", *notes))
 
 
-def wav_rate(path: Path) -> int | None:
-    """Give the samples a second that a WAV states, or None for any other file."""
-    with reporting_damage("WAV"), path.open("rb") as file:
-        riff = _Riff(file, path.stat().st_size)
-        if not is_wav(riff.read(0, _RIFF_HEADER_BYTES)):
-            return None
-        description, _ = riff.format_and_data()
-        (rate,) = struct.unpack_from(f"{riff.order}4xI", description)
-        return rate
-
-
 class _Riff:
     """The chunks of an open WAV file of `length` bytes."""
 

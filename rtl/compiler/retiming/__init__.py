@@ -38,8 +38,6 @@ def retimed(timing: Timing, turn: Turn, cell: Callable[[Pipe], Bundle], inputs: 
     outputs, nodes, states = trace(cell, turn.clears_state, split)
 
     timed_inputs = nodes_of((inputs, turn.address, turn.clears_state))
-    if turn.write_address is not None:
-        timed_inputs += nodes_of(turn.write_address)
     plan = Planner(nodes, timed_inputs, states, timing).fastest(nodes_of(outputs))
 
     builder = Builder(plan, timing, turn)

@@ -11,9 +11,11 @@ from qrhdl.rtl.compiler.net.node import Node
 from qrhdl.rtl.compiler.net.operators import map_leaves
 from qrhdl.rtl.compiler.retiming.delays import delay_of
 from qrhdl.rtl.compiler.retiming.loops import State
-from qrhdl.rtl.compiler.retiming.planning import BARE, BLOCK_RAM_CLOCKS, DSP_BITS, REGISTERED, Plan, Timing
+from qrhdl.rtl.compiler.retiming.planning import BARE, DSP_BITS, REGISTERED, Plan, Timing
 from qrhdl.rtl.compiler.retiming.tracing import as_leaf, nodes_of
 
+# A block RAM takes a clock to read, and its output is slow enough to want a register after it.
+_BLOCK_RAM_CLOCKS = 2
 # It holds any product of a shared multiplier, with a bit to spare.
 _DSP_PRODUCT = Format(2 * DSP_BITS + 1, 0)
 
@@ -26,8 +28,6 @@ class Turn(NamedTuple):
     address: Value
     # Its state is to be read as zero. This stands in for a reset, which RAM does not have.
     clears_state: Bit
-    # Where the operation leaves its state, if that is not where it found it.
-    write_address: Value | None = None
 
 
 class _Factors(NamedTuple):
@@ -207,14 +207,13 @@ class Builder:
         pattern = _shaped_like(record, [as_leaf(node, node.width) for node in record.held])
         name = _scoped(record.held[0], record.name)
         address = self._turn.address
-        write_address = address if self._turn.write_address is None else self._turn.write_address
 
         if address.is_zero:
             values = state(name, pattern)
         else:
             memory = Memory(f"{name}_ram", pattern, address.high + 1)
             # A block RAM is addressed earlier, which must be after the operation starts and its last round has written.
-            early_clock = read_clock - BLOCK_RAM_CLOCKS
+            early_clock = read_clock - _BLOCK_RAM_CLOCKS
             if early_clock >= 0 and write_clock - early_clock < self._timing.period:
                 fetched = memory.read(f"{name}_fetched", self.leaf_at(address, early_clock))
                 values = register(name, fetched)
@@ -228,7 +227,7 @@ class Builder:
             if address.is_zero:
                 update(values, new, enable=self._strobe(write_clock))
             else:
-                memory.write(self.leaf_at(write_address, write_clock), new, enable=self._strobe(write_clock))
+                memory.write(self.leaf_at(address, write_clock), new, enable=self._strobe(write_clock))
 
         return write_back
 

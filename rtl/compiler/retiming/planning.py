@@ -25,8 +25,6 @@ SHARED = 3
 # For each of those, the delay from the operands to the first register.
 _PRODUCT_DELAY = {BARE: MULTIPLIER_DELAY, REGISTERED: 0, SHARED: SHARING_MUX_DELAY}
 
-# A block RAM takes a clock to read, and its output is slow enough to want a register after it.
-BLOCK_RAM_CLOCKS = 2
 
 # Synthesis takes a table of this many entries for a memory; and with this many bits, for a block RAM.
 _MEMORY_ENTRIES = 32
@@ -50,8 +48,6 @@ class Timing(NamedTuple):
     grid: range
     # If this is given, a wide product that shares no multiplier is split as `products` does, with up to so many rows.
     most_rows: int | None = None
-    # There are so many states that every loop must leave time to read them from block RAM.
-    needs_block_ram: bool = False
 
     @property
     def interval(self) -> int:
@@ -159,8 +155,7 @@ class Planner:
         next_values = [node for state in states for node in state.following]
         # The states are read once all that the loop needs from outside is in registers.
         operands = [source for node in loop for source in node.sources]
-        fetch_clocks = BLOCK_RAM_CLOCKS if self._timing.needs_block_ram else 0
-        read_clock = max(before.clock(operands) + 1, fetch_clocks)
+        read_clock = before.clock(operands) + 1
 
         for eased in _eased_limits(limits):
             plan = before.copy()
@@ -169,7 +164,7 @@ class Planner:
                     plan.ready[node] = Moment(read_clock, RAM_DELAY)
                 else:
                     self._place(plan, node, eased)
-            if plan.clock(next_values) - read_clock + fetch_clocks < self._timing.period:
+            if plan.clock(next_values) - read_clock < self._timing.period:
                 return plan
         raise ValueError(f"the loop through {states[0].name} does not close in {self._timing.period} clocks")
 

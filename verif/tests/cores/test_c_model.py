@@ -29,8 +29,6 @@ BUILDS = [
     qrhdl.Beamformer(n=3, word=14, fold=3, bus=64),
     qrhdl.Beamformer(n=2, word=26, bus=32),
     Mmse(n=2, m=3, carriers=5, word=13, fold=2),
-    qrhdl.Mvdr(n=2, word=12, bins=2, beams=2, block=3, fold=64),
-    qrhdl.Mvdr(n=3, word=12, bins=2, beams=2, block=2, bus=64),
 ]
 RESETS = 6
 JOBS_BETWEEN_RESETS = 8
