@@ -63,6 +63,7 @@ class Inquiry:
         self._units_by_instance = {unit.instance: unit for unit in self.units}
         # The output ports that their units' contracts have checked.
         self._checked_ports: set[Node] = set()
+        self._partly_checked: set[Unit] = set()
 
     def against_twin(self, twin: Dump) -> Blame | None:
         """Give the first signal that differs from the same run on the sound design, although its operands agree."""
@@ -132,6 +133,8 @@ class Inquiry:
             yield from check(top)
 
     def _breaches_of(self, unit: Unit, expected: Expected) -> Iterator[Blame]:
+        if expected.is_partial:
+            self._partly_checked.add(unit)
         for source, values in paired(expected.signals, expected.values):
             node = output_port(source)
             if node not in self.history.netlist.flat_names:
@@ -156,7 +159,7 @@ class Inquiry:
     def _traced(self, wrong: Blame) -> Blame:
         """Move a difference from the model back to where it was computed, or else out of the units that are sound."""
         checked = {self._driving_unit(port) for port in self._checked_ports}
-        sound = checked - {breach.unit for breach in self.breaches}
+        sound = checked - self._partly_checked - {breach.unit for breach in self.breaches}
         unit = self._driving_unit(wrong.node)
         if unit.path and unit in sound:
             # A unit that has kept its contract was given wrong inputs.

@@ -46,6 +46,8 @@ class Expected(NamedTuple):
     values: Any
     # The values are those of a whole core's model, so the fault may be anywhere before these signals.
     is_end_to_end: bool = False
+    # The contract leaves some of the unit's work open, so keeping it does not clear the unit.
+    is_partial: bool = False
 
 
 def only(values: Array, where: Array) -> Array:

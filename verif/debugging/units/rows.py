@@ -42,7 +42,7 @@ def expect_of_token(
 
 @contract(row, adaptive_row)
 def _row(unit: Unit) -> Iterator[Expected]:
-    """A drain for another row keeps its lanes."""
+    """A drain for another row keeps its lanes. What the row gives its cells is left open."""
     given = unit.arguments
     core = given.core
     leaving = unit.result.out
@@ -56,4 +56,4 @@ def _row(unit: Unit) -> Iterator[Expected]:
 
         passing = np.flatnonzero(token.drain & ~take & ~token.rotate)
         values = by_lane(as_rows(lanes, core.frac)[passing])
-        yield turns.expect(leaving.lanes, values, passing, core.row_clocks)
+        yield turns.expect(leaving.lanes, values, passing, core.row_clocks)._replace(is_partial=True)
